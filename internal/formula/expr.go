@@ -1,0 +1,110 @@
+// Package formula parses R's model formulas and the R-like expressions inside
+// them, and expands a formula into terms as R does. It knows nothing of data.
+package formula
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// Kind is the kind of an expression's node.
+type Kind uint8
+
+// The kinds of node. Parentheses are kept, as the Operator "(", because they
+// are part of a coefficient's name.
+const (
+	Number   Kind = iota
+	Text          // a quoted string
+	Name          // a variable
+	Operator      // with one or two Args
+	Call          // a function
+)
+
+// Expr is a node of a parsed expression.
+type Expr struct {
+	Kind   Kind
+	Text   string // the string, name, operator or function
+	Number float64
+	Args   []*Expr
+}
+
+// IsCall reports whether e calls the named function.
+func (e *Expr) IsCall(function string) bool { return e.Kind == Call && e.Text == function }
+
+// Walk calls visit on e and then on each node below it.
+func (e *Expr) Walk(visit func(*Expr)) {
+	visit(e)
+	for _, a := range e.Args {
+		a.Walk(visit)
+	}
+}
+
+// Names lists the variables that e reads, in order of appearance.
+func (e *Expr) Names() []string {
+	var names []string
+	e.Walk(func(n *Expr) {
+		if n.Kind == Name && !slices.Contains(names, n.Text) {
+			names = append(names, n.Text)
+		}
+	})
+	return names
+}
+
+// String spells e as R's deparse does, which is how R names coefficients.
+func (e *Expr) String() string {
+	switch {
+	case e.Kind == Number && e.Text != "":
+		return e.Text // TRUE or FALSE
+	case e.Kind == Number:
+		return FormatNumber(e.Number)
+	case e.Kind == Text:
+		return strconv.Quote(e.Text)
+	case e.Kind == Name:
+		return Quote(e.Text)
+	case e.Kind == Call:
+		args := make([]string, len(e.Args))
+		for i, a := range e.Args {
+			args[i] = a.String()
+		}
+		return e.Text + "(" + strings.Join(args, ", ") + ")"
+	case e.Text == "(":
+		return "(" + e.Args[0].String() + ")"
+	case len(e.Args) == 1:
+		return e.Text + e.Args[0].String()
+	case e.Text == "^" || e.Text == ":" || e.Text == "/":
+		return e.Args[0].String() + e.Text + e.Args[1].String()
+	}
+	return e.Args[0].String() + " " + e.Text + " " + e.Args[1].String()
+}
+
+// FormatNumber spells x as R does: in fixed notation unless scientific is shorter.
+func FormatNumber(x float64) string {
+	fixed, scientific := strconv.FormatFloat(x, 'f', -1, 64), strconv.FormatFloat(x, 'e', -1, 64)
+	if len(scientific) < len(fixed) {
+		return scientific
+	}
+	return fixed
+}
+
+// Quote puts backquotes round a name that a formula could not otherwise hold.
+func Quote(name string) string {
+	plain := name != "" && name != "TRUE" && name != "FALSE"
+	for i, r := range name {
+		plain = plain && (startsName(r) || i > 0 && continuesName(r))
+	}
+	if plain && !startsNumber(name) {
+		return name
+	}
+	return "`" + name + "`"
+}
+
+func startsName(r rune) bool { return unicode.IsLetter(r) || r == '.' || r == '_' }
+
+func continuesName(r rune) bool { return startsName(r) || unicode.IsDigit(r) || unicode.IsMark(r) }
+
+func startsNumber(s string) bool {
+	s = strings.TrimPrefix(s, ".")
+	return s != "" && '0' <= s[0] && s[0] <= '9'
+}

@@ -1,0 +1,259 @@
+package formula
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// maxTerms bounds the expansion of a formula.
+const maxTerms = 2000
+
+// Formula is a model formula, expanded into terms.
+type Formula struct {
+	Response  string
+	Intercept bool
+	// Variables are the names and calls that terms are products of, in order of
+	// first appearance.
+	Variables []*Expr
+	// Terms are in R's order: main effects, then interactions by degree.
+	Terms []Term
+	// Offsets are the arguments of offset().
+	Offsets []*Expr
+}
+
+// Term is a product of Variables, as ascending indexes.
+type Term []int
+
+// Contains reports whether every variable of other is in t.
+func (t Term) Contains(other Term) bool {
+	return !slices.ContainsFunc(other, func(v int) bool { return !slices.Contains(t, v) })
+}
+
+// Parse parses a formula such as y ~ age + black * stage.
+func Parse(text string) (*Formula, error) {
+	e, err := ParseExpr(text)
+	if err != nil {
+		return nil, err
+	}
+	if e.Kind != Operator || e.Text != "~" {
+		return nil, errors.New("it needs a response and a ~, as in y ~ a + z")
+	}
+	if e.Args[0].Kind != Name {
+		return nil, fmt.Errorf("the response must be one column, not %s: add that column to the data, and name it", e.Args[0])
+	}
+	f := &Formula{Response: e.Args[0].Text, Intercept: true}
+	terms, err := f.expand(e.Args[1], true)
+	if err != nil {
+		return nil, err
+	}
+	slices.SortStableFunc(terms, func(a, b Term) int { return cmp.Compare(len(a), len(b)) })
+	for _, t := range terms {
+		at := slices.IndexFunc(t, func(v int) bool { return f.Variables[v].IsCall("offset") })
+		if at < 0 {
+			f.Terms = append(f.Terms, t)
+			continue
+		}
+		offset := f.Variables[t[at]]
+		if len(t) > 1 || len(offset.Args) != 1 {
+			return nil, fmt.Errorf("%s must be added on its own, with one argument, as in + offset(log(time))", offset)
+		}
+		f.Offsets = append(f.Offsets, offset.Args[0])
+	}
+	return f, nil
+}
+
+// expand returns the terms of e. adding is false under a minus sign.
+func (f *Formula) expand(e *Expr, adding bool) ([]Term, error) {
+	switch {
+	case e.Kind == Number && (e.Number == 0 || e.Number == 1):
+		f.Intercept = (e.Number == 1) == adding
+		return nil, nil
+	case e.Kind == Name && e.Text == ".":
+		return nil, errors.New("the dot is not supported: name each column")
+	case e.Kind == Name || e.Kind == Call:
+		return []Term{{f.variable(e)}}, nil
+	case e.Kind != Operator:
+		return nil, fmt.Errorf("%s cannot be a term: put arithmetic inside I(), and `backquotes` round an awkward name", e)
+	case len(e.Args) == 1 && (e.Text == "(" || e.Text == "+"):
+		return f.expand(e.Args[0], adding)
+	case len(e.Args) == 1 && e.Text == "-":
+		_, err := f.expand(e.Args[0], !adding)
+		return nil, err
+	case e.Text == "|":
+		return nil, fmt.Errorf("random effects such as (%s) are not supported: use a factor, or put a logical 'or' inside I()", e)
+	case !slices.Contains([]string{"+", "-", ":", "*", "/", "^"}, e.Text):
+		return nil, fmt.Errorf("%s is not a formula operator: write I(%s) to use its value", e.Text, e)
+	}
+
+	left, err := f.expand(e.Args[0], adding)
+	if err != nil {
+		return nil, err
+	}
+	if e.Text == "^" {
+		return power(left, e)
+	}
+	right, err := f.expand(e.Args[1], adding != (e.Text == "-"))
+	if err != nil {
+		return nil, err
+	}
+	return combine(left, right, e)
+}
+
+func combine(left, right []Term, e *Expr) ([]Term, error) {
+	switch e.Text {
+	case "+":
+		return distinct(left, right)
+	case "-":
+		return slices.DeleteFunc(left, func(t Term) bool { return holds(right, t) }), nil
+	}
+	if len(left) == 0 || len(right) == 0 {
+		return nil, fmt.Errorf("%s crosses a term with a number: write I(%s) for arithmetic", e, e)
+	}
+	if e.Text == "/" { // nesting
+		nested, err := cross([]Term{union(left...)}, right)
+		if err != nil {
+			return nil, err
+		}
+		return distinct(left, nested)
+	}
+	crossed, err := cross(left, right)
+	if err != nil || e.Text == ":" {
+		return crossed, err
+	}
+	return distinct(left, right, crossed)
+}
+
+func power(base []Term, e *Expr) ([]Term, error) {
+	n := e.Args[1].Number
+	if e.Args[1].Kind != Number || n < 1 || n > maxTerms || n != float64(int(n)) {
+		return nil, fmt.Errorf("in %s the power must be a whole number from 1; write I(%s) for arithmetic", e, e)
+	}
+	if len(base) == 1 && n > 1 {
+		// R reads age^2 as age, which is never what was meant.
+		return nil, fmt.Errorf("in a formula %s means just %s: write I(%s) for the power", e, e.Args[0], e)
+	}
+	terms := base
+	for range int(n) - 1 {
+		next, err := cross(base, terms)
+		if err != nil || len(next) == len(terms) {
+			return next, err
+		}
+		terms = next
+	}
+	return terms, nil
+}
+
+var errTooManyTerms = fmt.Errorf("it expands to more than %d terms: use fewer interactions", maxTerms)
+
+func cross(left, right []Term) ([]Term, error) {
+	if len(left)*len(right) > 50*maxTerms {
+		return nil, errTooManyTerms
+	}
+	var terms []Term
+	for _, l := range left {
+		for _, r := range right {
+			terms = append(terms, union(l, r))
+		}
+	}
+	return distinct(terms)
+}
+
+func union(terms ...Term) Term {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(terms...))))
+}
+
+func distinct(lists ...[]Term) ([]Term, error) {
+	var terms []Term
+	seen := map[string]bool{}
+	for _, t := range slices.Concat(lists...) {
+		key := make([]rune, len(t))
+		for i, v := range t {
+			key[i] = rune(v)
+		}
+		if !seen[string(key)] {
+			terms, seen[string(key)] = append(terms, t), true
+		}
+	}
+	if len(terms) > maxTerms {
+		return nil, errTooManyTerms
+	}
+	return terms, nil
+}
+
+func holds(terms []Term, t Term) bool {
+	return slices.ContainsFunc(terms, func(other Term) bool { return slices.Equal(other, t) })
+}
+
+func (f *Formula) variable(e *Expr) int {
+	label := e.String()
+	at := slices.IndexFunc(f.Variables, func(v *Expr) bool { return v.Text == e.Text && v.String() == label })
+	if at < 0 {
+		at, f.Variables = len(f.Variables), append(f.Variables, e)
+	}
+	return at
+}
+
+// Exprs lists the expressions that the terms and offsets use, with repeats.
+func (f *Formula) Exprs() []*Expr {
+	var exprs []*Expr
+	for _, t := range f.Terms {
+		for _, v := range t {
+			exprs = append(exprs, f.Variables[v])
+		}
+	}
+	return append(exprs, f.Offsets...)
+}
+
+// Predictors lists the columns that the right-hand side reads.
+func (f *Formula) Predictors() []string {
+	return (&Expr{Kind: Call, Args: f.Exprs()}).Names()
+}
+
+// Without returns f less every term and offset that reads one of the names.
+func (f *Formula) Without(names []string) *Formula {
+	reads := func(e *Expr) bool {
+		return slices.ContainsFunc(e.Names(), func(n string) bool { return slices.Contains(names, n) })
+	}
+	g := *f
+	g.Offsets = slices.DeleteFunc(slices.Clone(f.Offsets), reads)
+	g.Terms = slices.DeleteFunc(slices.Clone(f.Terms), func(t Term) bool {
+		return slices.ContainsFunc(t, func(v int) bool { return reads(f.Variables[v]) })
+	})
+	return &g
+}
+
+// String spells the formula with each term written out.
+func (f *Formula) String() string {
+	return f.spell(func([]string) {})
+}
+
+// Canonical spells the formula so that the order of terms, and of the variables
+// in an interaction, makes no difference.
+func (f *Formula) Canonical() string {
+	return f.spell(slices.Sort[[]string])
+}
+
+func (f *Formula) spell(order func([]string)) string {
+	var parts []string
+	for _, t := range f.Terms {
+		labels := make([]string, len(t))
+		for i, v := range t {
+			labels[i] = f.Variables[v].String()
+		}
+		order(labels)
+		parts = append(parts, strings.Join(labels, ":"))
+	}
+	for _, o := range f.Offsets {
+		parts = append(parts, "offset("+o.String()+")")
+	}
+	order(parts)
+	if !f.Intercept {
+		parts = slices.Insert(parts, 0, "0")
+	} else if len(parts) == 0 {
+		parts = []string{"1"}
+	}
+	return Quote(f.Response) + " ~ " + strings.Join(parts, " + ")
+}

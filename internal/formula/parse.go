@@ -1,0 +1,186 @@
+package formula
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+// Limits on an expression, far above real use.
+const (
+	maxLength  = 64 << 10
+	maxNesting = 100
+)
+
+// precedence gives R's binding powers for binary operators.
+var precedence = map[string]int{
+	"~": 1, "|": 2, "&": 3,
+	"==": 5, "!=": 5, "<": 5, ">": 5, "<=": 5, ">=": 5,
+	"+": 6, "-": 6, "*": 7, "/": 7, "%in%": 8, ":": 9, "^": 11,
+}
+
+const (
+	notPrecedence  = 4
+	signPrecedence = 10
+)
+
+var (
+	numberPattern   = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?L?`)
+	operatorPattern = regexp.MustCompile(`^(==|!=|<=|>=|&&|\|\||%in%|\*\*|[-~|&<>+*/:^])`)
+	synonyms        = map[string]string{"&&": "&", "||": "|", "**": "^"}
+)
+
+// ParseExpr parses an expression. Its error says where in the text it stopped.
+func ParseExpr(text string) (*Expr, error) {
+	if len(text) > maxLength {
+		return nil, fmt.Errorf("it is %d bytes long, and the limit is %d: shorten it", len(text), maxLength)
+	}
+	p := parser{rest: text}
+	e, err := p.expression(0)
+	if err == nil && p.skipSpace() != "" {
+		err = p.unexpected("an operator such as +")
+	}
+	return e, err
+}
+
+type parser struct {
+	rest  string
+	depth int
+}
+
+func (p *parser) skipSpace() string {
+	p.rest = strings.TrimLeftFunc(p.rest, unicode.IsSpace)
+	return p.rest
+}
+
+func (p *parser) accept(token string) (found bool) {
+	p.rest, found = strings.CutPrefix(p.skipSpace(), token)
+	return found
+}
+
+func (p *parser) unexpected(wanted string) error {
+	if p.rest == "" {
+		return fmt.Errorf("it ends where %s should follow", wanted)
+	}
+	hint := "put `backquotes` round a name that has spaces or symbols"
+	if p.rest[0] == '=' {
+		hint = "compare with ==, and give a function's arguments by position"
+	}
+	return fmt.Errorf("expected %s at %q; %s", wanted, invalid.Clip(p.rest), hint)
+}
+
+// expression parses operands joined by operators that bind tighter than floor.
+func (p *parser) expression(floor int) (*Expr, error) {
+	if p.depth++; p.depth > maxNesting {
+		return nil, fmt.Errorf("it is nested more than %d deep: simplify it", maxNesting)
+	}
+	defer func() { p.depth-- }()
+	left, err := p.operand()
+	for err == nil {
+		written := operatorPattern.FindString(p.skipSpace())
+		op := written
+		if same, ok := synonyms[op]; ok {
+			op = same
+		}
+		power := precedence[op]
+		if power <= floor {
+			break
+		}
+		if power == precedence["=="] && left.Kind == Operator && precedence[left.Text] == power {
+			return nil, errors.New("comparisons cannot be chained: write a < b & b < c")
+		}
+		p.rest = p.rest[len(written):]
+		if op == "^" {
+			power-- // it groups to the right
+		}
+		var right *Expr
+		right, err = p.expression(power)
+		left = &Expr{Kind: Operator, Text: op, Args: []*Expr{left, right}}
+	}
+	return left, err
+}
+
+func (p *parser) operand() (*Expr, error) {
+	rest := p.skipSpace()
+	first, _ := utf8.DecodeRuneInString(rest)
+	switch {
+	case first == '(':
+		e, err := p.prefixed("(", 0)
+		if err == nil && !p.accept(")") {
+			err = p.unexpected("a closing )")
+		}
+		return e, err
+	case first == '-' || first == '+':
+		return p.prefixed(string(first), signPrecedence)
+	case first == '!':
+		return p.prefixed("!", notPrecedence)
+	case first == '`':
+		return p.quoted(Name)
+	case first == '"' || first == '\'':
+		return p.quoted(Text)
+	case startsNumber(rest):
+		digits := numberPattern.FindString(rest)
+		p.rest = rest[len(digits):]
+		x, err := strconv.ParseFloat(strings.TrimSuffix(digits, "L"), 64)
+		if err != nil {
+			return nil, fmt.Errorf("the number %s is too large", invalid.Clip(digits))
+		}
+		return &Expr{Kind: Number, Number: x}, nil
+	case startsName(first):
+		return p.nameOrCall()
+	}
+	return nil, p.unexpected("a name or a number")
+}
+
+func (p *parser) prefixed(op string, floor int) (*Expr, error) {
+	p.accept(op)
+	inner, err := p.expression(floor)
+	return &Expr{Kind: Operator, Text: op, Args: []*Expr{inner}}, err
+}
+
+func (p *parser) quoted(kind Kind) (*Expr, error) {
+	quote := p.rest[:1]
+	text, rest, closed := strings.Cut(p.rest[1:], quote)
+	if !closed {
+		return nil, fmt.Errorf("the quote at %q is never closed: add the closing %s", invalid.Clip(p.rest), quote)
+	}
+	if kind == Name && text == "" {
+		return nil, errors.New("there is no name between the backquotes")
+	}
+	p.rest = rest
+	return &Expr{Kind: kind, Text: text}, nil
+}
+
+func (p *parser) nameOrCall() (*Expr, error) {
+	rest := strings.TrimLeftFunc(p.rest, continuesName)
+	name := p.rest[:len(p.rest)-len(rest)]
+	p.rest = rest
+	switch {
+	case name == "TRUE":
+		return &Expr{Kind: Number, Text: name, Number: 1}, nil
+	case name == "FALSE":
+		return &Expr{Kind: Number, Text: name}, nil
+	case !p.accept("("):
+		return &Expr{Kind: Name, Text: name}, nil
+	}
+	call := &Expr{Kind: Call, Text: name}
+	for {
+		arg, err := p.expression(0)
+		if err != nil {
+			return nil, err
+		}
+		call.Args = append(call.Args, arg)
+		if p.accept(")") {
+			return call, nil
+		}
+		if !p.accept(",") {
+			return nil, p.unexpected("a comma or a closing )")
+		}
+	}
+}

@@ -1,0 +1,238 @@
+// Package tape turns formulas over columns into straight-line programs of
+// vector kernels, and runs them on blocks of rows that stay in cache.
+//
+// The likelihood and the g-formula are both compilers onto a tape. They state
+// each quantity for each value of the variables, and the Builder removes the
+// waste: it folds constants, computes equal expressions once, drops what nothing
+// reads, and moves what does not depend on the parameters out of the loop over
+// draws. No optimisation changes the bits of a value that another output needs.
+package tape
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/random"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Value is a quantity with one number for each row. Equal expressions from one
+// Builder are equal Values.
+type Value int32
+
+// Zero and One are these constants in every Builder.
+const (
+	Zero Value = iota
+	One
+)
+
+// Term is a column tied to a parameter, or to an output.
+type Term struct {
+	Index  int
+	Column Value
+}
+
+// Func is a step written in Go. It fills each of out from in, row by row; all
+// have one length, and none overlap.
+type Func func(at Position, out, in [][]float64)
+
+// Position tells a random Func which numbers are its own.
+type Position struct {
+	Key   random.Key // of the current draw
+	Start int        // the index of the block's first row
+}
+
+// stage says how often a value changes.
+type stage uint8
+
+const (
+	constant stage = iota
+	perBlock
+	perDraw
+)
+
+type opcode uint8
+
+const (
+	opInput opcode = iota
+	opWeight
+	opAdd
+	opSub
+	opMul
+	opDiv
+	opMax
+	opMin
+	opEqual
+	opLess
+	opLessEqual
+	opExp
+	opLog
+	opSqrt
+	opExpit
+	opScaledExp
+	opLogistic
+	opLinear
+	opCall
+	opAccumulate
+)
+
+type step struct {
+	op      opcode
+	stage   stage
+	outs    []Value
+	args    []Value
+	indexes []int    // opInput: the column. Otherwise one for each of args[1:].
+	scalars []scalar // terms whose column is constant
+	fn      Func
+}
+
+type scalar struct {
+	index int
+	scale float64
+}
+
+type valueInfo struct {
+	stage  stage
+	number float64 // of a constant
+}
+
+// Builder records a program.
+type Builder struct {
+	values    []valueInfo
+	steps     []step
+	constants map[uint64]Value
+	known     map[string][]Value
+}
+
+// NewBuilder returns an empty Builder.
+func NewBuilder() *Builder {
+	b := &Builder{constants: map[uint64]Value{}, known: map[string][]Value{}}
+	b.Const(0)
+	b.Const(1)
+	return b
+}
+
+// Steps counts the steps recorded so far.
+func (b *Builder) Steps() int { return len(b.steps) }
+
+// Const returns a value that is x in every row.
+func (b *Builder) Const(x float64) Value {
+	if x == 0 {
+		x = 0 // -0 too
+	}
+	v, ok := b.constants[math.Float64bits(x)]
+	if !ok {
+		v = Value(len(b.values))
+		b.values = append(b.values, valueInfo{stage: constant, number: x})
+		b.constants[math.Float64bits(x)] = v
+	}
+	return v
+}
+
+// Constant returns v's number, if it is a constant.
+func (b *Builder) Constant(v Value) (float64, bool) {
+	return b.values[v].number, b.values[v].stage == constant
+}
+
+// Input returns one of the columns of the Rows that the program is run on.
+func (b *Builder) Input(column int) Value {
+	return b.record(step{op: opInput, stage: perBlock, indexes: []int{column}}, "", 1)[0]
+}
+
+// Weight returns the rows' weights. It is zero in the rows that pad a block, so
+// everything accumulated must be a multiple of it.
+func (b *Builder) Weight() Value {
+	return b.record(step{op: opWeight, stage: perBlock}, "", 1)[0]
+}
+
+// Linear returns base + Σ θ[term.Index]·term.Column.
+func (b *Builder) Linear(base Value, terms []Term) Value {
+	s := b.withTerms(opLinear, base, terms)
+	if len(s.indexes)+len(s.scalars) == 0 {
+		return base
+	}
+	return b.record(s, "", 1)[0]
+}
+
+// Accumulate adds Σ_rows x·term.Column to output term.Index, for each term.
+func (b *Builder) Accumulate(x Value, terms ...Term) {
+	if s := b.withTerms(opAccumulate, x, terms); x != Zero && len(s.indexes)+len(s.scalars) > 0 {
+		b.steps = append(b.steps, s)
+	}
+}
+
+func (b *Builder) withTerms(op opcode, first Value, terms []Term) step {
+	s := step{op: op, stage: perDraw, args: []Value{first}}
+	for _, t := range terms {
+		if scale, isConstant := b.Constant(t.Column); !isConstant {
+			s.args, s.indexes = append(s.args, t.Column), append(s.indexes, t.Index)
+		} else if scale != 0 {
+			s.scalars = append(s.scalars, scalar{t.Index, scale})
+		}
+	}
+	return s
+}
+
+// Call applies fn, a pure function of args. Calls with one name must have one fn.
+func (b *Builder) Call(name string, outputs int, fn Func, args ...Value) []Value {
+	return b.record(step{op: opCall, args: args, fn: fn}, name, outputs)
+}
+
+// Random is Call for an fn that reads its Position, and so differs by draw.
+func (b *Builder) Random(name string, outputs int, fn Func, args ...Value) []Value {
+	return b.record(step{op: opCall, stage: perDraw, args: args, fn: fn}, name, outputs)
+}
+
+// record returns the outputs of s, folded or found if they can be.
+func (b *Builder) record(s step, name string, outputs int) []Value {
+	for _, a := range s.args {
+		s.stage = max(s.stage, b.values[a].stage)
+	}
+	if s.stage == constant {
+		return b.fold(s, outputs)
+	}
+	key := s.key(name)
+	if outs, ok := b.known[key]; ok {
+		return slices.Clone(outs)
+	}
+	for range outputs {
+		s.outs = append(s.outs, Value(len(b.values)))
+		b.values = append(b.values, valueInfo{stage: s.stage})
+	}
+	s.args = slices.Clone(s.args)
+	b.steps, b.known[key] = append(b.steps, s), s.outs
+	return slices.Clone(s.outs)
+}
+
+// fold runs a step of constants on one row.
+func (b *Builder) fold(s step, outputs int) []Value {
+	in := instruction{step: &s}
+	for _, a := range s.args {
+		in.in = append(in.in, []float64{b.values[a].number})
+	}
+	for range outputs {
+		in.out = append(in.out, []float64{0})
+	}
+	in.bind(vec.Plain())
+	in.run(&state{kernels: vec.Plain(), rows: 1})
+	outs := make([]Value, outputs)
+	for i := range outs {
+		outs[i] = b.Const(in.out[i][0])
+	}
+	return outs
+}
+
+func (s *step) key(name string) string {
+	key := binary.AppendUvarint([]byte{byte(s.op)}, uint64(len(s.args)))
+	for _, a := range s.args {
+		key = binary.AppendUvarint(key, uint64(a))
+	}
+	for _, i := range s.indexes {
+		key = binary.AppendUvarint(key, uint64(i))
+	}
+	for _, c := range s.scalars {
+		key = binary.AppendUvarint(binary.AppendUvarint(key, uint64(c.index)), math.Float64bits(c.scale))
+	}
+	return string(key) + name
+}

@@ -1,0 +1,90 @@
+package tape
+
+import "github.com/bdfusion/bdf/internal/vec"
+
+// state is what instructions read besides their registers.
+type state struct {
+	kernels *vec.Kernels
+	rows    int // in this block, with padding
+	theta   []float64
+	sums    []float64
+	at      Position
+}
+
+// instruction is a step bound to one machine's registers.
+type instruction struct {
+	*step
+	in, out [][]float64
+
+	unary  func(dst, x []float64)
+	binary func(dst, x, y []float64)
+
+	coefficients []float64   // opLinear
+	firstSum     int         // opAccumulate
+	trimmed      [][]float64 // opCall: out then in, cut to the block's length
+}
+
+func (in *instruction) bind(k *vec.Kernels) {
+	switch in.op {
+	case opAdd:
+		in.binary = k.Add
+	case opSub:
+		in.binary = k.Sub
+	case opMul:
+		in.binary = k.Mul
+	case opDiv:
+		in.binary = k.Div
+	case opMax:
+		in.binary = k.Max
+	case opMin:
+		in.binary = k.Min
+	case opEqual:
+		in.binary = k.Equal
+	case opLess:
+		in.binary = k.Less
+	case opLessEqual:
+		in.binary = k.LessEqual
+	case opExp:
+		in.unary = k.Exp
+	case opLog:
+		in.unary = k.Log
+	case opSqrt:
+		in.unary = k.Sqrt
+	case opExpit:
+		in.unary = k.Expit
+	case opLinear:
+		in.coefficients = make([]float64, len(in.indexes))
+	case opCall:
+		in.trimmed = append(append(in.trimmed, in.out...), in.in...)
+	}
+}
+
+func (in *instruction) run(s *state) {
+	switch {
+	case in.binary != nil:
+		in.binary(in.out[0][:s.rows], in.in[0], in.in[1])
+	case in.unary != nil:
+		in.unary(in.out[0][:s.rows], in.in[0])
+	case in.op == opLinear:
+		var shift float64
+		for _, c := range in.scalars {
+			shift += s.theta[c.index] * c.scale
+		}
+		for k, index := range in.indexes {
+			in.coefficients[k] = s.theta[index]
+		}
+		s.kernels.Linear(in.out[0][:s.rows], in.in[0], shift, in.in[1:], in.coefficients)
+	case in.op == opAccumulate:
+		columns := in.in[1:]
+		s.kernels.Dots(in.in[0][:s.rows], columns, s.sums[in.firstSum:in.firstSum+len(columns)*vec.Lanes])
+	case in.op == opLogistic:
+		s.kernels.Logistic(in.out[0][:s.rows], in.out[1], in.out[2], in.in[0], in.in[1])
+	case in.op == opScaledExp:
+		s.kernels.ScaledExp(in.out[0][:s.rows], in.in[0], in.in[1], in.in[2])
+	case in.op == opCall:
+		for i := range in.trimmed {
+			in.trimmed[i] = in.trimmed[i][:s.rows]
+		}
+		in.fn(s.at, in.trimmed[:len(in.out)], in.trimmed[len(in.out):])
+	}
+}

@@ -1,0 +1,184 @@
+package tape
+
+import (
+	"slices"
+	"unsafe"
+
+	"github.com/bdfusion/bdf/internal/random"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Rows is the table that a program runs on.
+type Rows struct {
+	Columns [][]float64
+	// Weights has one entry for each row that is run.
+	Weights []float64
+	// Index, if set, gives the position in Columns of each row that is run.
+	Index []int32
+}
+
+// Draw is one setting of the parameters and the random numbers.
+type Draw struct {
+	Theta []float64
+	Key   random.Key
+}
+
+// Sum runs the program on every row for each draw, passing over the rows once.
+// It writes each draw's outputs to its own equal part of out.
+func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
+	m := p.machines.Get().(*machine)
+	defer p.machines.Put(m)
+	size := p.sums * vec.Lanes
+	if len(m.allSums) < size*len(draws) {
+		m.allSums = aligned(size * len(draws))
+	}
+	clear(m.allSums[:size*len(draws)])
+
+	for start := 0; start < len(rows.Weights); start += p.blockRows {
+		m.load(rows, start, min(start+p.blockRows, len(rows.Weights)))
+		for d, draw := range draws {
+			m.runDraw(draw, m.allSums[d*size:(d+1)*size])
+		}
+	}
+
+	clear(out)
+	outputs := len(out) / len(draws)
+	for d := range draws {
+		m.collect(m.allSums[d*size:(d+1)*size], out[d*outputs:(d+1)*outputs])
+	}
+}
+
+// Scan runs the program for one draw, and shows visit the kept values of each
+// block, which begins at row start. They last until visit returns.
+func (p *Program) Scan(rows Rows, draw Draw, visit func(start int, kept [][]float64)) {
+	m := p.machines.Get().(*machine)
+	defer p.machines.Put(m)
+	sums, kept := make([]float64, p.sums*vec.Lanes), make([][]float64, len(p.kept))
+	for start := 0; start < len(rows.Weights); start += p.blockRows {
+		end := min(start+p.blockRows, len(rows.Weights))
+		m.load(rows, start, end)
+		m.runDraw(draw, sums)
+		for i, v := range p.kept {
+			kept[i] = m.registers[p.register[v]][:end-start]
+		}
+		visit(start, kept)
+	}
+}
+
+// Columns returns the kept values for all rows.
+func (p *Program) Columns(rows Rows, draw Draw) [][]float64 {
+	columns := make([][]float64, len(p.kept))
+	for i := range columns {
+		columns[i] = make([]float64, len(rows.Weights))
+	}
+	p.Scan(rows, draw, func(start int, kept [][]float64) {
+		for i, values := range kept {
+			copy(columns[i][start:], values)
+		}
+	})
+	return columns
+}
+
+// machine holds the registers for one run of a program at a time.
+type machine struct {
+	state
+	registers   [][]float64
+	block, draw []instruction
+	accumulates []*instruction
+	allSums     []float64
+}
+
+func (p *Program) newMachine() *machine {
+	m := &machine{state: state{kernels: p.kernels}}
+	// One spare cache line for each keeps registers from sharing cache sets.
+	pitch := p.blockRows + vec.Lanes
+	arena := aligned(p.registers * pitch)
+	for r := range p.registers {
+		m.registers = append(m.registers, arena[r*pitch:r*pitch+p.blockRows])
+	}
+	for r, x := range p.constants {
+		fill(m.registers[r], x)
+	}
+	locate := func(values []Value) (registers [][]float64) {
+		for _, v := range values {
+			registers = append(registers, m.registers[p.register[v]])
+		}
+		return registers
+	}
+	bind := func(steps []step) []instruction {
+		code := make([]instruction, len(steps))
+		for i := range steps {
+			code[i] = instruction{step: &steps[i], in: locate(steps[i].args), out: locate(steps[i].outs)}
+			code[i].bind(p.kernels)
+		}
+		return code
+	}
+	m.block, m.draw = bind(p.blockSteps), bind(p.drawSteps)
+	next := 0
+	for i := range m.draw {
+		if in := &m.draw[i]; in.op == opAccumulate {
+			in.firstSum, next = next, next+(len(in.in)-1)*vec.Lanes
+			m.accumulates = append(m.accumulates, in)
+		}
+	}
+	return m
+}
+
+// load copies a block in and computes what depends on the data alone. Padding
+// repeats the last row with no weight, so it is finite whenever the data is.
+func (m *machine) load(rows Rows, start, end int) {
+	count := end - start
+	m.rows, m.at.Start = vec.Padded(count), start
+	for i := range m.block {
+		switch in := &m.block[i]; in.op {
+		case opWeight:
+			copy(in.out[0], rows.Weights[start:end])
+			clear(in.out[0][count:m.rows])
+		case opInput:
+			dst, column := in.out[0], rows.Columns[in.indexes[0]]
+			if rows.Index == nil {
+				copy(dst, column[start:end])
+			} else {
+				for j, row := range rows.Index[start:end] {
+					dst[j] = column[row]
+				}
+			}
+			fill(dst[count:m.rows], dst[count-1])
+		default:
+			in.run(&m.state)
+		}
+	}
+}
+
+func (m *machine) runDraw(draw Draw, sums []float64) {
+	m.theta, m.at.Key, m.sums = draw.Theta, draw.Key, sums
+	for i := range m.draw {
+		m.draw[i].run(&m.state)
+	}
+}
+
+func (m *machine) collect(sums, out []float64) {
+	for _, in := range m.accumulates {
+		lanes := sums[in.firstSum:]
+		for k, index := range in.indexes {
+			out[index] += vec.Total(lanes[k*vec.Lanes:])
+		}
+		for _, c := range in.scalars {
+			out[c.index] += c.scale * vec.Total(lanes[len(in.indexes)*vec.Lanes:])
+		}
+	}
+}
+
+func fill(dst []float64, x float64) {
+	for i := range dst {
+		dst[i] = x
+	}
+}
+
+// aligned returns n zeros that begin on a cache line.
+func aligned(n int) []float64 {
+	const line = 64
+	buffer := make([]float64, n+line/8)
+	skip := int(-uintptr(unsafe.Pointer(&buffer[0])) % line / 8)
+	return slices.Clip(buffer[skip : skip+n])
+}

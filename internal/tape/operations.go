@@ -1,0 +1,147 @@
+package tape
+
+import "math"
+
+func (b *Builder) apply(op opcode, args ...Value) Value {
+	return b.record(step{op: op, args: args}, "", 1)[0]
+}
+
+// Add returns the sum of the values, from left to right.
+func (b *Builder) Add(values ...Value) Value {
+	sum := Zero
+	for _, v := range values {
+		if sum == Zero {
+			sum = v
+		} else if v != Zero {
+			sum = b.apply(opAdd, min(sum, v), max(sum, v))
+		}
+	}
+	return sum
+}
+
+// Mul returns the product of the values, from left to right. The constant Zero
+// times anything is Zero, which is how absent terms drop out of a design.
+func (b *Builder) Mul(values ...Value) Value {
+	product := One
+	for _, v := range values {
+		switch {
+		case v == Zero || product == Zero:
+			return Zero
+		case product == One:
+			product = v
+		case v != One:
+			product = b.apply(opMul, min(product, v), max(product, v))
+		}
+	}
+	return product
+}
+
+// Scale returns c·x.
+func (b *Builder) Scale(c float64, x Value) Value { return b.Mul(b.Const(c), x) }
+
+// Sub returns x - y.
+func (b *Builder) Sub(x, y Value) Value {
+	if y == Zero {
+		return x
+	}
+	return b.apply(opSub, x, y)
+}
+
+// Neg returns -x.
+func (b *Builder) Neg(x Value) Value { return b.Sub(Zero, x) }
+
+// Div returns x/y.
+func (b *Builder) Div(x, y Value) Value {
+	if y == One {
+		return x
+	}
+	return b.apply(opDiv, x, y)
+}
+
+// Max returns the largest of the values. A NaN is passed on only from the last.
+func (b *Builder) Max(first Value, rest ...Value) Value {
+	for _, v := range rest {
+		if v != first {
+			first = b.apply(opMax, first, v)
+		}
+	}
+	return first
+}
+
+// Min returns the smaller of x and y, or y if either is NaN.
+func (b *Builder) Min(x, y Value) Value { return b.apply(opMin, x, y) }
+
+// Equal returns 1 where x = y, and 0 elsewhere. Comparing a NaN gives NaN.
+func (b *Builder) Equal(x, y Value) Value { return b.apply(opEqual, x, y) }
+
+// Less returns 1 where x < y, and 0 elsewhere.
+func (b *Builder) Less(x, y Value) Value { return b.apply(opLess, x, y) }
+
+// LessEqual returns 1 where x ≤ y, and 0 elsewhere.
+func (b *Builder) LessEqual(x, y Value) Value { return b.apply(opLessEqual, x, y) }
+
+// Exp returns eˣ.
+func (b *Builder) Exp(x Value) Value { return b.apply(opExp, x) }
+
+// Log returns log x.
+func (b *Builder) Log(x Value) Value { return b.apply(opLog, x) }
+
+// Sqrt returns √x.
+func (b *Builder) Sqrt(x Value) Value { return b.apply(opSqrt, x) }
+
+// Expit returns 1/(1+exp(-x)).
+func (b *Builder) Expit(x Value) Value { return b.apply(opExpit, x) }
+
+// ScaledExp returns scale·exp(x-shift).
+func (b *Builder) ScaledExp(scale, x, shift Value) Value {
+	return b.apply(opScaledExp, scale, x, shift)
+}
+
+// Logistic applies the kernel of that name.
+func (b *Builder) Logistic(eta, sign Value) (log, factor, score Value) {
+	outs := b.record(step{op: opLogistic, args: []Value{eta, sign}}, "", 3)
+	return outs[0], outs[1], outs[2]
+}
+
+// Choose returns yes where test is not zero, and no where it is. The value not
+// chosen may be NaN.
+func (b *Builder) Choose(test, yes, no Value) Value {
+	switch {
+	case test == Zero:
+		return no
+	case test == One:
+		return yes
+	}
+	return b.Call("choose", 1, func(_ Position, out, in [][]float64) {
+		for i, t := range in[0] {
+			switch {
+			case math.IsNaN(t):
+				out[0][i] = t
+			case t != 0:
+				out[0][i] = in[1][i]
+			default:
+				out[0][i] = in[2][i]
+			}
+		}
+	}, test, yes, no)[0]
+}
+
+// Map applies a scalar function to each row. It is cheap when x is the same in
+// every row, as a dispersion parameter is.
+func (b *Builder) Map(name string, f func(x float64) float64, x Value) Value {
+	return b.Map2(name, func(x, _ float64) float64 { return f(x) }, x, Zero)
+}
+
+// Map2 is Map for a function of two values.
+func (b *Builder) Map2(name string, f func(x, y float64) float64, x, y Value) Value {
+	return b.Call(name, 1, func(_ Position, out, in [][]float64) {
+		dst, x, y := out[0], in[0], in[1]
+		for i := range dst {
+			if i > 0 && math.Float64bits(x[i]) == math.Float64bits(x[i-1]) && math.Float64bits(y[i]) == math.Float64bits(y[i-1]) {
+				dst[i] = dst[i-1]
+			} else {
+				dst[i] = f(x[i], y[i])
+			}
+		}
+	}, x, y)[0]
+}

@@ -1,0 +1,129 @@
+package tape
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// A block is as long as it can be while its registers fit in cache. Its length
+// never affects a result.
+const (
+	maxBlockRows = 256
+	cacheBytes   = 512 << 10
+)
+
+// Program is a compiled tape. It is safe for concurrent use.
+type Program struct {
+	kernels *vec.Kernels
+	// blockSteps run once for each block, and drawSteps for each draw in it.
+	blockSteps, drawSteps []step
+	register              []int32 // by Value
+	registers             int
+	constants             map[int32]float64 // by register
+	kept                  []Value
+	blockRows             int
+	sums                  int // of vec.Lanes each
+	machines              sync.Pool
+}
+
+// Compile finishes the program, which computes all that was accumulated and the
+// values in keep. Scan gives the latter.
+func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
+	p := &Program{kernels: kernels, kept: keep, constants: map[int32]float64{}}
+	for _, s := range b.liveSteps(keep) {
+		if s.op == opAccumulate {
+			if len(s.scalars) > 0 {
+				s.args = append(slices.Clone(s.args), One) // constant columns share one sum
+			}
+			p.sums += len(s.args) - 1
+		}
+		if s.stage == perBlock {
+			p.blockSteps = append(p.blockSteps, s)
+		} else {
+			p.drawSteps = append(p.drawSteps, s)
+		}
+	}
+	p.allocate(b.values)
+	p.blockRows = max(vec.Stride, min(maxBlockRows, cacheBytes/8/max(1, p.registers)/vec.Stride*vec.Stride))
+	p.machines.New = func() any { return p.newMachine() }
+	return p
+}
+
+// Cost estimates the work for one row and one draw, in vector operations.
+func (p *Program) Cost() int {
+	cost := 0
+	for _, s := range p.drawSteps {
+		cost += len(s.args)
+	}
+	return cost
+}
+
+func (b *Builder) liveSteps(keep []Value) []step {
+	needed := make([]bool, len(b.values))
+	for _, v := range keep {
+		needed[v] = true
+	}
+	var live []step
+	for _, s := range slices.Backward(b.steps) {
+		if s.op == opAccumulate || slices.ContainsFunc(s.outs, func(v Value) bool { return needed[v] }) {
+			for _, a := range s.args {
+				needed[a] = true
+			}
+			live = append(live, s)
+		}
+	}
+	slices.Reverse(live)
+	return live
+}
+
+// allocate gives each value a register, and reuses it after the last read. A
+// value that is read more often than it is computed keeps its register.
+func (p *Program) allocate(values []valueInfo) {
+	const forever = -1
+	steps := slices.Concat(p.blockSteps, p.drawSteps)
+	lastRead := make([]int, len(values))
+	for i, s := range steps {
+		for _, v := range slices.Concat(s.args, s.outs) {
+			if values[v].stage < s.stage {
+				lastRead[v] = forever
+			} else {
+				lastRead[v] = i
+			}
+		}
+	}
+	for _, v := range p.kept {
+		lastRead[v] = forever
+	}
+
+	p.register = make([]int32, len(values))
+	for v, info := range values {
+		if info.stage == constant && lastRead[v] == forever {
+			p.register[v], p.constants[int32(p.registers)] = int32(p.registers), info.number
+			p.registers++
+		}
+	}
+	var free []int32
+	release := func(i int, values []Value) {
+		for _, v := range values {
+			if lastRead[v] == i {
+				free, lastRead[v] = append(free, p.register[v]), forever
+			}
+		}
+	}
+	for i, s := range steps {
+		if s.op != opCall { // a kernel may work in place
+			release(i, s.args)
+		}
+		for _, v := range s.outs {
+			if len(free) == 0 {
+				free = append(free, int32(p.registers))
+				p.registers++
+			}
+			p.register[v], free = free[len(free)-1], free[:len(free)-1]
+		}
+		release(i, s.args)
+		release(i, s.outs)
+	}
+}

@@ -1,0 +1,120 @@
+package tape
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/bdfusion/bdf/internal/random"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// A random program must give what its expressions give when read one row at a
+// time, whatever was folded, shared, hoisted or kept in a reused register.
+func TestProgramsMatchDirectEvaluation(t *testing.T) {
+	type expression struct {
+		value Value
+		at    func(row int, theta []float64) float64
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		n := rapid.IntRange(1, 600).Draw(t, "rows")
+		rows := Rows{Columns: [][]float64{make([]float64, n), make([]float64, n)}, Weights: make([]float64, n)}
+		for i, column := range append(slices.Clone(rows.Columns), rows.Weights) {
+			random.Seed(1).At(i).Uniforms(column, 0)
+		}
+		b := NewBuilder()
+		pool := []expression{
+			{b.Input(0), func(i int, _ []float64) float64 { return rows.Columns[0][i] }},
+			{b.Input(1), func(i int, _ []float64) float64 { return rows.Columns[1][i] }},
+		}
+		for _, c := range []float64{0, 1, -0.5} {
+			pool = append(pool, expression{b.Const(c), func(int, []float64) float64 { return c }})
+		}
+		pick := func() expression { return pool[rapid.IntRange(0, len(pool)-1).Draw(t, "operand")] }
+		for range rapid.IntRange(1, 14).Draw(t, "steps") {
+			x, y := pick(), pick()
+			var value Value
+			var f func(x, y float64, theta []float64) float64
+			switch rapid.IntRange(0, 6).Draw(t, "op") {
+			case 0:
+				value, f = b.Add(x.value, y.value), func(x, y float64, _ []float64) float64 { return x + y }
+			case 1:
+				value, f = b.Sub(x.value, y.value), func(x, y float64, _ []float64) float64 { return x - y }
+			case 2:
+				value, f = b.Mul(x.value, b.Expit(y.value)), func(x, y float64, _ []float64) float64 { return x / (1 + math.Exp(-y)) }
+			case 3:
+				value, f = b.Max(x.value, y.value), func(x, y float64, _ []float64) float64 { return max(x, y) }
+			case 4:
+				value = b.Linear(x.value, []Term{{0, y.value}, {1, One}})
+				f = func(x, y float64, theta []float64) float64 { return x + theta[0]*y + theta[1] }
+			case 5:
+				value, f = b.Map2("hypot", math.Hypot, x.value, y.value), func(x, y float64, _ []float64) float64 { return math.Hypot(x, y) }
+			case 6:
+				_, _, value = b.Logistic(x.value, One)
+				f = func(x, _ float64, _ []float64) float64 { return 1 / (1 + math.Exp(x)) }
+			}
+			pool = append(pool, expression{value, func(i int, theta []float64) float64 { return f(x.at(i, theta), y.at(i, theta), theta) }})
+		}
+		last, other := pool[len(pool)-1], pick()
+		b.Accumulate(b.Mul(b.Weight(), last.value), Term{0, One}, Term{1, other.value})
+
+		draws := []Draw{{Theta: []float64{0.3, -0.7}}, {Theta: []float64{-1.1, 0.2}}}
+		want := make([]float64, 4)
+		for d, draw := range draws {
+			for i, w := range rows.Weights {
+				want[2*d] += w * last.at(i, draw.Theta)
+				want[2*d+1] += w * last.at(i, draw.Theta) * other.at(i, draw.Theta)
+			}
+		}
+		var first []float64
+		for _, k := range vec.Available() {
+			for _, blockRows := range []int{vec.Stride, maxBlockRows} {
+				p, got := b.Compile(k, other.value), make([]float64, 4)
+				p.blockRows = blockRows
+				p.Sum(rows, draws, got)
+				if first == nil {
+					first = got
+				}
+				if !slices.Equal(got, first) {
+					t.Fatalf("%s with blocks of %d gives %v, not %v", k.Name, blockRows, got, first)
+				}
+				if got, want := p.Columns(rows, draws[1])[0][n-1], other.at(n-1, draws[1].Theta); math.Abs(got-want) > 1e-10*(1+math.Abs(want)) {
+					t.Fatalf("kept value is %v, want %v", got, want)
+				}
+			}
+		}
+		for i := range want {
+			if !(math.Abs(first[i]-want[i]) <= 1e-9*(1+math.Abs(want[i]))) {
+				t.Fatalf("got %v, want %v", first, want)
+			}
+		}
+	})
+}
+
+func TestBuilderRemovesWaste(t *testing.T) {
+	b := NewBuilder()
+	x := b.Input(0)
+	if b.Add(x, b.Log(x)) != b.Add(b.Log(x), x) {
+		t.Error("equal sums are different values")
+	}
+	if c, ok := b.Constant(b.Sqrt(b.Add(b.Const(8), One))); !ok || c != 3 {
+		t.Errorf("sqrt(8+1) folds to %v, %v", c, ok)
+	}
+	b.Exp(b.Linear(Zero, []Term{{0, x}})) // never read
+	b.Accumulate(b.Weight(), Term{0, b.Log(x)})
+	if p := b.Compile(vec.Plain()); len(p.drawSteps) != 1 || len(p.blockSteps) != 3 {
+		t.Errorf("%d steps for each draw and %d for each block, want 1 and 3", len(p.drawSteps), len(p.blockSteps))
+	}
+}
+
+func TestIndexSelectsRows(t *testing.T) {
+	b := NewBuilder()
+	b.Accumulate(b.Weight(), Term{0, b.Input(0)})
+	got := make([]float64, 1)
+	b.Compile(vec.Available()[0]).Sum(Rows{Columns: [][]float64{{1, 10, 100}}, Weights: []float64{1, 1, 3}, Index: []int32{2, 2, 0}}, []Draw{{}}, got)
+	if got[0] != 203 {
+		t.Errorf("got %v, want 203", got[0])
+	}
+}

@@ -1,0 +1,134 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// Lengths of vec's expPolynomial and logPolynomial.
+const (
+	expTerms = 10
+	logTerms = 10
+)
+
+// run gives a kernel's body its slices at the current rows, by parameter name.
+type run struct {
+	isa
+	bases map[string]reg.Register
+	row   reg.Register
+}
+
+func (r run) in(name string) value     { return r.load(r.bases[name], r.row) }
+func (r run) out(name string, v value) { r.store(v, r.bases[name], r.row) }
+
+// elementwise emits a kernel over slices, the first of which sets the length.
+// The body reads every input before it writes, since they may overlap.
+func elementwise(m isa, name, slices string, body func(r run)) {
+	m.begin(name, slices+" []float64")
+	names := strings.Split(slices, ", ")
+	bases := map[string]reg.Register{}
+	for _, n := range names {
+		bases[n] = sliceBase(n)
+	}
+	loop("rows", sliceLen(names[0]), m.width*m.unroll, func(row reg.Register) { body(run{m, bases, row}) })
+	end()
+}
+
+func arithmetic(m isa) {
+	m.unroll = 4
+	pairwise := func(name string, op func(a, b value) value) {
+		elementwise(m, name, "dst, a, b", func(r run) { r.out("dst", op(r.in("a"), r.in("b"))) })
+	}
+	pairwise("add", m.add)
+	pairwise("sub", m.sub)
+	pairwise("mul", m.mul)
+	pairwise("div", m.div)
+	pairwise("max", m.max)
+	pairwise("min", m.min)
+
+	comparison := func(name string, predicate uint8) {
+		pairwise(name, func(a, b value) value {
+			holds := m.choose(a, predicate, b, m.constant("one"), m.constant("zero"))
+			return m.choose(a, unordered, b, m.constant("notANum"), holds)
+		})
+	}
+	comparison("equal", equal)
+	comparison("less", less)
+	comparison("lessEqual", lessEqual)
+}
+
+func transcendental(m isa) {
+	unary := func(name string, op func(x value) value) {
+		elementwise(m, name, "dst, x", func(r run) { r.out("dst", op(r.in("x"))) })
+	}
+	unary("exp", m.exp)
+	unary("log", m.log)
+	unary("sqrt", m.sqrt)
+	unary("expit", func(x value) value {
+		return m.inverseOfOnePlus(m.exp(m.sub(m.constant("zero"), x)))
+	})
+	elementwise(m, "scaledExp", "dst, scale, x, shift", func(r run) {
+		e := m.exp(m.sub(r.in("x"), r.in("shift")))
+		r.out("dst", m.mul(r.in("scale"), e))
+	})
+	elementwise(m, "logistic", "log, factor, score, eta, sign", func(r run) {
+		x := m.mul(r.in("eta"), r.in("sign"))
+		e := m.exp(m.or(x, m.constant("signBit")))
+		factor := m.inverseOfOnePlus(e)
+		zero := m.constant("zero")
+		e = m.choose(x, less, zero, m.constant("one"), e)
+		r.out("score", m.mul(m.mul(e, r.in("sign")), factor))
+		r.out("factor", factor)
+		r.out("log", m.min(zero, x))
+	})
+}
+
+func (m isa) inverseOfOnePlus(x value) value {
+	one := m.constant("one")
+	return m.div(one, m.add(one, x))
+}
+
+func (m isa) horner(polynomial string, terms int, x value) value {
+	p := m.copy(m.element(polynomial, 0))
+	for k := 1; k < terms; k++ {
+		m.mulAdd(p, x, m.element(polynomial, k))
+	}
+	return p
+}
+
+// exp mirrors vec.Exp.
+func (m isa) exp(x value) value {
+	x = m.min(m.constant("expHighest"), m.max(m.constant("expLowest"), x))
+	rounder := m.constant("expRounder")
+	rounded := m.mulAdd(m.copy(x), m.constant("log2e"), rounder)
+	n := m.sub(rounder, rounded)
+	r := m.addMul(m.addMul(x, n, m.constant("ln2High")), n, m.constant("ln2Low"))
+	p := m.horner("expPolynomial", expTerms, r)
+	one := m.constant("one")
+	m.mulAdd(m.mulAdd(p, r, one), r, one)
+	return m.mul(p, m.shift(build.VPSLLQ, rounded, 52))
+}
+
+// log mirrors vec.Log, choosing where that branches.
+func (m isa) log(x value) value {
+	smallest := m.constant("smallestNormal")
+	normal := m.choose(x, less, smallest, m.mul(x, m.constant("denormalScale")), x)
+	bias := m.choose(x, less, smallest, m.constant("denormalizedBias"), m.constant("normalBias"))
+
+	bits := m.addBits(normal, m.constant("logCarry"))
+	k := m.sub(m.or(m.shift(build.VPSRLQ, bits, 52), m.constant("twoTo52")), bias)
+	f := m.sub(m.addBits(m.and(bits, m.constant("mantissaMask")), m.constant("sqrtHalfBits")), m.constant("one"))
+	s := m.div(f, m.add(m.constant("two"), f))
+	z := m.mul(s, s)
+	tail := m.horner("logPolynomial", logTerms, z)
+	m.mulAdd(tail, z, m.sub(m.constant("zero"), f))
+	m.mulAdd(tail, s, m.mul(k, m.constant("ln2Low")))
+	result := m.addMul(m.add(tail, f), k, m.constant("ln2High"))
+
+	zero, infinity := m.constant("zero"), m.constant("infinity")
+	result = m.choose(x, less, infinity, result, x)
+	result = m.choose(x, equal, zero, m.sub(zero, infinity), result)
+	return m.choose(x, less, zero, m.constant("notANum"), result)
+}
