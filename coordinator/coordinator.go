@@ -1,0 +1,224 @@
+// Package coordinator runs analyses. It splits the main table into shards,
+// places them on workers, runs the chains, stores their draws, and has the
+// effects evaluated. With no workers named, one in this process serves.
+//
+// One seed gives one answer, bit for bit, on any number of workers or threads,
+// after a worker is lost, and after a resume.
+package coordinator
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/nuts"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/store"
+	"github.com/bdfusion/bdf/internal/transport"
+	"github.com/bdfusion/bdf/internal/vec"
+	"github.com/bdfusion/bdf/internal/version"
+)
+
+// Result is the answer to an analysis. Its JSON is what `bdf fit --json` prints.
+type Result = result.Result
+
+// Settings override an analysis file's sampler settings. A nil or empty field overrides nothing.
+type Settings struct {
+	Seed                  *uint64
+	Chains, Warmup, Draws *int
+	// Method is auto, cf or sim.
+	Method string
+}
+
+// Options says where runs are kept and computed. None of it affects a result's numbers.
+type Options struct {
+	// Store is the folder of run files.
+	Store string
+
+	// Workers lists addresses as HOST:PORT, or as dns:///NAME:PORT for every
+	// address that the name has from time to time.
+	Workers []string
+	// Placement is "workers" to use them always. Otherwise it is "auto" or
+	// empty, and a table of one shard is computed in this process.
+	Placement string
+	// WorkerTimeout is how long a worker may be silent before its shards move.
+	// WorkerWait is how long a run waits for workers when those that it has
+	// cannot hold its shards. Zero means 10 and 30 seconds.
+	WorkerTimeout, WorkerWait time.Duration
+
+	// TLS is a folder with tls.crt, tls.key and ca.crt. Without it, only
+	// loopback addresses are allowed, unless Insecure is set.
+	TLS      string
+	Insecure bool
+
+	// Logger may be nil.
+	Logger *slog.Logger
+	// Progress, if set, is called often and from several goroutines. The phase
+	// is load, mode, warmup, sampling or effects, and total is 0 if unknown.
+	Progress func(phase string, done, total int64)
+}
+
+// coordinator is Options, checked and completed.
+type coordinator struct {
+	Options
+	store    store.Store
+	security transport.Security
+	kernels  *vec.Kernels
+	metrics  *metrics
+}
+
+func newCoordinator(o Options) (*coordinator, error) {
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	o.WorkerTimeout, o.WorkerWait = cmp.Or(o.WorkerTimeout, 10*time.Second), cmp.Or(o.WorkerWait, 30*time.Second)
+	c := &coordinator{Options: o, store: store.Store(o.Store), security: transport.Security{TLS: o.TLS, Insecure: o.Insecure}, metrics: newMetrics()}
+	switch {
+	case o.Store == "":
+		return nil, invalid.Errorf("there is no store; give --store a folder")
+	case !slices.Contains([]string{"", "auto", "workers"}, o.Placement):
+		return nil, invalid.Errorf("--placement cannot be %q; use auto or workers", o.Placement)
+	case o.Placement == "workers" && len(o.Workers) == 0:
+		return nil, invalid.Errorf("--placement workers needs --workers; name some, or drop it")
+	case o.WorkerTimeout < time.Second || o.WorkerWait < 0:
+		return nil, invalid.Errorf("--worker-timeout must be at least 1s, and --worker-wait cannot be negative")
+	}
+	for _, target := range o.Workers {
+		address, _ := cutDNS(target)
+		if err := c.security.Allow(address); err != nil {
+			return nil, err
+		}
+	}
+	if err := c.security.Check(transport.Coordinator); err != nil {
+		return nil, err
+	}
+	var err error
+	if c.kernels, err = vec.Selected(); err != nil {
+		return nil, invalid.Errorf("%w", err)
+	}
+	return c, nil
+}
+
+// resolve fills in the settings from the analysis's own, and then from the defaults.
+func (s Settings) resolve(a *analysis.Analysis) (inference.Settings, error) {
+	file := a.Settings
+	r := inference.Settings{
+		Seed:   *cmp.Or(s.Seed, file.Seed, new(uint64(1))),
+		Chains: *cmp.Or(s.Chains, file.Chains, new(4)),
+		Warmup: *cmp.Or(s.Warmup, file.Warmup, new(nuts.AutoWarmup)),
+		Draws:  *cmp.Or(s.Draws, file.Draws, new(1000)),
+		Method: cmp.Or(s.Method, file.Method, "auto"),
+	}
+	switch {
+	case r.Chains < 1 || r.Chains > analysis.MaxChains:
+		return r, invalid.Errorf("--chains must be from 1 to %d, not %d", analysis.MaxChains, r.Chains)
+	case r.Draws < analysis.MinDraws || r.Draws > analysis.MaxDraws:
+		return r, invalid.Errorf("--draws must be from %d to %d, not %d", analysis.MinDraws, analysis.MaxDraws, r.Draws)
+	case s.Warmup != nil && (r.Warmup < 0 || r.Warmup > analysis.MaxWarmup):
+		return r, invalid.Errorf("--warmup must be from 0 to %d, not %d", analysis.MaxWarmup, r.Warmup)
+	case !slices.Contains(analysis.Methods, r.Method):
+		return r, invalid.Errorf("--method cannot be %q; use auto, cf or sim", r.Method)
+	}
+	return r, nil
+}
+
+func newRequest(a *analysis.Analysis, settings Settings) (store.Request, error) {
+	resolved, err := settings.resolve(a)
+	if err == nil {
+		err = a.CheckEffects()
+	}
+	return store.Request{Created: time.Now().UTC(), Release: version.String(), File: a.File, Analysis: a.Text, Settings: resolved}, err
+}
+
+// Fit runs the analysis in a file. If ctx ends or the run otherwise stops
+// short, the error says how to resume it. Bad input leaves no run behind.
+func Fit(ctx context.Context, analysisFile string, settings Settings, options Options) (*Result, error) {
+	started := time.Now()
+	c, err := newCoordinator(options)
+	if err != nil {
+		return nil, err
+	}
+	a, err := analysis.Read(analysisFile)
+	if err != nil {
+		return nil, err
+	}
+	request, err := newRequest(a, settings)
+	if err != nil {
+		return nil, err
+	}
+	if request.Folder, err = filepath.Abs(filepath.Dir(analysisFile)); err != nil {
+		return nil, err
+	}
+	run, err := c.store.Create(store.NewID(), request)
+	if err != nil {
+		return nil, err
+	}
+
+	j := &job{coordinator: c, run: run, files: dataset.In(filepath.Dir(analysisFile)), progress: c.Progress, started: started}
+	answer, err := j.complete(ctx)
+	if invalid.Is(err) && !j.sampled {
+		return nil, errors.Join(err, run.Discard())
+	}
+	return answer, errors.Join(j.advise(err), run.Close())
+}
+
+// Resume finishes a run that stopped short, or returns the result of one that
+// is done. name is its id in the store, or the path of its file.
+func Resume(ctx context.Context, name string, options Options) (*Result, error) {
+	c, err := newCoordinator(options)
+	if err != nil {
+		return nil, err
+	}
+	var id string
+	c.store, id = c.store.Locate(name)
+	if entry, err := c.store.Describe(id); err == nil && entry.State == store.Done {
+		return c.storedResult(id)
+	}
+	run, err := c.store.Open(id)
+	if err != nil {
+		return nil, err
+	}
+	j := &job{coordinator: c, run: run, progress: c.Progress, started: time.Now()}
+	if run.Request.Folder != "" {
+		j.files = dataset.In(run.Request.Folder)
+	}
+	answer, err := j.complete(ctx)
+	return answer, errors.Join(j.advise(err), run.Close())
+}
+
+func (c *coordinator) storedResult(id string) (*Result, error) {
+	run, err := c.store.Read(id)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := run.Result()
+	return answer, errors.Join(err, run.Close())
+}
+
+// Effects evaluates the effects of an analysis file on a finished run's draws.
+// The analysis must have the run's models. Of the settings, only the seed and
+// the method apply, and both default to the run's. The run is not changed.
+func Effects(ctx context.Context, name, analysisFile string, settings Settings, options Options) (*Result, error) {
+	c, err := newCoordinator(options)
+	if err != nil {
+		return nil, err
+	}
+	a, err := analysis.Read(analysisFile)
+	if err != nil {
+		return nil, err
+	}
+	var id string
+	c.store, id = c.store.Locate(name)
+	run, err := c.store.Read(id)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := (&job{coordinator: c, run: run, progress: c.Progress, started: time.Now()}).newEffects(ctx, a, settings)
+	return answer, errors.Join(err, run.Close())
+}

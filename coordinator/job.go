@@ -1,0 +1,249 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/store"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/version"
+)
+
+// maxStoredValues bounds chains × draws × quantities, which a summary holds in memory.
+const maxStoredValues = 100_000_000
+
+// errCancelled is the cause with which a run is cancelled on purpose.
+var errCancelled = errors.New("the run was cancelled")
+
+// job is one attempt to move a run on. Each stage is skipped if the run file
+// already has its outcome, so a resume is the same code as a first attempt.
+type job struct {
+	*coordinator
+	run *store.Run
+	// files is nil if the analysis's files cannot be reached from here.
+	files    dataset.Files
+	progress inference.Progress
+	started  time.Time
+
+	manifest *store.Manifest
+	problem  *inference.Problem
+	plan     *estimand.Plan
+	timing   result.Timing
+	// sampled is set once there may be draws worth keeping.
+	sampled bool
+}
+
+// complete takes the run to its end, and records how it went.
+func (j *job) complete(ctx context.Context) (answer *Result, err error) {
+	j.Logger.Debug("run started", "run", j.run.ID)
+	if err = j.run.SetStatus(store.Status{State: store.Running}); err == nil {
+		err = inference.Protect(func() (err error) {
+			answer, err = j.fit(ctx)
+			return err
+		})
+	}
+	status := store.Status{State: store.Interrupted}
+	switch {
+	case err == nil:
+		return answer, nil
+	case errors.Is(context.Cause(ctx), errCancelled):
+		status.State, err = store.Cancelled, errCancelled
+	case ctx.Err() != nil && !errors.Is(err, store.ErrWrite):
+		err = fmt.Errorf("the run was stopped (%w)", context.Cause(ctx))
+	case invalid.Is(err):
+		status.State = store.Failed
+	}
+	status.Error = err.Error()
+	if !errors.Is(err, store.ErrDamaged) {
+		_ = j.run.SetStatus(status) // if the disk refuses, the run still reads as interrupted
+	}
+	return nil, err
+}
+
+// advise adds the way forward to an error that is not the input's fault.
+func (j *job) advise(err error) error {
+	if err == nil || invalid.Is(err) {
+		return err
+	}
+	return fmt.Errorf("%w\nThe work so far is saved. To continue: bdf resume %s --store %s", err, j.run.ID, j.store)
+}
+
+func (j *job) fit(ctx context.Context) (*Result, error) {
+	a, err := analysis.Parse(j.run.Request.File, []byte(j.run.Request.Analysis))
+	if err != nil {
+		return nil, err
+	}
+	if j.manifest, err = j.run.Manifest(); err == nil && j.manifest == nil {
+		err = j.load(ctx, a)
+	}
+	if err != nil {
+		return nil, err
+	}
+	release, err := j.prepare(ctx, a, j.run.Request.Settings)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+
+	sampling := time.Now()
+	geometry, err := j.geometry(ctx)
+	if err != nil {
+		return nil, err
+	}
+	choosing := time.Now()
+	if err := j.problem.ChooseMethod(ctx, geometry, j.plan); err != nil {
+		return nil, err
+	}
+	j.timing.Effects, j.sampled = time.Since(choosing).Seconds(), true
+	journal := j.run.Journal(len(j.problem.System.Parameters))
+	if err := j.problem.Sample(ctx, geometry, journal); err != nil {
+		return nil, err
+	}
+	j.timing.Sampling = time.Since(sampling).Seconds() - j.timing.Effects
+
+	answer, sums, err := j.evaluate(ctx, geometry, journal)
+	if err != nil {
+		return nil, err
+	}
+	return answer, j.run.Finish(answer, inference.EffectDraws(j.plan, sums))
+}
+
+// load reads the analysis's files, and writes the shards and the manifest.
+func (j *job) load(ctx context.Context, a *analysis.Analysis) error {
+	if j.files == nil {
+		return errors.New("the run's tables were never loaded, and only its coordinator can find them; start that again")
+	}
+	folder, err := j.run.ResetShards()
+	if err != nil {
+		return err
+	}
+	if j.progress != nil {
+		j.progress(inference.PhaseLoad, 0, 0)
+	}
+	var shards []store.Shard
+	d, err := dataset.Load(ctx, a, dataset.Options{Files: j.files, Kernels: j.kernels, Scratch: folder, Shard: func(frame *table.Frame) error {
+		shard, err := j.run.PutShard(frame)
+		shards = append(shards, shard)
+		return err
+	}})
+	if err != nil {
+		return err
+	}
+	j.manifest = &store.Manifest{
+		Model: d.System.Spec, Prior: d.Prior, Ranges: d.Ranges, Shards: shards,
+		Tables: d.Tables, Sources: d.Sources, Warnings: d.Warnings,
+	}
+	return j.run.SetManifest(j.manifest)
+}
+
+// prepare plans the effects and places the shards. release frees them.
+func (j *job) prepare(ctx context.Context, a *analysis.Analysis, settings inference.Settings) (release func(), err error) {
+	system, err := model.Compile(j.manifest.Model)
+	if err != nil {
+		return nil, err
+	}
+	if err := a.CheckEffects(); err != nil {
+		return nil, err
+	}
+	if j.plan, err = estimand.New(a, system, j.manifest.Ranges); err != nil {
+		return nil, err
+	}
+	if err := posterior.CheckSize(system); err != nil {
+		return nil, a.Place().Errorf("%w", err)
+	}
+	if quantities := len(system.Parameters) + len(j.plan.Effects) + j.plan.Query.Width(); settings.Chains*settings.Draws > maxStoredValues/quantities {
+		return nil, invalid.Errorf("%d chains of %d draws of %d quantities are more than the limit of %d values; use fewer draws", settings.Chains, settings.Draws, quantities, maxStoredValues)
+	}
+
+	p := &inference.Problem{System: system, Prior: j.manifest.Prior, Settings: settings, Kernels: j.kernels, Shards: len(j.manifest.Shards), Progress: j.progress}
+	spec := compute.Spec{Model: j.manifest.Model}
+	for _, shard := range j.manifest.Shards {
+		p.Rows, p.Patterns, spec.ShardRows = p.Rows+int64(shard.Rows), p.Patterns+int64(shard.Patterns), append(spec.ShardRows, shard.Rows)
+	}
+	if err := p.CheckMethod(j.plan); err != nil {
+		return nil, err
+	}
+	j.problem = p
+	release, err = j.placeShards(ctx, spec)
+	j.timing.Load = time.Since(j.started).Seconds()
+	return release, err
+}
+
+func (j *job) placeShards(ctx context.Context, spec compute.Spec) (release func(), err error) {
+	p := j.problem
+	if len(j.Workers) > 0 && (j.Placement == "workers" || p.Shards > 1) {
+		remote, err := j.newPool(ctx, spec)
+		if err != nil {
+			return nil, err
+		}
+		p.Workers, p.Lockstep = remote, true
+		return remote.close, nil
+	}
+	if len(j.Workers) > 0 {
+		j.Logger.Info("the table is so small that a gradient costs less than a round trip, so the workers are not used; --placement workers insists", "run", j.run.ID, "patterns", p.Patterns)
+	}
+
+	embedded, err := compute.NewJob(spec, j.kernels)
+	if err != nil {
+		return nil, err
+	}
+	for index, shard := range j.manifest.Shards {
+		data, err := j.run.Shard(shard)
+		if err != nil {
+			return nil, err
+		}
+		frame, err := table.DecodeFrame(data)
+		if err != nil {
+			return nil, err
+		}
+		if err := errors.Join(embedded.Put(index, frame), ctx.Err()); err != nil {
+			return nil, err
+		}
+	}
+	p.Workers, p.Lockstep = inference.NewLocal(embedded, p.Shards), p.Shards > 1
+	return func() {}, nil
+}
+
+func (j *job) geometry(ctx context.Context) (*posterior.Geometry, error) {
+	g, err := j.run.Geometry()
+	if g != nil || err != nil {
+		return g, err
+	}
+	if g, err = j.problem.FindGeometry(ctx); invalid.Is(err) && !errors.Is(err, store.ErrDamaged) {
+		return nil, invalid.Place{File: j.run.Request.File}.Errorf("%w", err)
+	} else if err != nil {
+		return nil, err
+	}
+	return g, j.run.SetGeometry(g)
+}
+
+// evaluate runs the g-formula on the stored draws, and summarises everything.
+func (j *job) evaluate(ctx context.Context, g *posterior.Geometry, journal inference.Journal) (*Result, [][]float64, error) {
+	start := time.Now()
+	sums, err := j.problem.Evaluate(ctx, j.plan, journal)
+	if err != nil {
+		return nil, nil, err
+	}
+	j.timing.Effects += time.Since(start).Seconds()
+	r, err := j.problem.Summarize(g, j.plan, journal, sums)
+	if err != nil {
+		return nil, nil, err
+	}
+	r.Run, r.Version, r.Tables, r.Priors = j.run.ID, version.String(), j.manifest.Tables, j.manifest.Sources
+	r.Warnings = append([]result.Warning{}, slices.Concat([]result.Warning(j.manifest.Warnings), r.Warnings)...) // never null in JSON
+	r.Timing = j.timing
+	r.Timing.Total = time.Since(j.started).Seconds()
+	return r, sums, nil
+}

@@ -1,0 +1,160 @@
+// Package analysis reads the analysis file, and checks all that can be checked
+// without the data. Every value keeps its line, for later messages.
+package analysis
+
+import (
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+// Analysis is a parsed analysis file.
+type Analysis struct {
+	// File names the analysis in messages, and Text is its content.
+	File, Text string
+
+	Data    Table
+	Weights string
+	Factors map[string]Factor
+	Models  []Model
+	Priors  []Source
+
+	Exposure  Exposure
+	Mediators []Text
+	Outcome   Text
+	// Event lists the levels of a categorical or ordinal outcome whose probability is wanted.
+	Event   []Text
+	Effects []Effect
+
+	Settings Settings
+}
+
+// Text is a word or an expression from the file. Its zero value means absent.
+type Text struct {
+	Value string
+	invalid.Place
+}
+
+// Given reports whether the file had this value.
+func (t Text) Given() bool { return t.Line != 0 }
+
+// Table says where a table is and how to read it.
+type Table struct {
+	// Paths are as written: relative to the analysis file, and maybe patterns.
+	Paths []Text
+	// Columns maps the analysis's names to the file's, where they differ.
+	Columns map[string]Text
+	Missing map[string]Factor
+	Decimal byte
+}
+
+// Factor is a list of a column's values.
+type Factor struct {
+	Levels []string
+	invalid.Place
+}
+
+// Model is one regression.
+type Model struct {
+	Formula      *formula.Formula
+	Written      string // the formula
+	Family, Link string
+	Unmeasured   bool
+	invalid.Place
+}
+
+// The ways of borrowing from a source.
+const (
+	BorrowAll        = "all"
+	BorrowConfounder = "confounder"
+)
+
+// Source is where some priors come from: an external table or a prior file.
+type Source struct {
+	External Table
+	Path     Text // of a prior file
+	// Models is empty if the source serves every model that it can.
+	Models    []Text
+	Borrow    string
+	Inflation float64
+	Firth     bool
+	invalid.Place
+}
+
+// Exposure is the variable whose effect is wanted, and the two levels compared.
+type Exposure struct {
+	Name, Treated, Control Text
+}
+
+// Effect is one requested effect.
+type Effect struct {
+	Name, Type, Scale string
+	// Treated and Control replace the exposure's for this effect.
+	Treated, Control Text
+	// At fixes the mediators, for a CDE.
+	At []Rule
+	// Regime and Versus are the two arms of an ACE.
+	Regime, Versus []Rule
+	// Of is the indirect effect whose share a PM is.
+	Of string
+	// Where keeps one subgroup, and By compares several.
+	Where, By Text
+	invalid.Place
+}
+
+// Rule sets one variable.
+type Rule struct {
+	Variable Text
+	// Value is a level or an expression. If it is absent the rule is stochastic.
+	Value Text
+	// Chances has one entry, with no Level, for the second of two levels.
+	Chances []Chance
+}
+
+// Chance is the probability of one level.
+type Chance struct {
+	Level, Probability Text
+}
+
+// Settings control the sampler. A nil or empty field is not set.
+type Settings struct {
+	Seed                  *uint64
+	Chains, Warmup, Draws *int
+	Method                string
+}
+
+// Place returns the analysis file as a whole.
+func (a *Analysis) Place() invalid.Place { return invalid.Place{File: a.File} }
+
+// Model returns the index of the model of the named variable, or -1.
+func (a *Analysis) Model(response string) int {
+	return slices.IndexFunc(a.Models, func(m Model) bool { return m.Formula.Response == response })
+}
+
+// Responses lists the modelled variables, in causal order.
+func (a *Analysis) Responses() []string {
+	names := make([]string, len(a.Models))
+	for i, m := range a.Models {
+		names[i] = m.Formula.Response
+	}
+	return names
+}
+
+// Unmeasured lists the variables that the main table lacks.
+func (a *Analysis) Unmeasured() []string {
+	return slices.DeleteFunc(a.Responses(), func(name string) bool { return !a.Models[a.Model(name)].Unmeasured })
+}
+
+// Variables lists what the models use, in order of first appearance.
+func Variables(models []Model) []string {
+	var names []string
+	for _, m := range models {
+		for _, name := range append(m.Formula.Predictors(), m.Formula.Response) {
+			if !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}

@@ -1,0 +1,88 @@
+package analysis
+
+import (
+	"fmt"
+	"path"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/model"
+)
+
+// CheckSamePosterior refuses an analysis whose effects cannot be computed from
+// the draws of a run, which had the given analysis and variables. What it
+// leaves out (priors, levels, weights) is taken to be the run's.
+func (a *Analysis) CheckSamePosterior(run *Analysis, variables []model.Variable) error {
+	const remedy = "stored draws serve only the run's own models and priors, so copy those or use `bdf fit`"
+	for i, m := range a.Models {
+		if i >= len(run.Models) || m.signature() != run.Models[i].signature() {
+			theirs := "no model in that place"
+			if i < len(run.Models) {
+				theirs = run.Models[i].signature()
+			}
+			return m.Errorf("the models differ from the run's: this is %s, and the run has %s; %s", m.signature(), theirs, remedy)
+		}
+	}
+	if len(a.Models) < len(run.Models) {
+		return a.Place().Errorf("the models differ from the run's, which also has %s; %s", run.Models[len(a.Models)].signature(), remedy)
+	}
+	for _, v := range variables {
+		if f, ok := a.Factors[v.Name]; ok && (!v.Factor || !slices.Equal(f.Levels, v.Levels)) {
+			return f.Errorf("the levels of %s differ from the run's, which are [%s]; %s", v.Name, strings.Join(v.Levels, ", "), remedy)
+		}
+	}
+	if a.Priors != nil && !slices.EqualFunc(a.Priors, run.Priors, sameUse) {
+		return a.Priors[0].Errorf("the priors differ from the run's; %s", remedy)
+	}
+	if a.Data.Paths != nil && (a.Weights != run.Weights || !reflect.DeepEqual(a.Data.reading(), run.Data.reading())) {
+		return a.Data.Paths[0].Errorf("`weights`, `columns` or `missing` differ from the run's, whose rows are stored as they were read; copy the run's, or use `bdf fit`")
+	}
+	return nil
+}
+
+func (m Model) signature() string {
+	kind := m.Family + ", " + m.Link
+	if m.Unmeasured {
+		kind += ", unmeasured"
+	}
+	return fmt.Sprintf("%s (%s)", m.Formula.Canonical(), kind)
+}
+
+func sameUse(a, b Source) bool {
+	return a.Borrow == b.Borrow && a.Inflation == b.Inflation && a.Firth == b.Firth &&
+		slices.EqualFunc(a.Models, b.Models, func(x, y Text) bool { return x.Value == y.Value })
+}
+
+// reading is how a table's columns are read, without the lines that say so.
+func (t Table) reading() map[string][]string {
+	how := map[string][]string{}
+	for name, header := range t.Columns {
+		how["column "+name] = []string{header.Value}
+	}
+	for name, codes := range t.Missing {
+		how["missing "+name] = codes.Levels
+	}
+	return how
+}
+
+// Paths lists every file that the analysis names, the main table's first.
+func (a *Analysis) Paths() []Text {
+	paths := slices.Clone(a.Data.Paths)
+	for _, s := range a.Priors {
+		if paths = append(paths, s.External.Paths...); s.Path.Given() {
+			paths = append(paths, s.Path)
+		}
+	}
+	return paths
+}
+
+// OtherFiles warns, in a sentence, if a names a file that the run did not.
+func (a *Analysis) OtherFiles(run *Analysis) string {
+	for _, ours := range a.Paths() {
+		if !slices.ContainsFunc(run.Paths(), func(theirs Text) bool { return path.Base(theirs.Value) == path.Base(ours.Value) }) {
+			return fmt.Sprintf("%s was not read. The effects come from the draws and rows stored with the run, which had other files.", ours.Value)
+		}
+	}
+	return ""
+}

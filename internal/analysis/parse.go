@@ -1,0 +1,242 @@
+package analysis
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"maps"
+	"math"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/table"
+)
+
+// Limits on an analysis, far above real use.
+const (
+	MaxFileBytes = 1 << 20
+	maxListItems = table.MaxLevels
+	maxModels    = 100
+	maxEffects   = 500
+
+	MaxChains = 64
+	MinDraws  = 10
+	MaxDraws  = 1_000_000
+	MaxWarmup = 1_000_000
+)
+
+// Methods lists the ways of evaluating the g-formula.
+var Methods = []string{"auto", "cf", "sim"}
+
+// Read parses and checks the analysis file at path.
+func Read(path string) (*Analysis, error) {
+	place := invalid.Place{File: path}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, place.Errorf("%s; give the path of an analysis file", table.Reason(err))
+	}
+	content, err := io.ReadAll(io.LimitReader(file, MaxFileBytes+1))
+	if err = errors.Join(err, file.Close()); err != nil {
+		return nil, place.Errorf("%s; give the path of an analysis file", table.Reason(err))
+	}
+	return Parse(path, content)
+}
+
+// Parse parses and checks an analysis. file names it in messages.
+func Parse(file string, content []byte) (*Analysis, error) {
+	a := &Analysis{File: file}
+	if len(content) > MaxFileBytes {
+		return nil, a.Place().Errorf("it is larger than the limit of %d bytes; give the analysis file, not the data", MaxFileBytes)
+	}
+	content, _ = io.ReadAll(table.DecodeText(bytes.NewReader(content), content)) // memory cannot fail to be read
+	a.Text = table.Normalize(string(content))
+	root, err := a.document()
+	if err != nil {
+		return nil, err
+	}
+	d := &decoder{file: file}
+	d.analysis(root, a)
+	if d.err != nil {
+		return nil, d.err
+	}
+	return a, a.check()
+}
+
+var yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+
+func (a *Analysis) document() (*yaml.Node, error) {
+	var first, second yaml.Node
+	stream := yaml.NewDecoder(strings.NewReader(a.Text))
+	err := stream.Decode(&first)
+	if errors.Is(err, io.EOF) {
+		return nil, a.Place().Errorf("it is empty; an analysis needs `data`, `models` and `effects`")
+	}
+	if err == nil {
+		if err = stream.Decode(&second); errors.Is(err, io.EOF) || err == nil && second.Content[0].Tag == "!!null" {
+			return first.Content[0], nil
+		}
+	}
+	if err == nil {
+		return nil, invalid.Place{File: a.File, Line: int64(second.Line)}.Errorf("a second document begins; keep one analysis to a file")
+	}
+	place, problem := a.Place(), err.Error()
+	if m := yamlError.FindStringSubmatch(problem); m != nil {
+		place.Line, _ = strconv.ParseInt(m[1], 10, 64) // 0 if there is no line
+		problem = m[2]
+	}
+	return nil, place.Errorf("this is not valid YAML (%s); indent with spaces, not tabs, and put quotes round a value that has a colon, comma, backquote or bracket", problem)
+}
+
+func (d *decoder) analysis(n *yaml.Node, a *Analysis) {
+	count := func(dst **int, what string, least, most uint64) func(*yaml.Node) {
+		return func(n *yaml.Node) { *dst = new(int(d.whole(n, what, least, most))) }
+	}
+	known := keys{
+		"data":    func(n *yaml.Node) { a.Data.Paths = d.texts(n, "`data`") },
+		"weights": func(n *yaml.Node) { a.Weights = d.text(n, "`weights`").Value },
+		"factors": func(n *yaml.Node) { a.Factors = d.valueLists(n, "`factors`") },
+		"models": func(n *yaml.Node) {
+			d.each(n, "`models`", func(n *yaml.Node) { a.Models = append(a.Models, d.model(n)) })
+		},
+		"priors": func(n *yaml.Node) {
+			d.each(n, "`priors`", func(n *yaml.Node) { a.Priors = append(a.Priors, d.source(n)) })
+		},
+		"exposure": func(n *yaml.Node) { a.Exposure = d.exposure(n) },
+		"mediator": func(n *yaml.Node) { a.Mediators = d.texts(n, "`mediator`") },
+		"outcome":  func(n *yaml.Node) { d.outcome(n, a) },
+		"effects": func(n *yaml.Node) {
+			d.each(n, "`effects`", func(n *yaml.Node) { a.Effects = append(a.Effects, d.effect(n)) })
+		},
+		"seed":   func(n *yaml.Node) { a.Settings.Seed = new(d.whole(n, "`seed`", 0, math.MaxUint64)) },
+		"chains": count(&a.Settings.Chains, "`chains`", 1, MaxChains),
+		"warmup": count(&a.Settings.Warmup, "`warmup`", 0, MaxWarmup),
+		"draws":  count(&a.Settings.Draws, "`draws`", MinDraws, MaxDraws),
+		"method": func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", Methods) },
+	}
+	maps.Copy(known, d.tableKeys(&a.Data))
+	d.fields(n, "the analysis", known)
+}
+
+// tableKeys are the keys that say how to read a table.
+func (d *decoder) tableKeys(t *Table) keys {
+	return keys{
+		"columns": func(n *yaml.Node) {
+			t.Columns = map[string]Text{}
+			d.pairs(n, "`columns`", func(name Text, header *yaml.Node) { t.Columns[name.Value] = d.text(header, "a column's name") })
+		},
+		"missing": func(n *yaml.Node) { t.Missing = d.valueLists(n, "`missing`") },
+		"decimal": func(n *yaml.Node) {
+			if mark := d.choice(n, "`decimal`", []string{".", ","}); mark != "" {
+				t.Decimal = mark[0]
+			}
+		},
+	}
+}
+
+func (d *decoder) valueLists(n *yaml.Node, what string) map[string]Factor {
+	lists := map[string]Factor{}
+	d.pairs(n, what, func(name Text, values *yaml.Node) {
+		f := Factor{Place: name.Place}
+		for _, t := range d.texts(values, "the list for "+name.Value) {
+			f.Levels = append(f.Levels, t.Value)
+		}
+		lists[name.Value] = f
+	})
+	return lists
+}
+
+func (d *decoder) model(n *yaml.Node) Model {
+	m := Model{Place: d.place(n)}
+	d.fields(n, "a model", keys{
+		"formula": func(n *yaml.Node) {
+			text := d.text(n, "`formula`")
+			var err error
+			if m.Formula, err = formula.Parse(text.Value); err != nil {
+				d.fail(text.Place, "cannot read the formula %q: %w%s", invalid.Clip(text.Value), err, commaHint(text.Value))
+			}
+			m.Written, m.Place = text.Value, text.Place
+		},
+		"family":     func(n *yaml.Node) { m.Family = d.choice(n, "`family`", family.Names()) },
+		"link":       func(n *yaml.Node) { m.Link = d.text(n, "`link`").Value },
+		"unmeasured": func(n *yaml.Node) { m.Unmeasured = d.boolean(n, "`unmeasured`") },
+	})
+	if m.Formula == nil || m.Family == "" {
+		d.fail(m.Place, "a model needs a `formula` and a `family`, as in {formula: y ~ a + z, family: binomial}")
+	}
+	return m
+}
+
+// commaHint explains a value that YAML seems to have cut at a comma.
+func commaHint(text string) string {
+	if strings.Count(text, "(") > strings.Count(text, ")") {
+		return "; if it has a comma, put quotes round all of it"
+	}
+	return ""
+}
+
+func (d *decoder) source(n *yaml.Node) Source {
+	s := Source{Borrow: BorrowAll, Place: d.place(n)}
+	known := keys{
+		"external": func(n *yaml.Node) { s.External.Paths = d.texts(n, "`external`") },
+		"file":     func(n *yaml.Node) { s.Path = d.text(n, "`file`") },
+		"models":   func(n *yaml.Node) { s.Models = d.texts(n, "a prior's `models`") },
+		"borrow":   func(n *yaml.Node) { s.Borrow = d.choice(n, "`borrow`", []string{BorrowAll, BorrowConfounder}) },
+		"firth":    func(n *yaml.Node) { s.Firth = d.boolean(n, "`firth`") },
+		"inflation": func(n *yaml.Node) {
+			t := d.text(n, "`inflation`")
+			if s.Inflation, _ = table.ParseNumber(t.Value); s.Inflation < 1 || s.Inflation > 1e9 {
+				d.fail(t.Place, "`inflation` multiplies standard errors, so it must be a number from 1 to 1e9, not %q", invalid.Clip(t.Value))
+			}
+		},
+	}
+	maps.Copy(known, d.tableKeys(&s.External))
+	d.fields(n, "a prior", known)
+
+	switch {
+	case s.Path.Given() == (s.External.Paths != nil):
+		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
+	case s.Path.Given() && (s.Firth || s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0):
+		d.fail(s.Place, "`firth`, `columns`, `missing` and `decimal` apply to an external table, and a prior file is already fitted: remove them")
+	case s.Inflation == 0 && s.Borrow == BorrowAll:
+		s.Inflation = 1
+	case s.Inflation == 0:
+		s.Inflation = 1000
+	}
+	return s
+}
+
+func (d *decoder) exposure(n *yaml.Node) (e Exposure) {
+	if !is(n, yaml.MappingNode) {
+		return Exposure{Name: d.text(n, "`exposure`")}
+	}
+	d.fields(n, "`exposure`", keys{
+		"name":    func(n *yaml.Node) { e.Name = d.text(n, "`name`") },
+		"treated": func(n *yaml.Node) { e.Treated = d.text(n, "`treated`") },
+		"control": func(n *yaml.Node) { e.Control = d.text(n, "`control`") },
+	})
+	if !e.Name.Given() {
+		d.fail(d.place(n), "`exposure` needs a `name`, as in {name: dose, treated: 10, control: 0}")
+	}
+	return e
+}
+
+func (d *decoder) outcome(n *yaml.Node, a *Analysis) {
+	if !is(n, yaml.MappingNode) {
+		a.Outcome = d.text(n, "`outcome`")
+		return
+	}
+	d.fields(n, "`outcome`", keys{
+		"name":  func(n *yaml.Node) { a.Outcome = d.text(n, "`name`") },
+		"event": func(n *yaml.Node) { a.Event = d.texts(n, "`event`") },
+	})
+	if !a.Outcome.Given() {
+		d.fail(d.place(n), "`outcome` needs a `name`, as in {name: stage, event: [III, IV]}")
+	}
+}

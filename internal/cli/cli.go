@@ -1,0 +1,127 @@
+// Package cli is the bdf command line: flags in, calls out.
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/report"
+	"github.com/bdfusion/bdf/internal/version"
+)
+
+// The exit statuses.
+const (
+	exitFailure  = 1
+	exitBadInput = 2
+)
+
+// Run runs a command line and returns its exit status.
+func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	root, began := NewCommand(), false
+	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	root.PersistentPreRunE = func(c *cobra.Command, _ []string) error {
+		err := cmp.Or(c.ValidateRequiredFlags(), c.ValidateFlagGroups())
+		began = err == nil
+		return err
+	}
+	command := root
+	err := inference.Protect(func() (err error) {
+		command, err = root.ExecuteContextC(ctx)
+		return err
+	})
+	if err == nil {
+		return 0
+	}
+	_, _ = fmt.Fprintln(stderr, "bdf:", report.Plain(strings.TrimSpace(err.Error())))
+	if !began {
+		_, _ = fmt.Fprintf(stderr, "Run `%s --help` for the usage.\n", command.CommandPath())
+	}
+	if !began || invalid.Is(err) {
+		return exitBadInput
+	}
+	return exitFailure
+}
+
+// NewCommand returns the root of the command tree.
+func NewCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "bdf",
+		Short: "Bayesian data fusion for unmeasured confounding",
+		Long: `bdf estimates causal effects in a large table that lacks a confounder. A small
+table that has it supplies the priors, the confounder is summed out, and the
+g-formula gives the effects.`,
+		Example: `  bdf simulate --design registry --out demo
+  bdf fit demo/analysis.yaml`,
+		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
+	}
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Analyse:", []*cobra.Command{fitCommand(), priorCommand(), effectsCommand()}},
+		{"Work with stored runs:", []*cobra.Command{resumeCommand()}},
+		{"Try it out:", []*cobra.Command{simulateCommand()}},
+		{"Serve:", []*cobra.Command{workerCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, c := range group.commands {
+			c.GroupID = group.title
+			root.AddCommand(c)
+		}
+	}
+	root.AddCommand(&cobra.Command{
+		Use: "version", Short: "Print the version", Example: "  bdf version", Args: takes(),
+		RunE: func(c *cobra.Command, _ []string) error { return say(c, "bdf "+version.String()+"\n") },
+	})
+	return root
+}
+
+// takes requires exactly the named arguments.
+func takes(names ...string) cobra.PositionalArgs {
+	return func(c *cobra.Command, args []string) error {
+		switch {
+		case len(args) < len(names):
+			return fmt.Errorf("%s needs %s", c.Name(), strings.Join(names[len(args):], " and "))
+		case len(args) > len(names):
+			return fmt.Errorf("%s does not take the argument %q", c.Name(), args[len(names)])
+		}
+		return nil
+	}
+}
+
+func say(c *cobra.Command, text string) error {
+	_, err := io.WriteString(c.OutOrStdout(), text)
+	return err
+}
+
+func sayJSON(c *cobra.Command, value any) error {
+	encoder := json.NewEncoder(c.OutOrStdout())
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}
+
+// remark writes to standard error, whose failure nobody could be told of.
+func remark(c *cobra.Command, lead, text string) {
+	_, _ = io.WriteString(c.ErrOrStderr(), report.Plain(report.Wrap(lead, text)))
+}
+
+func addStoreFlag(c *cobra.Command, store *string) {
+	c.Flags().StringVar(store, "store", cmp.Or(os.Getenv("BDF_STORE"), "bdf-runs"), "`folder` of run files, which hold patient data; also $BDF_STORE")
+}
+
+func addSecurityFlags(c *cobra.Command, tls *string, insecure *bool) {
+	c.Flags().StringVar(tls, "tls", "", "`folder` with tls.crt, tls.key and ca.crt, for mutual TLS")
+	c.Flags().BoolVar(insecure, "insecure", false, "allow addresses beyond loopback without TLS")
+}

@@ -1,0 +1,171 @@
+package cli
+
+import (
+	"errors"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bdfusion/bdf/coordinator"
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/report"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// runFlags are those of the commands that end in a result.
+type runFlags struct {
+	options      coordinator.Options
+	json, strict bool
+}
+
+func (f *runFlags) add(c *cobra.Command) {
+	c.Flags().BoolVar(&f.json, "json", false, "print the result as JSON")
+	c.Flags().BoolVar(&f.strict, "strict", false, "exit with status 1 if a check of the sampler fails")
+	addCoordinatorFlags(c, &f.options)
+}
+
+func addCoordinatorFlags(c *cobra.Command, o *coordinator.Options) {
+	addStoreFlag(c, &o.Store)
+	c.Flags().StringSliceVar(&o.Workers, "workers", nil, "`addresses` of workers, as HOST:PORT or dns:///NAME:PORT")
+	c.Flags().StringVar(&o.Placement, "placement", "auto", "auto keeps a small table in this process, and workers never does")
+	c.Flags().DurationVar(&o.WorkerTimeout, "worker-timeout", 10*time.Second, "move a worker's shards once it has been silent this long")
+	c.Flags().DurationVar(&o.WorkerWait, "worker-wait", 30*time.Second, "with no workers left, stop the run after this long")
+	addSecurityFlags(c, &o.TLS, &o.Insecure)
+}
+
+// run shows progress while produce works, and then prints its result.
+func (f *runFlags) run(c *cobra.Command, produce func(coordinator.Options) (*coordinator.Result, error)) error {
+	display := newDisplay(c.ErrOrStderr())
+	options := f.options
+	options.Progress, options.Logger = display.progress(), display.logger()
+	answer, err := produce(options)
+	if display.close(); err != nil {
+		return err
+	}
+
+	if f.json {
+		err = sayJSON(c, answer)
+	} else {
+		err = say(c, report.Summary(answer))
+	}
+	if err == nil && f.strict && !answer.Diagnostics.OK {
+		err = errors.New("a check of the sampler failed, and --strict is set; the warnings say which")
+	}
+	return err
+}
+
+// addSettings adds the named sampler flags. The function that it returns gives
+// those that were set.
+func addSettings(c *cobra.Command, sampling bool) func() coordinator.Settings {
+	flags := c.Flags()
+	seed := flags.Uint64("seed", 1, "seed of every random number")
+	method := flags.String("method", "auto", "g-formula by cf (closed form), sim (simulation), or auto")
+	counts := map[string]*int{}
+	if sampling {
+		counts["chains"] = flags.Int("chains", 4, "number of chains")
+		counts["warmup"] = flags.Int("warmup", 0, "warm-up iterations of each chain (default: 100, or 1000 if the posterior needs it)")
+		counts["draws"] = flags.Int("draws", 1000, "draws kept from each chain")
+	}
+	return func() coordinator.Settings {
+		var s coordinator.Settings
+		for name, field := range map[string]**int{"chains": &s.Chains, "warmup": &s.Warmup, "draws": &s.Draws} {
+			if flags.Changed(name) {
+				*field = counts[name]
+			}
+		}
+		if flags.Changed("seed") {
+			s.Seed = seed
+		}
+		if flags.Changed("method") {
+			s.Method = *method
+		}
+		return s
+	}
+}
+
+func fitCommand() *cobra.Command {
+	var flags runFlags
+	c := &cobra.Command{
+		Use: "fit ANALYSIS", Short: "Estimate the effects in an analysis file", Args: takes("an analysis file"),
+		Example: `  bdf fit analysis.yaml
+  bdf fit analysis.yaml --json --seed 7 --draws 4000
+  bdf fit analysis.yaml --workers 127.0.0.1:7001,127.0.0.1:7002`,
+	}
+	flags.add(c)
+	settings := addSettings(c, true)
+	c.RunE = func(c *cobra.Command, args []string) error {
+		return flags.run(c, func(o coordinator.Options) (*coordinator.Result, error) {
+			return coordinator.Fit(c.Context(), args[0], settings(), o)
+		})
+	}
+	return c
+}
+
+func effectsCommand() *cobra.Command {
+	var flags runFlags
+	c := &cobra.Command{
+		Use: "effects RUN ANALYSIS", Short: "Compute new effects from a run's stored draws", Args: takes("a run", "an analysis file"),
+		Long:    "Compute an analysis file's effects from a run's stored draws and rows, without\nsampling. The file must have the run's models. The seed defaults to the run's.",
+		Example: "  bdf effects 20270114-093012-5f3a9c01 subgroups.yaml",
+	}
+	flags.add(c)
+	settings := addSettings(c, false)
+	c.RunE = func(c *cobra.Command, args []string) error {
+		return flags.run(c, func(o coordinator.Options) (*coordinator.Result, error) {
+			return coordinator.Effects(c.Context(), args[0], args[1], settings(), o)
+		})
+	}
+	return c
+}
+
+func resumeCommand() *cobra.Command {
+	var flags runFlags
+	c := &cobra.Command{
+		Use: "resume RUN", Short: "Finish an interrupted run, or print a finished one's result", Args: takes("a run"),
+		Example: "  bdf resume 20270114-093012-5f3a9c01",
+		RunE: func(c *cobra.Command, args []string) error {
+			return flags.run(c, func(o coordinator.Options) (*coordinator.Result, error) {
+				return coordinator.Resume(c.Context(), args[0], o)
+			})
+		},
+	}
+	flags.add(c)
+	return c
+}
+
+// readAnalysis returns an analysis with the means to load its files.
+func readAnalysis(path string) (*analysis.Analysis, dataset.Options, error) {
+	kernels, err := vec.Selected()
+	if err != nil {
+		return nil, dataset.Options{}, invalid.Errorf("%w", err)
+	}
+	a, err := analysis.Read(path)
+	return a, dataset.Options{Files: dataset.In(filepath.Dir(path)), Kernels: kernels}, err
+}
+
+func priorCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use: "prior ANALYSIS", Short: "Print the prior file for an external table", Args: takes("an analysis file"),
+		Long:    "Fit the analysis's models to its external table, and print the estimates and\ntheir covariance as JSON. The output holds no rows, and no main table is read.",
+		Example: "  bdf prior analysis.yaml > prior.json",
+		RunE: func(c *cobra.Command, args []string) error {
+			a, options, err := readAnalysis(args[0])
+			if err != nil {
+				return err
+			}
+			file, warnings, err := dataset.Priors(c.Context(), a, options)
+			if err != nil {
+				return err
+			}
+			for _, w := range warnings {
+				remark(c, "Warning  ", w.Message)
+			}
+			return sayJSON(c, file)
+		},
+	}
+	c.Flags().Bool("json", true, "print JSON, as this command always does")
+	return c
+}

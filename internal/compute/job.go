@@ -1,0 +1,242 @@
+// Package compute is the work that a worker does: it holds one run's shards,
+// and evaluates the likelihood or the g-formula on them with every core. The
+// embedded worker and the gRPC one are both this.
+package compute
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/likelihood"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/random"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Arithmetic changes whenever the bits of a Task's answer might. A coordinator
+// uses only workers that have the same.
+const Arithmetic = 1
+
+// Spec describes a run's data to a worker.
+type Spec struct {
+	Model model.Spec `json:"model"`
+	// ShardRows counts the rows of every shard, held here or not.
+	ShardRows []float64 `json:"shard_rows"`
+}
+
+// Task asks for some sums, for each of several values of θ.
+type Task struct {
+	// Thetas holds one θ after another.
+	Thetas []float64
+	// Nodes is the number of quadrature nodes for the likelihood.
+	Nodes int
+	// Query, if set, is a gformula.Query as JSON, and is evaluated in place of
+	// the likelihood. Keys then names the random numbers of each θ.
+	Query string
+	Keys  []uint64
+}
+
+// Job is one run's models and shards. Run may be called concurrently, but not
+// during Put or Drop.
+type Job struct {
+	spec    Spec
+	system  *model.System
+	kernels *vec.Kernels
+	shards  []*table.Frame
+
+	// Only the latest of each is kept, since a run uses few and moves on.
+	likelihood atomic.Pointer[compiled[int, *likelihood.Likelihood]]
+	query      atomic.Pointer[compiled[string, evaluator]]
+}
+
+type compiled[K comparable, V any] struct {
+	key   K
+	value V
+}
+
+type evaluator struct {
+	*gformula.Evaluator
+	query *gformula.Query
+}
+
+func latest[K comparable, V any](slot *atomic.Pointer[compiled[K, V]], key K, compile func() (V, error)) (V, error) {
+	if c := slot.Load(); c != nil && c.key == key {
+		return c.value, nil
+	}
+	value, err := compile()
+	if err == nil {
+		slot.Store(&compiled[K, V]{key, value})
+	}
+	return value, err
+}
+
+// NewJob returns a job with no shards.
+func NewJob(spec Spec, kernels *vec.Kernels) (*Job, error) {
+	s, err := model.Compile(spec.Model)
+	if err != nil {
+		return nil, err
+	}
+	if len(s.Parameters) == 0 || slices.ContainsFunc(spec.ShardRows, func(rows float64) bool { return !isCount(rows) }) {
+		return nil, errors.New("the job has no parameters, or a shard with no rows")
+	}
+	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*table.Frame, len(spec.ShardRows))}, nil
+}
+
+func isCount(x float64) bool { return x >= 1 && x <= 1<<53 && x == math.Floor(x) }
+
+// Put takes a shard, which the job then owns.
+func (j *Job) Put(index int, shard *table.Frame) error {
+	if index < 0 || index >= len(j.shards) || len(shard.Columns) != j.system.Measured || shard.Total() != j.spec.ShardRows[index] ||
+		slices.ContainsFunc(shard.Counts, func(count float64) bool { return !isCount(count) }) {
+		return fmt.Errorf("shard %d does not belong to the job", index)
+	}
+	j.shards[index] = shard
+	return nil
+}
+
+// Drop forgets a shard, if the job has it.
+func (j *Job) Drop(index int) {
+	if index >= 0 && index < len(j.shards) {
+		j.shards[index] = nil
+	}
+}
+
+// Size returns the number of values that a task gives for each shard: for each
+// θ in turn, the gradient and the log likelihood, or else the query's sums.
+func (j *Job) Size(task *Task) (int, error) {
+	size := len(j.system.Parameters)
+	count := len(task.Thetas) / size
+	if count == 0 || len(task.Thetas)%size != 0 || task.Query != "" && len(task.Keys) != count {
+		return 0, fmt.Errorf("the task does not have whole vectors of %d parameters, with a key for each", size)
+	}
+	if task.Query == "" {
+		return count * (size + 1), nil
+	}
+	e, err := j.evaluator(task.Query)
+	if err != nil {
+		return 0, err
+	}
+	return count * e.query.Width(), nil
+}
+
+func (j *Job) evaluator(text string) (evaluator, error) {
+	return latest(&j.query, text, func() (e evaluator, err error) {
+		if err = json.Unmarshal([]byte(text), &e.query); err == nil && e.query != nil {
+			e.Evaluator, err = gformula.Compile(j.system, e.query, j.kernels)
+			return e, err
+		}
+		return e, errors.Join(errors.New("the query is malformed"), err)
+	})
+}
+
+// Run evaluates a task on the given shards, and writes Size values to out for each.
+func (j *Job) Run(ctx context.Context, task *Task, shards []int, out []float64) error {
+	for _, index := range shards {
+		if index < 0 || index >= len(j.shards) || j.shards[index] == nil {
+			return fmt.Errorf("shard %d is not here", index)
+		}
+	}
+	if len(shards) == 0 {
+		return nil
+	}
+	if task.Query != "" {
+		return j.means(ctx, task, shards, out)
+	}
+
+	l, err := latest(&j.likelihood, task.Nodes, func() (*likelihood.Likelihood, error) {
+		return likelihood.Compile(j.system, task.Nodes, j.kernels)
+	})
+	if err != nil {
+		return err
+	}
+	size := len(j.system.Parameters)
+	if len(shards) == 1 && len(task.Thetas) == size { // a chain's own leapfrog, which must not allocate
+		l.Evaluate(j.shards[shards[0]], []tape.Draw{{Theta: task.Thetas}}, out)
+		return nil
+	}
+	draws := make([]tape.Draw, 0, len(task.Thetas)/size)
+	for theta := range slices.Chunk(task.Thetas, size) {
+		draws = append(draws, tape.Draw{Theta: theta})
+	}
+	return j.spread(ctx, shards, len(draws), l.Cost(), out, func(shard, from, to int, out []float64) error {
+		l.Evaluate(j.shards[shard], draws[from:to], out)
+		return nil
+	})
+}
+
+func (j *Job) means(ctx context.Context, task *Task, shards []int, out []float64) error {
+	e, err := j.evaluator(task.Query)
+	if err != nil {
+		return err
+	}
+	size, people := len(j.system.Parameters), make([][]float64, len(task.Keys))
+	for d, key := range task.Keys {
+		if e.query.Method == gformula.Simulation {
+			people[d] = gformula.Resample(random.Key(key), j.spec.ShardRows)
+		}
+	}
+	const roughCost = 200
+	return j.spread(ctx, shards, len(task.Keys), roughCost, out, func(shard, from, to int, out []float64) error {
+		draws := make([]gformula.Draw, 0, to-from)
+		for d := from; d < to; d++ {
+			draw := gformula.Draw{Theta: task.Thetas[d*size : (d+1)*size], Key: random.Key(task.Keys[d]).At(shard)}
+			if people[d] != nil {
+				draw.People = people[d][shard]
+			}
+			draws = append(draws, draw)
+		}
+		return e.Evaluate(ctx, j.shards[shard], draws, out)
+	})
+}
+
+// Waking a core costs about as much as this many vector operations on a row.
+const worthACore = 1 << 19
+
+// spread shares out the shards among the cores, and if they are few, the draws
+// too. Each sum is still made whole by one goroutine, so its bits do not depend on how.
+func (j *Job) spread(ctx context.Context, shards []int, draws, cost int, out []float64, do func(shard, from, to int, out []float64) error) error {
+	patterns := 0
+	for _, index := range shards {
+		patterns += j.shards[index].Len()
+	}
+	cores := max(1, min(runtime.GOMAXPROCS(0), patterns*draws*cost/worthACore))
+	parts := 1
+	if len(shards) < 4*cores && len(shards)%cores != 0 {
+		parts = min(draws, cores)
+	}
+	width, tasks := len(out)/len(shards)/draws, len(shards)*parts
+
+	var next atomic.Int64
+	errs := make([]error, min(cores, tasks))
+	work := func(core int) {
+		defer func() {
+			if r := recover(); r != nil {
+				errs[core] = fmt.Errorf("internal error in a shard's evaluation: %v", r)
+			}
+		}()
+		for t := int(next.Add(1)) - 1; t < tasks && errs[core] == nil; t = int(next.Add(1)) - 1 {
+			i, from, to := t/parts, t%parts*draws/parts, (t%parts+1)*draws/parts
+			if errs[core] = ctx.Err(); errs[core] == nil {
+				errs[core] = do(shards[i], from, to, out[(i*draws+from)*width:(i*draws+to)*width])
+			}
+		}
+	}
+	var group sync.WaitGroup
+	for core := 1; core < len(errs); core++ {
+		group.Go(func() { work(core) })
+	}
+	work(0)
+	group.Wait()
+	return cmp.Or(errs...)
+}

@@ -1,0 +1,124 @@
+package dataset
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// hugeValue keeps the squares of design columns, and their sums, finite.
+const hugeValue = 1e100
+
+// checker finishes a table's rows once the levels are settled, and finds the
+// first that a model cannot take.
+type checker struct {
+	system *model.System
+	table  *readTable
+	// program computes the terms that read only the table.
+	program *tape.Program
+	terms   []checkedTerm
+}
+
+type checkedTerm struct {
+	name, model string
+	reads       []int
+}
+
+func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
+	c, b := &checker{system: s, table: t}, tape.NewBuilder()
+	observed := s.Observed(b)
+	var keep []tape.Value
+	for _, m := range s.Models {
+		columns := slices.Clone(m.Columns)
+		for _, o := range m.Offsets {
+			columns = append(columns, model.Column{Name: "the offset", Parts: []*model.Expr{o}, Reads: o.Reads})
+		}
+		for _, column := range columns {
+			if s.AnyUnmeasured(column.Reads) {
+				continue
+			}
+			if v := column.Emit(b, observed); !slices.Contains(keep, v) {
+				keep, c.terms = append(keep, v), append(c.terms, checkedTerm{column.Name, m.Name, column.Reads})
+			}
+		}
+	}
+	c.program = b.Compile(kernels, keep...)
+	return c
+}
+
+// recoding maps a column's provisional word codes to stored values, or is nil.
+func recoding(s *model.System, v int, c *table.ColumnSummary) []float64 {
+	if c.Kind != table.Words {
+		return nil
+	}
+	recode := make([]float64, len(c.Words))
+	for code, word := range c.Words {
+		if c.Logical() {
+			recode[code] = float64(table.FindLevel(logicalLevels, word))
+		} else if k := table.FindLevel(s.Variables[v].Levels, word); k >= 0 { // else only rows left out had it
+			recode[code] = s.LevelValues(v)[k]
+		}
+	}
+	return recode
+}
+
+// prepare recodes f in place, and checks it.
+func (c *checker) prepare(f *table.Frame) error {
+	for v, column := range f.Columns {
+		if recode := recoding(c.system, v, &c.table.Columns[v]); recode != nil {
+			for i, code := range column {
+				column[i] = recode[int(code)]
+			}
+		}
+	}
+	for _, m := range c.system.Models {
+		if m.Unmeasured() {
+			continue
+		}
+		for i, y := range f.Columns[m.Response] {
+			if problem := c.responseProblem(m, y); problem != "" {
+				return c.table.Place(f.Origins[i]).Errorf("%s is %v, but %s", m.Name, y, problem)
+			}
+		}
+	}
+
+	var err error
+	c.program.Scan(f.Rows(), tape.Draw{}, func(start int, values [][]float64) {
+		for k := 0; k < len(values) && err == nil; k++ {
+			if i := slices.IndexFunc(values[k], func(x float64) bool { return !(math.Abs(x) < hugeValue) }); i >= 0 {
+				err = c.termError(f, start+i, c.terms[k], values[k][i])
+			}
+		}
+	})
+	return err
+}
+
+func (c *checker) responseProblem(m *model.Model, y float64) string {
+	law, numeric := m.Law.(family.Numeric)
+	switch {
+	case !numeric && !slices.Contains(c.system.LevelValues(m.Response), y):
+		return "a binomial response must be 0 or 1; list its two levels under `factors` with the event second, or list the code under `missing`"
+	case !numeric:
+	case math.Abs(y) >= hugeValue:
+		return "that is too large to compute with; rescale the column, or list the code under `missing`"
+	case law.Domain(y) != "":
+		return fmt.Sprintf("a %s response must be %s; correct the row, list the code under `missing`, or change the family", m.Family, law.Domain(y))
+	}
+	return ""
+}
+
+func (c *checker) termError(f *table.Frame, row int, term checkedTerm, value float64) error {
+	var given []string
+	for _, v := range term.reads {
+		given = append(given, fmt.Sprintf("%s is %v", c.system.Variables[v].Name, f.Columns[v][row]))
+	}
+	return c.table.Place(f.Origins[row]).Errorf("%s in the model of %s is %v, since %s; correct the row, list the code under `missing`, or change the term",
+		term.name, term.model, value, strings.Join(given, " and "))
+}

@@ -1,0 +1,179 @@
+// Package dataset joins an analysis to its files. It reads the tables and prior
+// files, gives each variable one type and one list of levels, builds the prior,
+// and cuts the main table into shards.
+package dataset
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Dataset is all that sampling needs, but for the shards themselves.
+type Dataset struct {
+	System *model.System
+	Prior  *prior.Prior
+	// Ranges describes each of the main table's columns.
+	Ranges []model.Range
+
+	// Tables lists the main table first.
+	Tables   []result.Table
+	Sources  []result.Prior
+	Warnings result.Warnings
+}
+
+// Options says where to find and put things.
+type Options struct {
+	Files   Files
+	Kernels *vec.Kernels
+	// Scratch is a private folder for the rows of a table too large for memory.
+	Scratch string
+	// Shard receives the main table's shards in order. Their boundaries depend on the data alone.
+	Shard func(*table.Frame) error
+}
+
+type loader struct {
+	Options
+	analysis *analysis.Analysis
+	sources  []*source
+	// declared holds the levels that the analysis or a prior file lists.
+	declared map[string]model.Variable
+	warnings result.Warnings
+}
+
+// Load reads everything that the analysis names.
+func Load(ctx context.Context, a *analysis.Analysis, options Options) (_ *Dataset, err error) {
+	if a.Data.Paths == nil {
+		return nil, a.Place().Errorf("`data` is missing; name the main table, as in data: registry.csv")
+	}
+	l := &loader{Options: options, analysis: a}
+	if err := l.readSources(ctx); err != nil {
+		return nil, err
+	}
+	if err := l.checkConfoundersAreMeasured(); err != nil {
+		return nil, err
+	}
+	rows := &spool{folder: options.Scratch}
+	defer func() { err = errors.Join(err, rows.close()) }()
+	main, err := l.readMain(ctx, rows.add)
+	if err != nil {
+		return nil, err
+	}
+
+	variables, err := l.resolve(append(slices.Clone(main.names), a.Unmeasured()...), main)
+	if err != nil {
+		return nil, err
+	}
+	d := &Dataset{Tables: []result.Table{main.report("main")}}
+	if d.System, err = compile(variables, a.Models); err != nil {
+		return nil, err
+	}
+	plan, err := l.plan(d, variables)
+	if err != nil {
+		return nil, err
+	}
+
+	survey, cutter := plan.NewSurvey(l.Kernels), cutter{checker: newChecker(d.System, main, l.Kernels)}
+	err = rows.replay(func(window *table.Frame, only bool) error {
+		return errors.Join(ctx.Err(), cutter.cut(window, only, func(shard *table.Frame) error {
+			survey.Add(shard)
+			return l.Shard(shard)
+		}))
+	})
+	if err != nil {
+		return nil, err
+	}
+	if d.Prior, err = survey.Finish(main.Name()); err != nil {
+		return nil, err
+	}
+	d.Ranges = l.describeMain(d.System, main)
+	d.Sources, d.Warnings = plan.Sources, slices.Concat(l.warnings, plan.Warnings)
+	return d, nil
+}
+
+func (l *loader) plan(d *Dataset, variables []model.Variable) (*prior.Plan, error) {
+	var offers []prior.Offer
+	for _, s := range l.sources {
+		fits, err := l.fits(s, variables)
+		if err != nil {
+			return nil, err
+		}
+		for _, fit := range fits {
+			offers = append(offers, prior.Offer{Fit: fit, Source: s.Source, From: s.name})
+		}
+		if s.table != nil {
+			d.Tables = append(d.Tables, s.table.report("external"))
+		}
+	}
+	var places []invalid.Place
+	for _, m := range l.analysis.Models {
+		places = append(places, m.Place)
+	}
+	return prior.NewPlan(d.System, offers, places)
+}
+
+// Priors fits the analysis's sources, and reads no main table.
+func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.File, result.Warnings, error) {
+	if len(a.Priors) == 0 {
+		return nil, nil, a.Place().Errorf("`priors` is missing; name the external table, as in priors: [{external: cohort.csv}]")
+	}
+	l := &loader{Options: options, analysis: a}
+	if err := l.readSources(ctx); err != nil {
+		return nil, nil, err
+	}
+	var names, headers []string
+	for _, s := range l.sources {
+		names = append(names, analysis.Variables(s.models)...)
+		if s.table != nil {
+			headers = append(headers, s.table.Header...)
+		}
+	}
+	names = slices.DeleteFunc(analysis.Variables(a.Models), func(name string) bool { return !slices.Contains(names, name) })
+	if err := l.checkUnusedNames(append(analysis.Variables(a.Models), l.effectNames()...), headers); err != nil {
+		return nil, nil, err
+	}
+	variables, err := l.resolve(names, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+
+	file := &prior.File{Version: prior.FileVersion}
+	for _, v := range variables {
+		v.Unmeasured = false
+		file.Variables = append(file.Variables, v)
+	}
+	for _, s := range l.sources {
+		fits, err := l.fits(s, variables)
+		if err != nil {
+			return nil, nil, err
+		}
+		file.Models = append(file.Models, fits...)
+	}
+	for _, name := range a.Unmeasured() {
+		if !slices.Contains(names, name) {
+			l.warnings.Add("confounder_absent", "No source has %s, so its terms were left out. The analysis will need another source for it.", name)
+		}
+	}
+	return file, l.warnings, nil
+}
+
+// compile locates any fault at the line of its model.
+func compile(variables []model.Variable, models []analysis.Model) (*model.System, error) {
+	spec := model.Spec{Variables: variables}
+	for _, m := range models {
+		spec.Models = append(spec.Models, model.Regression{Formula: m.Written, Family: m.Family, Link: m.Link})
+	}
+	s, err := model.Compile(spec)
+	if inModel := new(model.ModelError); errors.As(err, &inModel) {
+		return nil, models[inModel.Index].Errorf("%w", inModel.Err)
+	}
+	return s, err
+}

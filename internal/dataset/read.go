@@ -1,0 +1,177 @@
+package dataset
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/table"
+)
+
+// readTable is a table that has been read, with the names of its columns.
+type readTable struct {
+	*table.Summary
+	names   []string
+	weights string
+}
+
+func (t *readTable) column(name string) *table.ColumnSummary {
+	if i := slices.Index(t.names, name); i >= 0 {
+		return &t.Columns[i]
+	}
+	return nil
+}
+
+func (t *readTable) report(role string) result.Table {
+	r := result.Table{Role: role, Name: t.Name(), Rows: t.Rows, Dropped: t.Dropped, Missing: map[string]int64{}}
+	for i, c := range t.Columns {
+		if c.MissingRows > 0 {
+			r.Missing[t.names[i]] = c.MissingRows
+		}
+	}
+	if t.MissingWeights > 0 {
+		r.Missing[t.weights] = t.MissingWeights
+	}
+	return r
+}
+
+func (l *loader) column(t analysis.Table, name string) table.Column {
+	return table.Column{Name: name, Header: t.Columns[name].Value, Levels: l.declared[name].Levels, Missing: t.Missing[name].Levels}
+}
+
+func (l *loader) request(t analysis.Table, names []string) (table.Request, error) {
+	files, err := l.match(t.Paths)
+	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal}
+	for _, name := range names {
+		r.Columns = append(r.Columns, l.column(t, name))
+	}
+	return r, err
+}
+
+func (l *loader) header(t analysis.Table, names []string) ([]string, error) {
+	r, err := l.request(t, names)
+	if err != nil {
+		return nil, err
+	}
+	return table.Header(r)
+}
+
+// read leaves out rows with missing values, and says so.
+func (l *loader) read(ctx context.Context, t analysis.Table, names []string, weights string, sink func(*table.Frame) error) (*readTable, error) {
+	r, err := l.request(t, names)
+	if err != nil {
+		return nil, err
+	}
+	if weights != "" {
+		r.Weights = new(l.column(t, weights))
+	}
+	summary, err := table.Read(ctx, r, sink)
+	if err != nil {
+		return nil, err
+	}
+	read := &readTable{summary, names, weights}
+	var gaps []string
+	missing := read.report("").Missing
+	for _, name := range slices.Sorted(maps.Keys(missing)) {
+		gaps = append(gaps, fmt.Sprintf("%d in %s", missing[name], name))
+	}
+	switch {
+	case read.Rows == 0 && read.Dropped == 0:
+		return nil, invalid.Place{File: read.Name()}.Errorf("it has a header but no rows; check the export")
+	case read.Rows == 0:
+		return nil, invalid.Place{File: read.Name()}.Errorf("every row has a missing value (%s); fill in or leave out those columns", strings.Join(gaps, ", "))
+	case read.Dropped > 0:
+		l.warnings.Add("rows_dropped", "%d of %d rows of %s were left out of all models for missing values: %s.",
+			read.Dropped, read.Dropped+read.Rows, read.Name(), strings.Join(gaps, ", "))
+	}
+	for _, note := range read.Notes {
+		l.warnings.Add("table_layout", "%s.", note)
+	}
+	return read, nil
+}
+
+func (l *loader) readMain(ctx context.Context, sink func(*table.Frame) error) (*readTable, error) {
+	a := l.analysis
+	names := slices.DeleteFunc(analysis.Variables(a.Models), func(name string) bool { return slices.Contains(a.Unmeasured(), name) })
+	if len(names) == 0 {
+		return nil, a.Place().Errorf("every variable is unmeasured; add a model of the outcome")
+	}
+	// A name in an effect may be a further column, or a level, or a mistake that is reported later.
+	if candidates := l.effectNames(); candidates != nil {
+		header, err := l.header(a.Data, names)
+		if err != nil {
+			return nil, err
+		}
+		for _, name := range candidates {
+			if table.Has(header, l.column(a.Data, name)) && table.FindColumn(names, name) < 0 {
+				names = append(names, name)
+			}
+		}
+	}
+	main, err := l.read(ctx, a.Data, names, a.Weights, sink)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range a.Unmeasured() {
+		if table.Has(main.Header, l.column(a.Data, name)) {
+			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured.", main.Name(), name)
+		}
+	}
+	return main, l.checkUnusedNames(slices.Concat(names, a.Unmeasured()), main.Header)
+}
+
+// effectNames lists the names in the effects' expressions that are neither
+// variables of a model nor declared levels.
+func (l *loader) effectNames() []string {
+	known := analysis.Variables(l.analysis.Models)
+	for _, v := range l.declared {
+		known = append(known, v.Levels...)
+	}
+	var names []string
+	for _, e := range l.analysis.Effects {
+		texts := []analysis.Text{e.Where, e.By}
+		for _, r := range e.Rules() {
+			texts = append(texts, r.Value)
+			for _, c := range r.Chances {
+				texts = append(texts, c.Probability)
+			}
+		}
+		for _, t := range texts {
+			if expr, err := formula.ParseExpr(t.Value); err == nil {
+				names = append(names, slices.DeleteFunc(expr.Names(), func(n string) bool { return slices.Contains(known, n) })...)
+			}
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(names)))
+}
+
+// checkUnusedNames refuses a misspelt name under factors or missing, which would
+// leave its column read as plain numbers. A column that no model uses is harmless.
+func (l *loader) checkUnusedNames(used, header []string) error {
+	a := l.analysis
+	used = append(slices.Clone(used), a.Weights)
+	aliased := map[string]string{}
+	for name, column := range a.Data.Columns {
+		aliased[column.Value] = name
+	}
+	lists := []map[string]analysis.Factor{a.Factors, a.Data.Missing}
+	for _, s := range a.Priors {
+		lists = append(lists, s.External.Missing)
+	}
+	for _, list := range lists {
+		for _, name := range slices.Sorted(maps.Keys(list)) {
+			_, hasAlias := a.Data.Columns[name]
+			harmless := (hasAlias || table.FindColumn(header, name) >= 0) && table.FindColumn(used, name) < 0 && aliased[name] == ""
+			if !slices.Contains(used, name) && !harmless {
+				return list[name].Errorf("no formula or effect uses %q; %s", name, invalid.Choices(name, slices.DeleteFunc(used, func(n string) bool { return n == "" })))
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,214 @@
+package dataset
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/table"
+)
+
+// maxExternalCells bounds an external table, which is held in memory.
+const maxExternalCells = 1 << 27
+
+// source is one entry of `priors`, read: either a file, or a table and its rows.
+type source struct {
+	analysis.Source
+	name string
+	// models are those that it serves. A table's lack the confounders that it lacks.
+	models []analysis.Model
+
+	file  *prior.File
+	table *readTable
+	rows  *table.Frame
+}
+
+// readSources reads prior files first, since they may declare levels.
+func (l *loader) readSources(ctx context.Context) error {
+	l.declared = map[string]model.Variable{}
+	for name, f := range l.analysis.Factors {
+		l.declared[name] = model.Variable{Name: name, Levels: f.Levels, Factor: true, Ordered: true}
+	}
+	for _, s := range l.analysis.Priors {
+		l.sources = append(l.sources, &source{Source: s})
+		if s.Path.Given() {
+			if err := l.readPriorFile(l.sources[len(l.sources)-1]); err != nil {
+				return err
+			}
+		}
+	}
+	for _, s := range l.sources {
+		if s.file == nil {
+			if err := l.readExternal(ctx, s); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *source) lists(name string) bool {
+	return slices.ContainsFunc(s.Models, func(t analysis.Text) bool { return t.Value == name })
+}
+
+func (l *loader) readPriorFile(s *source) error {
+	names, err := l.match([]analysis.Text{s.Path})
+	if err != nil {
+		return err
+	}
+	if len(names) > 1 {
+		return s.Path.Errorf("%q matches several files; give each its own entry under `priors`", s.Path.Value)
+	}
+	s.name = names[0]
+	opened, err := l.Files.Open(s.name)
+	if err != nil {
+		return invalid.Place{File: s.name}.Errorf("%s; check the path, which is relative to the analysis file", table.Reason(err))
+	}
+	s.file, err = prior.ReadFile(opened, s.name)
+	if err = errors.Join(err, opened.Close()); err != nil {
+		return err
+	}
+
+	var offered []string
+	for _, fit := range s.file.Models {
+		if offered = append(offered, fit.Name); s.Models == nil && l.analysis.Model(fit.Name) < 0 {
+			return s.Errorf("%s has a model of %q and the analysis has none; correct the name, or list the `models` to take from the file", s.name, fit.Name)
+		}
+	}
+	for _, m := range l.analysis.Models {
+		switch name := m.Formula.Response; {
+		case slices.Contains(offered, name) && (s.Models == nil || s.lists(name)):
+			s.models = append(s.models, m)
+		case s.lists(name):
+			return s.Errorf("%s has no model of %s; %s", s.name, name, invalid.Choices(name, offered))
+		}
+	}
+	used := analysis.Variables(s.models)
+	s.file.Variables = slices.DeleteFunc(s.file.Variables, func(v model.Variable) bool { return !slices.Contains(used, v.Name) })
+	for _, v := range s.file.Variables {
+		if _, ok := l.declared[v.Name]; !ok && v.Factor && len(v.Levels) >= 2 && len(v.Levels) <= table.MaxLevels {
+			l.declared[v.Name] = v
+		}
+	}
+	return nil
+}
+
+func (l *loader) readExternal(ctx context.Context, s *source) error {
+	a := l.analysis
+	spec, header, err := l.externalTable(s)
+	if err != nil {
+		return err
+	}
+	absent := slices.DeleteFunc(a.Unmeasured(), func(name string) bool { return table.Has(header, l.column(spec, name)) })
+	for _, m := range a.Models {
+		response := m.Formula.Response
+		confounders := slices.DeleteFunc(append(m.Formula.Predictors(), response), func(n string) bool { return !slices.Contains(a.Unmeasured(), n) })
+		hasOwn := slices.ContainsFunc(confounders, func(n string) bool { return !slices.Contains(absent, n) })
+		switch useless := slices.Contains(absent, response) || len(confounders) > 0 && !hasOwn; {
+		case s.Models != nil && !s.lists(response):
+		case useless && (s.Models != nil || len(absent) == len(a.Unmeasured())):
+			s.models = append(s.models, m) // reading will name the column that is not there
+		case !useless:
+			if reduced := m.Formula.Without(absent); reduced.String() != m.Formula.String() {
+				m.Formula, m.Written = reduced, reduced.String()
+			}
+			s.models = append(s.models, m)
+		}
+	}
+
+	names, weights := analysis.Variables(s.models), ""
+	if a.Weights != "" && table.Has(header, l.column(spec, a.Weights)) {
+		weights = a.Weights
+	}
+	s.rows = table.NewFrame(len(names), 0)
+	s.table, err = l.read(ctx, spec, names, weights, func(window *table.Frame) error {
+		if s.rows.Append(window); s.rows.Len()*len(names) > maxExternalCells {
+			return s.Errorf("the external table has more than the limit of %d cells in distinct rows; use a sample of it", maxExternalCells)
+		}
+		return nil
+	})
+	if err == nil {
+		s.name = s.table.Name()
+	}
+	return err
+}
+
+// externalTable says how to read a source's table. It inherits the main table's
+// missing codes, and each column name that it has.
+func (l *loader) externalTable(s *source) (spec analysis.Table, header []string, err error) {
+	spec, main := s.External, l.analysis.Data
+	spec.Columns, spec.Missing = inherit(main.Columns, spec.Columns), inherit(main.Missing, spec.Missing)
+	if spec.Decimal == 0 {
+		spec.Decimal = main.Decimal
+	}
+	if header, err = l.header(spec, analysis.Variables(l.analysis.Models)); err != nil {
+		return spec, nil, err
+	}
+	for name := range main.Columns {
+		if _, own := s.External.Columns[name]; !own && !table.Has(header, l.column(spec, name)) {
+			delete(spec.Columns, name)
+		}
+	}
+	return spec, header, nil
+}
+
+func inherit[V any](parent, own map[string]V) map[string]V {
+	merged := map[string]V{}
+	maps.Copy(merged, parent)
+	maps.Copy(merged, own)
+	return merged
+}
+
+// checkConfoundersAreMeasured fails before a long main table is read.
+func (l *loader) checkConfoundersAreMeasured() error {
+	for _, m := range l.analysis.Models {
+		serves := func(s *source) bool {
+			return slices.ContainsFunc(s.models, func(own analysis.Model) bool { return own.Formula.Response == m.Formula.Response })
+		}
+		if m.Unmeasured && !slices.ContainsFunc(l.sources, serves) {
+			return m.Errorf("%s is unmeasured and has no prior; under `priors`, add an external table with that column, or a prior file with its model", m.Formula.Response)
+		}
+	}
+	return nil
+}
+
+// fits returns a source's fit of each model that it serves.
+func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error) {
+	find := func(name string) model.Variable {
+		return variables[slices.IndexFunc(variables, func(v model.Variable) bool { return v.Name == name })]
+	}
+	if s.file != nil {
+		for _, theirs := range s.file.Variables {
+			if err := l.checkAgreement(theirs, find(theirs.Name)); err != nil {
+				return nil, invalid.Place{File: s.name}.Errorf("%w", err)
+			}
+		}
+		return slices.DeleteFunc(slices.Clone(s.file.Models), func(f prior.Fit) bool { return s.Models != nil && !s.lists(f.Name) }), nil
+	}
+
+	var own []model.Variable
+	for _, name := range s.table.names {
+		own = append(own, find(name))
+		own[len(own)-1].Unmeasured = false
+	}
+	system, err := compile(own, s.models)
+	if err != nil {
+		return nil, err
+	}
+	if err := newChecker(system, s.table, l.Kernels).prepare(s.rows); err != nil {
+		return nil, err
+	}
+	for v, variable := range own {
+		for k, level := range variable.Levels {
+			if system.ModelOf(v) == nil && !slices.Contains(s.rows.Columns[v], system.LevelValues(v)[k]) && expands(s.models, variable) {
+				return nil, invalid.Place{File: s.name}.Errorf("no complete row has %s = %s, so that level can have no prior; merge it with another level, or remove it from `factors` and the main table", variable.Name, level)
+			}
+		}
+	}
+	return prior.FitTable(system, s.rows.Sorted(), s.name, s.Firth, l.Kernels)
+}

@@ -1,0 +1,105 @@
+package estimand
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/gformula"
+)
+
+const maxSubgroups = 50
+
+// subgroup is one of the query's groups. short names it among its siblings, and label in full.
+type subgroup struct {
+	index        int
+	short, label string
+}
+
+func (p planner) groups(e analysis.Effect) ([]subgroup, error) {
+	if _, err := gformula.BindGroup(p.system, e.Where.Value); err != nil {
+		return nil, e.Where.Errorf("%w", err)
+	}
+	conditions, shorts := []string{""}, []string{""}
+	if e.By.Given() {
+		var err error
+		if conditions, shorts, err = p.split(e.By.Value); err != nil {
+			return nil, e.By.Errorf("%w", err)
+		}
+	}
+	var groups []subgroup
+	for k, condition := range conditions {
+		label := shorts[k]
+		switch {
+		case e.Where.Given() && e.By.Given():
+			condition, label = fmt.Sprintf("(%s) & (%s)", e.Where.Value, condition), e.Where.Value+", "+label
+		case e.Where.Given():
+			condition, label = e.Where.Value, e.Where.Value
+		}
+		if !slices.Contains(p.Query.Groups, condition) {
+			p.Query.Groups = append(p.Query.Groups, condition)
+		}
+		groups = append(groups, subgroup{slices.Index(p.Query.Groups, condition), shorts[k], label})
+	}
+	return groups, nil
+}
+
+// split returns a condition and a name for each value of a column, or for the
+// two sides of a comparison.
+func (p planner) split(by string) (conditions, names []string, err error) {
+	v := p.system.Variable(strings.Trim(by, "`"))
+	if v < 0 {
+		if _, err := gformula.BindGroup(p.system, by); err != nil {
+			return nil, nil, err
+		}
+		return []string{"!(" + by + ")", by}, []string{"not " + by, by}, nil
+	}
+
+	variable := p.system.Variables[v]
+	name := formula.Quote(variable.Name)
+	if _, err := gformula.BindGroup(p.system, name+" == "+name); err != nil {
+		return nil, nil, err
+	}
+	values := p.ranges[v].Values
+	if len(values) < 2 || len(values) > maxSubgroups {
+		return nil, nil, fmt.Errorf("`by` needs a column with from 2 to %d values in the main table, and %s is not one; use a comparison, as in by: %[2]s > 0", maxSubgroups, name)
+	}
+	if variable.Factor {
+		values = slices.DeleteFunc(slices.Clone(p.system.LevelValues(v)), func(x float64) bool { return !slices.Contains(values, x) })
+	}
+	for _, x := range values {
+		level := p.spell(v, x)
+		literal := formula.FormatNumber(x)
+		if variable.Factor && strings.Contains(level, `"`) {
+			literal = "'" + level + "'"
+		} else if variable.Factor {
+			literal = `"` + level + `"`
+		}
+		conditions, names = append(conditions, name+" == "+literal), append(names, variable.Name+"="+level)
+	}
+	return conditions, names, nil
+}
+
+// addForGroups adds the effect in each subgroup, and compares each with the first.
+func (p planner) addForGroups(base Effect, groups []subgroup, split bool) {
+	names := make([]string, len(groups))
+	for k, g := range groups {
+		e := base
+		if e.Group, e.Subgroup = g.index, g.label; split {
+			e.Name += "[" + g.short + "]"
+		}
+		names[k], p.Effects = e.Name, append(p.Effects, e)
+	}
+	sign, word := " / ", "ratio"
+	if base.Scale == analysis.Difference {
+		sign, word = " - ", "difference"
+	}
+	for k := 1; k < len(groups); k++ {
+		e := base
+		e.Name, e.Group, e.Against = names[k]+sign+names[0], groups[k].index, groups[0].index
+		e.Description, e.Subgroup = word+" between subgroups in the "+base.Description, groups[k].label+" versus "+groups[0].label
+		p.Effects = append(p.Effects, e)
+	}
+}

@@ -1,0 +1,239 @@
+package gformula
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/random"
+	"github.com/bdfusion/bdf/internal/special"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// strategy is how a random node divides a row among its values.
+type strategy uint8
+
+const (
+	// byProbability gives each value its probability: the closed form.
+	byProbability strategy = iota
+	// byCounts deals out the row's people as multinomial counts.
+	byCounts
+	// byPerson draws one value, for a row that is one person.
+	byPerson
+)
+
+// branch is a share of a row, with the values that nodes take in it.
+type branch struct {
+	share  tape.Value
+	values []tape.Value // by node
+}
+
+type compiler struct {
+	*tape.Builder
+	system   *model.System
+	strategy strategy
+	observed model.Values
+}
+
+// expectation walks the graph, keeping a branch for each joint value of the
+// nodes still needed, and returns Σ share·E[outcome | branch].
+func (c *compiler) expectation(g *graph, nodes int) tape.Value {
+	branches := []branch{{share: tape.One, values: make([]tape.Value, len(g.nodes))}}
+	if c.strategy == byCounts {
+		branches[0].share = c.Weight()
+	}
+	last := len(g.nodes) - 1
+	for _, n := range g.nodes[:last] {
+		var next []branch
+		for at, from := range branches {
+			values, shares := c.divide(g, n, from, at, nodes)
+			for k, value := range values {
+				to := branch{shares[k], slices.Clone(from.values)}
+				to.values[n.index] = value
+				next = append(next, to)
+			}
+		}
+		branches = c.forget(g, n.index, next)
+	}
+
+	sum := tape.Zero
+	for _, b := range branches {
+		sum = c.Add(sum, c.Mul(b.share, c.outcomeMean(g, c.parentValues(g.nodes[last], b))))
+	}
+	return sum
+}
+
+// forget sums out the nodes that nothing after the current one reads.
+func (c *compiler) forget(g *graph, current int, branches []branch) []branch {
+	var merged []branch
+	index := map[string]int{}
+	for _, b := range branches {
+		for _, n := range g.nodes[:current+1] {
+			if n.lastUse <= current {
+				b.values[n.index] = tape.Zero
+			}
+		}
+		key := fmt.Sprint(b.values[:current+1])
+		if at, seen := index[key]; seen {
+			merged[at].share = c.Add(merged[at].share, b.share)
+		} else {
+			index[key], merged = len(merged), append(merged, b)
+		}
+	}
+	return merged
+}
+
+func (c *compiler) parentValues(n *node, b branch) model.Values {
+	values := slices.Clone(c.observed)
+	for _, parent := range n.parents {
+		values[parent.variable] = b.values[parent.index]
+	}
+	return values
+}
+
+func (c *compiler) outcomeMean(g *graph, at model.Values) tape.Value {
+	m := g.nodes[len(g.nodes)-1].model
+	predictors := m.Design(c.Builder, at).Predictors
+	if law, ok := m.Law.(family.Numeric); ok {
+		return law.Mean(c.Builder, predictors)
+	}
+	p, sum := m.Law.(family.Finite).Probabilities(c.Builder, predictors), tape.Zero
+	for _, level := range g.event {
+		sum = c.Add(sum, p[level])
+	}
+	return sum
+}
+
+// divide gives a node's values in a branch, which is the at'th, and the share of each.
+func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values, shares []tape.Value) {
+	parents, whole := c.parentValues(n, from), []tape.Value{from.share}
+	if !n.random() {
+		return []tape.Value{n.rule.value(c.Builder, parents)}, whole
+	}
+	// Naming streams by variable and person makes all worlds share their random numbers.
+	stream := fmt.Sprintf("%d %s", n.person, c.system.Variables[n.variable].Name)
+
+	var probabilities []tape.Value
+	if n.rule != nil {
+		probabilities = n.rule.probabilities(c.Builder, parents)
+	} else {
+		predictors := n.model.Design(c.Builder, parents).Predictors
+		switch law := n.model.Law.(type) {
+		case family.Finite:
+			probabilities = law.Probabilities(c.Builder, predictors)
+		case family.Numeric:
+			if c.strategy == byPerson {
+				return []tape.Value{law.Draw(c.Builder, predictors, c.uniform(stream))}, whole
+			}
+			return c.quadrature(predictors, from.share, nodes)
+		}
+	}
+
+	outcomes := g.outcomes(n)
+	if c.strategy == byPerson {
+		level := family.DrawLevel(c.Builder, probabilities, c.uniform(stream))
+		return []tape.Value{model.Translate(c.Builder, level, model.Indexes(len(outcomes)), outcomes)}, whole
+	}
+	for k, x := range outcomes {
+		values, shares = append(values, c.Const(x)), append(shares, c.Mul(from.share, probabilities[k]))
+	}
+	if c.strategy == byCounts {
+		shares = c.multinomial(fmt.Sprintf("%s %d", stream, at), from.share, probabilities)
+	}
+	return values, shares
+}
+
+func (c *compiler) quadrature(predictors []tape.Value, share tape.Value, nodes int) (values, shares []tape.Value) {
+	points, weights := special.NormalRule(nodes)
+	for q, x := range points {
+		values = append(values, family.FromStandard(c.Builder, predictors, c.Const(x)))
+		shares = append(shares, c.Scale(weights[q], share))
+	}
+	return values, shares
+}
+
+func streamIndex(name string) int { return int(random.Seed(0).For(name) >> 1) }
+
+func (c *compiler) uniform(stream string) tape.Value {
+	index := streamIndex(stream)
+	return c.Random("uniform "+stream, 1, func(at tape.Position, out, _ [][]float64) {
+		at.Key.At(index).Uniforms(out[0], at.Start)
+	})[0]
+}
+
+func (c *compiler) multinomial(stream string, people tape.Value, probabilities []tape.Value) []tape.Value {
+	index := streamIndex(stream)
+	return c.Random("multinomial "+stream, len(probabilities), func(at tape.Position, out, in [][]float64) {
+		key, counts := at.Key.At(index), make([]float64, len(out))
+		for i, n := range in[0] {
+			var total float64
+			for k := range counts {
+				counts[k], total = in[1+k][i], total+in[1+k][i]
+			}
+			s := key.At(at.Start + i).Stream()
+			if s.Multinomial(counts, n, counts); math.IsNaN(total) {
+				counts[0] = total
+			}
+			for k, count := range counts {
+				out[k][i] = count
+			}
+		}
+	}, append([]tape.Value{people}, probabilities...)...)
+}
+
+// bootstrapWeight is Gamma(count): a Dirichlet weight but for its normalisation,
+// which waits until the shards have been added.
+func (c *compiler) bootstrapWeight() tape.Value {
+	index := streamIndex("gamma")
+	return c.Random("bootstrap", 1, func(at tape.Position, out, in [][]float64) {
+		key, weights, logUniforms := at.Key.At(index), out[0], in[1]
+		for i, count := range in[0] {
+			switch count {
+			case 1:
+				weights[i] = -logUniforms[i]
+			case 0:
+				weights[i] = 0
+			default:
+				s := key.At(at.Start + i).Stream()
+				weights[i] = s.Gamma(count)
+			}
+		}
+	}, c.Weight(), c.Log(c.uniform("bootstrap")))[0]
+}
+
+// compile returns a program for the chosen means, and for the groups' weights
+// unless it runs person by person.
+func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec.Kernels) (*tape.Program, error) {
+	c := &compiler{Builder: tape.NewBuilder(), system: e.system, strategy: s}
+	c.observed = e.system.Observed(c.Builder)
+	weight := c.Weight()
+	if s == byProbability {
+		weight = c.bootstrapWeight()
+	}
+	members := make([]tape.Value, len(e.groups))
+	for k, group := range e.groups {
+		if members[k] = group.Emit(c.Builder, c.observed); s != byPerson {
+			c.Accumulate(weight, tape.Term{Index: e.query.index(k, -1), Column: members[k]})
+		}
+	}
+	if s == byCounts {
+		weight = tape.One // the shares are numbers of people already
+	}
+	for mean, g := range e.graphs {
+		if !chosen(mean) {
+			continue
+		}
+		value := c.expectation(g, e.query.Means[mean].Nodes)
+		for k, member := range members {
+			c.Accumulate(weight, tape.Term{Index: e.query.index(k, mean), Column: c.Choose(member, value, tape.Zero)})
+		}
+		if c.Steps() > maxSteps {
+			return nil, invalid.Errorf("the effects take more than the limit of %d operations a row; ask for fewer at a time", maxSteps)
+		}
+	}
+	return c.Compile(kernels), nil
+}

@@ -1,0 +1,72 @@
+// Package gformula computes counterfactual means of the outcome for posterior
+// draws, over one shard's covariates.
+//
+// Every estimand is a contrast of such means, and every mean is the expected
+// outcome in a World. A World becomes a graph of counterfactual variables, which
+// is then either summed exactly (BDF-CF) or simulated (BDF-SIM).
+package gformula
+
+// The two methods.
+const (
+	ClosedForm = "cf"
+	Simulation = "sim"
+)
+
+// Query lists what to compute. It is sent to workers as JSON.
+type Query struct {
+	Method string `json:"method"`
+	// Groups are logical expressions of the baseline covariates. An empty one is everybody.
+	Groups []string `json:"groups"`
+	Means  []Mean   `json:"means"`
+}
+
+// Width is the number of sums for each draw. For each group they are its total
+// weight, and then the weighted sum for each mean. All add across shards.
+func (q *Query) Width() int { return len(q.Groups) * (1 + len(q.Means)) }
+
+// Value returns a group's mean from one draw's sums over all shards.
+func (q *Query) Value(sums []float64, group, mean int) float64 {
+	return sums[q.index(group, mean)] / q.Weight(sums, group)
+}
+
+// Weight returns a group's total weight.
+func (q *Query) Weight(sums []float64, group int) float64 { return sums[q.index(group, -1)] }
+
+func (q *Query) index(group, mean int) int { return group*(1+len(q.Means)) + 1 + mean }
+
+// Mean is the outcome's expectation in a world.
+type Mean struct {
+	Outcome string `json:"outcome"`
+	// Event lists the levels whose probability is meant, if the outcome has levels.
+	Event []string `json:"event,omitempty"`
+	World World    `json:"world"`
+	// Nodes is the number of quadrature nodes for each gaussian variable in the closed form.
+	Nodes int `json:"nodes,omitempty"`
+}
+
+// World says how each variable gets its value. One with no rule follows its
+// model, or stays as observed if it has none.
+type World struct {
+	Rules []Rule `json:"rules,omitempty"`
+	// Mediators take the values that they have under Source.
+	Mediators []string `json:"mediators,omitempty"`
+	Source    []Rule   `json:"source,omitempty"`
+	// Independent takes them from another person with the same baseline
+	// covariates, G(a), rather than from the same person, M(a).
+	Independent bool `json:"independent,omitempty"`
+}
+
+// Rule sets a variable, to a Value or at random.
+type Rule struct {
+	Variable string `json:"variable"`
+	// Value is a level or an expression.
+	Value   string   `json:"value,omitempty"`
+	Chances []Chance `json:"chances,omitempty"`
+}
+
+// Chance is the probability of a level, as an expression. With no Level, it is
+// that of the second of two.
+type Chance struct {
+	Level       string `json:"level,omitempty"`
+	Probability string `json:"probability"`
+}

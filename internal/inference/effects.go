@@ -1,0 +1,92 @@
+package inference
+
+import (
+	"context"
+	"encoding/json"
+	"runtime"
+	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/random"
+)
+
+// A batch of draws is large enough to repay finding a shard's distinct
+// covariates, and small enough for progress to show.
+const effectBatch = 250
+
+// means evaluates a query for consecutive draws, the first of which has that index under key.
+func (s *summer) means(ctx context.Context, q *gformula.Query, thetas []float64, key random.Key, first int) ([]float64, error) {
+	text, err := json.Marshal(q)
+	if err != nil {
+		return nil, err
+	}
+	task := compute.Task{Thetas: thetas, Query: string(text)}
+	for d := range len(thetas) / len(s.System.Parameters) {
+		task.Keys = append(task.Keys, uint64(key.At(first+d)))
+	}
+	sums := make([]float64, len(task.Keys)*q.Width())
+	return sums, s.sum(ctx, task, sums)
+}
+
+// Evaluate reads each chain's draws from the journal and runs the g-formula on
+// them. It returns the query's sums for each draw, chain after chain.
+func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Journal) ([][]float64, error) {
+	size, total := len(p.System.Parameters), p.Settings.Chains*p.Settings.Draws
+	sums := make([][]float64, total)
+	var done atomic.Int64
+	p.report(PhaseEffects, 0, int64(total))
+
+	evaluate := func(ctx context.Context, chain int) error {
+		draws, err := journal.Draws(chain)
+		if err != nil {
+			return err
+		}
+		s, key, first := &summer{Problem: p}, random.Seed(p.Settings.Seed).For("effects").At(chain), 0
+		for batch := range slices.Chunk(draws, effectBatch*(size+Statistics)) {
+			var thetas []float64
+			for draw := range slices.Chunk(batch, size+Statistics) {
+				thetas = append(thetas, draw[:size]...)
+			}
+			answer, err := s.means(ctx, &plan.Query, thetas, key, first)
+			if err != nil {
+				return err
+			}
+			for one := range slices.Chunk(answer, plan.Query.Width()) {
+				sums[chain*p.Settings.Draws+first], first = one, first+1
+			}
+			p.report(PhaseEffects, done.Add(int64(len(thetas)/size)), int64(total))
+		}
+		return nil
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(max(2, runtime.GOMAXPROCS(0)))
+	for chain := range p.Settings.Chains {
+		group.Go(func() error { return Protect(func() error { return evaluate(ctx, chain) }) })
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	return sums, checkFinite(plan, sums)
+}
+
+// EffectDraws returns each effect's draws, from the sums that Evaluate gave.
+func EffectDraws(plan *estimand.Plan, sums [][]float64) [][]float64 {
+	draws := make([][]float64, len(plan.Effects))
+	for i := range draws {
+		draws[i] = each(sums, func(s []float64) float64 { return plan.Value(&plan.Effects[i], s) })
+	}
+	return draws
+}
+
+func each(rows [][]float64, f func(row []float64) float64) []float64 {
+	values := make([]float64, len(rows))
+	for i, row := range rows {
+		values[i] = f(row)
+	}
+	return values
+}

@@ -1,0 +1,161 @@
+// Package inference takes a loaded analysis to its posterior effects. It runs
+// the chains and the g-formula against Workers, and records draws in a Journal,
+// without knowing whether either is in this process.
+package inference
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Workers holds all the shards of a run.
+type Workers interface {
+	// Run writes each shard's answer to its own equal part of out, in shard
+	// order. It is safe for concurrent use.
+	Run(ctx context.Context, task *compute.Task, out []float64) error
+}
+
+// Settings are the sampler's, with every default filled in.
+type Settings struct {
+	Seed   uint64 `json:"seed"`
+	Chains int    `json:"chains"`
+	// Warmup may be nuts.AutoWarmup.
+	Warmup int    `json:"warmup"`
+	Draws  int    `json:"draws"`
+	Method string `json:"method"`
+}
+
+// The phases of a run, as Progress names them.
+const (
+	PhaseLoad    = "load"
+	PhaseMode    = "mode"
+	PhaseWarmup  = "warmup"
+	PhaseSample  = "sampling"
+	PhaseEffects = "effects"
+)
+
+// Progress hears how much of a phase is done, from several goroutines at once.
+type Progress func(phase string, done, total int64)
+
+// Problem is a loaded analysis, with workers for its shards.
+type Problem struct {
+	System   *model.System
+	Prior    *prior.Prior
+	Settings Settings
+	Kernels  *vec.Kernels
+
+	Workers        Workers
+	Shards         int
+	Rows, Patterns int64
+	// Lockstep carries all chains' gradients in one round. Without it each chain
+	// calls the workers by itself, which is better when a gradient costs less
+	// than passing it between goroutines.
+	Lockstep bool
+
+	Progress Progress
+}
+
+// A round's request and its answer each stay below these numbers of values.
+const (
+	maxRequestValues = 1 << 17
+	maxAnswerValues  = 1 << 22
+)
+
+func (p *Problem) report(phase string, done, total int64) {
+	if p.Progress != nil {
+		p.Progress(phase, done, total)
+	}
+}
+
+// summer adds the shards' answers. It keeps scratch space, so each goroutine has its own.
+type summer struct {
+	*Problem
+	part     compute.Task
+	partials []float64
+}
+
+// sum evaluates a task on the whole table, in as few rounds as the limits allow.
+// The shards are added in order, so the bits do not depend on where they are held.
+func (s *summer) sum(ctx context.Context, task compute.Task, out []float64) error {
+	size := len(s.System.Parameters)
+	count := len(task.Thetas) / size
+	width := len(out) / count
+	batch := count
+	if count > 1 {
+		batch = max(1, min(maxRequestValues/size, maxAnswerValues/(s.Shards*width)))
+	}
+	for from := 0; from < count; from += batch {
+		to := min(from+batch, count)
+		s.part = task
+		if s.part.Thetas = task.Thetas[from*size : to*size]; task.Keys != nil {
+			s.part.Keys = task.Keys[from:to]
+		}
+		total := out[from*width : to*width]
+		if len(s.partials) < s.Shards*len(total) {
+			s.partials = make([]float64, s.Shards*len(total))
+		}
+		if err := s.Workers.Run(ctx, &s.part, s.partials[:s.Shards*len(total)]); err != nil {
+			return err
+		}
+		copy(total, s.partials)
+		for shard := 1; shard < s.Shards; shard++ {
+			floats.Add(total, s.partials[shard*len(total):(shard+1)*len(total)])
+		}
+	}
+	return nil
+}
+
+func (p *Problem) likelihood(ctx context.Context) posterior.Likelihood {
+	s := &summer{Problem: p}
+	return func(nodes int, thetas, out []float64) error {
+		return s.sum(ctx, compute.Task{Thetas: thetas, Nodes: nodes}, out)
+	}
+}
+
+// FindGeometry finds the posterior's mode and the sampler's coordinates.
+func (p *Problem) FindGeometry(ctx context.Context) (*posterior.Geometry, error) {
+	p.report(PhaseMode, 0, 0)
+	post, err := posterior.New(p.System, p.Prior, p.Kernels)
+	if err != nil {
+		return nil, err
+	}
+	return post.FindGeometry(p.likelihood(ctx))
+}
+
+func (p *Problem) coordinates(g *posterior.Geometry) (*posterior.Map, error) {
+	post, err := posterior.New(p.System, p.Prior, p.Kernels)
+	if err != nil {
+		return nil, err
+	}
+	return post.Compile(g), nil
+}
+
+// Local is the embedded worker: a job that holds every shard.
+type Local struct {
+	job    *compute.Job
+	shards []int
+}
+
+// NewLocal returns the Workers of a job that holds all of its shards.
+func NewLocal(job *compute.Job, shards int) *Local {
+	l := &Local{job: job}
+	for i := range shards {
+		l.shards = append(l.shards, i)
+	}
+	return l
+}
+
+// Run implements Workers.
+func (l *Local) Run(ctx context.Context, task *compute.Task, out []float64) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return l.job.Run(ctx, task, l.shards, out)
+}

@@ -1,0 +1,164 @@
+package inference
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/random"
+	"github.com/bdfusion/bdf/internal/special"
+)
+
+const (
+	// probeDraws from the normal approximation try out the g-formula before sampling.
+	probeDraws = 8
+	// Doubling the nodes may move a mean by this share of its spread over those draws.
+	meanTolerance = 1e-4
+	// The closed form is affordable if a draw takes this many terms in all, or this many for each person.
+	affordableTerms     = 4e6
+	affordablePerPerson = 64
+)
+
+// CheckMethod refuses a closed form that cannot exist. It needs no workers.
+func (p *Problem) CheckMethod(plan *estimand.Plan) error {
+	for mean := range plan.Query.Means {
+		if obstacle := p.obstacle(plan.Query.Means[mean], 2); obstacle != "" && p.Settings.Method == gformula.ClosedForm {
+			return noClosedForm(plan, mean, obstacle)
+		}
+	}
+	return nil
+}
+
+func noClosedForm(plan *estimand.Plan, mean int, obstacle string) error {
+	e := plan.Effects[slices.IndexFunc(plan.Effects, func(e estimand.Effect) bool { return slices.Contains(e.Means, mean) })]
+	return e.Errorf("%s has no closed form, because %s; use --method sim or auto", e.Name, obstacle)
+}
+
+// obstacle says why a mean cannot be summed with that many nodes, or is empty.
+func (p *Problem) obstacle(mean gformula.Mean, nodes int) string {
+	mean.Nodes = nodes
+	shape, err := gformula.Describe(p.System, mean)
+	switch {
+	case err != nil:
+		return err.Error()
+	case shape.Obstacle != "":
+		return shape.Obstacle
+	case shape.Terms > gformula.MaxTerms || nodes > special.MaxNodes:
+		return fmt.Sprintf("an accurate sum has more than the limit of %d terms for each row", gformula.MaxTerms)
+	case p.Settings.Method != gformula.ClosedForm && shape.Terms*float64(p.Patterns) > max(affordableTerms, affordablePerPerson*float64(p.Rows)):
+		return "the sum costs far more than simulation"
+	}
+	return ""
+}
+
+// ChooseMethod completes the plan's query, and tries it out so that an effect
+// that cannot be computed is refused before sampling.
+func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan *estimand.Plan) error {
+	coordinates, err := p.coordinates(g)
+	if err != nil {
+		return err
+	}
+	thetas, _ := coordinates.Probes(probeDraws)
+	try := func(q gformula.Query) ([][]float64, error) {
+		sums, err := (&summer{Problem: p}).means(ctx, &q, slices.Concat(thetas...), random.Seed(0).For("probe"), 0)
+		return slices.Collect(slices.Chunk(sums, q.Width())), err
+	}
+
+	q := &plan.Query
+	if q.Method = gformula.ClosedForm; p.Settings.Method == gformula.Simulation {
+		q.Method = gformula.Simulation
+	}
+	for mean := 0; mean < len(q.Means) && q.Method == gformula.ClosedForm; mean++ {
+		obstacle, err := p.chooseNodes(&q.Means[mean], try)
+		switch {
+		case err != nil:
+			return err
+		case obstacle != "" && p.Settings.Method == gformula.ClosedForm:
+			return noClosedForm(plan, mean, obstacle)
+		case obstacle != "":
+			q.Method = gformula.Simulation
+		}
+	}
+
+	// Membership is tried apart, since a resample may miss a small subgroup by chance.
+	members := gformula.Query{Method: gformula.ClosedForm, Groups: q.Groups}
+	weights, err := try(members)
+	if err != nil {
+		return err
+	}
+	for _, e := range plan.Effects {
+		if !(members.Weight(weights[0], e.Group) > 0) {
+			return e.Errorf("no row of the main table is in the subgroup %s, or its condition is undefined in some; change the condition", e.Subgroup)
+		}
+	}
+	sums, err := try(*q)
+	if err != nil {
+		return err
+	}
+	return checkFinite(plan, sums)
+}
+
+// chooseNodes doubles the nodes until that no longer matters.
+func (p *Problem) chooseNodes(mean *gformula.Mean, try func(gformula.Query) ([][]float64, error)) (obstacle string, err error) {
+	shape, err := gformula.Describe(p.System, *mean)
+	if err != nil || !shape.Quadrature {
+		return p.obstacle(*mean, 0), err
+	}
+	for mean.Nodes = 2; ; mean.Nodes *= 2 {
+		doubled := *mean
+		doubled.Nodes *= 2
+		if obstacle := p.obstacle(doubled, doubled.Nodes); obstacle != "" {
+			return obstacle, nil
+		}
+		q := gformula.Query{Method: gformula.ClosedForm, Groups: []string{""}, Means: []gformula.Mean{*mean, doubled}}
+		sums, err := try(q)
+		if err != nil {
+			return "", err
+		}
+		var values []float64
+		var change float64
+		for _, s := range sums {
+			values, change = append(values, q.Value(s, 0, 1)), max(change, math.Abs(q.Value(s, 0, 1)-q.Value(s, 0, 0)))
+		}
+		if math.IsNaN(change) {
+			return "it is undefined for extreme values of a gaussian variable", nil
+		}
+		if change <= meanTolerance*stat.StdDev(values, nil)+1e-13*math.Abs(values[0]) {
+			return "", nil
+		}
+	}
+}
+
+// checkFinite refuses to summarise draws of which any is not a number.
+func checkFinite(plan *estimand.Plan, sums [][]float64) error {
+	q := &plan.Query
+	for i := range plan.Effects {
+		e := &plan.Effects[i]
+		for _, s := range sums {
+			switch x := plan.Value(e, s); {
+			case !math.IsNaN(x) && !math.IsInf(x, 0):
+			case q.Weight(s, e.Group) == 0 || e.Against >= 0 && q.Weight(s, e.Against) == 0:
+				return e.Errorf("the subgroup %s is so small that a resample had nobody in it; use --method cf, or a larger subgroup", e.Subgroup)
+			default:
+				return undefined(plan, e, s)
+			}
+		}
+	}
+	return nil
+}
+
+func undefined(plan *estimand.Plan, e *estimand.Effect, sums []float64) error {
+	for _, mean := range e.Means {
+		if x := plan.Query.Value(sums, e.Group, mean); math.IsNaN(x) || math.IsInf(x, 0) {
+			return e.Errorf("%s cannot be computed, because the mean outcome is not a number under {%s}; check that each rule gives a level of its variable, that each probability stays between 0 and 1, and that no term takes the logarithm or root of a value that can be negative or zero",
+				e.Name, plan.Worlds[mean])
+		}
+	}
+	return e.Errorf("%s cannot be computed, because its denominator is zero; ask for a difference", e.Name)
+}

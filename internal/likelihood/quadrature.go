@@ -1,0 +1,180 @@
+package likelihood
+
+import (
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/special"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Continuous unmeasured variables are integrated by Gauss–Hermite quadrature
+// over their standardised residuals e, whose prior is N(0, I). Where a later
+// response can make the integrand much narrower than that, each row's nodes are
+// moved to its Laplace approximation, e = centre + spread·x.
+//
+// The gradient holds the nodes fixed. It is then the quadrature of the true
+// gradient, and as accurate as the likelihood itself.
+
+const (
+	// nonQuadraticSteps Newton steps of at most longestStep reach 12 deviations.
+	nonQuadraticSteps = 8
+	longestStep       = 1.5
+	// Where the integrand is not log-concave, a step may double the spread at most.
+	leastCurvature = 0.25
+)
+
+func isContinuous(m *model.Model) bool { return m.Unmeasured() && m.Levels() == nil }
+
+// HasQuadrature reports whether any unmeasured variable is continuous.
+func HasQuadrature(s *model.System) bool { return slices.ContainsFunc(s.Models, isContinuous) }
+
+// frame places the nodes for one joint value of the discrete variables.
+type frame struct {
+	centre []tape.Value
+	spread [][]tape.Value
+	logDet tape.Value
+}
+
+func (c compiler) at(f frame, x []float64) []tape.Value {
+	e := slices.Clone(f.centre)
+	for i := range e {
+		for k := range x {
+			e[i] = c.Add(e[i], c.Scale(x[k], f.spread[i][k]))
+		}
+	}
+	return e
+}
+
+// integrate returns a joint for each node, with its weight included.
+func (c compiler) integrate(values model.Values, nodes int) []joint {
+	var sizes []int
+	for _, m := range c.mixed {
+		if isContinuous(m) {
+			sizes = append(sizes, nodes)
+		}
+	}
+	if sizes == nil {
+		return []joint{c.joint(c.mixed, values, nil)}
+	}
+
+	f := frame{centre: make([]tape.Value, len(sizes))}
+	for i := range sizes {
+		f.spread = append(f.spread, make([]tape.Value, len(sizes)))
+		f.spread[i][i] = tape.One
+	}
+	steps := c.newtonSteps()
+	for range steps {
+		f = c.recentre(f, values, steps > 1)
+	}
+
+	var joints []joint
+	points, weights := special.NormalRule(nodes)
+	for index := range grid(sizes) {
+		x, logWeight := make([]float64, len(sizes)), 0.0
+		for i, q := range index {
+			x[i] = points[q]
+			logWeight += vec.Log(weights[q]) + x[i]*x[i]/2
+		}
+		j := c.joint(c.mixed, values, c.at(f, x))
+		j.log = c.Add(j.log, c.Const(logWeight), f.logDet)
+		joints = append(joints, j)
+	}
+	return joints
+}
+
+// newtonSteps says how much centring the integrand needs. A response with
+// levels tells little about U, and one step is exact for a linear gaussian one.
+func (c compiler) newtonSteps() int {
+	continuous := func(v int) bool { m := c.system.ModelOf(v); return m != nil && isContinuous(m) }
+	narrow, quadratic := false, true
+	for _, m := range c.mixed {
+		if !slices.ContainsFunc(m.Parents, continuous) {
+			continue
+		}
+		narrow = narrow || !m.Unmeasured() && m.Levels() == nil
+		if m.Levels() == nil {
+			quadratic = quadratic && m.Family == family.Gaussian && m.LinearIn(continuous)
+		}
+	}
+	switch {
+	case !narrow:
+		return 0
+	case quadratic:
+		return 1
+	}
+	return nonQuadraticSteps
+}
+
+// recentre takes one Newton step, with derivatives from differences over one
+// unit of the current spread.
+func (c compiler) recentre(f frame, values model.Values, damped bool) frame {
+	d := len(f.centre)
+	logDensity := func(offset float64, axes ...int) tape.Value {
+		x := make([]float64, d)
+		for _, i := range axes {
+			x[i] = offset
+		}
+		j := c.joint(c.mixed, values, c.at(f, x))
+		return c.Add(j.log, c.Log(j.factor))
+	}
+	middle := logDensity(0)
+	slope, curvature := make([]tape.Value, d), make([][]tape.Value, d)
+	for i := range d {
+		up, down := logDensity(1, i), logDensity(-1, i)
+		slope[i] = c.Scale(0.5, c.Sub(up, down))
+		for k := range i {
+			curvature[i] = append(curvature[i], c.Sub(c.Add(up, logDensity(1, k)), c.Add(middle, logDensity(1, i, k))))
+		}
+		curvature[i] = append(curvature[i], c.Sub(c.Add(middle, middle), c.Add(up, down)))
+	}
+
+	// With curvature = LLᵀ, the new spread is spread·L⁻ᵀ, and the step is that times L⁻¹·slope.
+	l := c.cholesky(curvature)
+	slope = c.solveLower(l, slope)
+	next := frame{logDet: f.logDet}
+	step, longest := make([]tape.Value, d), c.Const(longestStep)
+	for i := range d {
+		next.spread = append(next.spread, c.solveLower(l, f.spread[i]))
+		next.logDet = c.Sub(next.logDet, c.Log(l[i][i]))
+		for k := range d {
+			step[i] = c.Add(step[i], c.Mul(next.spread[i][k], slope[k]))
+		}
+		longest = c.Max(longest, step[i], c.Neg(step[i]))
+	}
+	damping := tape.One
+	if damped {
+		damping = c.Div(c.Const(longestStep), longest)
+	}
+	for i := range d {
+		next.centre = append(next.centre, c.Add(f.centre[i], c.Mul(damping, step[i])))
+	}
+	return next
+}
+
+// cholesky factors a lower triangle, raising any pivot below leastCurvature.
+func (c compiler) cholesky(a [][]tape.Value) [][]tape.Value {
+	l := make([][]tape.Value, len(a))
+	for i := range a {
+		l[i] = c.solveLower(l[:i], a[i][:i])
+		pivot := a[i][i]
+		for _, x := range l[i] {
+			pivot = c.Sub(pivot, c.Mul(x, x))
+		}
+		l[i] = append(l[i], c.Sqrt(c.Max(c.Const(leastCurvature), pivot)))
+	}
+	return l
+}
+
+func (c compiler) solveLower(l [][]tape.Value, rhs []tape.Value) []tape.Value {
+	x := slices.Clone(rhs)
+	for i := range x {
+		for k := range i {
+			x[i] = c.Sub(x[i], c.Mul(l[i][k], x[k]))
+		}
+		x[i] = c.Div(x[i], l[i][i])
+	}
+	return x
+}

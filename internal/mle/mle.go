@@ -1,0 +1,165 @@
+// Package mle fits one regression by maximum likelihood to a table that has
+// all of its variables, and gives the estimate and covariance that R would:
+// glm, nnet::multinom, MASS::polr, MASS::glm.nb or MASS::gamma.shape.
+package mle
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Estimate is a fitted model, in the order of its parameters.
+type Estimate struct {
+	Mean       []float64
+	Covariance *mat.SymDense
+}
+
+// UnboundedError says that the likelihood rises for ever along some parameters,
+// as it does under separation.
+type UnboundedError struct{ Parameters []model.Parameter }
+
+func (e *UnboundedError) Error() string {
+	return fmt.Sprintf("the likelihood has no maximum in %v", e.Parameters)
+}
+
+// ErrTooFewRows says that no degrees of freedom are left.
+var ErrTooFewRows = errors.New("there are no more rows than parameters")
+
+const (
+	maxIterations = 300
+	// The design is orthonormal, so these are changes in a typical row's predictor.
+	convergedStep = 1e-10
+	longestStep   = 5
+	// A step this short is taken without asking whether the objective rose,
+	// since rounding can hide that it did.
+	trustedStep = 1e-4
+	// A variance this large means that the steps stopped only because the score rounded to zero.
+	flatVariance = 1e9
+)
+
+// Fit fits m. With firth it maximises the likelihood times Jeffreys' prior,
+// which has a finite maximum even under separation; see SupportsFirth.
+func Fit(s *model.System, m *model.Model, data *table.Frame, firth bool, kernels *vec.Kernels) (*Estimate, error) {
+	if data.Total() <= float64(m.Size()) {
+		return nil, ErrTooFewRows
+	}
+	p, err := newProblem(s, m, data, kernels)
+	if err != nil {
+		return nil, err
+	}
+	p.firth = firth && SupportsFirth(m)
+	best, err := p.maximise()
+	if err != nil {
+		return nil, err
+	}
+
+	var inverse mat.SymDense
+	if err := best.factor.InverseTo(&inverse); err != nil || mat.Trace(&inverse) > flatVariance {
+		return nil, p.unbounded(best.phi)
+	}
+	p.followGLM(best.phi, &inverse)
+	return p.original(best.phi, &inverse), nil
+}
+
+// SupportsFirth reports whether Firth's penalty applies to m. It needs the
+// expected information, and only these families can be separated and have it.
+func SupportsFirth(m *model.Model) bool {
+	return m.Family == family.Binomial || m.Family == family.Categorical || m.Family == family.Poisson
+}
+
+// maximise is Fisher scoring with step halving.
+func (p *problem) maximise() (*point, error) {
+	at := p.evaluate(p.start())
+	if at == nil {
+		return nil, p.unbounded(p.start())
+	}
+	for range maxIterations {
+		var solved mat.VecDense
+		if at.factor.SolveVecTo(&solved, mat.NewVecDense(len(at.phi), at.score)) != nil {
+			break
+		}
+		step := solved.RawVector().Data
+		length := floats.Norm(step, math.Inf(1))
+		if length < convergedStep {
+			return at, nil
+		}
+		next := p.advance(at, step, min(1, longestStep/length), trustedStep/length)
+		if next == nil {
+			break
+		}
+		at = next
+	}
+	return nil, p.unbounded(at.phi)
+}
+
+func (p *problem) advance(from *point, step []float64, fraction, trusted float64) *point {
+	for ; fraction > 1e-12; fraction /= 2 {
+		next := p.evaluate(floats.AddScaledTo(make([]float64, len(step)), from.phi, fraction, step))
+		if next != nil && (next.objective > from.objective || fraction < trusted) {
+			return next
+		}
+	}
+	return nil
+}
+
+// unbounded blames the parameters that have run furthest, each measured by the
+// range of its column.
+func (p *problem) unbounded(phi []float64) error {
+	m := p.model
+	theta := p.original(phi, nil).Mean
+	start := p.original(p.start(), nil).Mean
+	distance := make([]float64, len(theta))
+	for i := range theta {
+		distance[i] = math.Abs(theta[i] - start[i])
+		if i < m.Equations*len(m.Columns) {
+			distance[i] *= p.ranges[i%len(m.Columns)]
+		}
+	}
+	if p.family() == family.Gaussian || p.family() == family.Gamma {
+		clear(distance[:len(distance)-1]) // only a perfect fit has no maximum
+	}
+	e := &UnboundedError{}
+	for i, parameter := range m.Parameters() {
+		if distance[i] >= slices.Max(distance)/3 {
+			e.Parameters = append(e.Parameters, parameter)
+		}
+	}
+	return e
+}
+
+// followGLM replaces the maximum likelihood dispersion by summary.glm's.
+func (p *problem) followGLM(phi []float64, covariance *mat.SymDense) {
+	last, n := len(phi)-1, floats.Sum(p.weights)
+	freedom := n - float64(last)
+	var scale float64
+	switch p.family() {
+	case family.Gaussian:
+		scale = n / freedom
+		phi[last] += vec.Log(scale) / 2
+		covariance.SetSym(last, last, 1/(2*freedom))
+	case family.Gamma:
+		var pearson float64
+		for i, eta := range p.predictors(phi)[0] {
+			residual := p.y[i]*vec.Exp(-eta) - 1
+			pearson += p.weights[i] * residual * residual
+		}
+		scale = vec.Exp(phi[last]) * pearson / freedom
+	default:
+		return
+	}
+	for i := range last {
+		for j := range i + 1 {
+			covariance.SetSym(i, j, scale*covariance.At(i, j))
+		}
+	}
+}

@@ -1,0 +1,132 @@
+package model
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/tape"
+)
+
+// coding is how one variable of a formula enters the design: as one numeric
+// column, or as an indicator for each level.
+type coding struct {
+	columns []Column
+	factor  bool
+}
+
+// expand sets the model's columns as R's model.matrix does with treatment contrasts.
+func (m *Model) expand(f *formula.Formula) error {
+	if f.Intercept && m.Family != family.Ordinal {
+		m.Columns = []Column{{Name: Intercept}}
+	}
+	// With no intercept, the first factor keeps its reference level in its place.
+	needsIntercept := !f.Intercept
+	for i, term := range f.Terms {
+		columns := []Column{{}}
+		for k, v := range term {
+			c, err := m.system.code(f.Variables[v])
+			if err != nil {
+				return err
+			}
+			if c.factor {
+				// A factor drops its reference level if an earlier term spans the rest of this one.
+				rest := slices.Delete(slices.Clone(term), k, k+1)
+				spanned := len(rest) == 0 || slices.ContainsFunc(f.Terms[:i], func(t formula.Term) bool { return t.Contains(rest) })
+				if spanned && !needsIntercept {
+					c.columns = c.columns[1:]
+				}
+				needsIntercept = false
+			}
+			if len(m.Columns)+len(columns)*len(c.columns) > MaxParameters {
+				return fmt.Errorf("the model of %s has more than the limit of %d coefficients; use fewer levels or interactions", m.Name, MaxParameters)
+			}
+			columns = interact(columns, c.columns)
+		}
+		m.Columns = append(m.Columns, columns...)
+	}
+	for _, o := range f.Offsets {
+		e, err := m.system.Bind(o)
+		if err != nil {
+			return err
+		}
+		m.Offsets = append(m.Offsets, e)
+	}
+	for _, e := range m.Exprs() {
+		m.Parents = merge(m.Parents, e.Reads)
+	}
+	return m.checkNames()
+}
+
+// checkNames refuses clashes such as level 2 of x1 with level 12 of x, since
+// priors are matched by name.
+func (m *Model) checkNames() error {
+	names := slices.Clone(m.Extras)
+	for _, c := range m.Columns {
+		if slices.Contains(names, c.Name) {
+			return fmt.Errorf("two parameters of the model of %s would be called %s; rename a column or a level", m.Name, c.Name)
+		}
+		names = append(names, c.Name)
+	}
+	return nil
+}
+
+// interact multiplies out two sets of columns, the left varying fastest.
+func interact(left, right []Column) []Column {
+	var columns []Column
+	for _, r := range right {
+		for _, l := range left {
+			name := r.Name
+			if l.Name != "" {
+				name = l.Name + ":" + r.Name
+			}
+			columns = append(columns, Column{name, slices.Concat(l.Parts, r.Parts), merge(l.Reads, r.Reads)})
+		}
+	}
+	return columns
+}
+
+// FactorArgument returns x if e is factor(x).
+func FactorArgument(e *formula.Expr) (*formula.Expr, bool) {
+	if (e.IsCall("factor") || e.IsCall("as.factor")) && len(e.Args) == 1 {
+		return e.Args[0], true
+	}
+	return e, false
+}
+
+func (s *System) code(e *formula.Expr) (coding, error) {
+	inner, asFactor := FactorArgument(e)
+	x, err := s.bind(inner)
+	if err != nil {
+		return coding{}, err
+	}
+	var levels []string
+	var values []float64
+	switch {
+	case inner.Kind == formula.Name && (asFactor || s.Variables[x.Variable].Factor):
+		levels, values = s.Variables[x.Variable].Levels, s.levelValues[x.Variable]
+	case x.Logical:
+		levels, values = []string{"FALSE", "TRUE"}, Indexes(2)
+	case asFactor:
+		return coding{}, fmt.Errorf("%s is not supported: factor() takes one column or a comparison, so add the grouped column to the data", e)
+	default:
+		return coding{columns: []Column{{e.String(), []*Expr{x}, x.Reads}}}, s.checkNumeric(x, inner)
+	}
+	if len(levels) < 2 {
+		return coding{}, fmt.Errorf("%s has only one level, so it is constant; remove it from the formula", e)
+	}
+
+	c := coding{factor: true}
+	for k, level := range levels {
+		is := &Expr{Reads: x.Reads, Jumps: x.Reads, Logical: true, Variable: -1}
+		is.Emit = func(b *tape.Builder, at Values) tape.Value { return b.Equal(x.Emit(b, at), b.Const(values[k])) }
+		c.columns = append(c.columns, Column{e.String() + level, []*Expr{is}, x.Reads})
+	}
+	return c, nil
+}
+
+// merge returns the union of two sets of variables, in ascending order.
+func merge(a, b []int) []int {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
+}

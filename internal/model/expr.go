@@ -1,0 +1,224 @@
+package model
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/tape"
+)
+
+// Expr is an expression whose names and levels have been resolved.
+type Expr struct {
+	// Emit evaluates it at the given values.
+	Emit func(b *tape.Builder, values Values) tape.Value
+	// Reads lists its variables, and Jumps those in which it is not smooth.
+	Reads, Jumps []int
+	// Logical is set if it is 1 for true and 0 for false.
+	Logical bool
+	// Variable is the variable that the expression is, or -1.
+	Variable int
+}
+
+// Constant returns an expression that is always x.
+func Constant(x float64) *Expr {
+	return &Expr{Variable: -1, Emit: func(b *tape.Builder, _ Values) tape.Value { return b.Const(x) }}
+}
+
+// Bind resolves a numeric or logical expression.
+func (s *System) Bind(e *formula.Expr) (*Expr, error) {
+	x, err := s.bind(e)
+	if err != nil {
+		return nil, err
+	}
+	return x, s.checkNumeric(x, e)
+}
+
+// IsText reports whether a variable's levels are words, which arithmetic cannot use.
+func (s *System) IsText(variable int) bool {
+	levels := s.Variables[variable].Levels
+	for k, level := range levels {
+		if x, ok := table.ParseNumber(level); !ok || x != s.levelValues[variable][k] {
+			return !slices.Equal(levels, []string{"FALSE", "TRUE"})
+		}
+	}
+	return false
+}
+
+func (s *System) checkNumeric(x *Expr, e *formula.Expr) error {
+	if x.Variable >= 0 && s.IsText(x.Variable) {
+		v := s.Variables[x.Variable]
+		return fmt.Errorf("%s is a factor, so it has no numeric value; compare it with a level, as in %s == %q", e, formula.Quote(v.Name), v.Levels[len(v.Levels)-1])
+	}
+	return nil
+}
+
+func (s *System) bind(e *formula.Expr) (*Expr, error) {
+	switch {
+	case e.Kind == formula.Number:
+		x := Constant(e.Number)
+		x.Logical = e.Text != ""
+		return x, nil
+	case e.Kind == formula.Text:
+		return nil, fmt.Errorf("the text %s can only be compared with a factor", e)
+	case e.Kind == formula.Name:
+		return s.bindName(e.Text)
+	case len(e.Args) == 1 && (e.Text == "(" || e.Text == "I"):
+		return s.bind(e.Args[0])
+	case e.Text == "%in%":
+		return s.bindMembership(e)
+	case e.Kind == formula.Operator && comparisons[e.Text] != nil:
+		return s.bindComparison(e.Text, e.Args[0], e.Args[1])
+	}
+	f, err := lookUp(e)
+	if err != nil {
+		return nil, err
+	}
+	args := make([]*Expr, len(e.Args))
+	for i, a := range e.Args {
+		if args[i], err = s.Bind(a); err != nil {
+			return nil, err
+		}
+	}
+	return f.apply(args...), nil
+}
+
+func (s *System) bindName(name string) (*Expr, error) {
+	v := s.Variable(name)
+	if v < 0 {
+		return nil, fmt.Errorf("there is no variable %q; %s", name, invalid.Choices(name, s.Names()))
+	}
+	return &Expr{
+		Emit:  func(_ *tape.Builder, values Values) tape.Value { return values[v] },
+		Reads: []int{v}, Variable: v, Logical: slices.Equal(s.Variables[v].Levels, []string{"FALSE", "TRUE"}),
+	}, nil
+}
+
+// Level returns the stored value of one of a variable's levels.
+func (s *System) Level(variable int, text string) (float64, error) {
+	v := s.Variables[variable]
+	at := table.FindLevel(v.Levels, text)
+	if x, ok := table.ParseNumber(text); at < 0 && ok && !s.IsText(variable) {
+		at = slices.Index(s.levelValues[variable], x) // 1 for TRUE
+	}
+	if at < 0 {
+		return 0, fmt.Errorf("%q is not a level of %s; %s", text, v.Name, invalid.Choices(text, v.Levels))
+	}
+	return s.levelValues[variable][at], nil
+}
+
+// asLevel binds e as a level of the factor that other is. It gives nil if other
+// is no factor, or e is not a literal.
+func (s *System) asLevel(e *formula.Expr, other *Expr, exact bool) (*Expr, error) {
+	if other == nil || other.Variable < 0 || !s.Variables[other.Variable].Factor {
+		return nil, nil
+	}
+	text := e.Text
+	switch {
+	case e.Kind == formula.Number && (exact || s.IsText(other.Variable)):
+		text = e.String()
+	case e.Kind == formula.Name && s.Variable(e.Text) < 0, e.Kind == formula.Text:
+	default:
+		return nil, nil
+	}
+	x, err := s.Level(other.Variable, text)
+	return Constant(x), err
+}
+
+func (s *System) bindComparison(op string, left, right *formula.Expr) (*Expr, error) {
+	exact := op == "==" || op == "!="
+	sides := []*formula.Expr{left, right}
+	bound, errs := make([]*Expr, 2), make([]error, 2)
+	for i, side := range sides {
+		bound[i], errs[i] = s.bind(side)
+	}
+	for i, side := range sides {
+		factor := bound[1-i]
+		level, err := s.asLevel(side, factor, exact)
+		switch {
+		case err != nil:
+			return nil, err
+		case level == nil:
+			continue
+		case !exact && !s.Variables[factor.Variable].Ordered:
+			return nil, fmt.Errorf("%s has no order for %s to use; list its levels in order under `factors`", sides[1-i], op)
+		}
+		bound[i] = level
+		return comparison(op).apply(bound...), nil
+	}
+	for _, err := range errs {
+		if err != nil {
+			return nil, err
+		}
+	}
+	if a, b := bound[0].Variable, bound[1].Variable; a < 0 || b < 0 || !slices.Equal(s.Variables[a].Levels, s.Variables[b].Levels) {
+		for i, side := range sides {
+			if err := s.checkNumeric(bound[i], side); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return comparison(op).apply(bound...), nil
+}
+
+// bindMembership binds x %in% c(a, b, ...).
+func (s *System) bindMembership(e *formula.Expr) (*Expr, error) {
+	members := e.Args[1:]
+	if e.Args[1].IsCall("c") {
+		members = e.Args[1].Args
+	}
+	var found *Expr
+	for _, member := range members {
+		equal, err := s.bindComparison("==", e.Args[0], member)
+		if err != nil {
+			return nil, err
+		}
+		if found != nil {
+			equal = functions[signature{"|", 2}].apply(found, equal)
+		}
+		found = equal
+	}
+	return found, nil
+}
+
+// BindValue resolves an expression for the value of a variable, which may name
+// its levels. For a variable with two levels, true means the second.
+func (s *System) BindValue(e *formula.Expr, variable int) (*Expr, error) {
+	v := s.Variables[variable]
+	switch {
+	case e.Kind == formula.Operator && e.Text == "(":
+		return s.BindValue(e.Args[0], variable)
+	case e.IsCall("ifelse") && len(e.Args) == 3:
+		test, err := s.Bind(e.Args[0])
+		args := []*Expr{test, nil, nil}
+		for i := 1; i < 3 && err == nil; i++ {
+			args[i], err = s.BindValue(e.Args[i], variable)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return functions[signature{"ifelse", 3}].apply(args...), nil
+	case v.Factor:
+		if level, err := s.asLevel(e, &Expr{Variable: variable}, true); level != nil && (err == nil || e.Text != "TRUE" && e.Text != "FALSE") {
+			return level, err
+		}
+	}
+
+	x, err := s.bind(e)
+	switch {
+	case err != nil:
+		return nil, err
+	case x.Variable >= 0 && v.Factor && slices.Equal(s.Variables[x.Variable].Levels, v.Levels):
+		return x, nil
+	case x.Logical && len(v.Levels) == 2 && !v.Ordered:
+		return nil, fmt.Errorf("true would mean the second level of %s, whose order is not declared; list its levels under `factors`", v.Name)
+	case x.Logical && len(v.Levels) == 2 && !slices.Equal(s.levelValues[variable], []float64{1, 0}):
+		levels := s.levelValues[variable]
+		return functions[signature{"ifelse", 3}].apply(x, Constant(levels[1]), Constant(levels[0])), nil
+	case s.IsText(variable):
+		return nil, fmt.Errorf("%s does not give a level of %s; name levels, as in ifelse(x > 0, %q, %q)", e, v.Name, v.Levels[len(v.Levels)-1], v.Levels[0])
+	}
+	return x, s.checkNumeric(x, e)
+}

@@ -1,0 +1,236 @@
+// Package model holds a checked analysis: its variables with their levels, and
+// its regressions with their design columns and parameters. Nothing here is
+// special to any causal structure.
+package model
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/tape"
+)
+
+// MaxParameters bounds an analysis: the sampler's set-up holds dense matrices of this order.
+const MaxParameters = 1000
+
+// Spec is all that defines a System. It is stored in run files and sent to workers.
+type Spec struct {
+	// Variables lists the measured first, in the order of a shard's columns.
+	Variables []Variable   `json:"variables"`
+	Models    []Regression `json:"models"`
+}
+
+// Variable has one type and one list of levels for all tables, priors and effects.
+type Variable struct {
+	Name string `json:"name"`
+	// Levels is set for a factor, and for a number that is a binomial response
+	// or is used in factor(). Each is stored as table.LevelValues gives.
+	Levels []string `json:"levels,omitempty"`
+	// Factor says that a formula expands the bare name into contrasts.
+	Factor bool `json:"factor,omitempty"`
+	// Ordered says that the order of the levels was declared, or is natural.
+	Ordered    bool `json:"ordered,omitempty"`
+	Unmeasured bool `json:"unmeasured,omitempty"`
+}
+
+// Range describes the stored values that a variable takes in a table.
+type Range struct {
+	Min float64 `json:"min"`
+	Max float64 `json:"max"`
+	// Values lists them in ascending order, unless there are more than table.MaxLevels.
+	Values []float64 `json:"values,omitempty"`
+}
+
+// Regression is a model as written.
+type Regression struct {
+	Formula string `json:"formula"`
+	Family  string `json:"family"`
+	Link    string `json:"link"`
+}
+
+// Parameter names one element of θ.
+type Parameter struct {
+	Model string
+	// Level is set in a categorical model.
+	Level string
+	Term  string
+	// Bias is set if the main table cannot identify the parameter: it belongs to
+	// an unmeasured variable's model, or its term holds an unmeasured variable.
+	Bias bool
+}
+
+func (p Parameter) String() string {
+	if p.Level != "" {
+		return fmt.Sprintf("%s[%s,%s]", p.Model, p.Level, p.Term)
+	}
+	return fmt.Sprintf("%s[%s]", p.Model, p.Term)
+}
+
+// System is a compiled Spec.
+type System struct {
+	Spec       Spec
+	Variables  []Variable
+	Models     []*Model
+	Parameters []Parameter
+	// Measured is the number of measured variables, and so of a shard's columns.
+	Measured int
+
+	levelValues [][]float64
+	modelOf     []*Model
+}
+
+// ModelError is a fault in one of a Spec's models.
+type ModelError struct {
+	Index int
+	Err   error
+}
+
+func (e *ModelError) Error() string { return e.Err.Error() }
+
+// Compile checks a Spec, which may have come over a network, and lays out its parameters.
+func Compile(spec Spec) (*System, error) {
+	s := &System{Spec: spec, Variables: spec.Variables, modelOf: make([]*Model, len(spec.Variables))}
+	for i, v := range spec.Variables {
+		if s.Variable(v.Name) != i || !v.Unmeasured && i != s.Measured || len(v.Levels) > table.MaxLevels || v.Factor && len(v.Levels) == 0 {
+			return nil, fmt.Errorf("the variable %q is repeated, out of place or without proper levels", v.Name)
+		}
+		if !v.Unmeasured {
+			s.Measured++
+		}
+		s.levelValues = append(s.levelValues, table.LevelValues(v.Levels))
+	}
+	for i, r := range spec.Models {
+		if err := s.add(r); err != nil {
+			return nil, &ModelError{i, err}
+		}
+	}
+	for i, v := range spec.Variables {
+		if v.Unmeasured && s.modelOf[i] == nil {
+			return nil, fmt.Errorf("the unmeasured variable %s has no model", v.Name)
+		}
+	}
+	return s, nil
+}
+
+func (s *System) add(r Regression) error {
+	f, err := formula.Parse(r.Formula)
+	if err != nil {
+		return err
+	}
+	m := &Model{Regression: r, Name: f.Response, Index: len(s.Models), Response: s.Variable(f.Response), First: len(s.Parameters), system: s}
+	if m.Response < 0 {
+		return fmt.Errorf("there is no variable %q", f.Response)
+	}
+	levels := s.Variables[m.Response].Levels
+	var ok bool
+	if m.Law, ok = family.New(r.Family, r.Link, levels); !ok {
+		return fmt.Errorf("%s has %d levels, which a %s model with a %s link cannot have", m.Name, len(levels), r.Family, r.Link)
+	}
+	m.Equations, m.Extras = m.Law.Shape()
+	if err := m.expand(f); err != nil {
+		return err
+	}
+	usedBefore := slices.ContainsFunc(append(slices.Clone(s.Models), m), func(earlier *Model) bool { return slices.Contains(earlier.Parents, m.Response) })
+	if usedBefore || s.modelOf[m.Response] != nil {
+		return fmt.Errorf("the model of %s is repeated or out of causal order", m.Name)
+	}
+	if m.Unmeasured() && !family.HasLevels(r.Family) && r.Family != family.Gaussian {
+		return fmt.Errorf("the unmeasured variable %s cannot be %s", m.Name, r.Family)
+	}
+	if m.First+m.Size() > MaxParameters {
+		return fmt.Errorf("the models have more than the limit of %d parameters; use fewer levels or interactions", MaxParameters)
+	}
+
+	for e := range m.Equations {
+		level := ""
+		if r.Family == family.Categorical {
+			level = levels[e+1]
+		}
+		for _, c := range m.Columns {
+			s.Parameters = append(s.Parameters, Parameter{m.Name, level, c.Name, m.Unmeasured() || s.AnyUnmeasured(c.Reads)})
+		}
+	}
+	for _, name := range m.Extras {
+		s.Parameters = append(s.Parameters, Parameter{m.Name, "", name, m.Unmeasured()})
+	}
+	s.Models, s.modelOf[m.Response] = append(s.Models, m), m
+	return nil
+}
+
+// Variable returns the index of the named variable, or -1.
+func (s *System) Variable(name string) int {
+	return slices.IndexFunc(s.Variables, func(v Variable) bool { return v.Name == name })
+}
+
+// Names lists the variables.
+func (s *System) Names() []string {
+	names := make([]string, len(s.Variables))
+	for i, v := range s.Variables {
+		names[i] = v.Name
+	}
+	return names
+}
+
+// ModelOf returns a variable's model, or nil.
+func (s *System) ModelOf(variable int) *Model { return s.modelOf[variable] }
+
+// LevelValues returns the stored value of each of a variable's levels.
+func (s *System) LevelValues(variable int) []float64 { return s.levelValues[variable] }
+
+// AnyUnmeasured reports whether any of the variables is unmeasured.
+func (s *System) AnyUnmeasured(variables []int) bool {
+	return slices.ContainsFunc(variables, func(v int) bool { return v >= s.Measured })
+}
+
+// Values gives each variable a value on a tape.
+type Values []tape.Value
+
+// Observed returns the measured variables as a shard holds them. The caller
+// must set the unmeasured ones.
+func (s *System) Observed(b *tape.Builder) Values {
+	values := make(Values, len(s.Variables))
+	for v := range s.Measured {
+		values[v] = b.Input(v)
+	}
+	return values
+}
+
+// Translate maps x through the pairs from[k] → to[k].
+func Translate(b *tape.Builder, x tape.Value, from, to []float64) tape.Value {
+	if slices.Equal(from, to) {
+		return x
+	}
+	sum := tape.Zero
+	for k := range from {
+		sum = b.Add(sum, b.Scale(to[k], b.Equal(x, b.Const(from[k]))))
+	}
+	return sum
+}
+
+// Indexes returns 0, 1, ..., n-1.
+func Indexes(n int) []float64 {
+	indexes := make([]float64, n)
+	for k := range indexes {
+		indexes[k] = float64(k)
+	}
+	return indexes
+}
+
+// Admissible reports whether θ is in the parameter space: cut points must ascend.
+func (s *System) Admissible(theta []float64) bool {
+	for _, m := range s.Models {
+		if m.Family != family.Ordinal {
+			continue
+		}
+		cuts := theta[m.First+len(m.Columns) : m.First+m.Size()]
+		for k := 1; k < len(cuts); k++ {
+			if !(cuts[k-1] < cuts[k]) {
+				return false
+			}
+		}
+	}
+	return true
+}

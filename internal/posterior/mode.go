@@ -1,0 +1,201 @@
+package posterior
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+const (
+	maxNewtonSteps = 200
+	// differenceStep, in units of the current axes, gives the Hessian by central differences.
+	differenceStep = 1e-4
+	// The search ends this near the mode, in posterior standard deviations.
+	nearMode = 0.01
+	// No step moves the bias parameters by more prior standard deviations than
+	// this, lest it land near the mirror-image mode in which U's levels swap roles.
+	longestBiasStep = 1.5
+	// corrections bounds the gradient steps that bring a Newton step back to a curved ridge.
+	corrections = 3
+)
+
+// search finds the mode by Newton's method, whose Hessian comes from one batch
+// of gradients, and so from one round trip.
+type search struct {
+	*Posterior
+	likelihood Likelihood
+	nodes      int
+	gradients  int64
+
+	at *value
+	// axes has a column for each coordinate. At the mode, they whiten the Hessian.
+	axes *mat.Dense
+}
+
+// value is the log posterior at theta, which is -Inf if anything is not finite.
+type value struct {
+	theta, gradient []float64
+	logDensity      float64
+}
+
+func (s *search) evaluate(nodes int, thetas ...[]float64) ([]*value, error) {
+	out := make([]float64, len(thetas)*(s.size+1))
+	if err := s.likelihood(nodes, slices.Concat(thetas...), out); err != nil {
+		return nil, err
+	}
+	s.gradients += int64(len(thetas))
+	values := make([]*value, len(thetas))
+	for k, theta := range thetas {
+		own, distance := out[k*(s.size+1):(k+1)*(s.size+1)], s.priorDistance(theta)
+		v := &value{theta, own[:s.size], own[s.size] - floats.Dot(distance, distance)/2}
+		floats.Sub(v.gradient, multiply(s.whiten.T(), distance))
+		if total := v.logDensity + floats.Sum(v.gradient); math.IsNaN(total) || math.IsInf(total, 0) || !s.system.Admissible(theta) {
+			v.logDensity = math.Inf(-1)
+		}
+		values[k] = v
+	}
+	return values, nil
+}
+
+func (v *value) finite() bool { return !math.IsInf(v.logDensity, -1) }
+
+// moved returns from + scale·axes·y.
+func (s *search) moved(from []float64, scale float64, y []float64) []float64 {
+	return floats.AddScaledTo(make([]float64, s.size), from, scale, multiply(s.axes, y))
+}
+
+// slope returns the gradient along the axes.
+func (s *search) slope(v *value) []float64 { return multiply(s.axes.T(), v.gradient) }
+
+// climb goes from start to the mode, or as near as it can get.
+func (s *search) climb(start []float64) error {
+	values, err := s.evaluate(s.nodes, start)
+	if err != nil {
+		return err
+	}
+	if s.at = values[0]; !s.at.finite() {
+		return invalid.Errorf("the likelihood of the main table is not finite at the prior's mean; check that both tables use the same units, that cut points ascend, and that no term takes the logarithm or root of an unmeasured variable that can be zero or negative")
+	}
+	for range maxNewtonSteps {
+		settled, err := s.rewhiten()
+		if err != nil {
+			return err
+		}
+		step := s.slope(s.at)
+		improved := false
+		if floats.Norm(step, 2) > nearMode {
+			if improved, err = s.advance(step); err != nil {
+				return err
+			}
+		}
+		if settled && !improved {
+			break
+		}
+	}
+	return nil
+}
+
+// rewhiten turns and scales the axes so that the Hessian at the current point is
+// minus the identity, up to signs. It reports whether they were nearly right.
+func (s *search) rewhiten() (settled bool, err error) {
+	var thetas [][]float64
+	for k := range s.size {
+		axis := mat.Col(nil, k, s.axes)
+		for _, h := range []float64{differenceStep, -differenceStep} {
+			thetas = append(thetas, floats.AddScaledTo(make([]float64, s.size), s.at.theta, h, axis))
+		}
+	}
+	values, err := s.evaluate(s.nodes, thetas...)
+	if err != nil {
+		return false, err
+	}
+	if slices.ContainsFunc(values, func(v *value) bool { return !v.finite() }) {
+		s.axes.Scale(0.01, s.axes)
+		return false, nil
+	}
+	curvature := mat.NewDense(s.size, s.size, nil)
+	for k := range s.size {
+		floats.SubTo(curvature.RawRowView(k), s.slope(values[2*k+1]), s.slope(values[2*k]))
+	}
+	curvature.Scale(1/(2*differenceStep), curvature)
+
+	eigenvalues, vectors, ok := eigen(curvature)
+	if !ok {
+		return true, nil
+	}
+	settled = true
+	for k, lambda := range eigenvalues {
+		lambda = max(math.Abs(lambda), 1e-12*math.Abs(eigenvalues[0]), 1e-12)
+		settled = settled && lambda > 0.1 && lambda < 10
+		for i := range s.size {
+			vectors.Set(i, k, vectors.At(i, k)/math.Sqrt(lambda))
+		}
+	}
+	s.axes.Mul(mat.DenseCopyOf(s.axes), vectors)
+	return settled, nil
+}
+
+// eigen decomposes the symmetric part of m, largest eigenvalue first.
+func eigen(m *mat.Dense) (values []float64, vectors *mat.Dense, ok bool) {
+	n, _ := m.Dims()
+	negated := mat.NewSymDense(n, nil)
+	for i := range n {
+		for j := range i + 1 {
+			negated.SetSym(i, j, -(m.At(i, j)+m.At(j, i))/2)
+		}
+	}
+	var e mat.EigenSym
+	if !e.Factorize(negated, true) {
+		return nil, nil, false
+	}
+	values, vectors = e.Values(nil), &mat.Dense{}
+	floats.Scale(-1, values)
+	e.VectorsTo(vectors)
+	return values, vectors, true
+}
+
+// advance takes as much of the step as raises the posterior.
+func (s *search) advance(step []float64) (improved bool, err error) {
+	fraction := min(1, longestBiasStep/s.biasDistance(multiply(s.axes, step)))
+	for ; fraction*floats.Norm(step, 2) > nearMode/10; fraction /= 4 {
+		theta := s.moved(s.at.theta, fraction, step)
+		best := s.at
+		for previous, tries := math.Inf(-1), 0; tries <= corrections; tries++ {
+			values, err := s.evaluate(s.nodes, theta)
+			if err != nil {
+				return false, err
+			}
+			v := values[0]
+			if !(v.logDensity > previous) {
+				break
+			}
+			if previous = v.logDensity; previous > best.logDensity {
+				best = v
+			}
+			// Follow the gradient, but across the step only: along it, the fraction stands.
+			across := s.slope(v)
+			floats.AddScaled(across, -floats.Dot(across, step)/floats.Dot(step, step), step)
+			theta = s.moved(v.theta, min(1, longestBiasStep/s.biasDistance(multiply(s.axes, across))), across)
+		}
+		if best != s.at {
+			s.at = best
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
+// biasDistance is the largest move of a bias parameter, in prior standard deviations.
+func (s *search) biasDistance(change []float64) float64 {
+	var longest float64
+	for i, p := range s.system.Parameters {
+		if p.Bias {
+			longest = max(longest, math.Abs(change[i])/floats.Norm(s.scale.RawRowView(i), 2))
+		}
+	}
+	return longest
+}

@@ -1,0 +1,154 @@
+// Package posterior joins a prior to a likelihood, and finds coordinates in
+// which their product is close to a standard normal.
+//
+// Any such change of variables here has a constant Jacobian, so the sampler's
+// target is the exact posterior however rough the approximation.
+package posterior
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Likelihood evaluates the whole main table with the given number of quadrature
+// nodes. thetas holds one θ after another; for each, out gets the gradient and
+// then the log likelihood.
+type Likelihood func(nodes int, thetas, out []float64) error
+
+// Posterior is an unnormalised posterior density.
+type Posterior struct {
+	system  *model.System
+	kernels *vec.Kernels
+	size    int
+	// The log prior is -½‖whiten·(θ-mean)‖², and scale is a root of its covariance before inflation.
+	mean          []float64
+	whiten, scale *mat.Dense
+}
+
+// New returns the posterior of a system under a prior.
+func New(s *model.System, p *prior.Prior, kernels *vec.Kernels) (*Posterior, error) {
+	whiten, scale, err := p.Roots()
+	if err != nil {
+		return nil, err
+	}
+	mean, _ := p.Marginals()
+	n := len(mean)
+	return &Posterior{s, kernels, n, mean, mat.NewDense(n, n, whiten), mat.NewDense(n, n, scale)}, nil
+}
+
+// Geometry is a change of variables from the sampler's z to θ:
+//
+//	θ = Mode + Σ_k z_k·Axes[k] + Σ_{j≤i<Soft} z_i z_j·Bends[i(i+1)/2+j]
+//
+// Every bend lies in the span of the axes from Soft on, which is what keeps the
+// Jacobian constant.
+type Geometry struct {
+	Mode  []float64   `json:"mode"`
+	Axes  [][]float64 `json:"axes"`
+	Soft  int         `json:"soft"`
+	Bends [][]float64 `json:"bends,omitempty"`
+
+	// Nodes is the number of quadrature nodes, and QuadratureShift how far
+	// doubling them would move the posterior, in standard deviations.
+	Nodes           int     `json:"nodes,omitempty"`
+	QuadratureShift float64 `json:"quadrature_shift,omitempty"`
+	// Gradients counts those spent in finding all this.
+	Gradients int64 `json:"gradients"`
+}
+
+// Map is a Geometry compiled with the prior. It is safe for concurrent use.
+type Map struct {
+	*Posterior
+	geometry *Geometry
+	// origin + matrix·features gives θ and then the whitened distance from the prior's mean.
+	origin   []float64
+	matrix   *vec.Matrix
+	features int
+}
+
+// Compile returns the posterior in g's coordinates.
+func (p *Posterior) Compile(g *Geometry) *Map {
+	columns := slices.Concat(g.Axes, g.Bends)
+	for k, column := range columns {
+		columns[k] = slices.Concat(column, multiply(p.whiten, column))
+	}
+	origin := make([]float64, vec.Padded(2*p.size))
+	copy(origin, slices.Concat(g.Mode, p.priorDistance(g.Mode)))
+	matrix := vec.NewMatrix(p.kernels, 2*p.size, len(columns), func(i, k int) float64 { return columns[k][i] })
+	return &Map{p, g, origin, matrix, len(columns)}
+}
+
+func (p *Posterior) priorDistance(theta []float64) []float64 {
+	return multiply(p.whiten, floats.SubTo(make([]float64, p.size), theta, p.mean))
+}
+
+func multiply(m mat.Matrix, x []float64) []float64 {
+	var y mat.VecDense
+	y.MulVec(m, mat.NewVecDense(len(x), x))
+	return y.RawVector().Data
+}
+
+// Density evaluates a Map without allocating. Each chain has its own.
+type Density struct {
+	*Map
+	likelihood            Likelihood
+	features, image, pull []float64
+	out                   []float64
+}
+
+// NewDensity returns the density with the given likelihood, which only
+// LogDensity uses.
+func (m *Map) NewDensity(likelihood Likelihood) *Density {
+	return &Density{
+		Map: m, likelihood: likelihood, features: make([]float64, m.features),
+		image: make([]float64, len(m.origin)), pull: make([]float64, vec.Padded(m.features)), out: make([]float64, m.size+1),
+	}
+}
+
+// Theta returns the parameters at z. They last until the next call of any method.
+func (d *Density) Theta(z []float64) []float64 {
+	next := copy(d.features, z)
+	for i, a := range z[:d.geometry.Soft] {
+		for _, b := range z[:i+1] {
+			d.features[next], next = a*b, next+1
+		}
+	}
+	d.matrix.MulAdd(d.image, d.origin, d.features)
+	return d.image[:d.size]
+}
+
+// LogDensity is a nuts.Target.
+func (d *Density) LogDensity(z, gradient []float64) (float64, error) {
+	theta := d.Theta(z)
+	if !d.system.Admissible(theta) {
+		return math.Inf(-1), nil
+	}
+	if err := d.likelihood(d.geometry.Nodes, theta, d.out); err != nil {
+		return 0, err
+	}
+
+	// The image becomes the gradient with respect to itself.
+	logDensity := d.out[d.size]
+	copy(d.image, d.out[:d.size])
+	for i := d.size; i < 2*d.size; i++ {
+		logDensity -= d.image[i] * d.image[i] / 2
+		d.image[i] = -d.image[i]
+	}
+	d.matrix.MulTransposed(d.pull, d.image)
+	next := copy(gradient, d.pull[:d.size])
+	for i := range d.geometry.Soft {
+		for j := range i + 1 {
+			gradient[i] += d.pull[next] * z[j]
+			gradient[j] += d.pull[next] * z[i]
+			next++
+		}
+	}
+	return logDensity, nil
+}

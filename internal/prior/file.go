@@ -1,0 +1,154 @@
+package prior
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/table"
+)
+
+// FileVersion is the newest format of prior file. A file with none is version 1.
+const FileVersion = 1
+
+const maxFileBytes = 256 << 20
+
+// File is what an external table has to say, without any of its rows.
+type File struct {
+	Version int `json:"version"`
+	// Note is free text, such as a citation.
+	Note      string           `json:"note,omitempty"`
+	Variables []model.Variable `json:"variables,omitempty"`
+	Models    []Fit            `json:"models"`
+}
+
+// Fit is one model's estimates, not inflated. Only Name and Coefficients are
+// required, with either Covariance or each coefficient's SE.
+type Fit struct {
+	Name         string        `json:"name"`
+	Formula      string        `json:"formula,omitempty"`
+	Family       string        `json:"family,omitempty"`
+	Link         string        `json:"link,omitempty"`
+	Rows         int64         `json:"rows,omitempty"`
+	Firth        bool          `json:"firth,omitempty"`
+	Coefficients []Coefficient `json:"coefficients"`
+	Covariance   [][]float64   `json:"covariance,omitempty"`
+}
+
+// Coefficient is one estimate, on the scale of the link.
+type Coefficient struct {
+	Term     string   `json:"term"`
+	Level    Label    `json:"level,omitempty"`
+	Estimate *float64 `json:"estimate"`
+	SE       *float64 `json:"se,omitempty"`
+}
+
+// Label is a level's name, which a typed file may give as a number.
+type Label string
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (l *Label) UnmarshalJSON(data []byte) error {
+	if _, isNumber := table.ParseNumber(string(data)); isNumber {
+		*l = Label(data)
+		return nil
+	}
+	return json.Unmarshal(data, (*string)(l))
+}
+
+// ReadFile reads and checks a prior file. name is for messages.
+func ReadFile(r io.Reader, name string) (*File, error) {
+	place := invalid.Place{File: name}
+	data, err := io.ReadAll(io.LimitReader(r, maxFileBytes+1))
+	if err != nil {
+		return nil, place.Errorf("%s; give the path of a prior file", table.Reason(err))
+	}
+	if len(data) > maxFileBytes {
+		return nil, place.Errorf("it is larger than the limit of %d bytes; give a prior file, not a table", maxFileBytes)
+	}
+	data, _ = io.ReadAll(table.DecodeText(bytes.NewReader(data), data)) // memory cannot fail to be read
+	data = []byte(table.Normalize(string(data)))
+
+	// The version comes first, since a newer file may have fields unknown here.
+	var versioned struct{ Version int }
+	if err := json.Unmarshal(data, &versioned); err != nil {
+		return nil, jsonError(err, data, place)
+	}
+	if versioned.Version < 0 || versioned.Version > FileVersion {
+		return nil, place.Errorf("it has format version %d, and this bdf reads up to %d; upgrade bdf", versioned.Version, FileVersion)
+	}
+	f, decoder := &File{}, json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(f); err != nil {
+		return nil, jsonError(err, data, place)
+	}
+	if len(f.Models) == 0 {
+		return nil, place.Errorf("it has no \"models\"; `bdf prior` shows the layout")
+	}
+	for i := range f.Models {
+		if err := f.Models[i].check(); err != nil {
+			return nil, place.Errorf("in the model of %q, %w", f.Models[i].Name, err)
+		}
+	}
+	return f, nil
+}
+
+func jsonError(err error, data []byte, place invalid.Place) error {
+	offset, problem := int64(-1), strings.TrimPrefix(err.Error(), "json: ")
+	if syntax := new(json.SyntaxError); errors.As(err, &syntax) {
+		offset = syntax.Offset
+	} else if mismatch := new(json.UnmarshalTypeError); errors.As(err, &mismatch) {
+		offset, problem = mismatch.Offset, fmt.Sprintf("%q cannot be a %s", mismatch.Field, mismatch.Value)
+	} else if field, unknown := strings.CutPrefix(problem, "unknown field "); unknown {
+		offset = int64(bytes.Index(data, []byte(field)))
+	}
+	if offset >= 0 {
+		place.Line = int64(bytes.Count(data[:min(offset, int64(len(data)))], []byte("\n"))) + 1
+	}
+	return place.Errorf(`this is not a prior file (%s); its layout is {"models": [{"name": …, "coefficients": [{"term": …, "estimate": …, "se": …}]}]}`, problem)
+}
+
+// check validates a fit, and turns standard errors into a covariance.
+func (f *Fit) check() error {
+	n := len(f.Coefficients)
+	if n == 0 || n > model.MaxParameters {
+		return fmt.Errorf(`"coefficients" must have from 1 to %d entries`, model.MaxParameters)
+	}
+	typed := f.Covariance == nil
+	if !typed && (len(f.Covariance) != n || slices.ContainsFunc(f.Covariance, func(row []float64) bool { return len(row) != n })) {
+		return fmt.Errorf(`"covariance" must be %d by %d, in the order of the coefficients`, n, n)
+	}
+	for i, c := range f.Coefficients {
+		switch {
+		case c.Estimate == nil:
+			return fmt.Errorf(`%q has no "estimate"; add it, on the scale of the link`, c.Term)
+		case c.SE == nil && typed:
+			return fmt.Errorf(`%q has no "se"; give one for each coefficient, or a "covariance"`, c.Term)
+		case c.SE == nil:
+		case !(*c.SE > 1e-150 && *c.SE < 1e150):
+			return fmt.Errorf(`the "se" of %q must be greater than 0`, c.Term)
+		case typed:
+			f.Covariance = append(f.Covariance, make([]float64, n))
+			f.Covariance[i][i], f.Coefficients[i].SE = *c.SE**c.SE, nil
+		case !(math.Abs(math.Sqrt(f.Covariance[i][i]) / *c.SE - 1) < 0.01):
+			return fmt.Errorf(`the "se" of %q disagrees with the "covariance"; keep one of them`, c.Term)
+		}
+	}
+	for i, row := range f.Covariance {
+		for j := range i {
+			if math.Abs(row[j]-f.Covariance[j][i]) > 1e-8*math.Sqrt(row[i]*f.Covariance[j][j]) {
+				return fmt.Errorf(`"covariance" is not symmetric, in row %d and column %d; correct it`, i+1, j+1)
+			}
+		}
+	}
+	if _, ok := choleskyOf(f.Covariance); !ok {
+		return errors.New(`"covariance" is not positive definite; give it with more digits, or give standard errors`)
+	}
+	return nil
+}

@@ -1,0 +1,171 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/result"
+)
+
+// Summary is what `bdf fit` prints for a person.
+func Summary(r *result.Result) string {
+	var text strings.Builder
+	text.WriteString(Wrap("", question(r.Contrast)) + "\n")
+
+	rows := [][]string{{"Effect", "Scale", "Mean", "95% interval", "MC error", "Means compared"}}
+	for _, e := range r.Effects {
+		compared := ""
+		if e.First != nil {
+			compared = Figure(e.First.Mean, e.First.SD) + " vs " + Figure(e.Second.Mean, e.Second.SD)
+		}
+		rows = append(rows, []string{e.Name, scaleOf(e), Figure(e.Mean, e.SD), interval(e.Interval), significant(float64(e.MCSE), 1), compared})
+	}
+	text.WriteString(Grid("llrrrr", rows) + "\n")
+	for _, line := range glossary(r.Effects) {
+		text.WriteString(Wrap("  ", line))
+	}
+
+	if len(r.Contrast.Unmeasured) > 0 {
+		rows = [][]string{{"Confounder's coefficient", "Posterior", "95% interval", "Prior", "Prior SD"}}
+		for _, p := range r.Parameters {
+			if p.Bias && !slices.Contains(r.Contrast.Unmeasured, p.Model) {
+				rows = append(rows, []string{parameterName(p), Figure(p.Mean, p.SD), interval(p.Interval), Figure(p.PriorMean, p.PriorSD), Figure(p.PriorSD, 0)})
+			}
+		}
+		text.WriteString("\n" + Grid("lrrrr", rows))
+	}
+
+	text.WriteString("\n")
+	text.WriteString(Wrap("Rows     ", rowsUsed(r)))
+	text.WriteString(Wrap("Priors   ", priorsUsed(r.Priors)))
+	text.WriteString(Wrap("Sampler  ", samplerVerdict(r.Diagnostics)))
+	text.WriteString(Wrap("Run      ", fmt.Sprintf("%s, seed %d, effects by %s, %s s.", r.Run, r.Seed, methodName(r.Method), fixed(r.Timing.Total, 2))))
+	if len(r.Warnings) > 0 {
+		text.WriteString("\n")
+	}
+	for _, w := range r.Warnings {
+		text.WriteString(Wrap("Warning  ", w.Message))
+	}
+	return Plain(text.String())
+}
+
+func parameterName(p result.Parameter) string {
+	return model.Parameter{Model: p.Model, Level: p.Level, Term: p.Term}.String()
+}
+
+func interval(i result.Interval) string {
+	return Figure(i.Lower, i.SD) + " to " + Figure(i.Upper, i.SD)
+}
+
+func scaleOf(e result.Effect) string {
+	if e.Type == "PM" {
+		return "proportion"
+	}
+	return strings.ReplaceAll(e.Scale, "_", " ")
+}
+
+func methodName(method string) string {
+	if method == "cf" {
+		return "the closed form (BDF-CF)"
+	}
+	return "simulation (BDF-SIM)"
+}
+
+// outcomeMeasure says what the counterfactual means are means of.
+func outcomeMeasure(c result.Contrast) string {
+	if c.Event == nil {
+		return c.Outcome
+	}
+	return fmt.Sprintf("the probability that %s = %s", c.Outcome, strings.Join(c.Event, " or "))
+}
+
+func question(c result.Contrast) string {
+	text := "Effects"
+	switch {
+	case c.Treated != "":
+		text += fmt.Sprintf(" of %s = %s versus %s", c.Exposure, c.Treated, c.Control)
+	case c.Exposure != "":
+		text += " of " + c.Exposure
+	}
+	text += " on " + outcomeMeasure(c)
+	if c.Mediators != nil {
+		text += ", with " + and(c.Mediators) + " as mediator"
+	}
+	if c.Unmeasured != nil {
+		text += ", adjusted for the unmeasured " + and(c.Unmeasured)
+	}
+	return text + "."
+}
+
+// glossary defines each effect, naming together those that differ only in subgroup.
+func glossary(effects []result.Effect) []string {
+	var lines []string
+	for i := 0; i < len(effects); {
+		first, names := effects[i], []string(nil)
+		for ; i < len(effects) && effects[i].Description == first.Description; i++ {
+			name := effects[i].Name
+			if subgroup := effects[i].Subgroup; subgroup != "" && !strings.Contains(name, "[") {
+				name += " (where " + subgroup + ")"
+			}
+			names = append(names, name)
+		}
+		lines = append(lines, strings.Join(names, ", ")+": "+first.Description+".")
+	}
+	return lines
+}
+
+func rowsUsed(r *result.Result) string {
+	var parts []string
+	for _, t := range r.Tables {
+		part := fmt.Sprintf("%s of %s", Count(t.Rows), t.Name)
+		if t.Role == "main" && r.Patterns < r.Rows {
+			part += fmt.Sprintf(", in %s patterns", Count(r.Patterns))
+		}
+		if t.Dropped > 0 {
+			part += fmt.Sprintf(" (%s more left out)", Count(t.Dropped))
+		}
+		parts = append(parts, part)
+	}
+	return strings.Join(parts, "; ") + "."
+}
+
+func priorsUsed(priors []result.Prior) string {
+	var kinds []result.Prior
+	models := map[result.Prior][]string{}
+	for _, p := range priors {
+		name := p.Model
+		if p.Model = ""; models[p] == nil {
+			kinds = append(kinds, p)
+		}
+		models[p] = append(models[p], name)
+	}
+	var parts []string
+	for _, p := range kinds {
+		if p.Source == "" {
+			parts = append(parts, "weak defaults for "+and(models[p]))
+			continue
+		}
+		firth := ""
+		if p.Firth {
+			firth = ", Firth's penalty"
+		}
+		parts = append(parts, fmt.Sprintf("%s from %s (borrow %s, inflation %v%s)", and(models[p]), p.Source, p.Borrow, p.Inflation, firth))
+	}
+	return strings.Join(parts, "; ") + "."
+}
+
+func samplerVerdict(d result.Diagnostics) string {
+	verdict := "All checks passed."
+	if !d.OK {
+		verdict = "SOME CHECKS FAILED: read the warnings before using these figures."
+	}
+	divergences := "none"
+	if d.Divergences > 0 {
+		divergences = Count(d.Divergences)
+	}
+	return fmt.Sprintf("%s Of %d × %s draws %s diverged. The worst R-hat is %s, the fewest effective draws %s, the deepest tree %d and the lowest E-BFMI %s.",
+		verdict, d.Chains, Count(d.Draws), divergences, fixed(float64(d.MaxRHat), 3), Count(float64(min(d.MinESSBulk, d.MinESSTail))),
+		d.MaxTreeDepth, fixed(float64(slices.Min(d.EBFMI)), 2))
+}

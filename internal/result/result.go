@@ -1,0 +1,184 @@
+// Package result defines what a run reports. Its JSON is what users' scripts
+// read and what run files hold, so fields are added but never renamed or removed.
+package result
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// Result is the answer to an analysis.
+type Result struct {
+	Run     string `json:"run"`
+	Version string `json:"version"`
+	Seed    uint64 `json:"seed"`
+	// Method is how the g-formula was evaluated: cf or sim.
+	Method string `json:"method"`
+	// Rows of the main table were used, and were held as Patterns in Shards.
+	Rows     int64 `json:"rows"`
+	Patterns int64 `json:"patterns"`
+	Shards   int   `json:"shards"`
+
+	Contrast    Contrast    `json:"contrast"`
+	Tables      []Table     `json:"tables"`
+	Priors      []Prior     `json:"priors"`
+	Effects     []Effect    `json:"effects"`
+	Parameters  []Parameter `json:"parameters"`
+	Diagnostics Diagnostics `json:"diagnostics"`
+	Timing      Timing      `json:"timing"`
+	Warnings    []Warning   `json:"warnings"`
+}
+
+// Number is a figure that may be undefined, such as the R-hat of a constant.
+// It is then NaN, and null in JSON.
+type Number float64
+
+// MarshalJSON implements json.Marshaler.
+func (n Number) MarshalJSON() ([]byte, error) {
+	if math.IsNaN(float64(n)) || math.IsInf(float64(n), 0) {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (n *Number) UnmarshalJSON(data []byte) error {
+	x := math.NaN()
+	err := json.Unmarshal(data, &x) // null leaves it alone
+	*n = Number(x)
+	return err
+}
+
+// Contrast says what is compared.
+type Contrast struct {
+	Exposure  string   `json:"exposure,omitempty"`
+	Treated   string   `json:"treated,omitempty"`
+	Control   string   `json:"control,omitempty"`
+	Mediators []string `json:"mediators,omitempty"`
+	Outcome   string   `json:"outcome"`
+	// Event lists the outcome's levels whose probability is reported, if one set serves all effects.
+	Event      []string `json:"event,omitempty"`
+	Unmeasured []string `json:"unmeasured,omitempty"`
+}
+
+// Table says how much of a table was used.
+type Table struct {
+	// Role is main or external.
+	Role    string `json:"role"`
+	Name    string `json:"name"`
+	Rows    int64  `json:"rows"`
+	Dropped int64  `json:"dropped"`
+	// Missing counts, by column, the rows that had no value in it.
+	Missing map[string]int64 `json:"missing,omitempty"`
+}
+
+// Prior says where some of a model's prior came from.
+type Prior struct {
+	Model string `json:"model"`
+	// Source is a file's name, or empty for the weak default.
+	Source    string  `json:"source,omitempty"`
+	Borrow    string  `json:"borrow,omitempty"`
+	Inflation float64 `json:"inflation,omitempty"`
+	Firth     bool    `json:"firth,omitempty"`
+}
+
+// Interval is a posterior's mean, standard deviation, and 2.5% and 97.5% quantiles.
+type Interval struct {
+	Mean  float64 `json:"mean"`
+	SD    float64 `json:"sd"`
+	Lower float64 `json:"lower"`
+	Upper float64 `json:"upper"`
+}
+
+// Posterior is an Interval with the diagnostics of its draws.
+type Posterior struct {
+	Interval
+	// MCSE is the Monte Carlo standard error of the mean.
+	MCSE    Number `json:"mcse"`
+	ESSBulk Number `json:"ess_bulk"`
+	ESSTail Number `json:"ess_tail"`
+	RHat    Number `json:"rhat"`
+}
+
+// Effect is the posterior of a causal effect.
+type Effect struct {
+	Name  string `json:"name"`
+	Type  string `json:"type"`
+	Scale string `json:"scale"`
+	// Description gives the effect in words.
+	Description string `json:"description"`
+	Subgroup    string `json:"subgroup,omitempty"`
+	Posterior
+	// First and Second are the counterfactual means compared, if there are just two.
+	First  *Mean `json:"first,omitempty"`
+	Second *Mean `json:"second,omitempty"`
+}
+
+// Mean is the posterior of the outcome's mean in one world.
+type Mean struct {
+	World string `json:"world"`
+	Interval
+}
+
+// Parameter is the posterior of a model's parameter.
+type Parameter struct {
+	Model string `json:"model"`
+	Level string `json:"level,omitempty"`
+	Term  string `json:"term"`
+	// Bias is set for a parameter that the main table cannot identify.
+	Bias bool `json:"bias"`
+	Posterior
+	PriorMean float64 `json:"prior_mean"`
+	PriorSD   float64 `json:"prior_sd"`
+}
+
+// Diagnostics describes the sampler's work.
+type Diagnostics struct {
+	// OK is set if no check of the sampler failed.
+	OK     bool `json:"ok"`
+	Chains int  `json:"chains"`
+	// Draws counts those kept from each chain.
+	Draws       int `json:"draws"`
+	Divergences int `json:"divergences"`
+	// GradientEvaluations counts full-data gradients, with mode finding and warm-up.
+	GradientEvaluations int64 `json:"gradient_evaluations"`
+	MaxTreeDepth        int   `json:"max_tree_depth"`
+	// TreeDepthHits counts the draws whose trajectory was cut off at the limit.
+	TreeDepthHits int `json:"tree_depth_hits"`
+	// The extremes over parameters and effects.
+	MaxRHat    Number `json:"max_rhat"`
+	MinESSBulk Number `json:"min_ess_bulk"`
+	MinESSTail Number `json:"min_ess_tail"`
+	// One entry for each chain.
+	EBFMI    []Number  `json:"ebfmi"`
+	StepSize []float64 `json:"step_size"`
+	Warmup   []int     `json:"warmup"`
+	// QuadratureNodes is the number for each continuous unmeasured variable.
+	QuadratureNodes int `json:"quadrature_nodes,omitempty"`
+}
+
+// Timing is in wall seconds.
+type Timing struct {
+	Load     float64 `json:"load"`
+	Sampling float64 `json:"sampling"`
+	Effects  float64 `json:"effects"`
+	Total    float64 `json:"total"`
+}
+
+// Warning is something that a reader of the result should know. Codes are stable.
+type Warning struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+// Warnings collects warnings.
+type Warnings []Warning
+
+// Add appends a warning, unless it is already there.
+func (w *Warnings) Add(code, format string, args ...any) {
+	if warning := (Warning{code, fmt.Sprintf(format, args...)}); !slices.Contains(*w, warning) {
+		*w = append(*w, warning)
+	}
+}

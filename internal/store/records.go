@@ -1,0 +1,84 @@
+package store
+
+import (
+	"time"
+
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
+)
+
+// Version is the format of the run files that this release writes. The JSON of
+// the types below, and of those that they hold, is part of it.
+const Version = 1
+
+// The keys of the records. Those of a chain go on with big-endian uint32s.
+const (
+	keyVersion  = "version"
+	keyRequest  = "request"
+	keyStatus   = "status"
+	keyManifest = "manifest"
+	keyGeometry = "geometry"
+	keyResult   = "result"
+	keyEffect   = "effect/" // the effect's index
+	keyState    = "state/"  // the chain
+	keyDraws    = "draws/"  // the chain, and the index of the first draw
+)
+
+// Request is what was asked for.
+type Request struct {
+	Created time.Time `json:"created"`
+	// Release is the version of bdf that began the run.
+	Release string `json:"release"`
+	// File names the analysis, and Analysis is its text.
+	File     string             `json:"file"`
+	Analysis string             `json:"analysis"`
+	Settings inference.Settings `json:"settings"`
+	// Folder is where the analysis's paths start, for a run begun from the command line.
+	Folder string `json:"folder,omitempty"`
+	// Uploads maps the analysis's paths to uploaded files, for one begun through the API.
+	Uploads   map[string]string `json:"uploads,omitempty"`
+	RequestID string            `json:"request_id,omitempty"`
+}
+
+// State is where a run stands.
+type State string
+
+// The states. An Interrupted or Cancelled run can be resumed; a Failed one had bad input.
+const (
+	Queued      State = "queued"
+	Running     State = "running"
+	Done        State = "done"
+	Interrupted State = "interrupted"
+	Cancelled   State = "cancelled"
+	Failed      State = "failed"
+	// Unreadable is never stored.
+	Unreadable State = "unreadable"
+)
+
+// Status is a State with its cause.
+type Status struct {
+	State State  `json:"state"`
+	Error string `json:"error,omitempty"`
+}
+
+// Manifest is what loading the analysis's files gave.
+type Manifest struct {
+	Model  model.Spec    `json:"model"`
+	Prior  *prior.Prior  `json:"prior"`
+	Ranges []model.Range `json:"ranges"`
+	Shards []Shard       `json:"shards"`
+
+	Tables   []result.Table  `json:"tables"`
+	Sources  []result.Prior  `json:"sources"`
+	Warnings result.Warnings `json:"warnings"`
+}
+
+// Shard describes a shard's file.
+type Shard struct {
+	// Hash is the SHA-256 of the file, and its name.
+	Hash     string  `json:"hash"`
+	Patterns int     `json:"patterns"`
+	Rows     float64 `json:"rows"`
+}

@@ -1,0 +1,47 @@
+package store
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"os"
+	"path/filepath"
+
+	"github.com/bdfusion/bdf/internal/table"
+)
+
+// ResetShards empties the run's folder of shards, and returns its path.
+func (r *Run) ResetShards() (string, error) {
+	folder := shardFolder(r.path)
+	return folder, writeError(folder, errors.Join(os.RemoveAll(folder), os.Mkdir(folder, 0o700)))
+}
+
+func hashOf(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}
+
+// PutShard writes a shard. It counts for nothing until a Manifest lists it.
+func (r *Run) PutShard(frame *table.Frame) (Shard, error) {
+	data := frame.Encode()
+	shard := Shard{Hash: hashOf(data), Patterns: frame.Len(), Rows: frame.Total()}
+	path := filepath.Join(shardFolder(r.path), shard.Hash)
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err == nil {
+		_, err = f.Write(data)
+		err = errors.Join(err, f.Sync(), f.Close())
+	}
+	return shard, writeError(path, err)
+}
+
+// Shard returns a shard's bytes, which table.DecodeFrame reads.
+func (r *Run) Shard(shard Shard) ([]byte, error) {
+	data, err := os.ReadFile(filepath.Join(shardFolder(r.path), filepath.Base(shard.Hash)))
+	switch {
+	case err != nil:
+		return nil, r.damaged("a shard cannot be read: %v; the folder %s belongs beside it", err, filepath.Base(shardFolder(r.path)))
+	case hashOf(data) != shard.Hash:
+		return nil, r.damaged("the shard %s has changed", shard.Hash)
+	}
+	return data, nil
+}

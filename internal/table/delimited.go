@@ -1,0 +1,171 @@
+package table
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+const (
+	bufferBytes = 256 << 10
+	// maxTitleRecords bounds the search for the header.
+	maxTitleRecords = 100
+)
+
+// separators are in order of preference.
+const separators = ",;\t| "
+
+// delimited is a source of delimited text.
+type delimited struct {
+	*scanner
+	found layout
+	// named counts the headers up to the last that is not empty.
+	named int
+	// rowNames is 1 where each row begins with a name that has no header.
+	rowNames int
+}
+
+func (d *delimited) layout() *layout { return &d.found }
+
+func openDelimited(text io.Reader, file string, wanted []string) (source, error) {
+	place := invalid.Place{File: file}
+	sample := make([]byte, bufferBytes)
+	n, atEOF, err := fillFrom(text, sample)
+	sample = sample[:n]
+	switch {
+	case err != nil:
+		return nil, place.Errorf("%s; the file may be cut short, so save or copy it again", Reason(err))
+	case len(bytes.TrimSpace(sample)) == 0:
+		return nil, place.Errorf("it is empty; a table needs a header and rows")
+	case bytes.IndexByte(bytes.TrimRight(sample, "\x00"), 0) >= 0:
+		return nil, place.Errorf("it is not a table in a format that bdf reads; save it as CSV")
+	case atEOF:
+		text = nil
+	}
+
+	separator, headerLine := findHeader(sample, wanted)
+	d := &delimited{scanner: newScanner(file, sample, text, separator)}
+	d.found = layout{separator: separator, headerLine: headerLine}
+	if err := d.readHeader(); err != nil {
+		return nil, err
+	}
+	d.detectRowNames()
+	return d, nil
+}
+
+// findHeader returns the separator and line that reveal most wanted columns.
+// Ties go to the earlier line, and then to the separator that gives more cells.
+func findHeader(sample []byte, wanted []string) (separator byte, line int64) {
+	folded := map[string]bool{}
+	for _, name := range wanted {
+		folded[fold(name)] = true
+	}
+	separator, line = ',', 1
+	best := []int64{-1}
+	for _, candidate := range []byte(separators) {
+		s := newScanner("", sample, nil, candidate)
+		for range maxTitleRecords {
+			cells, at, err := s.next()
+			if err != nil {
+				break
+			}
+			matches := map[string]bool{}
+			for _, c := range cells {
+				if name := fold(string(c.text)); folded[name] {
+					matches[name] = true
+				}
+			}
+			width := int64(len(cells))
+			if candidate == ' ' {
+				width = min(width, 2) // names with spaces in them are no evidence
+			}
+			score := []int64{int64(len(matches)), min(width, 2), -at, width}
+			if !isBlank(cells) && slices.Compare(score, best) > 0 {
+				separator, line, best = candidate, at, score
+			}
+		}
+	}
+	return separator, line
+}
+
+func (d *delimited) readHeader() error {
+	titled := false
+	for {
+		cells, line, err := d.scanner.next()
+		if err != nil {
+			return err
+		}
+		if line < d.found.headerLine {
+			titled = titled || !isBlank(cells)
+			continue
+		}
+		for i, c := range cells {
+			d.found.header = append(d.found.header, strings.TrimSpace(Normalize(string(c.text))))
+			d.found.quotesText = d.found.quotesText || c.quoted
+			if len(c.text) > 0 {
+				d.named = i + 1
+			}
+		}
+		if titled {
+			d.found.notes = append(d.found.notes, fmt.Sprintf("%s: the header is on line %d, and the text above it was skipped", d.file, line))
+		}
+		d.found.header = d.found.header[:d.named]
+		return nil
+	}
+}
+
+// detectRowNames recognises write.table's header, which is one cell shorter than
+// the rows. An unquoted comma in each row looks the same, so the names must be
+// all different, and either quoted or counting up.
+func (d *delimited) detectRowNames() {
+	ahead := newScanner("", d.buffer[d.start:], nil, d.separator)
+	seen, previous := map[string]bool{}, 0.0
+	for len(seen) < 20 {
+		cells, _, err := ahead.next()
+		if err != nil {
+			break
+		}
+		if isBlank(cells) {
+			continue
+		}
+		name := string(cells[0].text)
+		number, _ := ParseNumber(name)
+		if len(cells) != d.named+1 || len(cells[d.named].text) == 0 || seen[name] || !cells[0].quoted && number != previous+1 {
+			return
+		}
+		seen[name], previous = true, number
+	}
+	d.rowNames = min(1, len(seen))
+}
+
+func (d *delimited) next() ([]cell, int64, error) {
+	for {
+		cells, line, err := d.scanner.next()
+		if err != nil {
+			return nil, 0, err
+		}
+		if isBlank(cells) {
+			continue
+		}
+		cells = cells[d.rowNames:]
+		if len(cells) < d.named || len(cells) > d.named && !isBlank(cells[d.named:]) {
+			return nil, 0, invalid.Place{File: d.file, Line: line}.Errorf(
+				"the row has %d cells and the header has %d; complete or remove the row, and put quotes round any cell that holds the separator %q",
+				len(cells), d.named, d.separator)
+		}
+		return cells, line, nil
+	}
+}
+
+func isBlank(cells []cell) bool {
+	for _, c := range cells {
+		if len(c.text) > 0 {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,219 @@
+package table
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+// The first rows of a file settle its columns' kinds and its decimal mark.
+const sampleRows = 200
+
+// Identical rows are counted together within a window of this many patterns, or
+// of this many cells if that is fewer. A table with more is still right; it
+// only holds some patterns more than once.
+const (
+	windowPatterns = 1 << 19
+	windowCells    = 1 << 23
+)
+
+// Read passes over a table once, and gives sink its complete rows as frames of
+// counted patterns, with Origins. sink owns each frame.
+func Read(ctx context.Context, request Request, sink func(*Frame) error) (*Summary, error) {
+	return read(ctx, request, min(windowPatterns, windowCells/max(1, len(request.Columns))), sink)
+}
+
+func read(ctx context.Context, request Request, window int, sink func(*Frame) error) (*Summary, error) {
+	r := reader{
+		request: request, sink: sink, window: window,
+		summary: &Summary{Files: request.Files, Columns: make([]ColumnSummary, len(request.Columns))},
+		counter: NewCounter(len(request.Columns)),
+		values:  make([]float64, len(request.Columns)),
+	}
+	for i, c := range request.Columns {
+		r.columns = append(r.columns, newColumnReader(c, &r.summary.Columns[i]))
+	}
+	r.all = r.columns
+	if request.Weights != nil {
+		r.weights = newColumnReader(*request.Weights, &ColumnSummary{})
+		r.weights.Kind, r.weights.counts = Numbers, true
+		r.all = append(slices.Clone(r.columns), r.weights)
+	}
+	for i := range request.Files {
+		if err := r.readFile(ctx, i); err != nil {
+			return nil, err
+		}
+	}
+	return r.summary, r.flush()
+}
+
+type reader struct {
+	request Request
+	sink    func(*Frame) error
+	window  int
+	summary *Summary
+
+	columns, all []*columnReader // all includes weights
+	weights      *columnReader
+	dialect      dialect
+	counter      *Counter
+	values       []float64
+	flushed      bool
+}
+
+// record is a row that outlives the source's buffer.
+type record struct {
+	cells []cell
+	line  int64
+}
+
+func (r *reader) readFile(ctx context.Context, index int) (err error) {
+	src, file, err := r.request.open(r.request.Files[index])
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, file.Close()) }()
+	if err := r.locateColumns(src.layout(), index); err != nil {
+		return err
+	}
+
+	sample, err := readSample(src)
+	if err != nil {
+		return err
+	}
+	r.dialect = dialect{layout: src.layout(), mark: r.request.Decimal}
+	for _, c := range r.all {
+		c.sniff(sample, &r.dialect)
+	}
+	first := Origin(index) << lineBits
+	for _, row := range sample {
+		if err := r.add(row.cells, first+Origin(row.line)); err != nil {
+			return err
+		}
+	}
+	for n := 0; ; n++ {
+		cells, line, err := src.next()
+		if err == nil {
+			err = r.add(cells, first+Origin(line))
+		}
+		if err == nil && n%(1<<16) == 0 {
+			err = ctx.Err()
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func readSample(src source) ([]record, error) {
+	var sample []record
+	for size := 0; len(sample) < sampleRows && size < maxRecordBytes; {
+		cells, line, err := src.next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return nil, err
+		}
+		cells = slices.Clone(cells)
+		for i := range cells {
+			cells[i].text = bytes.Clone(cells[i].text)
+			size += 1 + len(cells[i].text)
+		}
+		sample = append(sample, record{cells, line})
+	}
+	return sample, nil
+}
+
+func (r *reader) locateColumns(l *layout, file int) error {
+	if file == 0 {
+		r.summary.Header = l.header
+	}
+	r.summary.Notes = append(r.summary.Notes, l.notes...)
+	place := invalid.Place{File: r.request.Files[file], Line: l.headerLine}
+	for i, c := range r.all {
+		c.index = FindColumn(l.header, c.header())
+		if c.index < 0 {
+			return place.Errorf("there is no column %q; %s", c.header(), invalid.Choices(c.header(), l.header))
+		}
+		if slices.Contains(l.header[c.index+1:], l.header[c.index]) {
+			return place.Errorf("two columns are called %q; rename one", l.header[c.index])
+		}
+		for _, other := range r.all[:i] {
+			if other.index == c.index {
+				return place.Errorf("%q and %q both mean the column %q; use one name for it throughout the analysis", other.Name, c.Name, l.header[c.index])
+			}
+		}
+	}
+	return nil
+}
+
+func (r *reader) add(cells []cell, origin Origin) error {
+	count, err := r.count(cells)
+	if err != nil {
+		return r.summary.Place(origin).Errorf("%w", err)
+	}
+	complete, lost := !math.IsNaN(count), int64(1)
+	if complete {
+		lost = int64(count)
+	} else {
+		r.summary.MissingWeights++
+	}
+	for i, c := range r.columns {
+		x, err := c.value(cells[c.index], &r.dialect)
+		if err != nil {
+			return r.summary.Place(origin).Errorf("%w", err)
+		}
+		if r.values[i] = x; math.IsNaN(x) {
+			complete, c.MissingRows = false, c.MissingRows+lost
+		}
+	}
+	if r.summary.Rows+r.summary.Dropped+lost > maxRows {
+		return r.summary.Place(origin).Errorf("the weights add up to more than the limit of %d rows; check that they are counts", int64(maxRows))
+	}
+	if !complete {
+		r.summary.Dropped += lost
+		return nil
+	}
+	if count == 0 {
+		return nil
+	}
+	r.summary.Rows += int64(count)
+	r.counter.Add(r.values, count, origin)
+	if r.counter.Len() == r.window {
+		return r.flush()
+	}
+	return nil
+}
+
+func (r *reader) count(cells []cell) (float64, error) {
+	if r.weights == nil {
+		return 1, nil
+	}
+	count, err := r.weights.value(cells[r.weights.index], &r.dialect)
+	if err == nil && !math.IsNaN(count) && (count < 0 || count > maxRows || count != math.Floor(count)) {
+		err = invalid.Errorf("the weight %v in column %q is not a count: `weights` says how many identical rows a line stands for, and survey weights are not supported",
+			count, r.weights.header())
+	}
+	return count, err
+}
+
+func (r *reader) flush() error {
+	if r.counter.Len() == 0 {
+		return nil
+	}
+	frame := r.counter.Take()
+	for i, values := range frame.Columns {
+		r.summary.Columns[i].observe(values, !r.flushed)
+	}
+	r.flushed = true
+	return r.sink(frame)
+}

@@ -1,0 +1,160 @@
+// Package table reads users' tables as a stream, and counts identical rows into
+// patterns. Memory stays bounded however long a file is.
+//
+// Nothing is guessed silently: a cell that does not fit its column is an error
+// that names the file, the line, the column and the remedy.
+package table
+
+import (
+	"os"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+// Limits on a table, far above real use.
+const (
+	// MaxLevels bounds the levels of a factor.
+	MaxLevels = 1000
+	// maxRows keeps every count exact in a float64.
+	maxRows        = 1 << 53
+	maxColumns     = 100_000
+	maxRecordBytes = 4 << 20
+)
+
+// Column asks for one column of a table.
+type Column struct {
+	// Name is the analysis's name for the column, and Header the file's, if that differs.
+	Name, Header string
+	// Levels, if set, are the only values allowed.
+	Levels []string
+	// Missing lists codes that mean no value, besides the usual ones.
+	Missing []string
+}
+
+func (c Column) header() string {
+	if c.Header != "" {
+		return c.Header
+	}
+	return c.Name
+}
+
+// Request says what to read.
+type Request struct {
+	// Files are read in order, as one table.
+	Files []string
+	// Open opens one of them. If it is nil, they are paths.
+	Open    Opener
+	Columns []Column
+	// Weights, if set, names a column of counts.
+	Weights *Column
+	// Decimal is the decimal mark, or 0 to work it out.
+	Decimal byte
+}
+
+// Opener opens a file by name.
+type Opener func(name string) (*os.File, error)
+
+// Kind says what a column's cells held.
+type Kind uint8
+
+// The kinds of column.
+const (
+	Empty    Kind = iota // nothing but missing values
+	Numbers              // stored as they are
+	Words                // stored as indexes into Words
+	Declared             // stored as LevelValues of the declared levels
+)
+
+// ColumnSummary describes a column that was read.
+type ColumnSummary struct {
+	Kind  Kind
+	Words []string
+	// Distinct lists the stored values of the rows kept, in ascending order. It
+	// is nil when there are more than MaxLevels.
+	Distinct []float64
+	Min, Max float64
+	// MissingRows counts the rows with no value.
+	MissingRows int64
+}
+
+// Summary describes a table that was read.
+type Summary struct {
+	Files   []string
+	Header  []string // of the first file
+	Columns []ColumnSummary
+	// Rows were kept, and Dropped were left out for a missing value. Both honour the weights.
+	Rows, Dropped int64
+	// MissingWeights counts the lines with no weight, each as one dropped row.
+	MissingWeights int64
+	// Notes tell of anything unusual about the layout that was understood.
+	Notes []string
+}
+
+// Origin locates a row: the file's index, then 40 bits of line.
+type Origin int64
+
+const lineBits = 40
+
+// Place returns the file and line of o.
+func (s *Summary) Place(o Origin) invalid.Place {
+	return invalid.Place{File: s.Files[o>>lineBits], Line: int64(o & (1<<lineBits - 1))}
+}
+
+// Name names the table in messages.
+func (s *Summary) Name() string { return invalid.List(s.Files) }
+
+// LevelValues gives the number that stands for each level. Levels that are all
+// numbers stand for themselves, so that expressions can use them; others are
+// numbered from 0.
+func LevelValues(levels []string) []float64 {
+	values, seen, numeric := make([]float64, len(levels)), map[float64]bool{}, true
+	for i, level := range levels {
+		x, ok := ParseNumber(level)
+		numeric = numeric && ok && !seen[x]
+		values[i], seen[x] = x, true
+	}
+	if !numeric {
+		for i := range values {
+			values[i] = float64(i)
+		}
+	}
+	return values
+}
+
+// FindLevel returns the index of the level that text means, or -1. Failing an
+// exact match, 3.0 means 3 and Male means male, if only one level fits.
+func FindLevel(levels []string, text string) int {
+	x, isNumber := ParseNumber(text)
+	return find(levels, text, func(level string) bool {
+		y, ok := ParseNumber(level)
+		return isNumber && ok && x == y || fold(level) == fold(text)
+	})
+}
+
+// FindColumn returns the index of the header that name means, or -1. Failing an
+// exact match it ignores case and spacing, if only one header fits.
+func FindColumn(header []string, name string) int {
+	folded := fold(name)
+	return find(header, name, func(h string) bool { return fold(h) == folded })
+}
+
+func find(list []string, text string, resembles func(string) bool) int {
+	found, count := -1, 0
+	for i, item := range list {
+		if item == text {
+			return i
+		}
+		if resembles(item) {
+			found, count = i, count+1
+		}
+	}
+	if count > 1 {
+		return -1
+	}
+	return found
+}
+
+func fold(text string) string {
+	return strings.ToLower(strings.Join(strings.Fields(Normalize(text)), " "))
+}

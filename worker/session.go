@@ -1,0 +1,238 @@
+package worker
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/table"
+	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
+)
+
+const (
+	// heartbeat is how often a busy worker shows that it is not frozen.
+	heartbeat = 250 * time.Millisecond
+
+	maxSessions     = 256
+	maxShardBytes   = 256 << 20
+	maxAnswerValues = 1 << 27
+	valuesInMessage = 1 << 17
+)
+
+// session is one run's stream.
+type session struct {
+	*worker
+	stream bdfv1.Worker_SessionServer
+	job    *compute.Job
+	held   map[int]int64 // bytes, by shard
+	out    []float64
+
+	// arriving is the shard being received. Its bytes are not kept if it was refused.
+	arriving struct {
+		first    *bdfv1.ShardPart
+		data     []byte
+		received uint64
+		reserved int64
+	}
+
+	busy    atomic.Bool
+	sending sync.Mutex
+}
+
+// Session implements bdf.v1.Worker.
+func (w *worker) Session(stream bdfv1.Worker_SessionServer) error {
+	defer w.sessions.Add(-1)
+	if w.sessions.Add(1) > maxSessions {
+		return status.Errorf(codes.ResourceExhausted, "the worker already serves its limit of %d runs", maxSessions)
+	}
+	ctx, cancel := context.WithCancel(stream.Context())
+	defer context.AfterFunc(w.stopping, cancel)()
+	s := &session{worker: w, stream: stream, held: map[int]int64{}}
+	var beating sync.WaitGroup
+	beating.Go(func() { s.beat(ctx) })
+	defer s.release()
+	defer beating.Wait()
+	defer cancel()
+
+	for {
+		request, err := stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		s.busy.Store(true)
+		err = s.handle(ctx, request)
+		s.busy.Store(false)
+		switch _, isStatus := status.FromError(err); {
+		case w.stopping.Err() != nil:
+			return status.Error(codes.Unavailable, "the worker is stopping")
+		case err != nil && (isStatus || ctx.Err() != nil):
+			return err
+		case err != nil:
+			w.logger.Warn("request refused", "error", err.Error())
+			return status.Error(codes.InvalidArgument, err.Error())
+		}
+	}
+}
+
+func (s *session) beat(ctx context.Context) {
+	ticker := time.NewTicker(heartbeat)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			if s.busy.Load() && s.send(&bdfv1.SessionResponse{}) != nil {
+				return
+			}
+		}
+	}
+}
+
+func (s *session) send(response *bdfv1.SessionResponse) error {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	return s.stream.Send(response)
+}
+
+func (s *session) handle(ctx context.Context, request *bdfv1.SessionRequest) error {
+	if (request.GetOpen() != nil) != (s.job == nil) {
+		return status.Error(codes.FailedPrecondition, "a session has one Open, which comes first")
+	}
+	switch step := request.GetStep().(type) {
+	case *bdfv1.SessionRequest_Open:
+		if err := s.open(step.Open); err != nil {
+			return err
+		}
+	case *bdfv1.SessionRequest_ShardPart:
+		return s.receive(step.ShardPart)
+	case *bdfv1.SessionRequest_Drop:
+		for _, index := range step.Drop.GetShards() {
+			s.drop(int(index))
+		}
+	case *bdfv1.SessionRequest_Task:
+		return s.run(ctx, step.Task)
+	default:
+		return errors.New("the request has no step")
+	}
+	return s.send(&bdfv1.SessionResponse{Done: true})
+}
+
+func (s *session) open(open *bdfv1.Open) (err error) {
+	if open.GetArithmetic() != compute.Arithmetic {
+		return status.Errorf(codes.FailedPrecondition, "the coordinator's arithmetic is version %d and the worker's is %d; run the same release of bdf on both",
+			open.GetArithmetic(), compute.Arithmetic)
+	}
+	var spec compute.Spec
+	if err := json.Unmarshal(open.GetJob(), &spec); err != nil {
+		return fmt.Errorf("the job is malformed: %w", err)
+	}
+	if s.job, err = compute.NewJob(spec, s.kernels); err == nil {
+		s.logger.Info("session opened", "run", invalid.Clip(open.GetRun()))
+	}
+	return err
+}
+
+func (s *session) receive(part *bdfv1.ShardPart) error {
+	a, index := &s.arriving, int(part.GetIndex())
+	if a.first == nil {
+		if part.GetTotalBytes() == 0 || part.GetTotalBytes() > maxShardBytes {
+			return fmt.Errorf("a shard must have from 1 to %d bytes", maxShardBytes)
+		}
+		s.drop(index)
+		if a.first = part; s.reserve(int64(part.GetTotalBytes())) {
+			a.reserved, a.data = int64(part.GetTotalBytes()), make([]byte, 0, part.GetTotalBytes())
+		}
+	}
+	if a.received += uint64(len(part.GetData())); part.GetIndex() != a.first.GetIndex() || a.received > a.first.GetTotalBytes() {
+		return errors.New("the parts of a shard do not fit together")
+	}
+	if a.reserved > 0 {
+		a.data = append(a.data, part.GetData()...)
+	}
+	if a.received < a.first.GetTotalBytes() {
+		return nil
+	}
+
+	response := &bdfv1.SessionResponse{Done: true}
+	if a.reserved == 0 {
+		response.Refusal = fmt.Sprintf("its --memory of %d bytes is full", s.budget)
+	} else {
+		shard, err := table.DecodeFrame(a.data)
+		if err == nil {
+			err = s.job.Put(index, shard)
+		}
+		if err != nil {
+			return err
+		}
+		s.held[index] = a.reserved
+		s.shards.Add(1)
+	}
+	a.first, a.data, a.received, a.reserved = nil, nil, 0, 0
+	return s.send(response)
+}
+
+func (s *session) drop(index int) {
+	if bytes, ok := s.held[index]; ok {
+		s.job.Drop(index)
+		s.bytes.Add(-bytes)
+		s.shards.Add(-1)
+		delete(s.held, index)
+	}
+}
+
+func (s *session) release() {
+	s.bytes.Add(-s.arriving.reserved)
+	if s.job != nil {
+		s.logger.Info("session closed", "shards", len(s.held))
+	}
+	for index := range s.held {
+		s.drop(index)
+	}
+}
+
+func (s *session) run(ctx context.Context, message *bdfv1.Task) error {
+	task := &compute.Task{Thetas: message.GetThetas(), Nodes: int(message.GetNodes()), Query: message.GetQuery(), Keys: message.GetKeys()}
+	size, err := s.job.Size(task)
+	if err != nil {
+		return err
+	}
+	shards := make([]int, len(message.GetShards()))
+	for i, index := range message.GetShards() {
+		shards[i] = int(index)
+	}
+	if size*len(shards) > maxAnswerValues {
+		return fmt.Errorf("the answer would have more than the limit of %d values", maxAnswerValues)
+	}
+	if task.Query == "" {
+		s.gradientTasks.Add(1)
+	} else {
+		s.queryTasks.Add(1)
+	}
+	s.out = slices.Grow(s.out[:0], size*len(shards))[:size*len(shards)]
+	if err := s.job.Run(ctx, task, shards, s.out); err != nil {
+		return err
+	}
+	for rest := s.out; ; {
+		n := min(len(rest), valuesInMessage)
+		response := &bdfv1.SessionResponse{Values: table.AppendFloats(nil, rest[:n]), Done: n == len(rest)}
+		if err := s.send(response); err != nil || n == len(rest) {
+			return err
+		}
+		rest = rest[n:]
+	}
+}
