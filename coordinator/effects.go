@@ -30,7 +30,7 @@ func (j *job) newEffects(ctx context.Context, a *analysis.Analysis, override Set
 	if j.manifest == nil || geometry == nil {
 		return nil, j.unfinished()
 	}
-	journal, settings := j.run.Journal(len(geometry.Mode)), j.run.Request.Settings
+	journal, settings := j.run.Journal(len(geometry.Origin)), j.run.Request.Settings
 	if err := j.checkSampled(journal); err != nil {
 		return nil, err
 	}

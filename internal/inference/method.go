@@ -64,7 +64,7 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 	if err != nil {
 		return err
 	}
-	thetas, _ := coordinates.Probes(probeDraws)
+	thetas, _ := coordinates.Probes(probeDraws, 1)
 	try := func(q gformula.Query) ([][]float64, error) {
 		sums, err := (&summer{Problem: p}).means(ctx, &q, slices.Concat(thetas...), random.Seed(0).For("probe"), 0)
 		return slices.Collect(slices.Chunk(sums, q.Width())), err

@@ -1,7 +1,6 @@
 package posterior
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -18,10 +17,6 @@ const (
 	// QuadratureTolerance is the most that doubling the nodes may move the
 	// posterior, in standard deviations: less than the usual Monte Carlo error.
 	QuadratureTolerance = 0.02
-	// bendStep, in standard deviations, gives third derivatives by differences.
-	bendStep = 0.05
-	// Bends take soft² gradients to find, and soft²/2 columns to apply.
-	maxSoft = 80
 	// probes is the number of random points at which a geometry is judged.
 	probes = 16
 )
@@ -58,7 +53,7 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 	for _, s.nodes = range counts {
 		start := p.mean
 		if g != nil && g.QuadratureShift < 1 { // else so coarse a rule may have led the search astray
-			start = g.Mode
+			start = s.at.theta
 		} else {
 			s.axes = mat.DenseCopyOf(p.scale)
 		}
@@ -66,7 +61,7 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 			return nil, err
 		}
 		s.alignWithPrior()
-		g = &Geometry{Mode: s.at.theta, Nodes: s.nodes}
+		g = &Geometry{Origin: s.at.theta, Nodes: s.nodes}
 		for k := range p.size {
 			g.Axes = append(g.Axes, mat.Col(nil, k, s.axes))
 		}
@@ -95,73 +90,14 @@ func (s *search) alignWithPrior() {
 	}
 }
 
-// straighten returns g with bends, if they bring the posterior nearer to normal.
-//
-// The main table pins the other coordinates given the soft ones, so the
-// posterior is a curved ridge that thins as the table grows. To second order,
-// its crest is x_r = ½ Σ T_rij x_i x_j, with T the third derivatives of the log
-// posterior.
-func (s *search) straighten(g *Geometry) (*Geometry, error) {
-	bent := *g
-	for _, p := range s.system.Parameters {
-		if p.Bias {
-			bent.Soft++
-		}
-	}
-	if bent.Soft = min(bent.Soft, maxSoft); bent.Soft == 0 || bent.Soft == s.size {
-		return g, nil
-	}
-
-	var thetas [][]float64
-	for i := range bent.Soft {
-		for j := range i + 1 {
-			direction := make([]float64, s.size)
-			direction[i], direction[j] = 1, 1
-			thetas = append(thetas, s.moved(g.Mode, bendStep, direction), s.moved(g.Mode, -bendStep, direction))
-		}
-	}
-	values, err := s.evaluate(s.nodes, thetas...)
-	if err != nil || slices.ContainsFunc(values, func(v *value) bool { return !v.finite() }) {
-		return g, err
-	}
-	// halfSecond is half the second derivative of the slope along e_i + e_j, or along e_i if j = i.
-	halfSecond := func(i, j int) []float64 {
-		pair := i*(i+1)/2 + j
-		d := floats.AddTo(make([]float64, s.size), values[2*pair].gradient, values[2*pair+1].gradient)
-		floats.AddScaled(d, -2, s.at.gradient)
-		floats.Scale(0.5/(bendStep*bendStep), d)
-		return multiply(s.axes.T(), d)
-	}
-	for i := range bent.Soft {
-		for j := range i + 1 {
-			t := halfSecond(i, j)
-			if i != j {
-				floats.Sub(t, halfSecond(i, i))
-				floats.Sub(t, halfSecond(j, j))
-			}
-			clear(t[:bent.Soft])
-			bent.Bends = append(bent.Bends, multiply(s.axes, t))
-		}
-	}
-
-	straightMisfit, err := s.misfit(g)
-	if err != nil {
-		return nil, err
-	}
-	if bentMisfit, err := s.misfit(&bent); err != nil || bentMisfit < straightMisfit {
-		return &bent, err
-	}
-	return g, nil
-}
-
-// Probes returns n fixed draws of the standard normal approximation, as θ, with
-// the approximation's log density at each. Draws outside the parameter space
+// Probes returns n fixed normal draws of z with the given spread, as θ, with the
+// standard normal log density at each. Draws outside the parameter space
 // are pulled in towards the mode.
-func (m *Map) Probes(n int) (thetas [][]float64, logDensities []float64) {
+func (m *Map) Probes(n int, spread float64) (thetas [][]float64, logDensities []float64) {
 	density, stream, z := m.NewDensity(nil), random.Seed(0).For("probes").Stream(), make([]float64, m.size)
 	for range n {
 		for i := range z {
-			z[i] = stream.Normal()
+			z[i] = spread * stream.Normal()
 		}
 		for tries := 0; tries < 100 && !m.system.Admissible(density.Theta(z)); tries++ {
 			floats.Scale(0.5, z)
@@ -171,30 +107,14 @@ func (m *Map) Probes(n int) (thetas [][]float64, logDensities []float64) {
 	return thetas, logDensities
 }
 
-// misfit is the variance of the log ratio of the posterior to the standard normal.
-func (s *search) misfit(g *Geometry) (float64, error) {
-	thetas, ratios := s.Compile(g).Probes(probes)
-	values, err := s.evaluate(s.nodes, thetas...)
-	if err != nil {
-		return 0, err
-	}
-	for k, v := range values {
-		if !v.finite() {
-			return math.Inf(1), nil
-		}
-		ratios[k] -= v.logDensity - s.at.logDensity
-	}
-	return stat.Variance(ratios, nil), nil
-}
-
 // quadratureShift measures how far twice the nodes would move the posterior: by
 // the change in the gradient at the mode, and in the density from there to the probes.
 func (s *search) quadratureShift(g *Geometry) (float64, error) {
 	if s.nodes == 0 {
 		return 0, nil
 	}
-	thetas, _ := s.Compile(g).Probes(probes)
-	thetas = append(thetas, g.Mode)
+	thetas, _ := s.Compile(g).Probes(probes, 1)
+	thetas = append(thetas, s.at.theta)
 	coarse, err := s.evaluate(s.nodes, thetas...)
 	if err != nil {
 		return 0, err

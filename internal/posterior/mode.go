@@ -63,6 +63,10 @@ func (s *search) evaluate(nodes int, thetas ...[]float64) ([]*value, error) {
 
 func (v *value) finite() bool { return !math.IsInf(v.logDensity, -1) }
 
+func allFinite(values []*value) bool {
+	return !slices.ContainsFunc(values, func(v *value) bool { return !v.finite() })
+}
+
 // moved returns from + scale·axes·y.
 func (s *search) moved(from []float64, scale float64, y []float64) []float64 {
 	return floats.AddScaledTo(make([]float64, s.size), from, scale, multiply(s.axes, y))
@@ -113,7 +117,7 @@ func (s *search) rewhiten() (settled bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if slices.ContainsFunc(values, func(v *value) bool { return !v.finite() }) {
+	if !allFinite(values) {
 		s.axes.Scale(0.01, s.axes)
 		return false, nil
 	}

@@ -43,17 +43,22 @@ func New(s *model.System, p *prior.Prior, kernels *vec.Kernels) (*Posterior, err
 	return &Posterior{s, kernels, n, mean, mat.NewDense(n, n, whiten), mat.NewDense(n, n, scale)}, nil
 }
 
-// Geometry is a change of variables from the sampler's z to θ:
+// Geometry is a change of variables from the sampler's z, through x, to θ:
 //
-//	θ = Mode + Σ_k z_k·Axes[k] + Σ_{j≤i<Soft} z_i z_j·Bends[i(i+1)/2+j]
+//	x_k = z_k + Σ_{j≤i<k} x_i x_j·Shears[k][i(i+1)/2+j]
+//	θ = Origin + Σ_k x_k·Axes[k] + Σ_m monomial_m(x)·Bends[m]
 //
-// Every bend lies in the span of the axes from Soft on, which is what keeps the
-// Jacobian constant.
+// The monomials are in the first Soft coordinates, and every bend lies in the
+// span of the other axes. Both steps are triangular, so the Jacobian is constant.
 type Geometry struct {
-	Mode  []float64   `json:"mode"`
-	Axes  [][]float64 `json:"axes"`
-	Soft  int         `json:"soft"`
-	Bends [][]float64 `json:"bends,omitempty"`
+	Origin []float64   `json:"origin"`
+	Axes   [][]float64 `json:"axes"`
+	Soft   int         `json:"soft"`
+	// Each monomial is the product of two features. The features are x, and then the monomials.
+	Monomials [][2]int    `json:"monomials,omitempty"`
+	Bends     [][]float64 `json:"bends,omitempty"`
+	// Shears has an entry for each soft coordinate, or none.
+	Shears [][]float64 `json:"shears,omitempty"`
 
 	// Nodes is the number of quadrature nodes, and QuadratureShift how far
 	// doubling them would move the posterior, in standard deviations.
@@ -61,6 +66,33 @@ type Geometry struct {
 	QuadratureShift float64 `json:"quadrature_shift,omitempty"`
 	// Gradients counts those spent in finding all this.
 	Gradients int64 `json:"gradients"`
+}
+
+// expand fills in the features at z. The monomials begin with x_i x_j in the order of Shears.
+func (g *Geometry) expand(features, z []float64) {
+	x, monomials := features[:copy(features, z)], features[len(z):]
+	done := 0
+	for k, shear := range g.Shears {
+		x[k] += floats.Dot(shear, monomials[:done])
+		for _, earlier := range x[:k+1] {
+			monomials[done], done = x[k]*earlier, done+1
+		}
+	}
+	for m := done; m < len(g.Monomials); m++ {
+		monomials[m] = features[g.Monomials[m][0]] * features[g.Monomials[m][1]]
+	}
+}
+
+// pullBack turns a gradient in the features into one in z, in place.
+func (g *Geometry) pullBack(pull, features []float64) {
+	size := len(g.Axes)
+	for m, pair := range slices.Backward(g.Monomials) {
+		pull[pair[0]] += pull[size+m] * features[pair[1]]
+		pull[pair[1]] += pull[size+m] * features[pair[0]]
+		if k := pair[0]; k < len(g.Shears) && pair[1] == 0 { // that was the last use of x_k
+			floats.AddScaled(pull[size:size+m], pull[k], g.Shears[k])
+		}
+	}
 }
 
 // Map is a Geometry compiled with the prior. It is safe for concurrent use.
@@ -80,7 +112,7 @@ func (p *Posterior) Compile(g *Geometry) *Map {
 		columns[k] = slices.Concat(column, multiply(p.whiten, column))
 	}
 	origin := make([]float64, vec.Padded(2*p.size))
-	copy(origin, slices.Concat(g.Mode, p.priorDistance(g.Mode)))
+	copy(origin, slices.Concat(g.Origin, p.priorDistance(g.Origin)))
 	matrix := vec.NewMatrix(p.kernels, 2*p.size, len(columns), func(i, k int) float64 { return columns[k][i] })
 	return &Map{p, g, origin, matrix, len(columns)}
 }
@@ -114,12 +146,7 @@ func (m *Map) NewDensity(likelihood Likelihood) *Density {
 
 // Theta returns the parameters at z. They last until the next call of any method.
 func (d *Density) Theta(z []float64) []float64 {
-	next := copy(d.features, z)
-	for i, a := range z[:d.geometry.Soft] {
-		for _, b := range z[:i+1] {
-			d.features[next], next = a*b, next+1
-		}
-	}
+	d.geometry.expand(d.features, z)
 	d.matrix.MulAdd(d.image, d.origin, d.features)
 	return d.image[:d.size]
 }
@@ -142,13 +169,7 @@ func (d *Density) LogDensity(z, gradient []float64) (float64, error) {
 		d.image[i] = -d.image[i]
 	}
 	d.matrix.MulTransposed(d.pull, d.image)
-	next := copy(gradient, d.pull[:d.size])
-	for i := range d.geometry.Soft {
-		for j := range i + 1 {
-			gradient[i] += d.pull[next] * z[j]
-			gradient[j] += d.pull[next] * z[i]
-			next++
-		}
-	}
+	d.geometry.pullBack(d.pull, d.features)
+	copy(gradient, d.pull[:d.size])
 	return logDensity, nil
 }
