@@ -162,16 +162,14 @@ func (j *Job) Run(ctx context.Context, task *Task, shards []int, out []float64) 
 	}
 	size := len(j.system.Parameters)
 	if len(shards) == 1 && len(task.Thetas) == size { // a chain's own leapfrog, which must not allocate
-		l.Evaluate(j.shards[shards[0]], []tape.Draw{{Theta: task.Thetas}}, out)
-		return nil
+		return l.Evaluate(j.shards[shards[0]], []tape.Draw{{Theta: task.Thetas}}, out)
 	}
 	draws := make([]tape.Draw, 0, len(task.Thetas)/size)
 	for theta := range slices.Chunk(task.Thetas, size) {
 		draws = append(draws, tape.Draw{Theta: theta})
 	}
 	return j.spread(ctx, shards, len(draws), l.Cost(), out, func(shard, from, to int, out []float64) error {
-		l.Evaluate(j.shards[shard], draws[from:to], out)
-		return nil
+		return l.Evaluate(j.shards[shard], draws[from:to], out)
 	})
 }
 

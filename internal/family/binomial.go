@@ -23,11 +23,6 @@ func (f binomial) Density(b *tape.Builder, y tape.Value, predictors []tape.Value
 		eventScore := b.Exp(b.Sub(b.Sub(eta, hazard), logEvent))
 		return Density{b.Choose(y, logEvent, b.Neg(hazard)), tape.One, []tape.Value{b.Choose(y, eventScore, b.Neg(hazard))}}
 	}
-	if y == tape.Zero {
-		// A summed-out response is needed at both values, and P(0) = P(1)·exp(-η).
-		log, factor, score := b.Logistic(eta, tape.One)
-		return Density{b.Sub(log, eta), factor, []tape.Value{b.Sub(score, tape.One)}}
-	}
 	log, factor, score := b.Logistic(eta, sign)
 	return Density{log, factor, []tape.Value{score}}
 }

@@ -22,8 +22,8 @@ const (
 )
 
 // Density is one row's probability of its response, as Factor·exp(Log). The
-// Factor lies between 1/levels and 1: carrying it apart saves a logarithm for
-// each model without any risk of underflow. Terms that depend on the response
+// Factor is of moderate size: carrying it apart saves a logarithm for each
+// model without any risk of underflow. Terms that depend on the response
 // alone may be left out.
 type Density struct {
 	Log, Factor tape.Value

@@ -51,7 +51,9 @@ func BenchmarkWideGradient(b *testing.B) {
 				out := make([]float64, chains*(len(s.Parameters)+1))
 				for b.Loop() {
 					for _, shard := range shards {
-						l.Evaluate(shard, draws, out)
+						if err := l.Evaluate(shard, draws, out); err != nil {
+							b.Fatal(err)
+						}
 					}
 				}
 				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*rows*chains), "ns/row")

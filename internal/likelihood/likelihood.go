@@ -11,6 +11,7 @@ package likelihood
 import (
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -27,9 +28,15 @@ const MaxJointValues = 4096
 // maxSteps bounds a program's memory, which many models or levels could inflate.
 const maxSteps = 2_000_000
 
+// Sharing exponentials between values of u saves much of the work. It cannot
+// overflow, or lose a term that matters, while the shifts total less than this.
+const tameShifts = 200
+
 // Likelihood is a System's likelihood, compiled. It is safe for concurrent use.
 type Likelihood struct {
-	program *tape.Program
+	// fast shares exponentials. careful does not, and serves the absurd θ that fast cannot.
+	fast    *tape.Program
+	careful func() (*tape.Program, error)
 }
 
 // JointValues counts the terms of the sum over u, with the given number of
@@ -49,7 +56,13 @@ func JointValues(s *model.System, nodes int) float64 {
 // Compile builds the likelihood, with the given number of quadrature nodes for
 // each continuous unmeasured variable.
 func Compile(s *model.System, nodes int, kernels *vec.Kernels) (*Likelihood, error) {
+	fast, err := compile(s, nodes, true, kernels)
+	return &Likelihood{fast, sync.OnceValues(func() (*tape.Program, error) { return compile(s, nodes, false, kernels) })}, err
+}
+
+func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (*tape.Program, error) {
 	c := compiler{Builder: tape.NewBuilder(), system: s}
+	c.ShareOdds = shareOdds
 	var direct []*model.Model
 	for _, m := range s.Models {
 		if m.Unmeasured() || s.AnyUnmeasured(m.Parents) {
@@ -76,17 +89,32 @@ func Compile(s *model.System, nodes int, kernels *vec.Kernels) (*Likelihood, err
 	c.accumulateScores([]joint{outside}, []tape.Value{c.Weight()})
 	loglik := len(s.Parameters)
 	c.Accumulate(c.Weight(), tape.Term{Index: loglik, Column: c.Add(log, outside.log, c.Log(c.Mul(factor, outside.factor)))})
-	return &Likelihood{c.Compile(kernels)}, nil
+	return c.Compile(kernels), nil
 }
 
 // Evaluate passes over the shard once. For each θ in turn it writes to out the
 // gradient and then the log likelihood. Overflow shows as a value that is not finite.
-func (l *Likelihood) Evaluate(shard *table.Frame, thetas []tape.Draw, out []float64) {
-	l.program.Sum(shard.Rows(), thetas, out)
+func (l *Likelihood) Evaluate(shard *table.Frame, thetas []tape.Draw, out []float64) error {
+	wild := func(d tape.Draw) bool { return l.fast.Shifts(d.Theta) > tameShifts }
+	if !slices.ContainsFunc(thetas, wild) {
+		l.fast.Sum(shard.Rows(), thetas, out)
+		return nil
+	}
+	width := len(out) / len(thetas)
+	for d := range thetas { // each θ has the same program in any company
+		program, err := l.fast, error(nil)
+		if wild(thetas[d]) {
+			if program, err = l.careful(); err != nil {
+				return err
+			}
+		}
+		program.Sum(shard.Rows(), thetas[d:d+1], out[d*width:(d+1)*width])
+	}
+	return nil
 }
 
 // Cost estimates the work for one row and one θ, in vector operations.
-func (l *Likelihood) Cost() int { return l.program.Cost() }
+func (l *Likelihood) Cost() int { return l.fast.Cost() }
 
 type compiler struct {
 	*tape.Builder
@@ -101,11 +129,15 @@ type part struct {
 	scores []tape.Value
 }
 
-// joint is the product of some models' densities at one u, as factor·exp(log).
+// joint is the product of some models' densities at one u, as factor·exp(log)·Π exp(hidden).
 type joint struct {
 	log, factor tape.Value
-	parts       []part
+	// hidden holds the logs that belong to unmeasured variables with levels.
+	hidden []tape.Value
+	parts  []part
 }
+
+func (c compiler) wholeLog(j joint) tape.Value { return c.Add(c.Add(j.hidden...), j.log) }
 
 // discreteValues yields each joint value of the unmeasured variables that have levels.
 func (c compiler) discreteValues(observed model.Values) func(yield func(model.Values) bool) {
@@ -158,7 +190,12 @@ func (c compiler) joint(models []*model.Model, values model.Values, standard []t
 		} else {
 			density = m.Law.Density(c.Builder, m.Y(c.Builder, values), design.Predictors)
 		}
-		j.log, j.factor = c.Add(j.log, density.Log), c.Mul(j.factor, density.Factor)
+		if m.Unmeasured() && !isContinuous(m) {
+			j.hidden = append(j.hidden, density.Log)
+		} else {
+			j.log = c.Add(j.log, density.Log)
+		}
+		j.factor = c.Mul(j.factor, density.Factor)
 		j.parts = append(j.parts, part{design, density.Scores})
 	}
 	return j
@@ -169,14 +206,7 @@ func (c compiler) sumOut(mixture []joint) (log, factor tape.Value) {
 	if len(c.mixed) == 0 {
 		return tape.Zero, tape.One
 	}
-	log = mixture[0].log
-	for _, j := range mixture[1:] {
-		log = c.Max(log, j.log)
-	}
-	shares := make([]tape.Value, len(mixture))
-	for u, j := range mixture {
-		shares[u] = c.ScaledExp(j.factor, j.log, log)
-	}
+	log, shares := c.shares(mixture)
 	factor = c.Add(shares...)
 	perShare := c.Div(c.Weight(), factor)
 	for u := range shares {
@@ -184,6 +214,29 @@ func (c compiler) sumOut(mixture []joint) (log, factor tape.Value) {
 	}
 	c.accumulateScores(mixture, shares)
 	return log, factor
+}
+
+// shares writes the joints as shares·exp(log), with the largest share of moderate size.
+func (c compiler) shares(mixture []joint) (log tape.Value, shares []tape.Value) {
+	if log = mixture[0].log; !slices.ContainsFunc(mixture, func(j joint) bool { return j.log != log }) {
+		// Only the probabilities of u differ in their logs, and those sum to 1.
+		for _, j := range mixture {
+			share := j.factor
+			for _, hidden := range j.hidden {
+				share = c.Mul(share, c.Exp(hidden))
+			}
+			shares = append(shares, share)
+		}
+		return log, shares
+	}
+	log = c.wholeLog(mixture[0])
+	for _, j := range mixture[1:] {
+		log = c.Max(log, c.wholeLog(j))
+	}
+	for _, j := range mixture {
+		shares = append(shares, c.ScaledExp(j.factor, c.wholeLog(j), log))
+	}
+	return log, shares
 }
 
 // accumulateScores adds Σ_u weights[u]·score·column to the gradient.

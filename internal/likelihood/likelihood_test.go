@@ -23,7 +23,9 @@ func evaluator(t *testing.T, s *model.System, nodes int, k *vec.Kernels) func(*t
 	}
 	return func(rows *table.Frame, theta []float64) []float64 {
 		out := make([]float64, len(theta)+1)
-		l.Evaluate(rows, []tape.Draw{{Theta: theta}}, out)
+		if err := l.Evaluate(rows, []tape.Draw{{Theta: theta}}, out); err != nil {
+			t.Fatal(err)
+		}
 		return out
 	}
 }
@@ -152,6 +154,27 @@ func TestHugePredictorsStayExact(t *testing.T) {
 			if got := evaluate(row, []float64{0, 0, 0, 0, 0, bad, 0})[7]; !math.IsNaN(got) && !math.IsInf(got, -1) {
 				t.Errorf("%s: a predictor of %v gives %v", k.Name, bad, got)
 			}
+		}
+	}
+}
+
+// Shifts on both sides of tameShifts, with predictors far beyond exp's range.
+func TestSharedExponentialsNeverLoseATerm(t *testing.T) {
+	s := oracle.Build("u ~ 1 | binomial", "m ~ 0 + z + u | binomial", "y ~ 0 + z + u | binomial")
+	row := table.NewFrame(s.Measured, 1)
+	row.Counts[0], row.Columns[s.Variable("z")][0], row.Columns[s.Variable("m")][0] = 1, 1, 1
+	evaluate, r := evaluator(t, s, 0, vec.Available()[0]), rand.New(rand.NewPCG(5, 5))
+	logExpit := func(x float64) float64 { return min(x, 0) - math.Log1p(math.Exp(-math.Abs(x))) }
+	for range 20_000 {
+		theta := make([]float64, 5)
+		for i := range theta {
+			theta[i] = (2*r.Float64() - 1) * []float64{3, 150, 1500}[r.IntN(3)]
+		}
+		without := logExpit(-theta[0]) + logExpit(theta[1]) + logExpit(-theta[3])
+		with := logExpit(theta[0]) + logExpit(theta[1]+theta[2]) + logExpit(-theta[3]-theta[4])
+		want := max(with, without) + math.Log1p(math.Exp(-math.Abs(with-without)))
+		if got := evaluate(row, theta)[5]; !(math.Abs(got-want) <= 1e-12*(1+math.Abs(want))) {
+			t.Fatalf("at %v the log likelihood is %v, want %v", theta, got, want)
 		}
 	}
 }

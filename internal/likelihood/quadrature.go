@@ -118,7 +118,7 @@ func (c compiler) recentre(f frame, values model.Values, damped bool) frame {
 			x[i] = offset
 		}
 		j := c.joint(c.mixed, values, c.at(f, x))
-		return c.Add(j.log, c.Log(j.factor))
+		return c.Add(c.wholeLog(j), c.Log(j.factor))
 	}
 	middle := logDensity(0)
 	slope, curvature := make([]tape.Value, d), make([][]tape.Value, d)

@@ -71,6 +71,7 @@ const (
 	opSqrt
 	opExpit
 	opScaledExp
+	opOdds
 	opLogistic
 	opLinear
 	opCall
@@ -103,11 +104,20 @@ type Builder struct {
 	steps     []step
 	constants map[uint64]Value
 	known     map[string][]Value
+	// exponentials holds those that came free with another step.
+	exponentials map[Value]Value
+	// shifted holds the steps that only add a multiple of θ to a vector.
+	shifted map[Value]step
+
+	// ShareOdds lets logistic terms whose predictors differ by a shift share one
+	// exponential, since exp(η+c) = exp(η)·exp(c). Their factors are then bounded
+	// only by exp(±c), so the caller must watch Program.Shifts.
+	ShareOdds bool
 }
 
 // NewBuilder returns an empty Builder.
 func NewBuilder() *Builder {
-	b := &Builder{constants: map[uint64]Value{}, known: map[string][]Value{}}
+	b := &Builder{constants: map[uint64]Value{}, known: map[string][]Value{}, exponentials: map[Value]Value{}, shifted: map[Value]step{}}
 	b.Const(0)
 	b.Const(1)
 	return b
@@ -152,7 +162,11 @@ func (b *Builder) Linear(base Value, terms []Term) Value {
 	if len(s.indexes)+len(s.scalars) == 0 {
 		return base
 	}
-	return b.record(s, "", 1)[0]
+	sum := b.record(s, "", 1)[0]
+	if len(s.indexes) == 0 && base != Zero {
+		b.shifted[sum] = s
+	}
+	return sum
 }
 
 // Accumulate adds Σ_rows x·term.Column to output term.Index, for each term.

@@ -59,6 +59,15 @@ func (in *instruction) bind(k *vec.Kernels) {
 	}
 }
 
+// shift adds up the terms whose column is constant.
+func (s *step) shift(theta []float64) float64 {
+	var sum float64
+	for _, c := range s.scalars {
+		sum += theta[c.index] * c.scale
+	}
+	return sum
+}
+
 func (in *instruction) run(s *state) {
 	switch {
 	case in.binary != nil:
@@ -66,19 +75,21 @@ func (in *instruction) run(s *state) {
 	case in.unary != nil:
 		in.unary(in.out[0][:s.rows], in.in[0])
 	case in.op == opLinear:
-		var shift float64
-		for _, c := range in.scalars {
-			shift += s.theta[c.index] * c.scale
-		}
 		for k, index := range in.indexes {
 			in.coefficients[k] = s.theta[index]
 		}
-		s.kernels.Linear(in.out[0][:s.rows], in.in[0], shift, in.in[1:], in.coefficients)
+		s.kernels.Linear(in.out[0][:s.rows], in.in[0], in.shift(s.theta), in.in[1:], in.coefficients)
 	case in.op == opAccumulate:
 		columns := in.in[1:]
 		s.kernels.Dots(in.in[0][:s.rows], columns, s.sums[in.firstSum:in.firstSum+len(columns)*vec.Lanes])
+	case in.op == opOdds:
+		s.kernels.Odds(in.out[0][:s.rows], in.out[1], in.out[2], in.in[0], in.in[1])
 	case in.op == opLogistic:
-		s.kernels.Logistic(in.out[0][:s.rows], in.out[1], in.out[2], in.in[0], in.in[1])
+		up := 1.0
+		if in.scalars != nil {
+			up = vec.Exp(in.shift(s.theta))
+		}
+		s.kernels.Logistic(in.out[0][:s.rows], in.out[1], in.in[0], in.in[1], in.in[2], up, 1/up)
 	case in.op == opScaledExp:
 		s.kernels.ScaledExp(in.out[0][:s.rows], in.in[0], in.in[1], in.in[2])
 	case in.op == opCall:

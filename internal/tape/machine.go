@@ -35,7 +35,9 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 	clear(m.allSums[:size*len(draws)])
 
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
-		m.load(rows, start, min(start+p.blockRows, len(rows.Weights)))
+		end := min(start+p.blockRows, len(rows.Weights))
+		m.load(rows, start, end)
+		m.expect(rows, end, min(end+p.blockRows, len(rows.Weights)))
 		for d, draw := range draws {
 			m.runDraw(draw, m.allSums[d*size:(d+1)*size])
 		}
@@ -86,12 +88,13 @@ type machine struct {
 	block, draw []instruction
 	accumulates []*instruction
 	allSums     []float64
+	upcoming    [][]float64
 }
 
 func (p *Program) newMachine() *machine {
 	m := &machine{state: state{kernels: p.kernels}}
 	// One spare cache line for each keeps registers from sharing cache sets.
-	pitch := p.blockRows + vec.Lanes
+	pitch := p.blockRows + cacheLine/8
 	arena := aligned(p.registers * pitch)
 	for r := range p.registers {
 		m.registers = append(m.registers, arena[r*pitch:r*pitch+p.blockRows])
@@ -150,9 +153,36 @@ func (m *machine) load(rows Rows, start, end int) {
 	}
 }
 
+// expect notes the next block's memory. runDraw asks for it a piece at a time,
+// so that it arrives while this block is being computed.
+func (m *machine) expect(rows Rows, start, end int) {
+	m.upcoming = m.upcoming[:0]
+	if start == end || rows.Index != nil {
+		return
+	}
+	for i := range m.block {
+		column := rows.Weights
+		if in := &m.block[i]; in.op == opInput {
+			column = rows.Columns[in.indexes[0]]
+		} else if in.op != opWeight {
+			continue
+		}
+		for piece := start; piece < end; piece += prefetchRows {
+			m.upcoming = append(m.upcoming, column[piece:min(piece+prefetchRows, end)])
+		}
+	}
+}
+
+// Asking for much more than this at once would stall the processor.
+const prefetchRows = 64
+
 func (m *machine) runDraw(draw Draw, sums []float64) {
 	m.theta, m.at.Key, m.sums = draw.Theta, draw.Key, sums
 	for i := range m.draw {
+		if last := len(m.upcoming) - 1; last >= 0 {
+			m.kernels.Prefetch(m.upcoming[last])
+			m.upcoming = m.upcoming[:last]
+		}
 		m.draw[i].run(&m.state)
 	}
 }
@@ -175,10 +205,11 @@ func fill(dst []float64, x float64) {
 	}
 }
 
+const cacheLine = 64 // bytes
+
 // aligned returns n zeros that begin on a cache line.
 func aligned(n int) []float64 {
-	const line = 64
-	buffer := make([]float64, n+line/8)
-	skip := int(-uintptr(unsafe.Pointer(&buffer[0])) % line / 8)
+	buffer := make([]float64, n+cacheLine/8)
+	skip := int(-uintptr(unsafe.Pointer(&buffer[0])) % cacheLine / 8)
 	return slices.Clip(buffer[skip : skip+n])
 }

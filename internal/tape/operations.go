@@ -81,7 +81,12 @@ func (b *Builder) Less(x, y Value) Value { return b.apply(opLess, x, y) }
 func (b *Builder) LessEqual(x, y Value) Value { return b.apply(opLessEqual, x, y) }
 
 // Exp returns eˣ.
-func (b *Builder) Exp(x Value) Value { return b.apply(opExp, x) }
+func (b *Builder) Exp(x Value) Value {
+	if e, ok := b.exponentials[x]; ok {
+		return e
+	}
+	return b.apply(opExp, x)
+}
 
 // Log returns log x.
 func (b *Builder) Log(x Value) Value { return b.apply(opLog, x) }
@@ -97,10 +102,24 @@ func (b *Builder) ScaledExp(scale, x, shift Value) Value {
 	return b.apply(opScaledExp, scale, x, shift)
 }
 
-// Logistic applies the kernel of that name.
+// Logistic returns expit(sign·eta) as factor·exp(log), for sign = ±1, and the
+// derivative of its logarithm in eta. It never underflows.
 func (b *Builder) Logistic(eta, sign Value) (log, factor, score Value) {
-	outs := b.record(step{op: opLogistic, args: []Value{eta, sign}}, "", 3)
-	return outs[0], outs[1], outs[2]
+	finish := step{op: opLogistic}
+	if s, ok := b.shifted[eta]; ok && b.ShareOdds {
+		eta, finish.scalars = s.args[0], s.scalars
+	}
+	var with, against Value
+	if sign == b.Const(-1) { // a summed-out response needs both signs, whose odds are reciprocal
+		odds := b.record(step{op: opOdds, args: []Value{eta, One}}, "", 3)
+		log, with, against = b.Sub(odds[0], eta), odds[2], odds[1]
+	} else {
+		odds := b.record(step{op: opOdds, args: []Value{eta, sign}}, "", 3)
+		log, with, against = odds[0], odds[1], odds[2]
+	}
+	b.exponentials[log], finish.args = with, []Value{with, against, sign}
+	outs := b.record(finish, "", 2)
+	return log, outs[0], outs[1]
 }
 
 // Choose returns yes where test is not zero, and no where it is. The value not

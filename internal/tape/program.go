@@ -1,6 +1,7 @@
 package tape
 
 import (
+	"math"
 	"slices"
 	"sync"
 
@@ -19,6 +20,7 @@ type Program struct {
 	kernels *vec.Kernels
 	// blockSteps run once for each block, and drawSteps for each draw in it.
 	blockSteps, drawSteps []step
+	sharedOdds            []step
 	register              []int32 // by Value
 	registers             int
 	constants             map[int32]float64 // by register
@@ -39,6 +41,9 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 			}
 			p.sums += len(s.args) - 1
 		}
+		if s.op == opLogistic && s.scalars != nil {
+			p.sharedOdds = append(p.sharedOdds, s)
+		}
 		if s.stage == perBlock {
 			p.blockSteps = append(p.blockSteps, s)
 		} else {
@@ -58,6 +63,15 @@ func (p *Program) Cost() int {
 		cost += len(s.args)
 	}
 	return cost
+}
+
+// Shifts adds up the sizes of the shifts that Builder.ShareOdds left to the factors.
+func (p *Program) Shifts(theta []float64) float64 {
+	var sum float64
+	for _, s := range p.sharedOdds {
+		sum += math.Abs(s.shift(theta))
+	}
+	return sum
 }
 
 func (b *Builder) liveSteps(keep []Value) []step {

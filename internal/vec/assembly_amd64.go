@@ -20,7 +20,7 @@ var avx512 = Kernels{
 	Add:  addAVX512, Sub: subAVX512, Mul: mulAVX512, Div: divAVX512, Max: maxAVX512, Min: minAVX512,
 	Equal: equalAVX512, Less: lessAVX512, LessEqual: lessEqualAVX512,
 	Exp: expAVX512, Log: logAVX512, Sqrt: sqrtAVX512, Expit: expitAVX512, ScaledExp: scaledExpAVX512,
-	Logistic: logisticAVX512, Linear: linearAVX512, Dots: dotsAVX512,
+	Odds: oddsAVX512, Logistic: logisticAVX512, Linear: linearAVX512, Dots: dotsAVX512, Prefetch: prefetch,
 }
 
 var avx2 = Kernels{
@@ -28,5 +28,5 @@ var avx2 = Kernels{
 	Add:  addAVX2, Sub: subAVX2, Mul: mulAVX2, Div: divAVX2, Max: maxAVX2, Min: minAVX2,
 	Equal: equalAVX2, Less: lessAVX2, LessEqual: lessEqualAVX2,
 	Exp: expAVX2, Log: logAVX2, Sqrt: sqrtAVX2, Expit: expitAVX2, ScaledExp: scaledExpAVX2,
-	Logistic: logisticAVX2, Linear: linearAVX2, Dots: dotsAVX2,
+	Odds: oddsAVX2, Logistic: logisticAVX2, Linear: linearAVX2, Dots: dotsAVX2, Prefetch: prefetch,
 }

@@ -47,7 +47,10 @@ func expitAVX512(dst []float64, x []float64)
 func scaledExpAVX512(dst []float64, scale []float64, x []float64, shift []float64)
 
 //go:noescape
-func logisticAVX512(log []float64, factor []float64, score []float64, eta []float64, sign []float64)
+func oddsAVX512(log []float64, with []float64, against []float64, eta []float64, sign []float64)
+
+//go:noescape
+func logisticAVX512(factor []float64, score []float64, with []float64, against []float64, sign []float64, up float64, down float64)
 
 //go:noescape
 func linearAVX512(dst []float64, base []float64, shift float64, columns [][]float64, coefficients []float64)
@@ -98,10 +101,16 @@ func expitAVX2(dst []float64, x []float64)
 func scaledExpAVX2(dst []float64, scale []float64, x []float64, shift []float64)
 
 //go:noescape
-func logisticAVX2(log []float64, factor []float64, score []float64, eta []float64, sign []float64)
+func oddsAVX2(log []float64, with []float64, against []float64, eta []float64, sign []float64)
+
+//go:noescape
+func logisticAVX2(factor []float64, score []float64, with []float64, against []float64, sign []float64, up float64, down float64)
 
 //go:noescape
 func linearAVX2(dst []float64, base []float64, shift float64, columns [][]float64, coefficients []float64)
 
 //go:noescape
 func dotsAVX2(x []float64, columns [][]float64, sums []float64)
+
+//go:noescape
+func prefetch(x []float64)

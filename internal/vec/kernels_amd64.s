@@ -1069,12 +1069,12 @@ rows_done:
 	VZEROUPPER
 	RET
 
-// func logisticAVX512(log []float64, factor []float64, score []float64, eta []float64, sign []float64)
+// func oddsAVX512(log []float64, with []float64, against []float64, eta []float64, sign []float64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·logisticAVX512(SB), NOSPLIT, $0-120
+TEXT ·oddsAVX512(SB), NOSPLIT, $0-120
 	MOVQ  log_base+0(FP), AX
-	MOVQ  factor_base+24(FP), CX
-	MOVQ  score_base+48(FP), DX
+	MOVQ  with_base+24(FP), CX
+	MOVQ  against_base+48(FP), DX
 	MOVQ  eta_base+72(FP), BX
 	MOVQ  sign_base+96(FP), SI
 	MOVQ  log_len+8(FP), DI
@@ -1201,53 +1201,44 @@ rows:
 	VMULPD       Z5, Z14, Z5
 	VMULPD       Z6, Z15, Z6
 	VMULPD       Z7, Z8, Z7
-	VBROADCASTSD ·one+0(SB), Z8
-	VADDPD       Z4, Z8, Z9
-	VADDPD       Z5, Z8, Z10
-	VADDPD       Z6, Z8, Z11
-	VADDPD       Z7, Z8, Z12
-	VDIVPD       Z9, Z8, Z9
-	VDIVPD       Z10, Z8, Z10
-	VDIVPD       Z11, Z8, Z11
-	VDIVPD       Z12, Z8, Z8
-	VBROADCASTSD ·zero+0(SB), Z12
-	VBROADCASTSD ·one+0(SB), Z13
-	VCMPPD       $0x11, Z12, Z0, K1
+	VBROADCASTSD ·zero+0(SB), Z8
+	VBROADCASTSD ·one+0(SB), Z9
+	VCMPPD       $0x11, Z8, Z0, K1
+	VMOVAPD      Z9, Z10
+	VMOVAPD      Z4, K1, Z10
+	VCMPPD       $0x11, Z8, Z1, K1
+	VMOVAPD      Z9, Z11
+	VMOVAPD      Z5, K1, Z11
+	VCMPPD       $0x11, Z8, Z2, K1
+	VMOVAPD      Z9, Z12
+	VMOVAPD      Z6, K1, Z12
+	VCMPPD       $0x11, Z8, Z3, K1
+	VMOVAPD      Z9, Z13
+	VMOVAPD      Z7, K1, Z13
+	VMOVUPD      Z10, (CX)(R8*8)
+	VMOVUPD      Z11, 64(CX)(R8*8)
+	VMOVUPD      Z12, 128(CX)(R8*8)
+	VMOVUPD      Z13, 192(CX)(R8*8)
+	VCMPPD       $0x11, Z8, Z0, K1
 	VMOVAPD      Z4, Z4
-	VMOVAPD      Z13, K1, Z4
-	VCMPPD       $0x11, Z12, Z1, K1
+	VMOVAPD      Z9, K1, Z4
+	VCMPPD       $0x11, Z8, Z1, K1
 	VMOVAPD      Z5, Z5
-	VMOVAPD      Z13, K1, Z5
-	VCMPPD       $0x11, Z12, Z2, K1
+	VMOVAPD      Z9, K1, Z5
+	VCMPPD       $0x11, Z8, Z2, K1
 	VMOVAPD      Z6, Z6
-	VMOVAPD      Z13, K1, Z6
-	VCMPPD       $0x11, Z12, Z3, K1
+	VMOVAPD      Z9, K1, Z6
+	VCMPPD       $0x11, Z8, Z3, K1
 	VMOVAPD      Z7, Z7
-	VMOVAPD      Z13, K1, Z7
-	VMOVUPD      (SI)(R8*8), Z13
-	VMOVUPD      64(SI)(R8*8), Z14
-	VMOVUPD      128(SI)(R8*8), Z15
-	VMOVUPD      192(SI)(R8*8), Z16
-	VMULPD       Z13, Z4, Z4
-	VMULPD       Z14, Z5, Z5
-	VMULPD       Z15, Z6, Z6
-	VMULPD       Z16, Z7, Z7
-	VMULPD       Z9, Z4, Z4
-	VMULPD       Z10, Z5, Z5
-	VMULPD       Z11, Z6, Z6
-	VMULPD       Z8, Z7, Z7
+	VMOVAPD      Z9, K1, Z7
 	VMOVUPD      Z4, (DX)(R8*8)
 	VMOVUPD      Z5, 64(DX)(R8*8)
 	VMOVUPD      Z6, 128(DX)(R8*8)
 	VMOVUPD      Z7, 192(DX)(R8*8)
-	VMOVUPD      Z9, (CX)(R8*8)
-	VMOVUPD      Z10, 64(CX)(R8*8)
-	VMOVUPD      Z11, 128(CX)(R8*8)
-	VMOVUPD      Z8, 192(CX)(R8*8)
-	VMINPD       Z0, Z12, Z0
-	VMINPD       Z1, Z12, Z1
-	VMINPD       Z2, Z12, Z2
-	VMINPD       Z3, Z12, Z3
+	VMINPD       Z0, Z8, Z0
+	VMINPD       Z1, Z8, Z1
+	VMINPD       Z2, Z8, Z2
+	VMINPD       Z3, Z8, Z3
 	VMOVUPD      Z0, (AX)(R8*8)
 	VMOVUPD      Z1, 64(AX)(R8*8)
 	VMOVUPD      Z2, 128(AX)(R8*8)
@@ -1260,16 +1251,93 @@ rows_done:
 	VZEROUPPER
 	RET
 
+// func logisticAVX512(factor []float64, score []float64, with []float64, against []float64, sign []float64, up float64, down float64)
+// Requires: AVX, AVX512F
+TEXT ·logisticAVX512(SB), NOSPLIT, $0-136
+	MOVQ         factor_base+0(FP), AX
+	MOVQ         score_base+24(FP), CX
+	MOVQ         with_base+48(FP), DX
+	MOVQ         against_base+72(FP), BX
+	MOVQ         sign_base+96(FP), SI
+	VBROADCASTSD up+120(FP), Z0
+	VBROADCASTSD down+128(FP), Z1
+	MOVQ         factor_len+8(FP), DI
+	XORQ         R8, R8
+	TESTQ        DI, DI
+	JZ           rows_done
+
+rows:
+	VMOVUPD      (SI)(R8*8), Z2
+	VMOVUPD      64(SI)(R8*8), Z3
+	VMOVUPD      128(SI)(R8*8), Z4
+	VMOVUPD      192(SI)(R8*8), Z5
+	VMOVUPD      (BX)(R8*8), Z6
+	VMOVUPD      64(BX)(R8*8), Z7
+	VMOVUPD      128(BX)(R8*8), Z8
+	VMOVUPD      192(BX)(R8*8), Z9
+	VBROADCASTSD ·zero+0(SB), Z10
+	VCMPPD       $0x11, Z10, Z2, K1
+	VMOVAPD      Z0, Z11
+	VMOVAPD      Z1, K1, Z11
+	VCMPPD       $0x11, Z10, Z3, K1
+	VMOVAPD      Z0, Z12
+	VMOVAPD      Z1, K1, Z12
+	VCMPPD       $0x11, Z10, Z4, K1
+	VMOVAPD      Z0, Z13
+	VMOVAPD      Z1, K1, Z13
+	VCMPPD       $0x11, Z10, Z5, K1
+	VMOVAPD      Z0, Z10
+	VMOVAPD      Z1, K1, Z10
+	VBROADCASTSD ·one+0(SB), Z14
+	VMOVUPD      (DX)(R8*8), Z15
+	VMOVUPD      64(DX)(R8*8), Z16
+	VMOVUPD      128(DX)(R8*8), Z17
+	VMOVUPD      192(DX)(R8*8), Z18
+	VFMADD213PD  Z6, Z11, Z15
+	VFMADD213PD  Z7, Z12, Z16
+	VFMADD213PD  Z8, Z13, Z17
+	VFMADD213PD  Z9, Z10, Z18
+	VDIVPD       Z15, Z14, Z15
+	VDIVPD       Z16, Z14, Z16
+	VDIVPD       Z17, Z14, Z17
+	VDIVPD       Z18, Z14, Z14
+	VMULPD       Z2, Z6, Z2
+	VMULPD       Z3, Z7, Z3
+	VMULPD       Z4, Z8, Z4
+	VMULPD       Z5, Z9, Z5
+	VMULPD       Z15, Z2, Z2
+	VMULPD       Z16, Z3, Z3
+	VMULPD       Z17, Z4, Z4
+	VMULPD       Z14, Z5, Z5
+	VMOVUPD      Z2, (CX)(R8*8)
+	VMOVUPD      Z3, 64(CX)(R8*8)
+	VMOVUPD      Z4, 128(CX)(R8*8)
+	VMOVUPD      Z5, 192(CX)(R8*8)
+	VMULPD       Z15, Z11, Z2
+	VMULPD       Z16, Z12, Z3
+	VMULPD       Z17, Z13, Z4
+	VMULPD       Z14, Z10, Z5
+	VMOVUPD      Z2, (AX)(R8*8)
+	VMOVUPD      Z3, 64(AX)(R8*8)
+	VMOVUPD      Z4, 128(AX)(R8*8)
+	VMOVUPD      Z5, 192(AX)(R8*8)
+	ADDQ         $0x20, R8
+	CMPQ         R8, DI
+	JLT          rows
+
+rows_done:
+	VZEROUPPER
+	RET
+
 // func linearAVX512(dst []float64, base []float64, shift float64, columns [][]float64, coefficients []float64)
-// Requires: AVX, AVX512F, SSE2
+// Requires: AVX, AVX512F
 TEXT ·linearAVX512(SB), NOSPLIT, $0-104
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         base_base+24(FP), CX
 	MOVQ         columns_base+56(FP), DX
 	MOVQ         columns_len+64(FP), BX
 	MOVQ         coefficients_base+80(FP), SI
-	MOVSD        shift+48(FP), X0
-	VBROADCASTSD X0, Z0
+	VBROADCASTSD shift+48(FP), Z0
 	MOVQ         dst_len+8(FP), DI
 	XORQ         R8, R8
 	TESTQ        DI, DI
@@ -1324,29 +1392,42 @@ group6:
 	JLT     group6_done
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Z0
-	MOVQ    24(DX), R8
 	VMOVUPD 64(SI), Z1
-	MOVQ    48(DX), R9
+	MOVQ    24(DX), R8
 	VMOVUPD 128(SI), Z2
-	MOVQ    72(DX), R10
 	VMOVUPD 192(SI), Z3
-	MOVQ    96(DX), R11
+	MOVQ    48(DX), R9
 	VMOVUPD 256(SI), Z4
-	MOVQ    120(DX), R12
 	VMOVUPD 320(SI), Z5
+	MOVQ    72(DX), R10
+	VMOVUPD 384(SI), Z6
+	VMOVUPD 448(SI), Z7
+	MOVQ    96(DX), R11
+	VMOVUPD 512(SI), Z8
+	VMOVUPD 576(SI), Z9
+	MOVQ    120(DX), R12
+	VMOVUPD 640(SI), Z10
+	VMOVUPD 704(SI), Z11
 	XORQ    R13, R13
 	TESTQ   CX, CX
 	JZ      group6_rows_done
 
 group6_rows:
-	VMOVUPD     (AX)(R13*8), Z6
-	VFMADD231PD (DI)(R13*8), Z6, Z0
-	VFMADD231PD (R8)(R13*8), Z6, Z1
-	VFMADD231PD (R9)(R13*8), Z6, Z2
-	VFMADD231PD (R10)(R13*8), Z6, Z3
-	VFMADD231PD (R11)(R13*8), Z6, Z4
-	VFMADD231PD (R12)(R13*8), Z6, Z5
-	ADDQ        $0x08, R13
+	VMOVUPD     (AX)(R13*8), Z12
+	VMOVUPD     64(AX)(R13*8), Z13
+	VFMADD231PD (DI)(R13*8), Z12, Z0
+	VFMADD231PD 64(DI)(R13*8), Z13, Z1
+	VFMADD231PD (R8)(R13*8), Z12, Z2
+	VFMADD231PD 64(R8)(R13*8), Z13, Z3
+	VFMADD231PD (R9)(R13*8), Z12, Z4
+	VFMADD231PD 64(R9)(R13*8), Z13, Z5
+	VFMADD231PD (R10)(R13*8), Z12, Z6
+	VFMADD231PD 64(R10)(R13*8), Z13, Z7
+	VFMADD231PD (R11)(R13*8), Z12, Z8
+	VFMADD231PD 64(R11)(R13*8), Z13, Z9
+	VFMADD231PD (R12)(R13*8), Z12, Z10
+	VFMADD231PD 64(R12)(R13*8), Z13, Z11
+	ADDQ        $0x10, R13
 	CMPQ        R13, CX
 	JLT         group6_rows
 
@@ -1357,8 +1438,14 @@ group6_rows_done:
 	VMOVUPD Z3, 192(SI)
 	VMOVUPD Z4, 256(SI)
 	VMOVUPD Z5, 320(SI)
+	VMOVUPD Z6, 384(SI)
+	VMOVUPD Z7, 448(SI)
+	VMOVUPD Z8, 512(SI)
+	VMOVUPD Z9, 576(SI)
+	VMOVUPD Z10, 640(SI)
+	VMOVUPD Z11, 704(SI)
 	ADDQ    $0x00000090, DX
-	ADDQ    $0x00000180, SI
+	ADDQ    $0x00000300, SI
 	SUBQ    $0x06, BX
 	JMP     group6
 
@@ -1368,26 +1455,37 @@ group5:
 	JLT     group5_done
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Z0
-	MOVQ    24(DX), R8
 	VMOVUPD 64(SI), Z1
-	MOVQ    48(DX), R9
+	MOVQ    24(DX), R8
 	VMOVUPD 128(SI), Z2
-	MOVQ    72(DX), R10
 	VMOVUPD 192(SI), Z3
-	MOVQ    96(DX), R11
+	MOVQ    48(DX), R9
 	VMOVUPD 256(SI), Z4
+	VMOVUPD 320(SI), Z5
+	MOVQ    72(DX), R10
+	VMOVUPD 384(SI), Z6
+	VMOVUPD 448(SI), Z7
+	MOVQ    96(DX), R11
+	VMOVUPD 512(SI), Z8
+	VMOVUPD 576(SI), Z9
 	XORQ    R12, R12
 	TESTQ   CX, CX
 	JZ      group5_rows_done
 
 group5_rows:
-	VMOVUPD     (AX)(R12*8), Z5
-	VFMADD231PD (DI)(R12*8), Z5, Z0
-	VFMADD231PD (R8)(R12*8), Z5, Z1
-	VFMADD231PD (R9)(R12*8), Z5, Z2
-	VFMADD231PD (R10)(R12*8), Z5, Z3
-	VFMADD231PD (R11)(R12*8), Z5, Z4
-	ADDQ        $0x08, R12
+	VMOVUPD     (AX)(R12*8), Z10
+	VMOVUPD     64(AX)(R12*8), Z11
+	VFMADD231PD (DI)(R12*8), Z10, Z0
+	VFMADD231PD 64(DI)(R12*8), Z11, Z1
+	VFMADD231PD (R8)(R12*8), Z10, Z2
+	VFMADD231PD 64(R8)(R12*8), Z11, Z3
+	VFMADD231PD (R9)(R12*8), Z10, Z4
+	VFMADD231PD 64(R9)(R12*8), Z11, Z5
+	VFMADD231PD (R10)(R12*8), Z10, Z6
+	VFMADD231PD 64(R10)(R12*8), Z11, Z7
+	VFMADD231PD (R11)(R12*8), Z10, Z8
+	VFMADD231PD 64(R11)(R12*8), Z11, Z9
+	ADDQ        $0x10, R12
 	CMPQ        R12, CX
 	JLT         group5_rows
 
@@ -1397,8 +1495,13 @@ group5_rows_done:
 	VMOVUPD Z2, 128(SI)
 	VMOVUPD Z3, 192(SI)
 	VMOVUPD Z4, 256(SI)
+	VMOVUPD Z5, 320(SI)
+	VMOVUPD Z6, 384(SI)
+	VMOVUPD Z7, 448(SI)
+	VMOVUPD Z8, 512(SI)
+	VMOVUPD Z9, 576(SI)
 	ADDQ    $0x00000078, DX
-	ADDQ    $0x00000140, SI
+	ADDQ    $0x00000280, SI
 	SUBQ    $0x05, BX
 	JMP     group5
 
@@ -1408,23 +1511,32 @@ group4:
 	JLT     group4_done
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Z0
-	MOVQ    24(DX), R8
 	VMOVUPD 64(SI), Z1
-	MOVQ    48(DX), R9
+	MOVQ    24(DX), R8
 	VMOVUPD 128(SI), Z2
-	MOVQ    72(DX), R10
 	VMOVUPD 192(SI), Z3
+	MOVQ    48(DX), R9
+	VMOVUPD 256(SI), Z4
+	VMOVUPD 320(SI), Z5
+	MOVQ    72(DX), R10
+	VMOVUPD 384(SI), Z6
+	VMOVUPD 448(SI), Z7
 	XORQ    R11, R11
 	TESTQ   CX, CX
 	JZ      group4_rows_done
 
 group4_rows:
-	VMOVUPD     (AX)(R11*8), Z4
-	VFMADD231PD (DI)(R11*8), Z4, Z0
-	VFMADD231PD (R8)(R11*8), Z4, Z1
-	VFMADD231PD (R9)(R11*8), Z4, Z2
-	VFMADD231PD (R10)(R11*8), Z4, Z3
-	ADDQ        $0x08, R11
+	VMOVUPD     (AX)(R11*8), Z8
+	VMOVUPD     64(AX)(R11*8), Z9
+	VFMADD231PD (DI)(R11*8), Z8, Z0
+	VFMADD231PD 64(DI)(R11*8), Z9, Z1
+	VFMADD231PD (R8)(R11*8), Z8, Z2
+	VFMADD231PD 64(R8)(R11*8), Z9, Z3
+	VFMADD231PD (R9)(R11*8), Z8, Z4
+	VFMADD231PD 64(R9)(R11*8), Z9, Z5
+	VFMADD231PD (R10)(R11*8), Z8, Z6
+	VFMADD231PD 64(R10)(R11*8), Z9, Z7
+	ADDQ        $0x10, R11
 	CMPQ        R11, CX
 	JLT         group4_rows
 
@@ -1433,8 +1545,12 @@ group4_rows_done:
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, 128(SI)
 	VMOVUPD Z3, 192(SI)
+	VMOVUPD Z4, 256(SI)
+	VMOVUPD Z5, 320(SI)
+	VMOVUPD Z6, 384(SI)
+	VMOVUPD Z7, 448(SI)
 	ADDQ    $0x00000060, DX
-	ADDQ    $0x00000100, SI
+	ADDQ    $0x00000200, SI
 	SUBQ    $0x04, BX
 	JMP     group4
 
@@ -1444,20 +1560,27 @@ group3:
 	JLT     group3_done
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Z0
-	MOVQ    24(DX), R8
 	VMOVUPD 64(SI), Z1
-	MOVQ    48(DX), R9
+	MOVQ    24(DX), R8
 	VMOVUPD 128(SI), Z2
+	VMOVUPD 192(SI), Z3
+	MOVQ    48(DX), R9
+	VMOVUPD 256(SI), Z4
+	VMOVUPD 320(SI), Z5
 	XORQ    R10, R10
 	TESTQ   CX, CX
 	JZ      group3_rows_done
 
 group3_rows:
-	VMOVUPD     (AX)(R10*8), Z3
-	VFMADD231PD (DI)(R10*8), Z3, Z0
-	VFMADD231PD (R8)(R10*8), Z3, Z1
-	VFMADD231PD (R9)(R10*8), Z3, Z2
-	ADDQ        $0x08, R10
+	VMOVUPD     (AX)(R10*8), Z6
+	VMOVUPD     64(AX)(R10*8), Z7
+	VFMADD231PD (DI)(R10*8), Z6, Z0
+	VFMADD231PD 64(DI)(R10*8), Z7, Z1
+	VFMADD231PD (R8)(R10*8), Z6, Z2
+	VFMADD231PD 64(R8)(R10*8), Z7, Z3
+	VFMADD231PD (R9)(R10*8), Z6, Z4
+	VFMADD231PD 64(R9)(R10*8), Z7, Z5
+	ADDQ        $0x10, R10
 	CMPQ        R10, CX
 	JLT         group3_rows
 
@@ -1465,8 +1588,11 @@ group3_rows_done:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
 	VMOVUPD Z2, 128(SI)
+	VMOVUPD Z3, 192(SI)
+	VMOVUPD Z4, 256(SI)
+	VMOVUPD Z5, 320(SI)
 	ADDQ    $0x00000048, DX
-	ADDQ    $0x000000c0, SI
+	ADDQ    $0x00000180, SI
 	SUBQ    $0x03, BX
 	JMP     group3
 
@@ -1476,25 +1602,32 @@ group2:
 	JLT     group2_done
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Z0
-	MOVQ    24(DX), R8
 	VMOVUPD 64(SI), Z1
+	MOVQ    24(DX), R8
+	VMOVUPD 128(SI), Z2
+	VMOVUPD 192(SI), Z3
 	XORQ    R9, R9
 	TESTQ   CX, CX
 	JZ      group2_rows_done
 
 group2_rows:
-	VMOVUPD     (AX)(R9*8), Z2
-	VFMADD231PD (DI)(R9*8), Z2, Z0
-	VFMADD231PD (R8)(R9*8), Z2, Z1
-	ADDQ        $0x08, R9
+	VMOVUPD     (AX)(R9*8), Z4
+	VMOVUPD     64(AX)(R9*8), Z5
+	VFMADD231PD (DI)(R9*8), Z4, Z0
+	VFMADD231PD 64(DI)(R9*8), Z5, Z1
+	VFMADD231PD (R8)(R9*8), Z4, Z2
+	VFMADD231PD 64(R8)(R9*8), Z5, Z3
+	ADDQ        $0x10, R9
 	CMPQ        R9, CX
 	JLT         group2_rows
 
 group2_rows_done:
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
+	VMOVUPD Z2, 128(SI)
+	VMOVUPD Z3, 192(SI)
 	ADDQ    $0x00000030, DX
-	ADDQ    $0x00000080, SI
+	ADDQ    $0x00000100, SI
 	SUBQ    $0x02, BX
 	JMP     group2
 
@@ -1504,21 +1637,25 @@ group1:
 	JLT     group1_done
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Z0
+	VMOVUPD 64(SI), Z1
 	XORQ    R8, R8
 	TESTQ   CX, CX
 	JZ      group1_rows_done
 
 group1_rows:
-	VMOVUPD     (AX)(R8*8), Z1
-	VFMADD231PD (DI)(R8*8), Z1, Z0
-	ADDQ        $0x08, R8
+	VMOVUPD     (AX)(R8*8), Z2
+	VMOVUPD     64(AX)(R8*8), Z3
+	VFMADD231PD (DI)(R8*8), Z2, Z0
+	VFMADD231PD 64(DI)(R8*8), Z3, Z1
+	ADDQ        $0x10, R8
 	CMPQ        R8, CX
 	JLT         group1_rows
 
 group1_rows_done:
 	VMOVUPD Z0, (SI)
+	VMOVUPD Z1, 64(SI)
 	ADDQ    $0x00000018, DX
-	ADDQ    $0x00000040, SI
+	ADDQ    $0x00000080, SI
 	SUBQ    $0x01, BX
 	JMP     group1
 
@@ -2309,12 +2446,12 @@ rows_done:
 	VZEROUPPER
 	RET
 
-// func logisticAVX2(log []float64, factor []float64, score []float64, eta []float64, sign []float64)
+// func oddsAVX2(log []float64, with []float64, against []float64, eta []float64, sign []float64)
 // Requires: AVX, AVX2, FMA3
-TEXT ·logisticAVX2(SB), NOSPLIT, $0-120
+TEXT ·oddsAVX2(SB), NOSPLIT, $0-120
 	MOVQ  log_base+0(FP), AX
-	MOVQ  factor_base+24(FP), CX
-	MOVQ  score_base+48(FP), DX
+	MOVQ  with_base+24(FP), CX
+	MOVQ  against_base+48(FP), DX
 	MOVQ  eta_base+72(FP), BX
 	MOVQ  sign_base+96(FP), SI
 	MOVQ  log_len+8(FP), DI
@@ -2391,29 +2528,22 @@ rows:
 	VPSLLQ       $0x34, Y6, Y3
 	VMULPD       Y2, Y7, Y2
 	VMULPD       Y3, Y4, Y3
-	VBROADCASTSD ·one+0(SB), Y4
-	VADDPD       Y2, Y4, Y5
-	VADDPD       Y3, Y4, Y6
-	VDIVPD       Y5, Y4, Y5
-	VDIVPD       Y6, Y4, Y4
-	VBROADCASTSD ·zero+0(SB), Y6
-	VBROADCASTSD ·one+0(SB), Y7
-	VCMPPD       $0x11, Y6, Y0, Y8
-	VBLENDVPD    Y8, Y7, Y2, Y2
-	VCMPPD       $0x11, Y6, Y1, Y8
-	VBLENDVPD    Y8, Y7, Y3, Y3
-	VMOVUPD      (SI)(R8*8), Y7
-	VMOVUPD      32(SI)(R8*8), Y8
-	VMULPD       Y7, Y2, Y2
-	VMULPD       Y8, Y3, Y3
-	VMULPD       Y5, Y2, Y2
-	VMULPD       Y4, Y3, Y3
+	VBROADCASTSD ·zero+0(SB), Y4
+	VBROADCASTSD ·one+0(SB), Y5
+	VCMPPD       $0x11, Y4, Y0, Y6
+	VBLENDVPD    Y6, Y2, Y5, Y6
+	VCMPPD       $0x11, Y4, Y1, Y7
+	VBLENDVPD    Y7, Y3, Y5, Y7
+	VMOVUPD      Y6, (CX)(R8*8)
+	VMOVUPD      Y7, 32(CX)(R8*8)
+	VCMPPD       $0x11, Y4, Y0, Y6
+	VBLENDVPD    Y6, Y5, Y2, Y2
+	VCMPPD       $0x11, Y4, Y1, Y6
+	VBLENDVPD    Y6, Y5, Y3, Y3
 	VMOVUPD      Y2, (DX)(R8*8)
 	VMOVUPD      Y3, 32(DX)(R8*8)
-	VMOVUPD      Y5, (CX)(R8*8)
-	VMOVUPD      Y4, 32(CX)(R8*8)
-	VMINPD       Y0, Y6, Y0
-	VMINPD       Y1, Y6, Y1
+	VMINPD       Y0, Y4, Y0
+	VMINPD       Y1, Y4, Y1
 	VMOVUPD      Y0, (AX)(R8*8)
 	VMOVUPD      Y1, 32(AX)(R8*8)
 	ADDQ         $0x08, R8
@@ -2424,16 +2554,65 @@ rows_done:
 	VZEROUPPER
 	RET
 
+// func logisticAVX2(factor []float64, score []float64, with []float64, against []float64, sign []float64, up float64, down float64)
+// Requires: AVX, FMA3
+TEXT ·logisticAVX2(SB), NOSPLIT, $0-136
+	MOVQ         factor_base+0(FP), AX
+	MOVQ         score_base+24(FP), CX
+	MOVQ         with_base+48(FP), DX
+	MOVQ         against_base+72(FP), BX
+	MOVQ         sign_base+96(FP), SI
+	VBROADCASTSD up+120(FP), Y0
+	VBROADCASTSD down+128(FP), Y1
+	MOVQ         factor_len+8(FP), DI
+	XORQ         R8, R8
+	TESTQ        DI, DI
+	JZ           rows_done
+
+rows:
+	VMOVUPD      (SI)(R8*8), Y2
+	VMOVUPD      32(SI)(R8*8), Y3
+	VMOVUPD      (BX)(R8*8), Y4
+	VMOVUPD      32(BX)(R8*8), Y5
+	VBROADCASTSD ·zero+0(SB), Y6
+	VCMPPD       $0x11, Y6, Y2, Y7
+	VBLENDVPD    Y7, Y1, Y0, Y7
+	VCMPPD       $0x11, Y6, Y3, Y6
+	VBLENDVPD    Y6, Y1, Y0, Y6
+	VBROADCASTSD ·one+0(SB), Y8
+	VMOVUPD      (DX)(R8*8), Y9
+	VMOVUPD      32(DX)(R8*8), Y10
+	VFMADD213PD  Y4, Y7, Y9
+	VFMADD213PD  Y5, Y6, Y10
+	VDIVPD       Y9, Y8, Y9
+	VDIVPD       Y10, Y8, Y8
+	VMULPD       Y2, Y4, Y2
+	VMULPD       Y3, Y5, Y3
+	VMULPD       Y9, Y2, Y2
+	VMULPD       Y8, Y3, Y3
+	VMOVUPD      Y2, (CX)(R8*8)
+	VMOVUPD      Y3, 32(CX)(R8*8)
+	VMULPD       Y9, Y7, Y2
+	VMULPD       Y8, Y6, Y3
+	VMOVUPD      Y2, (AX)(R8*8)
+	VMOVUPD      Y3, 32(AX)(R8*8)
+	ADDQ         $0x08, R8
+	CMPQ         R8, DI
+	JLT          rows
+
+rows_done:
+	VZEROUPPER
+	RET
+
 // func linearAVX2(dst []float64, base []float64, shift float64, columns [][]float64, coefficients []float64)
-// Requires: AVX, AVX2, FMA3, SSE2
+// Requires: AVX, FMA3
 TEXT ·linearAVX2(SB), NOSPLIT, $0-104
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         base_base+24(FP), CX
 	MOVQ         columns_base+56(FP), DX
 	MOVQ         columns_len+64(FP), BX
 	MOVQ         coefficients_base+80(FP), SI
-	MOVSD        shift+48(FP), X0
-	VBROADCASTSD X0, Y0
+	VBROADCASTSD shift+48(FP), Y0
 	MOVQ         dst_len+8(FP), DI
 	XORQ         R8, R8
 	TESTQ        DI, DI
@@ -2495,51 +2674,50 @@ TEXT ·dotsAVX2(SB), NOSPLIT, $0-72
 	MOVQ columns_len+32(FP), BX
 	MOVQ sums_base+48(FP), SI
 
-group6:
-	CMPQ    BX, $0x06
-	JLT     group6_done
+group3:
+	CMPQ    BX, $0x03
+	JLT     group3_done
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
-	MOVQ    24(DX), R8
 	VMOVUPD 64(SI), Y2
 	VMOVUPD 96(SI), Y3
-	MOVQ    48(DX), R9
+	MOVQ    24(DX), R8
 	VMOVUPD 128(SI), Y4
 	VMOVUPD 160(SI), Y5
-	MOVQ    72(DX), R10
 	VMOVUPD 192(SI), Y6
 	VMOVUPD 224(SI), Y7
-	MOVQ    96(DX), R11
+	MOVQ    48(DX), R9
 	VMOVUPD 256(SI), Y8
 	VMOVUPD 288(SI), Y9
-	MOVQ    120(DX), R12
 	VMOVUPD 320(SI), Y10
 	VMOVUPD 352(SI), Y11
-	XORQ    R13, R13
+	XORQ    R10, R10
 	TESTQ   CX, CX
-	JZ      group6_rows_done
+	JZ      group3_rows_done
 
-group6_rows:
-	VMOVUPD     (AX)(R13*8), Y12
-	VMOVUPD     32(AX)(R13*8), Y13
-	VFMADD231PD (DI)(R13*8), Y12, Y0
-	VFMADD231PD 32(DI)(R13*8), Y13, Y1
-	VFMADD231PD (R8)(R13*8), Y12, Y2
-	VFMADD231PD 32(R8)(R13*8), Y13, Y3
-	VFMADD231PD (R9)(R13*8), Y12, Y4
-	VFMADD231PD 32(R9)(R13*8), Y13, Y5
-	VFMADD231PD (R10)(R13*8), Y12, Y6
-	VFMADD231PD 32(R10)(R13*8), Y13, Y7
-	VFMADD231PD (R11)(R13*8), Y12, Y8
-	VFMADD231PD 32(R11)(R13*8), Y13, Y9
-	VFMADD231PD (R12)(R13*8), Y12, Y10
-	VFMADD231PD 32(R12)(R13*8), Y13, Y11
-	ADDQ        $0x08, R13
-	CMPQ        R13, CX
-	JLT         group6_rows
+group3_rows:
+	VMOVUPD     (AX)(R10*8), Y12
+	VMOVUPD     32(AX)(R10*8), Y13
+	VMOVUPD     64(AX)(R10*8), Y14
+	VMOVUPD     96(AX)(R10*8), Y15
+	VFMADD231PD (DI)(R10*8), Y12, Y0
+	VFMADD231PD 32(DI)(R10*8), Y13, Y1
+	VFMADD231PD 64(DI)(R10*8), Y14, Y2
+	VFMADD231PD 96(DI)(R10*8), Y15, Y3
+	VFMADD231PD (R8)(R10*8), Y12, Y4
+	VFMADD231PD 32(R8)(R10*8), Y13, Y5
+	VFMADD231PD 64(R8)(R10*8), Y14, Y6
+	VFMADD231PD 96(R8)(R10*8), Y15, Y7
+	VFMADD231PD (R9)(R10*8), Y12, Y8
+	VFMADD231PD 32(R9)(R10*8), Y13, Y9
+	VFMADD231PD 64(R9)(R10*8), Y14, Y10
+	VFMADD231PD 96(R9)(R10*8), Y15, Y11
+	ADDQ        $0x10, R10
+	CMPQ        R10, CX
+	JLT         group3_rows
 
-group6_rows_done:
+group3_rows_done:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, 64(SI)
@@ -2552,155 +2730,8 @@ group6_rows_done:
 	VMOVUPD Y9, 288(SI)
 	VMOVUPD Y10, 320(SI)
 	VMOVUPD Y11, 352(SI)
-	ADDQ    $0x00000090, DX
-	ADDQ    $0x00000180, SI
-	SUBQ    $0x06, BX
-	JMP     group6
-
-group6_done:
-group5:
-	CMPQ    BX, $0x05
-	JLT     group5_done
-	MOVQ    (DX), DI
-	VMOVUPD (SI), Y0
-	VMOVUPD 32(SI), Y1
-	MOVQ    24(DX), R8
-	VMOVUPD 64(SI), Y2
-	VMOVUPD 96(SI), Y3
-	MOVQ    48(DX), R9
-	VMOVUPD 128(SI), Y4
-	VMOVUPD 160(SI), Y5
-	MOVQ    72(DX), R10
-	VMOVUPD 192(SI), Y6
-	VMOVUPD 224(SI), Y7
-	MOVQ    96(DX), R11
-	VMOVUPD 256(SI), Y8
-	VMOVUPD 288(SI), Y9
-	XORQ    R12, R12
-	TESTQ   CX, CX
-	JZ      group5_rows_done
-
-group5_rows:
-	VMOVUPD     (AX)(R12*8), Y10
-	VMOVUPD     32(AX)(R12*8), Y11
-	VFMADD231PD (DI)(R12*8), Y10, Y0
-	VFMADD231PD 32(DI)(R12*8), Y11, Y1
-	VFMADD231PD (R8)(R12*8), Y10, Y2
-	VFMADD231PD 32(R8)(R12*8), Y11, Y3
-	VFMADD231PD (R9)(R12*8), Y10, Y4
-	VFMADD231PD 32(R9)(R12*8), Y11, Y5
-	VFMADD231PD (R10)(R12*8), Y10, Y6
-	VFMADD231PD 32(R10)(R12*8), Y11, Y7
-	VFMADD231PD (R11)(R12*8), Y10, Y8
-	VFMADD231PD 32(R11)(R12*8), Y11, Y9
-	ADDQ        $0x08, R12
-	CMPQ        R12, CX
-	JLT         group5_rows
-
-group5_rows_done:
-	VMOVUPD Y0, (SI)
-	VMOVUPD Y1, 32(SI)
-	VMOVUPD Y2, 64(SI)
-	VMOVUPD Y3, 96(SI)
-	VMOVUPD Y4, 128(SI)
-	VMOVUPD Y5, 160(SI)
-	VMOVUPD Y6, 192(SI)
-	VMOVUPD Y7, 224(SI)
-	VMOVUPD Y8, 256(SI)
-	VMOVUPD Y9, 288(SI)
-	ADDQ    $0x00000078, DX
-	ADDQ    $0x00000140, SI
-	SUBQ    $0x05, BX
-	JMP     group5
-
-group5_done:
-group4:
-	CMPQ    BX, $0x04
-	JLT     group4_done
-	MOVQ    (DX), DI
-	VMOVUPD (SI), Y0
-	VMOVUPD 32(SI), Y1
-	MOVQ    24(DX), R8
-	VMOVUPD 64(SI), Y2
-	VMOVUPD 96(SI), Y3
-	MOVQ    48(DX), R9
-	VMOVUPD 128(SI), Y4
-	VMOVUPD 160(SI), Y5
-	MOVQ    72(DX), R10
-	VMOVUPD 192(SI), Y6
-	VMOVUPD 224(SI), Y7
-	XORQ    R11, R11
-	TESTQ   CX, CX
-	JZ      group4_rows_done
-
-group4_rows:
-	VMOVUPD     (AX)(R11*8), Y8
-	VMOVUPD     32(AX)(R11*8), Y9
-	VFMADD231PD (DI)(R11*8), Y8, Y0
-	VFMADD231PD 32(DI)(R11*8), Y9, Y1
-	VFMADD231PD (R8)(R11*8), Y8, Y2
-	VFMADD231PD 32(R8)(R11*8), Y9, Y3
-	VFMADD231PD (R9)(R11*8), Y8, Y4
-	VFMADD231PD 32(R9)(R11*8), Y9, Y5
-	VFMADD231PD (R10)(R11*8), Y8, Y6
-	VFMADD231PD 32(R10)(R11*8), Y9, Y7
-	ADDQ        $0x08, R11
-	CMPQ        R11, CX
-	JLT         group4_rows
-
-group4_rows_done:
-	VMOVUPD Y0, (SI)
-	VMOVUPD Y1, 32(SI)
-	VMOVUPD Y2, 64(SI)
-	VMOVUPD Y3, 96(SI)
-	VMOVUPD Y4, 128(SI)
-	VMOVUPD Y5, 160(SI)
-	VMOVUPD Y6, 192(SI)
-	VMOVUPD Y7, 224(SI)
-	ADDQ    $0x00000060, DX
-	ADDQ    $0x00000100, SI
-	SUBQ    $0x04, BX
-	JMP     group4
-
-group4_done:
-group3:
-	CMPQ    BX, $0x03
-	JLT     group3_done
-	MOVQ    (DX), DI
-	VMOVUPD (SI), Y0
-	VMOVUPD 32(SI), Y1
-	MOVQ    24(DX), R8
-	VMOVUPD 64(SI), Y2
-	VMOVUPD 96(SI), Y3
-	MOVQ    48(DX), R9
-	VMOVUPD 128(SI), Y4
-	VMOVUPD 160(SI), Y5
-	XORQ    R10, R10
-	TESTQ   CX, CX
-	JZ      group3_rows_done
-
-group3_rows:
-	VMOVUPD     (AX)(R10*8), Y6
-	VMOVUPD     32(AX)(R10*8), Y7
-	VFMADD231PD (DI)(R10*8), Y6, Y0
-	VFMADD231PD 32(DI)(R10*8), Y7, Y1
-	VFMADD231PD (R8)(R10*8), Y6, Y2
-	VFMADD231PD 32(R8)(R10*8), Y7, Y3
-	VFMADD231PD (R9)(R10*8), Y6, Y4
-	VFMADD231PD 32(R9)(R10*8), Y7, Y5
-	ADDQ        $0x08, R10
-	CMPQ        R10, CX
-	JLT         group3_rows
-
-group3_rows_done:
-	VMOVUPD Y0, (SI)
-	VMOVUPD Y1, 32(SI)
-	VMOVUPD Y2, 64(SI)
-	VMOVUPD Y3, 96(SI)
-	VMOVUPD Y4, 128(SI)
-	VMOVUPD Y5, 160(SI)
 	ADDQ    $0x00000048, DX
-	ADDQ    $0x000000c0, SI
+	ADDQ    $0x00000180, SI
 	SUBQ    $0x03, BX
 	JMP     group3
 
@@ -2711,21 +2742,31 @@ group2:
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
-	MOVQ    24(DX), R8
 	VMOVUPD 64(SI), Y2
 	VMOVUPD 96(SI), Y3
+	MOVQ    24(DX), R8
+	VMOVUPD 128(SI), Y4
+	VMOVUPD 160(SI), Y5
+	VMOVUPD 192(SI), Y6
+	VMOVUPD 224(SI), Y7
 	XORQ    R9, R9
 	TESTQ   CX, CX
 	JZ      group2_rows_done
 
 group2_rows:
-	VMOVUPD     (AX)(R9*8), Y4
-	VMOVUPD     32(AX)(R9*8), Y5
-	VFMADD231PD (DI)(R9*8), Y4, Y0
-	VFMADD231PD 32(DI)(R9*8), Y5, Y1
-	VFMADD231PD (R8)(R9*8), Y4, Y2
-	VFMADD231PD 32(R8)(R9*8), Y5, Y3
-	ADDQ        $0x08, R9
+	VMOVUPD     (AX)(R9*8), Y8
+	VMOVUPD     32(AX)(R9*8), Y9
+	VMOVUPD     64(AX)(R9*8), Y10
+	VMOVUPD     96(AX)(R9*8), Y11
+	VFMADD231PD (DI)(R9*8), Y8, Y0
+	VFMADD231PD 32(DI)(R9*8), Y9, Y1
+	VFMADD231PD 64(DI)(R9*8), Y10, Y2
+	VFMADD231PD 96(DI)(R9*8), Y11, Y3
+	VFMADD231PD (R8)(R9*8), Y8, Y4
+	VFMADD231PD 32(R8)(R9*8), Y9, Y5
+	VFMADD231PD 64(R8)(R9*8), Y10, Y6
+	VFMADD231PD 96(R8)(R9*8), Y11, Y7
+	ADDQ        $0x10, R9
 	CMPQ        R9, CX
 	JLT         group2_rows
 
@@ -2734,8 +2775,12 @@ group2_rows_done:
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, 64(SI)
 	VMOVUPD Y3, 96(SI)
+	VMOVUPD Y4, 128(SI)
+	VMOVUPD Y5, 160(SI)
+	VMOVUPD Y6, 192(SI)
+	VMOVUPD Y7, 224(SI)
 	ADDQ    $0x00000030, DX
-	ADDQ    $0x00000080, SI
+	ADDQ    $0x00000100, SI
 	SUBQ    $0x02, BX
 	JMP     group2
 
@@ -2746,27 +2791,53 @@ group1:
 	MOVQ    (DX), DI
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
+	VMOVUPD 64(SI), Y2
+	VMOVUPD 96(SI), Y3
 	XORQ    R8, R8
 	TESTQ   CX, CX
 	JZ      group1_rows_done
 
 group1_rows:
-	VMOVUPD     (AX)(R8*8), Y2
-	VMOVUPD     32(AX)(R8*8), Y3
-	VFMADD231PD (DI)(R8*8), Y2, Y0
-	VFMADD231PD 32(DI)(R8*8), Y3, Y1
-	ADDQ        $0x08, R8
+	VMOVUPD     (AX)(R8*8), Y4
+	VMOVUPD     32(AX)(R8*8), Y5
+	VMOVUPD     64(AX)(R8*8), Y6
+	VMOVUPD     96(AX)(R8*8), Y7
+	VFMADD231PD (DI)(R8*8), Y4, Y0
+	VFMADD231PD 32(DI)(R8*8), Y5, Y1
+	VFMADD231PD 64(DI)(R8*8), Y6, Y2
+	VFMADD231PD 96(DI)(R8*8), Y7, Y3
+	ADDQ        $0x10, R8
 	CMPQ        R8, CX
 	JLT         group1_rows
 
 group1_rows_done:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
+	VMOVUPD Y2, 64(SI)
+	VMOVUPD Y3, 96(SI)
 	ADDQ    $0x00000018, DX
-	ADDQ    $0x00000040, SI
+	ADDQ    $0x00000080, SI
 	SUBQ    $0x01, BX
 	JMP     group1
 
 group1_done:
 	VZEROUPPER
+	RET
+
+// func prefetch(x []float64)
+// Requires: MMX+
+TEXT ·prefetch(SB), NOSPLIT, $0-24
+	MOVQ  x_base+0(FP), AX
+	MOVQ  x_len+8(FP), CX
+	XORQ  DX, DX
+	TESTQ CX, CX
+	JZ    lines_done
+
+lines:
+	PREFETCHT1 (AX)(DX*8)
+	ADDQ       $0x08, DX
+	CMPQ       DX, CX
+	JLT        lines
+
+lines_done:
 	RET

@@ -19,9 +19,11 @@ var plain = Kernels{
 	Sqrt:      elementwise(math.Sqrt),
 	Expit:     elementwise(Expit),
 	ScaledExp: scaledExpPlain,
+	Odds:      oddsPlain,
 	Logistic:  logisticPlain,
 	Linear:    linearPlain,
 	Dots:      dotsPlain,
+	Prefetch:  func([]float64) {},
 }
 
 // Plain returns the implementation in plain Go, which accepts vectors of any length.
@@ -52,9 +54,15 @@ func scaledExpPlain(dst, scale, x, shift []float64) {
 	}
 }
 
-func logisticPlain(log, factor, score, eta, sign []float64) {
+func oddsPlain(log, with, against, eta, sign []float64) {
 	for i := range log {
-		log[i], factor[i], score[i] = logistic(eta[i], sign[i])
+		log[i], with[i], against[i] = odds(eta[i], sign[i])
+	}
+}
+
+func logisticPlain(factor, score, with, against, sign []float64, up, down float64) {
+	for i := range factor {
+		factor[i], score[i] = logistic(with[i], against[i], sign[i], up, down)
 	}
 }
 

@@ -83,14 +83,21 @@ func Expit(x float64) float64 {
 	return one / (one + Exp(zero-x))
 }
 
-func logistic(eta, sign float64) (log, factor, score float64) {
+func odds(eta, sign float64) (log, with, against float64) {
 	x := float64(eta * sign)
 	e := Exp(math.Float64frombits(math.Float64bits(x) | signBit))
-	factor = one / (one + e)
 	if x < zero {
-		e = one
+		return x, e, one
 	}
-	return lesser(zero, x), factor, float64(e*sign) * factor
+	return lesser(zero, x), one, e
+}
+
+func logistic(with, against, sign, up, down float64) (factor, score float64) {
+	if sign < zero {
+		up = down
+	}
+	inverse := one / math.FMA(with, up, against)
+	return up * inverse, float64(against*sign) * inverse
 }
 
 func horner(coefficients []float64, x float64) float64 {

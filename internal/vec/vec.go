@@ -19,7 +19,7 @@ import (
 
 const (
 	// Lanes is the number of partial sums that Dots keeps for each column.
-	Lanes = 8
+	Lanes = 16
 	// Stride divides the length of every vector given to a kernel.
 	Stride = 32
 )
@@ -44,15 +44,23 @@ type Kernels struct {
 	// ScaledExp is scale·exp(x-shift).
 	ScaledExp func(dst, scale, x, shift []float64)
 
-	// Logistic evaluates a logistic regression's term for sign = ±1. The
-	// probability expit(sign·eta) is factor·exp(log), with factor in [½, 1], so
-	// it never underflows. score is the derivative of its logarithm in eta.
-	Logistic func(log, factor, score, eta, sign []float64)
+	// Odds writes exp(x), for x = sign·eta and sign = ±1, as the ratio of two
+	// numbers of which the larger is 1. log is the logarithm of the first, which
+	// stays exact when that underflows.
+	Odds func(log, with, against, eta, sign []float64)
+	// Logistic finishes a logistic regression's term from its Odds, with a shift c
+	// added to eta; up is exp(c) and down is exp(-c). The probability
+	// expit(sign·(eta+c)) is factor·exp(log), and score is the derivative of its
+	// logarithm in eta. With no shift, factor is in [½, 1].
+	Logistic func(factor, score, with, against, sign []float64, up, down float64)
 
 	// Linear sets dst to base + shift + Σ coefficients[k]·columns[k].
 	Linear func(dst, base []float64, shift float64, columns [][]float64, coefficients []float64)
 	// Dots adds x[i]·columns[k][i] to sums[k·Lanes + i%Lanes], in order of i.
 	Dots func(x []float64, columns [][]float64, sums []float64)
+
+	// Prefetch asks for x to be brought into cache. Its length is free.
+	Prefetch func(x []float64)
 }
 
 // Available lists the implementations that this processor can run, fastest
@@ -81,7 +89,8 @@ func named(name string) (*Kernels, error) {
 // Total adds one column's partial sums from Dots, in a fixed order.
 func Total(lanes []float64) float64 {
 	s := (*[Lanes]float64)(lanes)
-	return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]))
+	quarter := func(i int) float64 { return (s[i] + s[i+8]) + (s[i+4] + s[i+12]) }
+	return (quarter(0) + quarter(2)) + (quarter(1) + quarter(3))
 }
 
 // Padded rounds a number of rows up to a multiple of Stride.

@@ -74,24 +74,25 @@ func TestAssemblyMatchesPlainGo(t *testing.T) {
 		t.Skip("no assembly runs on this processor")
 	}
 	calls := map[string]func(k *Kernels, v [][]float64){
-		"Add":       func(k *Kernels, v [][]float64) { k.Add(v[0], v[1], v[2]) },
-		"Sub":       func(k *Kernels, v [][]float64) { k.Sub(v[0], v[1], v[2]) },
-		"Mul":       func(k *Kernels, v [][]float64) { k.Mul(v[0], v[1], v[2]) },
-		"Div":       func(k *Kernels, v [][]float64) { k.Div(v[0], v[1], v[2]) },
-		"Max":       func(k *Kernels, v [][]float64) { k.Max(v[0], v[1], v[2]) },
-		"Min":       func(k *Kernels, v [][]float64) { k.Min(v[0], v[1], v[2]) },
-		"Equal":     func(k *Kernels, v [][]float64) { k.Equal(v[0], v[1], v[2]); k.Equal(v[3], v[1], v[1]) },
-		"Less":      func(k *Kernels, v [][]float64) { k.Less(v[0], v[1], v[2]); k.Less(v[3], v[1], v[1]) },
-		"LessEqual": func(k *Kernels, v [][]float64) { k.LessEqual(v[0], v[1], v[2]); k.LessEqual(v[3], v[1], v[1]) },
-		"Exp":       func(k *Kernels, v [][]float64) { k.Exp(v[0], v[1]); k.Exp(v[2], v[2]) },
-		"Log":       func(k *Kernels, v [][]float64) { k.Log(v[0], v[1]); k.Log(v[2], v[2]) },
-		"Sqrt":      func(k *Kernels, v [][]float64) { k.Sqrt(v[0], v[1]) },
-		"Expit":     func(k *Kernels, v [][]float64) { k.Expit(v[0], v[1]) },
-		"ScaledExp": func(k *Kernels, v [][]float64) { k.ScaledExp(v[0], v[1], v[2], v[3]) },
-		"Logistic":  func(k *Kernels, v [][]float64) { k.Logistic(v[0], v[1], v[2], v[3], v[4]) },
-		"Logistic in place": func(k *Kernels, v [][]float64) {
-			k.Logistic(v[0], v[1], v[2], v[1], v[2])
-		},
+		"Add":               func(k *Kernels, v [][]float64) { k.Add(v[0], v[1], v[2]) },
+		"Sub":               func(k *Kernels, v [][]float64) { k.Sub(v[0], v[1], v[2]) },
+		"Mul":               func(k *Kernels, v [][]float64) { k.Mul(v[0], v[1], v[2]) },
+		"Div":               func(k *Kernels, v [][]float64) { k.Div(v[0], v[1], v[2]) },
+		"Max":               func(k *Kernels, v [][]float64) { k.Max(v[0], v[1], v[2]) },
+		"Min":               func(k *Kernels, v [][]float64) { k.Min(v[0], v[1], v[2]) },
+		"Equal":             func(k *Kernels, v [][]float64) { k.Equal(v[0], v[1], v[2]); k.Equal(v[3], v[1], v[1]) },
+		"Less":              func(k *Kernels, v [][]float64) { k.Less(v[0], v[1], v[2]); k.Less(v[3], v[1], v[1]) },
+		"LessEqual":         func(k *Kernels, v [][]float64) { k.LessEqual(v[0], v[1], v[2]); k.LessEqual(v[3], v[1], v[1]) },
+		"Exp":               func(k *Kernels, v [][]float64) { k.Exp(v[0], v[1]); k.Exp(v[2], v[2]) },
+		"Log":               func(k *Kernels, v [][]float64) { k.Log(v[0], v[1]); k.Log(v[2], v[2]) },
+		"Sqrt":              func(k *Kernels, v [][]float64) { k.Sqrt(v[0], v[1]) },
+		"Expit":             func(k *Kernels, v [][]float64) { k.Expit(v[0], v[1]) },
+		"ScaledExp":         func(k *Kernels, v [][]float64) { k.ScaledExp(v[0], v[1], v[2], v[3]) },
+		"Odds":              func(k *Kernels, v [][]float64) { k.Odds(v[0], v[1], v[2], v[3], v[4]) },
+		"Odds in place":     func(k *Kernels, v [][]float64) { k.Odds(v[0], v[1], v[2], v[1], v[2]) },
+		"Logistic":          func(k *Kernels, v [][]float64) { k.Logistic(v[0], v[1], v[2], v[3], v[4], 1.7, 0.3) },
+		"Logistic in place": func(k *Kernels, v [][]float64) { k.Logistic(v[0], v[1], v[1], v[0], v[4], 1, 1) },
+		"Prefetch":          func(k *Kernels, v [][]float64) { k.Prefetch(v[0]) },
 	}
 	for name, call := range calls {
 		r := rand.New(rand.NewPCG(1, 2))
@@ -183,7 +184,8 @@ func TestExtremes(t *testing.T) {
 			t.Errorf("case %d: got %v, want %v", i, c[0], c[1])
 		}
 	}
-	if log, factor, score := logistic(1e6, -1); log != -1e6 || factor != 1 || score != -1 {
+	log, with, against := odds(1e6, -1)
+	if factor, score := logistic(with, against, -1, 1, 1); log != -1e6 || factor != 1 || score != -1 {
 		t.Errorf("a huge predictor gives %v, %v and %v", log, factor, score)
 	}
 }

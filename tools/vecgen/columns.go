@@ -17,7 +17,7 @@ func linear(m isa) {
 	m.begin("linear", "dst, base []float64, shift float64, columns [][]float64, coefficients []float64")
 	dst, base := sliceBase("dst"), sliceBase("base")
 	columns, count, coefficients := sliceBase("columns"), sliceLen("columns"), sliceBase("coefficients")
-	shift := m.broadcast(build.Load(build.Param("shift"), build.XMM()))
+	shift := m.scalar("shift")
 
 	loop("rows", sliceLen("dst"), stride, func(row reg.Register) {
 		sum := m.each(func(i int, r reg.VecVirtual) { build.VADDPD(m.at(base, row, i), shift[i], r) })
@@ -45,7 +45,7 @@ func dots(m isa) {
 	x, rows := sliceBase("x"), sliceLen("x")
 	header, left, sums := sliceBase("columns"), sliceLen("columns"), sliceBase("sums")
 
-	for size := 6; size >= 1; size-- {
+	for size := 12 / m.unroll; size >= 1; size-- {
 		label := fmt.Sprintf("group%d", size)
 		build.Label(label)
 		build.CMPQ(left, operand.U8(size))
@@ -81,4 +81,13 @@ func dotsGroup(m isa, label string, size int, x, rows, header, sums reg.Register
 			build.VMOVUPD(r, slot(k, i))
 		}
 	}
+}
+
+// prefetch touches each cache line of a slice.
+func prefetch() {
+	build.TEXT("prefetch", build.NOSPLIT, "func(x []float64)")
+	build.Pragma("noescape")
+	x := sliceBase("x")
+	loop("lines", sliceLen("x"), 8, func(i reg.Register) { build.PREFETCHT1(operand.Mem{Base: x, Index: i, Scale: 8}) })
+	build.RET()
 }

@@ -16,23 +16,34 @@ const (
 // run gives a kernel's body its slices at the current rows, by parameter name.
 type run struct {
 	isa
-	bases map[string]reg.Register
-	row   reg.Register
+	bases   map[string]reg.Register
+	scalars map[string]value
+	row     reg.Register
 }
 
 func (r run) in(name string) value     { return r.load(r.bases[name], r.row) }
 func (r run) out(name string, v value) { r.store(v, r.bases[name], r.row) }
 
-// elementwise emits a kernel over slices, the first of which sets the length.
-// The body reads every input before it writes, since they may overlap.
-func elementwise(m isa, name, slices string, body func(r run)) {
-	m.begin(name, slices+" []float64")
-	names := strings.Split(slices, ", ")
-	bases := map[string]reg.Register{}
-	for _, n := range names {
-		bases[n] = sliceBase(n)
+// elementwise emits a kernel over slices, the first of which sets the length,
+// and then any scalars. The body reads every input before it writes, since they
+// may overlap.
+func elementwise(m isa, name, slices string, body func(r run), scalars ...string) {
+	parameters := slices + " []float64"
+	if scalars != nil {
+		parameters += ", " + strings.Join(scalars, ", ") + " float64"
 	}
-	loop("rows", sliceLen(names[0]), m.width*m.unroll, func(row reg.Register) { body(run{m, bases, row}) })
+	m.begin(name, parameters)
+	r, names := run{isa: m, bases: map[string]reg.Register{}, scalars: map[string]value{}}, strings.Split(slices, ", ")
+	for _, n := range names {
+		r.bases[n] = sliceBase(n)
+	}
+	for _, n := range scalars {
+		r.scalars[n] = m.scalar(n)
+	}
+	loop("rows", sliceLen(names[0]), m.width*m.unroll, func(row reg.Register) {
+		r.row = row
+		body(r)
+	})
 	end()
 }
 
@@ -67,27 +78,28 @@ func transcendental(m isa) {
 	unary("log", m.log)
 	unary("sqrt", m.sqrt)
 	unary("expit", func(x value) value {
-		return m.inverseOfOnePlus(m.exp(m.sub(m.constant("zero"), x)))
+		e, one := m.exp(m.sub(m.constant("zero"), x)), m.constant("one")
+		return m.div(one, m.add(one, e))
 	})
 	elementwise(m, "scaledExp", "dst, scale, x, shift", func(r run) {
 		e := m.exp(m.sub(r.in("x"), r.in("shift")))
 		r.out("dst", m.mul(r.in("scale"), e))
 	})
-	elementwise(m, "logistic", "log, factor, score, eta, sign", func(r run) {
+	elementwise(m, "odds", "log, with, against, eta, sign", func(r run) {
 		x := m.mul(r.in("eta"), r.in("sign"))
 		e := m.exp(m.or(x, m.constant("signBit")))
-		factor := m.inverseOfOnePlus(e)
-		zero := m.constant("zero")
-		e = m.choose(x, less, zero, m.constant("one"), e)
-		r.out("score", m.mul(m.mul(e, r.in("sign")), factor))
-		r.out("factor", factor)
+		zero, one := m.constant("zero"), m.constant("one")
+		r.out("with", m.choose(x, less, zero, e, one))
+		r.out("against", m.choose(x, less, zero, one, e))
 		r.out("log", m.min(zero, x))
 	})
-}
-
-func (m isa) inverseOfOnePlus(x value) value {
-	one := m.constant("one")
-	return m.div(one, m.add(one, x))
+	elementwise(m, "logistic", "factor, score, with, against, sign", func(r run) {
+		sign, against := r.in("sign"), r.in("against")
+		shift := m.choose(sign, less, m.constant("zero"), r.scalars["down"], r.scalars["up"])
+		inverse := m.div(m.constant("one"), m.mulAdd(r.in("with"), shift, against))
+		r.out("score", m.mul(m.mul(against, sign), inverse))
+		r.out("factor", m.mul(shift, inverse))
+	}, "up", "down")
 }
 
 func (m isa) horner(polynomial string, terms int, x value) value {

@@ -8,7 +8,7 @@ import (
 
 // These equal vec.Lanes and vec.Stride.
 const (
-	lanes  = 8
+	lanes  = 16
 	stride = 32
 )
 
@@ -60,6 +60,16 @@ func (m isa) broadcast(from operand.Op) value {
 		v[i] = r
 	}
 	return v
+}
+
+// scalar broadcasts a float64 parameter. It is read straight from the frame,
+// since a move by SSE would stall the wider registers on some processors.
+func (m isa) scalar(parameter string) value {
+	component, err := build.Param(parameter).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	return m.broadcast(component.Addr)
 }
 
 // constant broadcasts a variable of package vec.

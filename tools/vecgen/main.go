@@ -15,5 +15,6 @@ func main() {
 		linear(m)
 		dots(m)
 	}
+	prefetch()
 	build.Generate()
 }
