@@ -15,7 +15,10 @@ func (a *Analysis) check() error {
 	if len(a.Models) == 0 || len(a.Models) > maxModels {
 		return a.Place().Errorf("`models` must list from 1 to %d regressions, in causal order", maxModels)
 	}
-	for i := range a.Models {
+	for i, m := range a.Models {
+		if len(m.Formula.Predictors()) > maxVariables {
+			return m.Errorf("the formula reads more than the limit of %d columns; use fewer", maxVariables)
+		}
 		if err := a.checkModel(i); err != nil {
 			return err
 		}

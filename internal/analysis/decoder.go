@@ -18,6 +18,7 @@ const maxVisits = 1_000_000
 // so y, no and 010 stay what they are. After an error it returns zero values.
 type decoder struct {
 	file   string
+	lines [][]rune
 	err    error
 	visits int
 }
@@ -50,10 +51,19 @@ func (d *decoder) expect(n *yaml.Node, kind yaml.Kind, what, shape string) ([]*y
 	if n = resolve(n); n.Kind != kind {
 		d.fail(d.place(n), "%s must be %s", what, shape)
 	}
-	if tag := n.Tag; strings.HasPrefix(tag, "!") && !strings.HasPrefix(tag, "!!") || n.Anchor == "" && tag == "!" {
+	if d.startsWithTag(n) {
 		d.fail(d.place(n), "YAML reads a leading ! as a tag: put quotes round %s", what)
 	}
 	return n.Content, d.err == nil
+}
+
+// startsWithTag looks at the source, since the parser drops the ! of "! x" without trace.
+func (d *decoder) startsWithTag(n *yaml.Node) bool {
+	if n.Line < 1 || n.Line > len(d.lines) || n.Column < 1 || n.Column > len(d.lines[n.Line-1]) {
+		return false
+	}
+	rest := d.lines[n.Line-1][n.Column-1:]
+	return rest[0] == '!' && (len(rest) == 1 || rest[1] != '!' || n.Tag != "!!str")
 }
 
 func (d *decoder) text(n *yaml.Node, what string) Text {

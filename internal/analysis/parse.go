@@ -24,6 +24,7 @@ const (
 	MaxFileBytes = 1 << 20
 	maxListItems = table.MaxLevels
 	maxModels    = 100
+	maxVariables = 1000
 	maxEffects   = 500
 
 	MaxChains = 64
@@ -62,6 +63,9 @@ func Parse(file string, content []byte) (*Analysis, error) {
 		return nil, err
 	}
 	d := &decoder{file: file}
+	for _, line := range lineBreak.Split(a.Text, -1) {
+		d.lines = append(d.lines, []rune(line))
+	}
 	d.analysis(root, a)
 	if d.err != nil {
 		return nil, d.err
@@ -69,7 +73,10 @@ func Parse(file string, content []byte) (*Analysis, error) {
 	return a, a.check()
 }
 
-var yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+var (
+yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+lineBreak = regexp.MustCompile(`\r\n|[\r\n\x{85}\x{2028}\x{2029}]`)
+)
 
 func (a *Analysis) document() (*yaml.Node, error) {
 	var first, second yaml.Node

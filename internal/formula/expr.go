@@ -3,7 +3,6 @@
 package formula
 
 import (
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -44,9 +43,10 @@ func (e *Expr) Walk(visit func(*Expr)) {
 // Names lists the variables that e reads, in order of appearance.
 func (e *Expr) Names() []string {
 	var names []string
+	seen := map[string]bool{}
 	e.Walk(func(n *Expr) {
-		if n.Kind == Name && !slices.Contains(names, n.Text) {
-			names = append(names, n.Text)
+		if n.Kind == Name && !seen[n.Text] {
+			names, seen[n.Text] = append(names, n.Text), true
 		}
 	})
 	return names

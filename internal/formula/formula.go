@@ -8,8 +8,11 @@ import (
 	"strings"
 )
 
-// maxTerms bounds the expansion of a formula.
-const maxTerms = 2000
+// maxTerms bounds the expansion of a formula, and maxWork the terms handled on the way.
+const (
+	maxTerms = 1000
+	maxWork  = 600_000
+)
 
 // Formula is a model formula, expanded into terms.
 type Formula struct {
@@ -22,6 +25,8 @@ type Formula struct {
 	Terms []Term
 	// Offsets are the arguments of offset().
 	Offsets []*Expr
+
+	work int
 }
 
 // Term is a product of Variables, as ascending indexes.
@@ -93,12 +98,19 @@ func (f *Formula) expand(e *Expr, adding bool) ([]Term, error) {
 		return nil, err
 	}
 	if e.Text == "^" {
+		f.work += 50 * maxTerms
+	}
+	if f.work += len(left); f.work > maxWork {
+		return nil, errors.New("it is too long to expand: simplify it")
+	}
+	if e.Text == "^" {
 		return power(left, e)
 	}
 	right, err := f.expand(e.Args[1], adding != (e.Text == "-"))
 	if err != nil {
 		return nil, err
 	}
+	f.work += len(left) * len(right) / 8
 	return combine(left, right, e)
 }
 

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -165,6 +166,15 @@ func (s *System) bindComparison(op string, left, right *formula.Expr) (*Expr, er
 
 // bindMembership binds x %in% c(a, b, ...).
 func (s *System) bindMembership(e *formula.Expr) (*Expr, error) {
+	nested := 0
+	e.Walk(func(n *formula.Expr) {
+		if n.Kind == formula.Operator && n.Text == "%in%" {
+			nested++
+		}
+	})
+	if nested > 1 {
+		return nil, errors.New("%in% cannot be used inside another; join them with & or |")
+	}
 	members := e.Args[1:]
 	if e.Args[1].IsCall("c") {
 		members = e.Args[1].Args

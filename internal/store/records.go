@@ -40,6 +40,8 @@ type Request struct {
 	// Uploads maps the analysis's paths to uploaded files, for one begun through the API.
 	Uploads   map[string]string `json:"uploads,omitempty"`
 	RequestID string            `json:"request_id,omitempty"`
+	// Transient is set for a run that is deleted once its caller has the answer.
+	Transient bool `json:"transient,omitempty"`
 }
 
 // State is where a run stands.

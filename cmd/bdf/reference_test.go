@@ -1,0 +1,133 @@
+package main
+
+import (
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
+)
+
+// The references are themselves Monte Carlo figures. With about 5,000 effective
+// draws on each side, a mean differs by 0.02 sd and an sd by 1.5%; these bounds
+// are over four times that.
+const (
+	meanSlack = 0.1
+	sdSlack   = 0.07
+)
+
+func compare(t *testing.T, name string, got, want result.Interval, widest float64) {
+	t.Helper()
+	if ratio := got.SD / want.SD; !(math.Abs(got.Mean-want.Mean) <= meanSlack*got.SD && ratio >= 1-sdSlack && ratio <= widest) {
+		t.Errorf("%s is %.5g (sd %.3g), and the reference is %.5g (sd %.3g)", name, got.Mean, got.SD, want.Mean, want.SD)
+	}
+}
+
+func TestReferenceCases(t *testing.T) {
+	cases, _ := filepath.Glob("testdata/cases/*/expected.json")
+	if len(cases) == 0 {
+		t.Fatal("there are no cases")
+	}
+	for _, path := range cases {
+		t.Run(filepath.Base(filepath.Dir(path)), func(t *testing.T) {
+			t.Parallel()
+			analysis, store, want := filepath.Join(filepath.Dir(path), "analysis.yaml"), t.TempDir(), decode[result.Result](t, read(t, path))
+			got := bdf(t, "fit", analysis, "--json", "--strict", "--draws", "2500", "--store", store).result(t)
+			if got.Rows != want.Rows || got.Method != "cf" {
+				t.Errorf("%d rows by %s, want %d by cf", got.Rows, got.Method, want.Rows)
+			}
+			for _, p := range want.Parameters {
+				at := slices.IndexFunc(got.Parameters, func(q result.Parameter) bool { return q.Model == p.Model && q.Level == p.Level && q.Term == p.Term })
+				if at < 0 {
+					t.Fatalf("%s %s %s is missing", p.Model, p.Level, p.Term)
+				}
+				compare(t, p.Model+" "+p.Level+" "+p.Term, got.Parameters[at].Interval, p.Interval, 1+sdSlack)
+			}
+			simulated := bdf(t, "effects", got.Run, analysis, "--json", "--method", "sim", "--store", store).result(t)
+			for _, e := range want.Effects {
+				compare(t, e.Name, effect(t, got, e.Name).Interval, e.Interval, 1+sdSlack)
+				compare(t, e.Name+" by simulation", effect(t, simulated, e.Name).Interval, e.Interval, 2) // which adds its own noise
+			}
+		})
+	}
+}
+
+func TestExternalFitsMatchTheReference(t *testing.T) {
+	type estimate struct {
+		Model, Level, Term string
+		Estimate, SE       float64
+	}
+	cases, _ := filepath.Glob("testdata/cases/*/expected.json")
+	for _, path := range cases {
+		found := map[estimate]estimate{}
+		for _, m := range decode[prior.File](t, bdf(t, "prior", filepath.Join(filepath.Dir(path), "analysis.yaml")).ok(t)).Models {
+			for i, c := range m.Coefficients {
+				found[estimate{Model: m.Name, Level: string(c.Level), Term: c.Term}] = estimate{Estimate: *c.Estimate, SE: math.Sqrt(m.Covariance[i][i])}
+			}
+		}
+		for _, want := range decode[map[string]any](t, read(t, path))["external_mle"].([]any) {
+			w := want.(map[string]any)
+			level, _ := w["level"].(string)
+			got, se := found[estimate{Model: w["model"].(string), Level: level, Term: w["term"].(string)}], w["se"].(float64)
+			if !(math.Abs(got.Estimate-w["estimate"].(float64)) <= 1e-4*se && math.Abs(got.SE/se-1) <= 1e-4) {
+				t.Errorf("%s: got %+v, want %v", path, got, w)
+			}
+		}
+	}
+}
+
+// Gradients for each effective draw do not depend on the machine.
+func TestSamplerEfficiency(t *testing.T) {
+	for analysis, most := range map[string]float64{
+		"testdata/cases/paper/analysis.yaml": 8, "testdata/cases/ridge-10m/analysis.yaml": 10, "testdata/cases/ridge-100m/analysis.yaml": 15,
+		simulated(t, "registry", "--rows", "1e7", "--counted"): 15,
+	} {
+		for _, seed := range []string{"1", "2", "3"} {
+			r, ess := fit(t, analysis, "--seed", seed), math.Inf(1)
+			for _, p := range r.Parameters {
+				ess = min(ess, float64(p.ESSBulk))
+			}
+			if cost := float64(r.Diagnostics.GradientEvaluations) / ess; cost > most || r.Diagnostics.Divergences > 0 {
+				t.Errorf("%s, seed %s: %.1f gradients for each effective draw, and %d divergences", analysis, seed, cost, r.Diagnostics.Divergences)
+			}
+		}
+	}
+}
+
+func TestExamplesRun(t *testing.T) {
+	examples, _ := filepath.Glob("../../examples/*/*.yaml")
+	if len(examples) < 5 {
+		t.Fatalf("found only %v", examples)
+	}
+	for _, path := range examples {
+		if !strings.HasPrefix(read(t, path), "# SYNTHETIC") {
+			t.Errorf("%s is not labelled as synthetic", path)
+		}
+		if filepath.Base(path) == "cohort.yaml" {
+			bdf(t, "prior", path).ok(t)
+		} else if text := bdf(t, "fit", path, "--strict", "--store", t.TempDir()).ok(t); !strings.Contains(text, "All checks passed") || strings.Contains(text, "Warning") {
+			t.Errorf("%s:\n%s", path, text)
+		}
+	}
+}
+
+func TestSummaryStatesTheContrast(t *testing.T) {
+	text := strings.Join(strings.Fields(bdf(t, "fit", "../../examples/registry/analysis.yaml", "--store", t.TempDir()).ok(t)), " ")
+	for _, want := range []string{"black = 1 versus 0", "alive = 1", "unmeasured poverty", "RD difference -0.06", "146,031 of", "1,613 of", "R-hat", "E-BFMI"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("the summary lacks %q:\n%s", want, text)
+		}
+	}
+}
+
+// The paper's design has a known answer, which the simulator and the fit must share.
+func TestPaperDesignRecoversItsTruth(t *testing.T) {
+	const truth = 0.370920
+	got := effect(t, fit(t, simulated(t, "paper", "--rows", "2e6", "--external-rows", "2e5", "--counted")), "rNDE")
+	if math.Abs(got.Mean-truth) > 4*got.SD || got.SD > 0.001 {
+		t.Errorf("the rNDE is %v (sd %v), want %v", got.Mean, got.SD, truth)
+	}
+}
