@@ -42,6 +42,9 @@ type Settings struct {
 type Options struct {
 	// Store is the folder of run files.
 	Store string
+	// Run, if set, is the id that Fit gives its run. If the store has that run
+	// already, with the same analysis and settings, Fit resumes it.
+	Run string
 
 	// Workers lists addresses as HOST:PORT, or as dns:///NAME:PORT for every
 	// address that the name has from time to time.
@@ -155,7 +158,16 @@ func Fit(ctx context.Context, analysisFile string, settings Settings, options Op
 	if request.Folder, err = filepath.Abs(filepath.Dir(analysisFile)); err != nil {
 		return nil, err
 	}
-	run, err := c.store.Create(store.NewID(), request)
+	if options.Run != "" {
+		if e, err := c.store.Describe(options.Run); err == nil {
+			if e.Analysis != "" && (e.Analysis != request.Analysis || e.Settings != request.Settings) {
+				return nil, invalid.Errorf("the run %s has another analysis or other settings; give --run a new name, or delete that run", e.ID)
+			}
+			c.Logger.Info("the run exists, so it is resumed with the rows that it has stored", "run", e.ID)
+			return Resume(ctx, e.ID, options)
+		}
+	}
+	run, err := c.store.Create(cmp.Or(options.Run, store.NewID()), request)
 	if err != nil {
 		return nil, err
 	}
@@ -178,7 +190,7 @@ func Resume(ctx context.Context, name string, options Options) (*Result, error) 
 	var id string
 	c.store, id = c.store.Locate(name)
 	if entry, err := c.store.Describe(id); err == nil && entry.State == store.Done {
-		return c.storedResult(id)
+		return store.With(c.store, id, (*store.Run).Result)
 	}
 	run, err := c.store.Open(id)
 	if err != nil {
@@ -190,15 +202,6 @@ func Resume(ctx context.Context, name string, options Options) (*Result, error) 
 	}
 	answer, err := j.complete(ctx)
 	return answer, errors.Join(j.advise(err), run.Close())
-}
-
-func (c *coordinator) storedResult(id string) (*Result, error) {
-	run, err := c.store.Read(id)
-	if err != nil {
-		return nil, err
-	}
-	answer, err := run.Result()
-	return answer, errors.Join(err, run.Close())
 }
 
 // Effects evaluates the effects of an analysis file on a finished run's draws.
@@ -215,10 +218,7 @@ func Effects(ctx context.Context, name, analysisFile string, settings Settings, 
 	}
 	var id string
 	c.store, id = c.store.Locate(name)
-	run, err := c.store.Read(id)
-	if err != nil {
-		return nil, err
-	}
-	answer, err := (&job{coordinator: c, run: run, progress: c.Progress, started: time.Now()}).newEffects(ctx, a, settings)
-	return answer, errors.Join(err, run.Close())
+	return store.With(c.store, id, func(run *store.Run) (*Result, error) {
+		return (&job{coordinator: c, run: run, progress: c.Progress, started: time.Now()}).newEffects(ctx, a, settings)
+	})
 }

@@ -3,16 +3,11 @@ package coordinator
 import (
 	"cmp"
 	"context"
-	"errors"
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
-	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/store"
 )
-
-// errUnfinished says that a run's draws are not all there yet.
-var errUnfinished = errors.New("has not finished sampling")
 
 // newEffects evaluates another analysis's effects on the run's draws and shards.
 func (j *job) newEffects(ctx context.Context, a *analysis.Analysis, override Settings) (*Result, error) {
@@ -28,7 +23,7 @@ func (j *job) newEffects(ctx context.Context, a *analysis.Analysis, override Set
 		return nil, err
 	}
 	if j.manifest == nil || geometry == nil {
-		return nil, j.unfinished()
+		return nil, j.run.Unfinished()
 	}
 	journal, settings := j.run.Journal(len(geometry.Origin)), j.run.Request.Settings
 	if err := j.checkSampled(journal); err != nil {
@@ -67,12 +62,8 @@ func (j *job) checkSampled(journal *store.Journal) error {
 			return err
 		}
 		if state == nil || state.Kept() < j.run.Request.Settings.Draws {
-			return j.unfinished()
+			return j.run.Unfinished()
 		}
 	}
 	return nil
-}
-
-func (j *job) unfinished() error {
-	return invalid.Errorf("the run %s %w; finish it with `bdf resume %[1]s`", j.run.ID, errUnfinished)
 }

@@ -47,8 +47,10 @@ type job struct {
 
 // complete takes the run to its end, and records how it went.
 func (j *job) complete(ctx context.Context) (answer *Result, err error) {
-	j.Logger.Debug("run started", "run", j.run.ID)
-	if err = j.run.SetStatus(store.Status{State: store.Running}); err == nil {
+	if err = ctx.Err(); err == nil {
+		err = j.run.SetStatus(store.Status{State: store.Running})
+	}
+	if err == nil {
 		err = inference.Protect(func() (err error) {
 			answer, err = j.fit(ctx)
 			return err
@@ -141,11 +143,14 @@ func (j *job) load(ctx context.Context, a *analysis.Analysis) error {
 	if err != nil {
 		return err
 	}
-	j.manifest = &store.Manifest{
+	manifest := &store.Manifest{
 		Model: d.System.Spec, Prior: d.Prior, Ranges: d.Ranges, Shards: shards,
 		Tables: d.Tables, Sources: d.Sources, Warnings: d.Warnings,
 	}
-	return j.run.SetManifest(j.manifest)
+	if err = j.run.SetManifest(manifest); err == nil {
+		j.manifest = manifest
+	}
+	return err
 }
 
 // prepare plans the effects and places the shards. release frees them.

@@ -13,6 +13,7 @@ type metrics struct {
 	rounds      *prometheus.HistogramVec
 	shards      *prometheus.GaugeVec
 	workersLost prometheus.Counter
+	runs        *prometheus.GaugeVec
 
 	mutex sync.Mutex
 	held  map[string]int // shards, by worker
@@ -25,6 +26,7 @@ func newMetrics() *metrics {
 		}, []string{"kind"}),
 		shards:      prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "bdf_shards", Help: "Shards placed on each worker."}, []string{"worker"}),
 		workersLost: prometheus.NewCounter(prometheus.CounterOpts{Name: "bdf_workers_lost_total", Help: "Times that a run lost a worker."}),
+		runs:        prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "bdf_runs", Help: "Runs in the store, by state."}, []string{"state"}),
 		held:        map[string]int{},
 	}
 }

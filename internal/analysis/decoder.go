@@ -18,7 +18,7 @@ const maxVisits = 1_000_000
 // so y, no and 010 stay what they are. After an error it returns zero values.
 type decoder struct {
 	file   string
-	lines [][]rune
+	lines  [][]rune
 	err    error
 	visits int
 }

@@ -74,8 +74,8 @@ func Parse(file string, content []byte) (*Analysis, error) {
 }
 
 var (
-yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
-lineBreak = regexp.MustCompile(`\r\n|[\r\n\x{85}\x{2028}\x{2029}]`)
+	yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+	lineBreak = regexp.MustCompile(`\r\n|[\r\n\x{85}\x{2028}\x{2029}]`)
 )
 
 func (a *Analysis) document() (*yaml.Node, error) {

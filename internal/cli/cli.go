@@ -70,9 +70,9 @@ g-formula gives the effects.`,
 		commands []*cobra.Command
 	}{
 		{"Analyse:", []*cobra.Command{fitCommand(), priorCommand(), effectsCommand()}},
-		{"Work with stored runs:", []*cobra.Command{resumeCommand()}},
+		{"Work with stored runs:", []*cobra.Command{runsCommand(), resumeCommand(), drawsCommand()}},
 		{"Try it out:", []*cobra.Command{simulateCommand()}},
-		{"Serve:", []*cobra.Command{workerCommand()}},
+		{"Serve:", []*cobra.Command{coordinatorCommand(), workerCommand(), certsCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, c := range group.commands {

@@ -19,6 +19,7 @@ const (
 )
 
 var phaseNames = map[string]string{
+	"upload": "Uploading", "queued": "Waiting in the queue",
 	"load": "Reading the tables", "mode": "Finding the mode", "warmup": "Warming up", "sampling": "Sampling", "effects": "Computing effects",
 }
 

@@ -18,13 +18,18 @@ import (
 // runFlags are those of the commands that end in a result.
 type runFlags struct {
 	options      coordinator.Options
+	server       string
 	json, strict bool
 }
 
 func (f *runFlags) add(c *cobra.Command) {
 	c.Flags().BoolVar(&f.json, "json", false, "print the result as JSON")
 	c.Flags().BoolVar(&f.strict, "strict", false, "exit with status 1 if a check of the sampler fails")
+	c.Flags().StringVar(&f.server, "server", "", "`address` of a coordinator that does the work and keeps the run")
 	addCoordinatorFlags(c, &f.options)
+	for _, own := range []string{"workers", "placement", "worker-timeout", "worker-wait"} {
+		c.MarkFlagsMutuallyExclusive("server", own)
+	}
 }
 
 func addCoordinatorFlags(c *cobra.Command, o *coordinator.Options) {
@@ -37,11 +42,15 @@ func addCoordinatorFlags(c *cobra.Command, o *coordinator.Options) {
 }
 
 // run shows progress while produce works, and then prints its result.
-func (f *runFlags) run(c *cobra.Command, produce func(coordinator.Options) (*coordinator.Result, error)) error {
+func (f *runFlags) run(c *cobra.Command, produce func(backend) (*coordinator.Result, error)) error {
 	display := newDisplay(c.ErrOrStderr())
-	options := f.options
-	options.Progress, options.Logger = display.progress(), display.logger()
-	answer, err := produce(options)
+	b, err := f.backend(display)
+	if err != nil {
+		display.close()
+		return err
+	}
+	defer func() { _ = b.Close() }() // nothing depends on it
+	answer, err := produce(b)
 	if display.close(); err != nil {
 		return err
 	}
@@ -95,10 +104,12 @@ func fitCommand() *cobra.Command {
   bdf fit analysis.yaml --workers 127.0.0.1:7001,127.0.0.1:7002`,
 	}
 	flags.add(c)
+	c.Flags().StringVar(&flags.options.Run, "run", "", "`name` for the run; if it exists, it is resumed and the tables are not read again")
+	c.MarkFlagsMutuallyExclusive("server", "run")
 	settings := addSettings(c, true)
 	c.RunE = func(c *cobra.Command, args []string) error {
-		return flags.run(c, func(o coordinator.Options) (*coordinator.Result, error) {
-			return coordinator.Fit(c.Context(), args[0], settings(), o)
+		return flags.run(c, func(b backend) (*coordinator.Result, error) {
+			return b.Fit(c.Context(), args[0], settings())
 		})
 	}
 	return c
@@ -114,8 +125,8 @@ func effectsCommand() *cobra.Command {
 	flags.add(c)
 	settings := addSettings(c, false)
 	c.RunE = func(c *cobra.Command, args []string) error {
-		return flags.run(c, func(o coordinator.Options) (*coordinator.Result, error) {
-			return coordinator.Effects(c.Context(), args[0], args[1], settings(), o)
+		return flags.run(c, func(b backend) (*coordinator.Result, error) {
+			return b.Effects(c.Context(), args[0], args[1], settings())
 		})
 	}
 	return c
@@ -127,8 +138,8 @@ func resumeCommand() *cobra.Command {
 		Use: "resume RUN", Short: "Finish an interrupted run, or print a finished one's result", Args: takes("a run"),
 		Example: "  bdf resume 20270114-093012-5f3a9c01",
 		RunE: func(c *cobra.Command, args []string) error {
-			return flags.run(c, func(o coordinator.Options) (*coordinator.Result, error) {
-				return coordinator.Resume(c.Context(), args[0], o)
+			return flags.run(c, func(b backend) (*coordinator.Result, error) {
+				return b.Resume(c.Context(), args[0])
 			})
 		},
 	}

@@ -1,16 +1,20 @@
 package cli
 
 import (
+	"cmp"
 	"log/slog"
 	"math"
 	"os"
 	"runtime/debug"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/transport"
 	"github.com/bdfusion/bdf/worker"
 )
 
@@ -62,5 +66,41 @@ func workerCommand() *cobra.Command {
 		options.Logger = logger()
 		return worker.Serve(c.Context(), options)
 	}
+	return c
+}
+
+func coordinatorCommand() *cobra.Command {
+	var options coordinator.ServerOptions
+	c := &cobra.Command{
+		Use: "coordinator", Short: "Serve the Estimate API", Args: takes(),
+		Example: "  bdf coordinator --listen 127.0.0.1:7000 --store runs --workers 127.0.0.1:7001",
+	}
+	logger := addServerFlags(c, &options.Listen, &options.Monitor, "127.0.0.1:7000")
+	addCoordinatorFlags(c, &options.Options)
+	c.Flags().StringVar(&options.DataDir, "data-dir", "", "`folder` of tables that requests may name")
+	c.Flags().IntVar(&options.MaxRuns, "max-runs", 4, "runs computed at once")
+	c.Flags().IntVar(&options.Queue, "queue", 64, "runs that may wait; more are refused")
+	c.Flags().Var((*byteSize)(&options.MaxUploads), "max-uploads", "refuse uploads beyond this total (default 32GiB)")
+	c.RunE = func(c *cobra.Command, _ []string) error {
+		if options.MaxRuns < 1 || options.Queue < 0 {
+			return invalid.Errorf("--max-runs must be at least 1, and --queue at least 0")
+		}
+		options.Logger, options.Queue = logger(), cmp.Or(options.Queue, -1)
+		return coordinator.Serve(c.Context(), options)
+	}
+	return c
+}
+
+func certsCommand() *cobra.Command {
+	var days uint16
+	c := &cobra.Command{
+		Use: "certs FOLDER", Short: "Make or renew certificates for mutual TLS", Args: takes("a folder"),
+		Long:    "Write a --tls folder for each role: client, coordinator and worker. The\nauthority that signs them is kept in FOLDER/authority, and used again next time.",
+		Example: "  bdf certs tls\n  bdf worker --listen :7001 --tls tls/worker",
+		RunE: func(_ *cobra.Command, args []string) error {
+			return transport.Issue(args[0], time.Duration(days)*24*time.Hour)
+		},
+	}
+	c.Flags().Uint16Var(&days, "days", 365, "how long the certificates are valid")
 	return c
 }

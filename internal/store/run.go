@@ -3,14 +3,18 @@ package store
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
@@ -28,7 +32,7 @@ type Run struct {
 func (s Store) Create(id string, request Request) (*Run, error) {
 	path, err := s.path(id)
 	if err != nil {
-		return nil, err
+		return nil, invalid.Errorf("a run's name must be up to 100 letters, digits, hyphens and underscores, not %q", invalid.Clip(id))
 	}
 	if err := s.Prepare(); err != nil {
 		return nil, err
@@ -38,7 +42,7 @@ func (s Store) Create(id string, request Request) (*Run, error) {
 	if err != nil {
 		return nil, err
 	}
-	draft := file{path: path + ".new"}
+	draft := file{path: path + "." + NewID()}
 	if draft.db, err = bolt.Open(draft.path, 0o600, &bolt.Options{Timeout: openingPatience}); err == nil {
 		err = draft.putJSON(key(keyRequest), request, record{key(keyVersion), []byte(strconv.Itoa(Version))}, record{key(keyStatus), encoded})
 		err = errors.Join(err, draft.db.Close())
@@ -46,10 +50,15 @@ func (s Store) Create(id string, request Request) (*Run, error) {
 		err = writeError(draft.path, err)
 	}
 	if err == nil {
-		err = writeError(path, os.Rename(draft.path, path))
+		// A link never replaces a run of the same name, but not every file system has links.
+		if err = os.Link(draft.path, path); errors.Is(err, fs.ErrExist) {
+			err = fmt.Errorf("%s: %w; choose another name", path, ErrBusy)
+		} else if err != nil {
+			err = writeError(path, os.Rename(draft.path, path))
+		}
 	}
+	_ = os.Remove(draft.path) // it may have been renamed, or never made
 	if err != nil {
-		_ = os.Remove(draft.path) // it may never have been made
 		return nil, err
 	}
 	syncFolder(string(s))
@@ -157,12 +166,15 @@ func (r *Run) Finish(answer *result.Result, effects [][]float64) error {
 
 // Result returns the result of a run that is Done.
 func (r *Run) Result() (*result.Result, error) {
+	if r.Status().State != Done {
+		return nil, r.Unfinished()
+	}
 	answer := &result.Result{}
 	return answer, r.require(keyResult, answer)
 }
 
-// EffectDraws returns the draws of one of the result's effects, chain after chain.
-func (r *Run) EffectDraws(index int) ([]float64, error) {
+// effectDraws returns the draws of one of the result's effects, chain after chain.
+func (r *Run) effectDraws(index int) ([]float64, error) {
 	var draws []float64
 	err := r.scan(key(keyEffect, index), func(_, data []byte) error {
 		draws = make([]float64, len(data)/8)
@@ -173,4 +185,55 @@ func (r *Run) EffectDraws(index int) ([]float64, error) {
 		return nil, r.damaged("the draws of effect %d are missing", index+1)
 	}
 	return draws, err
+}
+
+// ErrUnfinished says that a run lacks what was asked of it, since it is not Done.
+var ErrUnfinished = errors.New("has not finished")
+
+// Unfinished returns the error for such a request.
+func (r *Run) Unfinished() error {
+	return invalid.Errorf("the run %s %w; finish it with `bdf resume %[1]s`", r.ID, ErrUnfinished)
+}
+
+// Draws returns the draws of the parameters and effects of a run that is Done.
+func (r *Run) Draws() (*result.Draws, error) {
+	answer, err := r.Result()
+	if err != nil {
+		return nil, err
+	}
+	settings, size := r.Request.Settings, len(answer.Parameters)
+	d := &result.Draws{Chains: settings.Chains, Columns: make([][]float64, size)}
+	for _, p := range answer.Parameters {
+		d.Names = append(d.Names, model.Parameter{Model: p.Model, Level: p.Level, Term: p.Term}.String())
+	}
+	journal := r.Journal(size)
+	for chain := range settings.Chains {
+		values, err := journal.Draws(chain)
+		if err != nil {
+			return nil, err
+		}
+		for draw := range slices.Chunk(values, journal.width) {
+			for i, x := range draw[:size] {
+				d.Columns[i] = append(d.Columns[i], x)
+			}
+		}
+	}
+	for i, e := range answer.Effects {
+		values, err := r.effectDraws(i)
+		if err != nil {
+			return nil, err
+		}
+		d.Names, d.Columns = append(d.Names, e.Name), append(d.Columns, values)
+	}
+	return d, nil
+}
+
+// With opens a run for reading, and gives it to read.
+func With[T any](s Store, id string, read func(*Run) (T, error)) (value T, err error) {
+	r, err := s.Read(id)
+	if err != nil {
+		return value, err
+	}
+	value, err = read(r)
+	return value, errors.Join(err, r.Close())
 }

@@ -6,11 +6,10 @@
 package store
 
 import (
-	"crypto/rand"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -42,11 +41,11 @@ type Store string
 
 var validID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,99}$`)
 
-// NewID returns an id that sorts by time.
+// NewID returns an id that sorts by time. Its last part is the fraction of the
+// second, and then some chance.
 func NewID() string {
-	var suffix [4]byte
-	_, _ = rand.Read(suffix[:]) // it never fails
-	return time.Now().UTC().Format("20060102-150405-") + hex.EncodeToString(suffix[:])
+	now := time.Now().UTC()
+	return fmt.Sprintf("%s-%04x%04x", now.Format("20060102-150405"), now.Nanosecond()>>14, rand.Uint32()>>16)
 }
 
 // Locate takes what a user calls a run, an id in s or the path of a run file,

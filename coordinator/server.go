@@ -1,0 +1,76 @@
+package coordinator
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"os"
+	"path/filepath"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"google.golang.org/grpc"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/transport"
+	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
+)
+
+// ServerOptions configures the Estimator service.
+type ServerOptions struct {
+	Options
+	// Listen is the gRPC address, as HOST:PORT.
+	Listen string
+	// Monitor, if set, is the HTTP address for /metrics and /healthz.
+	Monitor string
+	// DataDir, if set, holds tables that requests may name. No request can read outside it.
+	DataDir string
+	// MaxRuns are computed at once, and Queue more may wait. Zero means 4 and
+	// 64, and a negative Queue means none.
+	MaxRuns, Queue int
+	// MaxUploads bounds the bytes of all uploads kept. Zero means 32 GiB.
+	MaxUploads int64
+	// Ready, if set, is called with the gRPC address once it is open.
+	Ready func(net.Addr)
+}
+
+// Serve runs the bdf.v1.Estimator service until ctx ends. It continues the
+// store's unfinished runs, and when it stops, leaves its own to be continued.
+func Serve(ctx context.Context, options ServerOptions) error {
+	c, err := newCoordinator(options.Options)
+	if err != nil {
+		return err
+	}
+	if options.MaxRuns < 0 || options.MaxUploads < 0 {
+		return invalid.Errorf("--max-runs and --max-uploads cannot be negative")
+	}
+	if err := cmp.Or(c.security.Allow(options.Listen), c.store.Prepare()); err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	s := &service{
+		coordinator: c, stopping: ctx,
+		queue:   newQueue(cmp.Or(options.MaxRuns, 4), max(0, cmp.Or(options.Queue, 64))),
+		uploads: &uploads{folder: filepath.Join(options.Store, "uploads"), limit: cmp.Or(options.MaxUploads, 32<<30)},
+		runs:    map[string]*tracked{}, requests: map[string]string{},
+	}
+	defer s.working.Wait()
+	defer stop()
+	if options.DataDir != "" {
+		if s.dataDir, err = os.OpenRoot(options.DataDir); err != nil {
+			return invalid.Errorf("cannot use --data-dir: %w; give a folder", err)
+		}
+		defer func() { stop(); s.working.Wait(); _ = s.dataDir.Close() }() // it was only read
+	}
+	if err := s.uploads.open(); err != nil {
+		return err
+	}
+	s.working.Go(func() { s.uploads.expireUntil(ctx) })
+	if err := s.takeStock(); err != nil {
+		return err
+	}
+	return transport.Service{
+		Security: c.security, Role: transport.Coordinator, Listen: options.Listen, Monitor: options.Monitor, Logger: c.Logger, Ready: options.Ready,
+		Metrics:  []prometheus.Collector{c.metrics.rounds, c.metrics.shards, c.metrics.workersLost, c.metrics.runs},
+		Register: func(server *grpc.Server) { bdfv1.RegisterEstimatorServer(server, s) },
+	}.Serve(ctx)
+}

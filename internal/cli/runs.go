@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"errors"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bdfusion/bdf/internal/report"
+	"github.com/bdfusion/bdf/internal/store"
+)
+
+// listed is a run in `bdf runs --json`.
+type listed struct {
+	Run      string      `json:"run"`
+	State    store.State `json:"state"`
+	Created  time.Time   `json:"created,omitzero"`
+	Analysis string      `json:"analysis,omitempty"`
+	Error    string      `json:"error,omitempty"`
+}
+
+func runsCommand() *cobra.Command {
+	var folder string
+	var asJSON bool
+	c := &cobra.Command{
+		Use: "runs", Short: "List the stored runs, or delete some", Args: takes(),
+		Example: "  bdf runs\n  bdf runs delete 20270114-093012-5f3a9c01",
+		RunE: func(c *cobra.Command, _ []string) error {
+			s := store.Store(folder)
+			ids, err := s.IDs()
+			if err != nil {
+				return err
+			}
+			runs, rows := []listed{}, [][]string{{"Run", "State", "Analysis"}}
+			for _, id := range ids {
+				if e, err := s.Describe(id); err == nil { // else it has just been deleted
+					runs, rows = append(runs, listed{id, e.State, e.Created, e.File, e.Error}), append(rows, []string{id, string(e.State), e.File})
+				}
+			}
+			switch {
+			case asJSON:
+				return sayJSON(c, runs)
+			case len(runs) == 0:
+				return say(c, "There are no runs in "+folder+".\n")
+			}
+			return say(c, report.Plain(report.Grid("lll", rows)))
+		},
+	}
+	addStoreFlag(c, &folder)
+	c.Flags().BoolVar(&asJSON, "json", false, "print the list as JSON")
+
+	remove := &cobra.Command{
+		Use: "delete RUN...", Short: "Delete runs, with their draws and rows", Args: cobra.MinimumNArgs(1),
+		Example: "  bdf runs delete 20270114-093012-5f3a9c01",
+		RunE: func(_ *cobra.Command, names []string) (err error) {
+			for _, name := range names {
+				s, id := store.Store(folder).Locate(name)
+				err = errors.Join(err, s.Delete(id))
+			}
+			return err
+		},
+	}
+	addStoreFlag(remove, &folder)
+	c.AddCommand(remove)
+	return c
+}
+
+func drawsCommand() *cobra.Command {
+	var folder string
+	c := &cobra.Command{
+		Use: "draws RUN", Short: "Print a run's posterior draws", Args: takes("a run"),
+		Long:    "Print a run's draws of the parameters and effects. In R:\n  posterior::as_draws_df(read.csv(\"draws.csv\", check.names = FALSE))",
+		Example: "  bdf draws 20270114-093012-5f3a9c01 > draws.csv",
+		RunE: func(c *cobra.Command, args []string) error {
+			s, id := store.Store(folder).Locate(args[0])
+			draws, err := store.With(s, id, (*store.Run).Draws)
+			if err != nil {
+				return err
+			}
+			return report.WriteCSV(c.OutOrStdout(), draws)
+		},
+	}
+	addStoreFlag(c, &folder)
+	return c
+}

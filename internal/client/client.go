@@ -1,0 +1,276 @@
+// Package client has a coordinator do what the command line would do itself.
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/bdfusion/bdf/coordinator"
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/transport"
+	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
+)
+
+const (
+	uploadPartBytes = 1 << 20
+	maxResultBytes  = 256 << 20
+	// A coordinator that goes away in mid-run is waited for this long, and tried this often.
+	restartPatience = 5 * time.Minute
+	retryInterval   = 250 * time.Millisecond
+	// Tidying up after an interrupt gets this long.
+	tidyPatience = 10 * time.Second
+)
+
+// Client is a connection to a coordinator.
+type Client struct {
+	address    string
+	connection *grpc.ClientConn
+	api        bdfv1.EstimatorClient
+	logger     *slog.Logger
+	progress   func(phase string, done, total int64)
+}
+
+// Dial uses the options' security, logger and progress.
+func Dial(address string, o coordinator.Options) (*Client, error) {
+	connection, err := transport.Security{TLS: o.TLS, Insecure: o.Insecure}.Dial(address, transport.Coordinator,
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResultBytes)),
+		grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{BaseDelay: retryInterval, Multiplier: 1.5, MaxDelay: 2 * time.Second}, MinConnectTimeout: 10 * time.Second}))
+	if err != nil {
+		return nil, err
+	}
+	if o.Progress == nil {
+		o.Progress = func(string, int64, int64) {}
+	}
+	return &Client{address, connection, bdfv1.NewEstimatorClient(connection), cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), o.Progress}, nil
+}
+
+// Close ends the connection.
+func (c *Client) Close() error { return c.connection.Close() }
+
+// explain marks as bad input what the coordinator did.
+func (c *Client) explain(err error) error {
+	s, isStatus := status.FromError(err)
+	switch {
+	case err == nil || !isStatus:
+		return err
+	case s.Code() == codes.InvalidArgument || s.Code() == codes.NotFound || s.Code() == codes.FailedPrecondition || s.Code() == codes.DataLoss:
+		return invalid.Errorf("%s", s.Message())
+	}
+	return fmt.Errorf("coordinator %s: %s", c.address, s.Message())
+}
+
+func message(a *analysis.Analysis, s coordinator.Settings) *bdfv1.Analysis {
+	narrow := func(n *int) *int32 {
+		if n == nil {
+			return nil
+		}
+		return new(int32(max(-1, min(*n, 1<<30)))) // still out of range, if it was
+	}
+	settings := &bdfv1.Settings{Seed: s.Seed, Chains: narrow(s.Chains), Warmup: narrow(s.Warmup), Draws: narrow(s.Draws), Method: s.Method}
+	return &bdfv1.Analysis{Name: a.File, Text: a.Text, Settings: settings}
+}
+
+func decode(m *bdfv1.Result) (*result.Result, error) {
+	r := &result.Result{}
+	return r, json.Unmarshal([]byte(m.GetJson()), r)
+}
+
+// Fit uploads the files that are here, and leaves any others to the coordinator's
+// data folder. If ctx ends, it cancels the run.
+func (c *Client) Fit(ctx context.Context, analysisFile string, settings coordinator.Settings) (*result.Result, error) {
+	a, err := analysis.Read(analysisFile)
+	if err == nil {
+		err = a.CheckEffects()
+	}
+	if err != nil {
+		return nil, err
+	}
+	m, needed := message(a, settings), false
+	m.Files = map[string]*bdfv1.File{}
+	defer func() {
+		tidy, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyPatience)
+		defer cancel()
+		for _, file := range m.GetFiles() {
+			if !needed {
+				_, _ = c.api.DeleteUpload(tidy, &bdfv1.DeleteUploadRequest{UploadId: file.GetUploadId()}) // else it expires
+			}
+		}
+	}()
+	if err := c.uploadAll(ctx, a, m.GetFiles()); err != nil {
+		return nil, c.explain(err)
+	}
+	started, err := c.api.StartRun(ctx, &bdfv1.StartRunRequest{Analysis: m, RequestId: rand.Text()})
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	answer, err := c.await(ctx, started.GetRun().GetId())
+	needed = err != nil && !invalid.Is(err) // by a resume, if the run has yet to load them
+	return answer, err
+}
+
+func (c *Client) uploadAll(ctx context.Context, a *analysis.Analysis, files map[string]*bdfv1.File) error {
+	folder := filepath.Dir(a.File)
+	for _, p := range a.Paths() {
+		paths, _ := dataset.In(folder).Match(p.Value) // the coordinator reports a bad pattern
+		for _, path := range paths {
+			name := path
+			if relative, err := filepath.Rel(folder, path); err == nil && !filepath.IsAbs(p.Value) {
+				name = relative
+			}
+			if name = filepath.ToSlash(name); files[name] != nil {
+				continue
+			}
+			if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
+				c.logger.Info("the file is not here, so the coordinator will look in its --data-dir", "file", name)
+				continue
+			}
+			id, err := c.upload(ctx, path)
+			if err != nil {
+				return err
+			}
+			files[name] = &bdfv1.File{Source: &bdfv1.File_UploadId{UploadId: id}}
+		}
+	}
+	return nil
+}
+
+func (c *Client) upload(ctx context.Context, path string) (string, error) {
+	unreadable := func(err error) error {
+		return invalid.Place{File: path}.Errorf("%s; check the path", table.Reason(err))
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return "", unreadable(err)
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := c.api.Upload(ctx)
+	if err != nil {
+		return "", err
+	}
+	part := &bdfv1.UploadRequest{}
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		part.TotalBytes = new(info.Size())
+	}
+	for sent, total := int64(0), part.GetTotalBytes(); ; part = (&bdfv1.UploadRequest{}) {
+		data := make([]byte, uploadPartBytes)
+		n, err := file.Read(data)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return "", unreadable(err)
+		}
+		if part.Data, sent = data[:n], sent+int64(n); stream.Send(part) != nil || err != nil { // CloseAndRecv has any reason
+			break
+		}
+		c.progress("upload", sent, total)
+	}
+	response, err := stream.CloseAndRecv()
+	return response.GetUploadId(), err
+}
+
+// Resume continues a run on the coordinator, and waits for its result.
+func (c *Client) Resume(ctx context.Context, id string) (*result.Result, error) {
+	if _, err := c.api.ResumeRun(ctx, &bdfv1.ResumeRunRequest{Id: id}); err != nil {
+		return nil, c.explain(err)
+	}
+	return c.await(ctx, id)
+}
+
+// await follows a run to its end, through restarts of the coordinator.
+func (c *Client) await(ctx context.Context, id string) (*result.Result, error) {
+	var run *bdfv1.Run
+	var err error
+	for deadline := time.Now().Add(restartPatience); ; time.Sleep(retryInterval) {
+		var latest *bdfv1.Run
+		if latest, err = c.watch(ctx, id); latest != nil {
+			run, deadline = latest, time.Now().Add(restartPatience)
+		}
+		if status.Code(err) != codes.Unavailable || ctx.Err() != nil || time.Now().After(deadline) {
+			break
+		}
+	}
+
+	switch {
+	case run.GetState() == bdfv1.RunState_RUN_STATE_DONE:
+		return decode(run.GetResult())
+	case run.GetState() == bdfv1.RunState_RUN_STATE_FAILED || run.GetState() == bdfv1.RunState_RUN_STATE_UNREADABLE:
+		return nil, invalid.Errorf("%s", run.GetError())
+	case ctx.Err() != nil:
+		tidy, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyPatience)
+		defer cancel()
+		if _, err = c.api.CancelRun(tidy, &bdfv1.CancelRunRequest{Id: id}); err == nil {
+			err = errors.New("the run was cancelled")
+		}
+	case errors.Is(err, io.EOF):
+		err = errors.New(run.GetError())
+	}
+	return nil, fmt.Errorf("%w\nThe work so far is saved. To continue: bdf resume %s --server %s", c.explain(err), id, c.address)
+}
+
+// watch returns the last that it heard of a run, and io.EOF if that is the end.
+func (c *Client) watch(ctx context.Context, id string) (run *bdfv1.Run, _ error) {
+	stream, err := c.api.WatchRun(ctx, &bdfv1.WatchRunRequest{Id: id})
+	for err == nil {
+		var response *bdfv1.WatchRunResponse
+		if response, err = stream.Recv(); err == nil {
+			run = response.GetRun()
+			c.progress(cmp.Or(run.GetProgress().GetPhase(), "queued"), run.GetProgress().GetDone(), run.GetProgress().GetTotal())
+		}
+	}
+	return run, err
+}
+
+// Effects has new effects computed from a run's draws.
+func (c *Client) Effects(ctx context.Context, id, analysisFile string, settings coordinator.Settings) (*result.Result, error) {
+	a, err := analysis.Read(analysisFile)
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.api.EvaluateEffects(ctx, &bdfv1.EvaluateEffectsRequest{Id: id, Analysis: message(a, settings)})
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	return decode(response.GetResult())
+}
+
+// Draws fetches a finished run's draws.
+func (c *Client) Draws(ctx context.Context, id string) (*result.Draws, error) {
+	draws := &result.Draws{}
+	stream, err := c.api.StreamDraws(ctx, &bdfv1.StreamDrawsRequest{Id: id})
+	for err == nil {
+		var batch *bdfv1.StreamDrawsResponse
+		if batch, err = stream.Recv(); draws.Names == nil {
+			draws.Names, draws.Columns = batch.GetNames(), make([][]float64, len(batch.GetNames()))
+		}
+		for _, draw := range batch.GetDraws() {
+			if draws.Chains = int(draw.GetChain()); len(draw.GetValues()) != len(draws.Names) {
+				return nil, fmt.Errorf("coordinator %s: a draw has the wrong length", c.address)
+			}
+			for i, x := range draw.GetValues() {
+				draws.Columns[i] = append(draws.Columns[i], x)
+			}
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, c.explain(err)
+	}
+	return draws, nil
+}
