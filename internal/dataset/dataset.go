@@ -172,7 +172,7 @@ func compile(variables []model.Variable, models []analysis.Model) (*model.System
 		spec.Models = append(spec.Models, model.Regression{Formula: m.Written, Family: m.Family, Link: m.Link})
 	}
 	s, err := model.Compile(spec)
-	if inModel := new(model.ModelError); errors.As(err, &inModel) {
+	if inModel := new(model.RegressionError); errors.As(err, &inModel) {
 		return nil, models[inModel.Index].Errorf("%w", inModel.Err)
 	}
 	return s, err

@@ -102,8 +102,9 @@ func (l *Likelihood) Evaluate(shard *table.Frame, thetas []tape.Draw, out []floa
 	}
 	width := len(out) / len(thetas)
 	for d := range thetas { // each θ has the same program in any company
-		program, err := l.fast, error(nil)
+		program := l.fast
 		if wild(thetas[d]) {
+			var err error
 			if program, err = l.careful(); err != nil {
 				return err
 			}

@@ -82,13 +82,13 @@ type System struct {
 	modelOf     []*Model
 }
 
-// ModelError is a fault in one of a Spec's models.
-type ModelError struct {
+// RegressionError is a fault in one of a Spec's models.
+type RegressionError struct {
 	Index int
 	Err   error
 }
 
-func (e *ModelError) Error() string { return e.Err.Error() }
+func (e *RegressionError) Error() string { return e.Err.Error() }
 
 // Compile checks a Spec, which may have come over a network, and lays out its parameters.
 func Compile(spec Spec) (*System, error) {
@@ -104,7 +104,7 @@ func Compile(spec Spec) (*System, error) {
 	}
 	for i, r := range spec.Models {
 		if err := s.add(r); err != nil {
-			return nil, &ModelError{i, err}
+			return nil, &RegressionError{i, err}
 		}
 	}
 	for i, v := range spec.Variables {

@@ -111,7 +111,7 @@ func TestSkewedTarget(t *testing.T) {
 	const mean = 1 - 0.5772156649015329
 	s := sample(t, independent(func(x float64) (float64, float64) { return 2*x - math.Exp(x), 2 - math.Exp(x) }), 3, 25_000)
 	s.expectMoments(t, 0, mean, math.Pi*math.Pi/6-1)
-	s.expect(t, "the third moment", func(x []float64) float64 { return math.Pow(x[1]-mean, 3) }, 2-2*1.2020569031595943)
+	s.expect(t, "the third moment", func(x []float64) float64 { return (x[1] - mean) * (x[1] - mean) * (x[1] - mean) }, 2-2*1.2020569031595943)
 }
 
 func TestHeavyTailedTarget(t *testing.T) {

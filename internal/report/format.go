@@ -71,15 +71,15 @@ func Grid(alignment string, rows [][]string) string {
 	}
 	var text strings.Builder
 	for _, row := range rows {
-		line := ""
+		cells := make([]string, len(row))
 		for j, cell := range row {
 			if padding := strings.Repeat(" ", widths[j]-utf8.RuneCountInString(cell)); alignment[j] == 'r' {
-				line += "  " + padding + cell
+				cells[j] = padding + cell
 			} else {
-				line += "  " + cell + padding
+				cells[j] = cell + padding
 			}
 		}
-		text.WriteString(strings.TrimRight(line, " ") + "\n")
+		text.WriteString(strings.TrimRight("  "+strings.Join(cells, "  "), " ") + "\n")
 	}
 	return text.String()
 }

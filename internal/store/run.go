@@ -86,7 +86,7 @@ func (s Store) open(id string, readOnly bool, patience time.Duration) (*Run, err
 	case err == nil && info.Size() == 0: // bbolt would make a new database of it
 		return nil, r.damaged("it is empty")
 	}
-	if err := r.file.open(readOnly, patience); err != nil {
+	if err := r.open(readOnly, patience); err != nil {
 		return nil, err
 	}
 	status := &Status{}

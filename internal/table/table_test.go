@@ -212,7 +212,7 @@ func TestFramesSurviveEncoding(t *testing.T) {
 	if want := (&Frame{Columns: [][]float64{{1, 1, 3}, {-2, 9, 0.1}}, Counts: []float64{3, 2, 1}}); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, %v", got, err)
 	}
-	for n := range len(data) {
+	for n := range data {
 		if _, err := DecodeFrame(data[:n]); err == nil {
 			t.Errorf("%d bytes of %d were accepted", n, len(data))
 		}

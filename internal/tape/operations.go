@@ -125,10 +125,10 @@ func (b *Builder) Logistic(eta, sign Value) (log, factor, score Value) {
 // Choose returns yes where test is not zero, and no where it is. The value not
 // chosen may be NaN.
 func (b *Builder) Choose(test, yes, no Value) Value {
-	switch {
-	case test == Zero:
+	switch test {
+	case Zero:
 		return no
-	case test == One:
+	case One:
 		return yes
 	}
 	return b.Call("choose", 1, func(_ Position, out, in [][]float64) {

@@ -17,7 +17,7 @@ func TestOnlyLoopbackIsAllowedUnprotected(t *testing.T) {
 		"127.0.0.1:7001": true, "127.9.9.9:1": true, "[::1]:7001": true, "localhost:0": true,
 		":7001": false, "0.0.0.0:7001": false, "[::]:7001": false, "192.0.2.1:7001": false, "localhost.example:7001": false,
 	} {
-		if err := (Security{}).Allow(address); (err == nil) != allowed || err != nil && !(invalid.Is(err) && strings.Contains(err.Error(), "--insecure")) {
+		if err := (Security{}).Allow(address); (err == nil) != allowed || err != nil && (!invalid.Is(err) || !strings.Contains(err.Error(), "--insecure")) {
 			t.Errorf("%s: got %v", address, err)
 		}
 		if (Security{Insecure: true}).Allow(address) != nil || (Security{TLS: "folder"}).Allow(address) != nil {
