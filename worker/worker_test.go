@@ -32,10 +32,10 @@ func TestMalformedSessionsAreRefusedAndFreeTheirMemory(t *testing.T) {
 		ended <- Serve(ctx, Options{Listen: "127.0.0.1:0", Memory: int64(len(data)), Ready: func(a net.Addr) { opened <- a }})
 	}()
 	defer func() {
-if cancel(); <-ended != nil {
-t.Error("the worker did not stop cleanly")
-}
-}()
+		if cancel(); <-ended != nil {
+			t.Error("the worker did not stop cleanly")
+		}
+	}()
 	connection, err := transport.Security{}.Dial((<-opened).String(), transport.Worker)
 	if err != nil {
 		t.Fatal(err)

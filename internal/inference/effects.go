@@ -47,8 +47,9 @@ func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Jou
 			return err
 		}
 		s, key, first := &summer{Problem: p}, random.Seed(p.Settings.Seed).For("effects").At(chain), 0
+		thetas := make([]float64, 0, effectBatch*size)
 		for batch := range slices.Chunk(draws, effectBatch*(size+Statistics)) {
-			var thetas []float64
+			thetas = thetas[:0]
 			for draw := range slices.Chunk(batch, size+Statistics) {
 				thetas = append(thetas, draw[:size]...)
 			}

@@ -93,7 +93,7 @@ func (s *sampler) run(index int, density *posterior.Density) error {
 		return err
 	}
 	state, committed := chain.State(), chain.State().Iteration
-	var draws []float64
+	draws := make([]float64, 0, min(s.Settings.Draws, 1000)*(len(s.System.Parameters)+Statistics))
 	commit := func() error {
 		if state.Iteration == committed {
 			return nil

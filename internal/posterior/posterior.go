@@ -86,12 +86,20 @@ func (g *Geometry) expand(features, z []float64) {
 // pullBack turns a gradient in the features into one in z, in place.
 func (g *Geometry) pullBack(pull, features []float64) {
 	size := len(g.Axes)
-	for m, pair := range slices.Backward(g.Monomials) {
-		pull[pair[0]] += pull[size+m] * features[pair[1]]
-		pull[pair[1]] += pull[size+m] * features[pair[0]]
-		if k := pair[0]; k < len(g.Shears) && pair[1] == 0 { // that was the last use of x_k
-			floats.AddScaled(pull[size:size+m], pull[k], g.Shears[k])
+	m := len(g.Monomials) - 1
+	for ; m >= len(g.Shears)*(len(g.Shears)+1)/2; m-- {
+		a, b := g.Monomials[m][0], g.Monomials[m][1]
+		pull[a] += pull[size+m] * features[b]
+		pull[b] += pull[size+m] * features[a]
+	}
+	for k := len(g.Shears) - 1; k >= 0; k-- {
+		first, total := size+len(g.Shears[k]), 0.0
+		for j, p := range pull[first : first+k+1] {
+			pull[j] += p * features[k]
+			total += p * features[j]
 		}
+		pull[k] += total
+		floats.AddScaled(pull[size:first], pull[k], g.Shears[k])
 	}
 }
 

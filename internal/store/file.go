@@ -9,6 +9,7 @@ import (
 	"hash/crc32"
 	"io/fs"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"strconv"
 	"time"
@@ -72,8 +73,12 @@ func (f *file) openDB(readOnly bool, patience time.Duration) error {
 	existing := func(name string, flag int, mode os.FileMode) (*os.File, error) {
 		return os.OpenFile(name, flag&^os.O_CREATE, mode)
 	}
+	mapped := 0
+	if !readOnly && runtime.GOOS != "windows" { // which would grow the file to match
+		mapped = 16 << 20 // a usual run never has to be mapped again
+	}
 	err := f.guard(func() (err error) {
-		f.db, err = bolt.Open(f.path, 0o600, &bolt.Options{ReadOnly: readOnly, Timeout: patience, OpenFile: existing})
+		f.db, err = bolt.Open(f.path, 0o600, &bolt.Options{ReadOnly: readOnly, Timeout: patience, OpenFile: existing, InitialMmapSize: mapped})
 		return err
 	})
 	switch {

@@ -54,6 +54,7 @@ const (
 
 type opcode uint8
 
+// bind relies on the order within each run of kernels that have one signature.
 const (
 	opInput opcode = iota
 	opWeight
@@ -71,11 +72,16 @@ const (
 	opSqrt
 	opExpit
 	opScaledExp
+	opMul3
+	opMulAdd
 	opOdds
 	opLogistic
 	opLinear
+	opLinear3
 	opCall
 	opAccumulate
+	opAccumulate3
+	opNothing
 )
 
 type step struct {
@@ -86,6 +92,12 @@ type step struct {
 	indexes []int    // opInput: the column. Otherwise one for each of args[1:].
 	scalars []scalar // terms whose column is constant
 	fn      Func
+
+	// Compile sets these. sums numbers the sum that each column feeds, and
+	// firstSum is where the step's lie. parts are the three that a step merges.
+	sums     []int
+	firstSum int
+	parts    []step
 }
 
 type scalar struct {
@@ -221,18 +233,17 @@ func (b *Builder) record(s step, name string, outputs int) []Value {
 
 // fold runs a step of constants on one row.
 func (b *Builder) fold(s step, outputs int) []Value {
-	in := instruction{step: &s}
+	var out, in [][]float64
 	for _, a := range s.args {
-		in.in = append(in.in, []float64{b.values[a].number})
+		in = append(in, []float64{b.values[a].number})
 	}
 	for range outputs {
-		in.out = append(in.out, []float64{0})
+		out = append(out, []float64{0})
 	}
-	in.bind(vec.Plain())
-	in.run(&state{kernels: vec.Plain(), rows: 1})
+	(&state{kernels: vec.Plain(), rows: 1}).bind(&s, out, in)()
 	outs := make([]Value, outputs)
 	for i := range outs {
-		outs[i] = b.Const(in.out[i][0])
+		outs[i] = b.Const(out[i][0])
 	}
 	return outs
 }

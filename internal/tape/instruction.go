@@ -12,52 +12,7 @@ type state struct {
 }
 
 // instruction is a step bound to one machine's registers.
-type instruction struct {
-	*step
-	in, out [][]float64
-
-	unary  func(dst, x []float64)
-	binary func(dst, x, y []float64)
-
-	coefficients []float64   // opLinear
-	firstSum     int         // opAccumulate
-	trimmed      [][]float64 // opCall: out then in, cut to the block's length
-}
-
-func (in *instruction) bind(k *vec.Kernels) {
-	switch in.op {
-	case opAdd:
-		in.binary = k.Add
-	case opSub:
-		in.binary = k.Sub
-	case opMul:
-		in.binary = k.Mul
-	case opDiv:
-		in.binary = k.Div
-	case opMax:
-		in.binary = k.Max
-	case opMin:
-		in.binary = k.Min
-	case opEqual:
-		in.binary = k.Equal
-	case opLess:
-		in.binary = k.Less
-	case opLessEqual:
-		in.binary = k.LessEqual
-	case opExp:
-		in.unary = k.Exp
-	case opLog:
-		in.unary = k.Log
-	case opSqrt:
-		in.unary = k.Sqrt
-	case opExpit:
-		in.unary = k.Expit
-	case opLinear:
-		in.coefficients = make([]float64, len(in.indexes))
-	case opCall:
-		in.trimmed = append(append(in.trimmed, in.out...), in.in...)
-	}
-}
+type instruction func()
 
 // shift adds up the terms whose column is constant.
 func (s *step) shift(theta []float64) float64 {
@@ -68,34 +23,67 @@ func (s *step) shift(theta []float64) float64 {
 	return sum
 }
 
-func (in *instruction) run(s *state) {
-	switch {
-	case in.binary != nil:
-		in.binary(in.out[0][:s.rows], in.in[0], in.in[1])
-	case in.unary != nil:
-		in.unary(in.out[0][:s.rows], in.in[0])
-	case in.op == opLinear:
-		for k, index := range in.indexes {
-			in.coefficients[k] = s.theta[index]
+// bind returns the instruction that does s with the given registers.
+func (m *state) bind(s *step, out, in [][]float64) instruction {
+	k := m.kernels
+	switch s.op {
+	case opAdd, opSub, opMul, opDiv, opMax, opMin, opEqual, opLess, opLessEqual:
+		kernel := [...]func(dst, a, b []float64){k.Add, k.Sub, k.Mul, k.Div, k.Max, k.Min, k.Equal, k.Less, k.LessEqual}[s.op-opAdd]
+		dst, a, b := out[0], in[0], in[1]
+		return func() { kernel(dst[:m.rows], a, b) }
+	case opExp, opLog, opSqrt, opExpit:
+		kernel, dst, x := [...]func(dst, x []float64){k.Exp, k.Log, k.Sqrt, k.Expit}[s.op-opExp], out[0], in[0]
+		return func() { kernel(dst[:m.rows], x) }
+	case opScaledExp, opMul3, opMulAdd:
+		kernel := [...]func(dst, a, b, c []float64){k.ScaledExp, k.Mul3, k.MulAdd}[s.op-opScaledExp]
+		dst, a, b, c := out[0], in[0], in[1], in[2]
+		return func() { kernel(dst[:m.rows], a, b, c) }
+	case opOdds:
+		return func() { k.Odds(out[0][:m.rows], out[1], out[2], in[0], in[1]) }
+	case opLogistic:
+		return func() {
+			up := 1.0
+			if s.scalars != nil {
+				up = vec.Exp(s.shift(m.theta))
+			}
+			k.Logistic(out[0][:m.rows], out[1], in[0], in[1], in[2], up, 1/up)
 		}
-		s.kernels.Linear(in.out[0][:s.rows], in.in[0], in.shift(s.theta), in.in[1:], in.coefficients)
-	case in.op == opAccumulate:
-		columns := in.in[1:]
-		s.kernels.Dots(in.in[0][:s.rows], columns, s.sums[in.firstSum:in.firstSum+len(columns)*vec.Lanes])
-	case in.op == opOdds:
-		s.kernels.Odds(in.out[0][:s.rows], in.out[1], in.out[2], in.in[0], in.in[1])
-	case in.op == opLogistic:
-		up := 1.0
-		if in.scalars != nil {
-			up = vec.Exp(in.shift(s.theta))
+	case opLinear, opLinear3:
+		return m.bindLinear(s, out, in)
+	case opAccumulate:
+		first, x, columns := s.firstSum*vec.Lanes, in[0], in[1:]
+		return func() { k.Dots(x[:m.rows], columns, m.sums[first:first+len(columns)*vec.Lanes]) }
+	case opAccumulate3:
+		first, x, columns := s.firstSum*vec.Lanes, in[:3], in[3:]
+		return func() { k.Dots3(x, columns, m.sums[first:first+3*len(columns)*vec.Lanes], m.rows) }
+	}
+	trimmed := append(append([][]float64{}, out...), in...)
+	return func() {
+		for i := range trimmed {
+			trimmed[i] = trimmed[i][:m.rows]
 		}
-		s.kernels.Logistic(in.out[0][:s.rows], in.out[1], in.in[0], in.in[1], in.in[2], up, 1/up)
-	case in.op == opScaledExp:
-		s.kernels.ScaledExp(in.out[0][:s.rows], in.in[0], in.in[1], in.in[2])
-	case in.op == opCall:
-		for i := range in.trimmed {
-			in.trimmed[i] = in.trimmed[i][:s.rows]
+		s.fn(m.at, trimmed[:len(out)], trimmed[len(out):])
+	}
+}
+
+func (m *state) bindLinear(s *step, out, in [][]float64) instruction {
+	if s.op == opLinear {
+		coefficients := make([]float64, len(s.indexes))
+		return func() {
+			for k, index := range s.indexes {
+				coefficients[k] = m.theta[index]
+			}
+			m.kernels.Linear(out[0][:m.rows], in[0], s.shift(m.theta), in[1:], coefficients)
 		}
-		in.fn(s.at, in.trimmed[:len(in.out)], in.trimmed[len(in.out):])
+	}
+	coefficients := make([]float64, 3*(1+len(in)))
+	return func() {
+		for j := range s.parts {
+			coefficients[j] = s.parts[j].shift(m.theta)
+			for k, index := range s.parts[j].indexes {
+				coefficients[3*(k+1)+j] = m.theta[index]
+			}
+		}
+		m.kernels.Linear3(out, in, coefficients, m.rows)
 	}
 }

@@ -36,8 +36,8 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
 		end := min(start+p.blockRows, len(rows.Weights))
-		m.load(rows, start, end)
-		m.expect(rows, end, min(end+p.blockRows, len(rows.Weights)))
+		m.load(&rows, start, end)
+		m.expect(&rows, end, min(end+p.blockRows, len(rows.Weights)))
 		for d, draw := range draws {
 			m.runDraw(draw, m.allSums[d*size:(d+1)*size])
 		}
@@ -46,7 +46,9 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 	clear(out)
 	outputs := len(out) / len(draws)
 	for d := range draws {
-		m.collect(m.allSums[d*size:(d+1)*size], out[d*outputs:(d+1)*outputs])
+		for _, s := range p.shares {
+			out[d*outputs+s.output] += s.scale * vec.Total(m.allSums[d*size+s.sum*vec.Lanes:])
+		}
 	}
 }
 
@@ -58,7 +60,7 @@ func (p *Program) Scan(rows Rows, draw Draw, visit func(start int, kept [][]floa
 	sums, kept := make([]float64, p.sums*vec.Lanes), make([][]float64, len(p.kept))
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
 		end := min(start+p.blockRows, len(rows.Weights))
-		m.load(rows, start, end)
+		m.load(&rows, start, end)
 		m.runDraw(draw, sums)
 		for i, v := range p.kept {
 			kept[i] = m.registers[p.register[v]][:end-start]
@@ -85,10 +87,17 @@ func (p *Program) Columns(rows Rows, draw Draw) [][]float64 {
 type machine struct {
 	state
 	registers   [][]float64
+	inputs      []input
 	block, draw []instruction
-	accumulates []*instruction
 	allSums     []float64
-	upcoming    [][]float64
+	// upcoming is the part of the next block's memory that has yet to be asked for.
+	upcoming [][]float64
+}
+
+// input is a register that load fills: from a column, or with the weights if that is -1.
+type input struct {
+	register []float64
+	column   int
 }
 
 func (p *Program) newMachine() *machine {
@@ -108,94 +117,73 @@ func (p *Program) newMachine() *machine {
 		}
 		return registers
 	}
-	bind := func(steps []step) []instruction {
-		code := make([]instruction, len(steps))
+	bind := func(steps []step) (code []instruction) {
 		for i := range steps {
-			code[i] = instruction{step: &steps[i], in: locate(steps[i].args), out: locate(steps[i].outs)}
-			code[i].bind(p.kernels)
+			switch s := &steps[i]; s.op {
+			case opWeight:
+				m.inputs = append(m.inputs, input{locate(s.outs)[0], -1})
+			case opInput:
+				m.inputs = append(m.inputs, input{locate(s.outs)[0], s.indexes[0]})
+			default:
+				code = append(code, m.bind(s, locate(s.outs), locate(s.args)))
+			}
 		}
 		return code
 	}
 	m.block, m.draw = bind(p.blockSteps), bind(p.drawSteps)
-	next := 0
-	for i := range m.draw {
-		if in := &m.draw[i]; in.op == opAccumulate {
-			in.firstSum, next = next, next+(len(in.in)-1)*vec.Lanes
-			m.accumulates = append(m.accumulates, in)
-		}
-	}
 	return m
 }
 
 // load copies a block in and computes what depends on the data alone. Padding
 // repeats the last row with no weight, so it is finite whenever the data is.
-func (m *machine) load(rows Rows, start, end int) {
+func (m *machine) load(rows *Rows, start, end int) {
 	count := end - start
 	m.rows, m.at.Start = vec.Padded(count), start
-	for i := range m.block {
-		switch in := &m.block[i]; in.op {
-		case opWeight:
-			copy(in.out[0], rows.Weights[start:end])
-			clear(in.out[0][count:m.rows])
-		case opInput:
-			dst, column := in.out[0], rows.Columns[in.indexes[0]]
-			if rows.Index == nil {
-				copy(dst, column[start:end])
-			} else {
-				for j, row := range rows.Index[start:end] {
-					dst[j] = column[row]
-				}
-			}
-			fill(dst[count:m.rows], dst[count-1])
+	for _, in := range m.inputs {
+		dst := in.register[:m.rows]
+		switch {
+		case in.column < 0:
+			clear(dst[copy(dst, rows.Weights[start:end]):])
+			continue
+		case rows.Index == nil:
+			copy(dst, rows.Columns[in.column][start:end])
 		default:
-			in.run(&m.state)
+			column := rows.Columns[in.column]
+			for j, row := range rows.Index[start:end] {
+				dst[j] = column[row]
+			}
 		}
+		fill(dst[count:], dst[count-1])
+	}
+	for _, run := range m.block {
+		run()
 	}
 }
 
-// expect notes the next block's memory. runDraw asks for it a piece at a time,
+// expect notes the next block's memory. runDraw asks for it a column at a time,
 // so that it arrives while this block is being computed.
-func (m *machine) expect(rows Rows, start, end int) {
+func (m *machine) expect(rows *Rows, start, end int) {
 	m.upcoming = m.upcoming[:0]
 	if start == end || rows.Index != nil {
 		return
 	}
-	for i := range m.block {
-		column := rows.Weights
-		if in := &m.block[i]; in.op == opInput {
-			column = rows.Columns[in.indexes[0]]
-		} else if in.op != opWeight {
-			continue
-		}
-		for piece := start; piece < end; piece += prefetchRows {
-			m.upcoming = append(m.upcoming, column[piece:min(piece+prefetchRows, end)])
+	for _, in := range m.inputs {
+		if in.column < 0 {
+			m.upcoming = append(m.upcoming, rows.Weights[start:end])
+		} else {
+			m.upcoming = append(m.upcoming, rows.Columns[in.column][start:end])
 		}
 	}
 }
-
-// Asking for much more than this at once would stall the processor.
-const prefetchRows = 64
 
 func (m *machine) runDraw(draw Draw, sums []float64) {
 	m.theta, m.at.Key, m.sums = draw.Theta, draw.Key, sums
-	for i := range m.draw {
-		if last := len(m.upcoming) - 1; last >= 0 {
-			m.kernels.Prefetch(m.upcoming[last])
-			m.upcoming = m.upcoming[:last]
+	for i, run := range m.draw {
+		if i%2 == 0 && len(m.upcoming) > 0 {
+			m.kernels.Prefetch(m.upcoming[len(m.upcoming)-1])
+			m.upcoming = m.upcoming[:len(m.upcoming)-1]
 		}
-		m.draw[i].run(&m.state)
-	}
-}
-
-func (m *machine) collect(sums, out []float64) {
-	for _, in := range m.accumulates {
-		lanes := sums[in.firstSum:]
-		for k, index := range in.indexes {
-			out[index] += vec.Total(lanes[k*vec.Lanes:])
-		}
-		for _, c := range in.scalars {
-			out[c.index] += c.scale * vec.Total(lanes[len(in.indexes)*vec.Lanes:])
-		}
+		run()
 	}
 }
 

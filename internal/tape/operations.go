@@ -109,17 +109,21 @@ func (b *Builder) Logistic(eta, sign Value) (log, factor, score Value) {
 	if s, ok := b.shifted[eta]; ok && b.ShareOdds {
 		eta, finish.scalars = s.args[0], s.scalars
 	}
-	var with, against Value
-	if sign == b.Const(-1) { // a summed-out response needs both signs, whose odds are reciprocal
-		odds := b.record(step{op: opOdds, args: []Value{eta, One}}, "", 3)
-		log, with, against = b.Sub(odds[0], eta), odds[2], odds[1]
-	} else {
-		odds := b.record(step{op: opOdds, args: []Value{eta, sign}}, "", 3)
-		log, with, against = odds[0], odds[1], odds[2]
+	// A summed-out response needs both signs, and one follows from the other.
+	flipped := sign == b.Const(-1) && finish.scalars == nil
+	if flipped {
+		sign = One
 	}
-	b.exponentials[log], finish.args = with, []Value{with, against, sign}
+	odds := b.record(step{op: opOdds, args: []Value{eta, sign}}, "", 3)
+	finish.args = []Value{odds[1], odds[2], sign}
 	outs := b.record(finish, "", 2)
-	return log, outs[0], outs[1]
+	if flipped {
+		log = b.Sub(odds[0], eta)
+		b.exponentials[log] = odds[2]
+		return log, outs[0], b.Sub(outs[1], One)
+	}
+	b.exponentials[odds[0]] = odds[1]
+	return odds[0], outs[0], outs[1]
 }
 
 // Choose returns yes where test is not zero, and no where it is. The value not

@@ -1,6 +1,7 @@
 package tape
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"sync"
@@ -26,21 +27,27 @@ type Program struct {
 	constants             map[int32]float64 // by register
 	kept                  []Value
 	blockRows             int
-	sums                  int // of vec.Lanes each
-	machines              sync.Pool
+	// Each output is a total of shares of the sums, which have vec.Lanes each.
+	sums     int
+	shares   []share
+	machines sync.Pool
+}
+
+// share adds a multiple of a sum to an output.
+type share struct {
+	output, sum int
+	scale       float64
 }
 
 // Compile finishes the program, which computes all that was accumulated and the
 // values in keep. Scan gives the latter.
 func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 	p := &Program{kernels: kernels, kept: keep, constants: map[int32]float64{}}
-	for _, s := range b.liveSteps(keep) {
-		if s.op == opAccumulate {
-			if len(s.scalars) > 0 {
-				s.args = append(slices.Clone(s.args), One) // constant columns share one sum
-			}
-			p.sums += len(s.args) - 1
-		}
+	steps, values := b.liveSteps(keep), slices.Clone(b.values)
+	p.numberSums(steps)
+	steps = fuseTrios(fuseProducts(steps, len(values), keep), &values)
+	p.placeSums(steps)
+	for _, s := range steps {
 		if s.op == opLogistic && s.scalars != nil {
 			p.sharedOdds = append(p.sharedOdds, s)
 		}
@@ -50,10 +57,51 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 			p.drawSteps = append(p.drawSteps, s)
 		}
 	}
-	p.allocate(b.values)
+	// Inputs are all copied in before anything is computed from them.
+	slices.SortStableFunc(p.blockSteps, func(a, b step) int { return cmp.Compare(min(a.op, opAdd), min(b.op, opAdd)) })
+	p.allocate(values)
 	p.blockRows = max(vec.Stride, min(maxBlockRows, cacheBytes/8/max(1, p.registers)/vec.Stride*vec.Stride))
 	p.machines.New = func() any { return p.newMachine() }
 	return p
+}
+
+// numberSums gives each accumulated column a sum. Constant columns share one.
+func (p *Program) numberSums(steps []step) {
+	for i := range steps {
+		s := &steps[i]
+		if s.op != opAccumulate {
+			continue
+		}
+		for _, output := range s.indexes {
+			p.shares, s.sums, p.sums = append(p.shares, share{output, p.sums, 1}), append(s.sums, p.sums), p.sums+1
+		}
+		for _, c := range s.scalars {
+			p.shares = append(p.shares, share{c.index, p.sums, c.scale})
+		}
+		if s.scalars != nil {
+			s.args, s.sums, p.sums = append(slices.Clone(s.args), One), append(s.sums, p.sums), p.sums+1
+		}
+	}
+}
+
+// placeSums lays the sums out as the kernels want them, once steps have been merged.
+func (p *Program) placeSums(steps []step) {
+	place, next := make([]int, p.sums), 0
+	for i := range steps {
+		s := &steps[i]
+		if s.op == opAccumulate3 {
+			for k := range s.parts[0].sums {
+				s.sums = append(s.sums, s.parts[0].sums[k], s.parts[1].sums[k], s.parts[2].sums[k])
+			}
+		}
+		s.firstSum = next
+		for _, sum := range s.sums {
+			place[sum], next = next, next+1
+		}
+	}
+	for i := range p.shares {
+		p.shares[i].sum = place[p.shares[i].sum]
+	}
 }
 
 // Cost estimates the work for one row and one draw, in vector operations.

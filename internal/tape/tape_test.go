@@ -118,3 +118,46 @@ func TestIndexSelectsRows(t *testing.T) {
 		t.Errorf("got %v, want 203", got[0])
 	}
 }
+
+// Each output is computed once alone, where nothing can be merged, and once with the others.
+func TestMergingStepsChangesNoBit(t *testing.T) {
+	rows := Rows{Weights: make([]float64, 300)}
+	for i := range 9 {
+		rows.Columns = append(rows.Columns, make([]float64, 300))
+		random.Seed(2).At(i).Uniforms(rows.Columns[i], 0)
+	}
+	theta, widths := make([]float64, 70), []int{6, 9, 3, 6, 7, 5, 8}
+	random.Seed(3).Uniforms(rows.Weights, 0)
+	random.Seed(4).Uniforms(theta, 0)
+	add := func(b *Builder, output int) (product Value) {
+		terms := []Term{{10*output + 9, b.Const(0.3)}}
+		for k := range widths[output] {
+			terms = append(terms, Term{10*output + k, b.Input(k)})
+		}
+		product = b.Mul(b.Linear(Zero, terms), b.Input(8))
+		b.Accumulate(b.Mul(b.Add(product, b.Input(7)), b.Input(6), b.Weight()), terms...)
+		return product
+	}
+	sum := func(p *Program) []float64 {
+		out := make([]float64, len(theta))
+		p.Sum(rows, []Draw{{Theta: theta}}, out)
+		return out
+	}
+	for _, k := range vec.Available() {
+		together, want := NewBuilder(), []float64(nil)
+		for output := range widths {
+			alone := NewBuilder()
+			want = append(want, sum(alone.Compile(k, add(alone, output)))[10*output:][:10]...)
+			add(together, output)
+		}
+		p := together.Compile(k)
+		for _, op := range []opcode{opLinear3, opAccumulate3, opMul3, opMulAdd} {
+			if !slices.ContainsFunc(p.drawSteps, func(s step) bool { return s.op == op }) {
+				t.Errorf("nothing was merged into operation %d", op)
+			}
+		}
+		if got := sum(p); !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, want %v", k.Name, got, want)
+		}
+	}
+}

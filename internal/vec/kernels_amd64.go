@@ -23,6 +23,12 @@ func maxAVX512(dst []float64, a []float64, b []float64)
 func minAVX512(dst []float64, a []float64, b []float64)
 
 //go:noescape
+func mul3AVX512(dst []float64, a []float64, b []float64, c []float64)
+
+//go:noescape
+func mulAddAVX512(dst []float64, a []float64, b []float64, c []float64)
+
+//go:noescape
 func equalAVX512(dst []float64, a []float64, b []float64)
 
 //go:noescape
@@ -56,7 +62,13 @@ func logisticAVX512(factor []float64, score []float64, with []float64, against [
 func linearAVX512(dst []float64, base []float64, shift float64, columns [][]float64, coefficients []float64)
 
 //go:noescape
+func linear3AVX512(dst [][]float64, columns [][]float64, coefficients []float64, rows int)
+
+//go:noescape
 func dotsAVX512(x []float64, columns [][]float64, sums []float64)
+
+//go:noescape
+func dots3AVX512(x [][]float64, columns [][]float64, sums []float64, rows int)
 
 //go:noescape
 func addAVX2(dst []float64, a []float64, b []float64)
@@ -75,6 +87,12 @@ func maxAVX2(dst []float64, a []float64, b []float64)
 
 //go:noescape
 func minAVX2(dst []float64, a []float64, b []float64)
+
+//go:noescape
+func mul3AVX2(dst []float64, a []float64, b []float64, c []float64)
+
+//go:noescape
+func mulAddAVX2(dst []float64, a []float64, b []float64, c []float64)
 
 //go:noescape
 func equalAVX2(dst []float64, a []float64, b []float64)
@@ -110,7 +128,13 @@ func logisticAVX2(factor []float64, score []float64, with []float64, against []f
 func linearAVX2(dst []float64, base []float64, shift float64, columns [][]float64, coefficients []float64)
 
 //go:noescape
+func linear3AVX2(dst [][]float64, columns [][]float64, coefficients []float64, rows int)
+
+//go:noescape
 func dotsAVX2(x []float64, columns [][]float64, sums []float64)
+
+//go:noescape
+func dots3AVX2(x [][]float64, columns [][]float64, sums []float64, rows int)
 
 //go:noescape
 func prefetch(x []float64)

@@ -23,6 +23,10 @@ var plain = Kernels{
 	Logistic:  logisticPlain,
 	Linear:    linearPlain,
 	Dots:      dotsPlain,
+	Mul3:      mul3Plain,
+	MulAdd:    mulAddPlain,
+	Linear3:   linear3Plain,
+	Dots3:     dots3Plain,
 	Prefetch:  func([]float64) {},
 }
 
@@ -98,6 +102,37 @@ func dotsPlain(x []float64, columns [][]float64, sums []float64) {
 		column, lanes := column[:len(x)], (*[Lanes]float64)(sums[k*Lanes:])
 		for i, v := range x {
 			lanes[i%Lanes] = math.FMA(v, column[i], lanes[i%Lanes])
+		}
+	}
+}
+
+func mul3Plain(dst, a, b, c []float64) {
+	for i := range dst {
+		dst[i] = a[i] * b[i] * c[i]
+	}
+}
+
+func mulAddPlain(dst, a, b, c []float64) {
+	for i := range dst {
+		dst[i] = float64(a[i]*b[i]) + c[i]
+	}
+}
+
+func linear3Plain(dst, columns [][]float64, coefficients []float64, rows int) {
+	for i := range rows {
+		s0, s1, s2 := coefficients[0], coefficients[1], coefficients[2]
+		for k, column := range columns {
+			c := (*[3]float64)(coefficients[3*(k+1):])
+			s0, s1, s2 = math.FMA(c[0], column[i], s0), math.FMA(c[1], column[i], s1), math.FMA(c[2], column[i], s2)
+		}
+		dst[0][i], dst[1][i], dst[2][i] = s0, s1, s2
+	}
+}
+
+func dots3Plain(x, columns [][]float64, sums []float64, rows int) {
+	for k := range columns {
+		for j := range 3 {
+			dotsPlain(x[j][:rows], columns[k:k+1], sums[(3*k+j)*Lanes:])
 		}
 	}
 }

@@ -33,6 +33,8 @@ type Kernels struct {
 	Name string
 
 	Add, Sub, Mul, Div func(dst, a, b []float64)
+	// Mul3 is (a·b)·c and MulAdd is a·b + c, both rounded twice as the two steps would be.
+	Mul3, MulAdd func(dst, a, b, c []float64)
 	// Max and Min return b when either operand is NaN.
 	Max, Min func(dst, a, b []float64)
 	// Equal, Less and LessEqual give 1 or 0, and NaN when an operand is NaN.
@@ -58,6 +60,12 @@ type Kernels struct {
 	Linear func(dst, base []float64, shift float64, columns [][]float64, coefficients []float64)
 	// Dots adds x[i]·columns[k][i] to sums[k·Lanes + i%Lanes], in order of i.
 	Dots func(x []float64, columns [][]float64, sums []float64)
+
+	// Linear3 is three Linears with no base, which read each column once. The
+	// coefficients are the three shifts, and then three for each column.
+	Linear3 func(dst, columns [][]float64, coefficients []float64, rows int)
+	// Dots3 is Dots for three vectors x, whose sums for each column are adjacent.
+	Dots3 func(x, columns [][]float64, sums []float64, rows int)
 
 	// Prefetch asks for x to be brought into cache. Its length is free.
 	Prefetch func(x []float64)

@@ -92,6 +92,8 @@ func TestAssemblyMatchesPlainGo(t *testing.T) {
 		"Odds in place":     func(k *Kernels, v [][]float64) { k.Odds(v[0], v[1], v[2], v[1], v[2]) },
 		"Logistic":          func(k *Kernels, v [][]float64) { k.Logistic(v[0], v[1], v[2], v[3], v[4], 1.7, 0.3) },
 		"Logistic in place": func(k *Kernels, v [][]float64) { k.Logistic(v[0], v[1], v[1], v[0], v[4], 1, 1) },
+		"Mul3":              func(k *Kernels, v [][]float64) { k.Mul3(v[0], v[1], v[2], v[0]) },
+		"MulAdd":            func(k *Kernels, v [][]float64) { k.MulAdd(v[0], v[1], v[2], v[3]) },
 		"Prefetch":          func(k *Kernels, v [][]float64) { k.Prefetch(v[0]) },
 	}
 	for name, call := range calls {
@@ -122,6 +124,9 @@ func TestColumnKernelsMatchPlainGo(t *testing.T) {
 			}
 			compare(t, "Linear", vectors, func(k *Kernels, v [][]float64) { k.Linear(v[0], v[1], 0.3, v[4:], v[2]) })
 			compare(t, "Dots", vectors, func(k *Kernels, v [][]float64) { k.Dots(v[0], v[4:], v[3]) })
+			vectors = append([][]float64{normal(n), normal(n), normal(n), normal(3 * (count + 1) * Lanes)}, vectors[4:]...)
+			compare(t, "Linear3", vectors, func(k *Kernels, v [][]float64) { k.Linear3(v[:3], v[4:], v[3], n) })
+			compare(t, "Dots3", vectors, func(k *Kernels, v [][]float64) { k.Dots3(v[:3], v[4:], v[3], n) })
 		}
 	}
 }

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"fmt"
-
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -37,46 +35,44 @@ func linear(m isa) {
 	end()
 }
 
-// dots takes the columns in groups, largest first, so that independent sums
-// hide the latency of each other's additions.
 func dots(m isa) {
 	m.unroll = lanes / m.width
 	m.begin("dots", "x []float64, columns [][]float64, sums []float64")
 	x, rows := sliceBase("x"), sliceLen("x")
-	header, left, sums := sliceBase("columns"), sliceLen("columns"), sliceBase("sums")
-
-	for size := 12 / m.unroll; size >= 1; size-- {
-		label := fmt.Sprintf("group%d", size)
-		build.Label(label)
-		build.CMPQ(left, operand.U8(size))
-		build.JLT(operand.LabelRef(label + "_done"))
-		dotsGroup(m, label+"_rows", size, x, rows, header, sums)
-		build.ADDQ(operand.U32(size*sliceHeader), header)
-		build.ADDQ(operand.U32(size*lanes*8), sums)
-		build.SUBQ(operand.U8(size), left)
-		build.JMP(operand.LabelRef(label))
-		build.Label(label + "_done")
-	}
+	inGroups(12/m.unroll, 1, func(label string, size int, header, sums reg.Register) {
+		dotsGroup(m, label, size, []reg.Register{x}, rows, header, sums)
+	})
 	end()
 }
 
-func dotsGroup(m isa, label string, size int, x, rows, header, sums reg.Register) {
+// dotsGroup multiplies each x by each of some columns, with all the sums in registers.
+func dotsGroup(m isa, label string, size int, xs []reg.Register, rows, header, sums reg.Register) {
 	slot := func(k, i int) operand.Mem { return operand.Mem{Base: sums, Disp: 8 * (k*lanes + i*m.width)} }
-	columns, partial := make([]reg.Register, size), make([]value, size)
-	for k := range size {
+	columns, partial := make([]reg.Register, size), make([]value, size*len(xs))
+	for k := range columns {
 		columns[k] = build.GP64()
 		build.MOVQ(operand.Mem{Base: header, Disp: k * sliceHeader}, columns[k])
+	}
+	for k := range partial {
 		partial[k] = m.each(func(i int, r reg.VecVirtual) { build.VMOVUPD(slot(k, i), r) })
 	}
 	loop(label, rows, lanes, func(row reg.Register) {
-		v := m.load(x, row)
-		for k := range size {
-			for i := range v {
-				build.VFMADD231PD(m.at(columns[k], row, i), v[i], partial[k][i])
+		for i := range m.unroll {
+			x := make(value, len(xs))
+			for j, base := range xs {
+				x[j] = m.register()
+				build.VMOVUPD(m.at(base, row, i), x[j])
+			}
+			for k, base := range columns {
+				column := m.register()
+				build.VMOVUPD(m.at(base, row, i), column)
+				for j := range xs {
+					build.VFMADD231PD(column, x[j], partial[k*len(xs)+j][i])
+				}
 			}
 		}
 	})
-	for k := range size {
+	for k := range partial {
 		for i, r := range partial[k] {
 			build.VMOVUPD(r, slot(k, i))
 		}

@@ -59,6 +59,13 @@ func arithmetic(m isa) {
 	pairwise("max", m.max)
 	pairwise("min", m.min)
 
+	for _, fused := range []struct {
+		name string
+		then func(a, b value) value
+	}{{"mul3", m.mul}, {"mulAdd", m.add}} {
+		elementwise(m, fused.name, "dst, a, b, c", func(r run) { r.out("dst", fused.then(m.mul(r.in("a"), r.in("b")), r.in("c"))) })
+	}
+
 	comparison := func(name string, predicate uint8) {
 		pairwise(name, func(a, b value) value {
 			holds := m.choose(a, predicate, b, m.constant("one"), m.constant("zero"))

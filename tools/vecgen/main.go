@@ -13,7 +13,9 @@ func main() {
 		arithmetic(m)
 		transcendental(m)
 		linear(m)
+		linear3(m)
 		dots(m)
+		dots3(m)
 	}
 	prefetch()
 	build.Generate()
