@@ -127,19 +127,22 @@ func (j *job) load(ctx context.Context, a *analysis.Analysis) error {
 	if j.files == nil {
 		return errors.New("the run's tables were never loaded, and only its coordinator can find them; start that again")
 	}
-	folder, err := j.run.ResetShards()
-	if err != nil {
-		return err
-	}
 	if j.progress != nil {
 		j.progress(inference.PhaseLoad, 0, 0)
 	}
 	var shards []store.Shard
-	d, err := dataset.Load(ctx, a, dataset.Options{Files: j.files, Kernels: j.kernels, Scratch: folder, Shard: func(frame *table.Frame) error {
-		shard, err := j.run.PutShard(frame)
-		shards = append(shards, shard)
-		return err
-	}})
+	d, err := dataset.Load(ctx, a, dataset.Options{
+		Files: j.files, Kernels: j.kernels,
+		Begin: func() error {
+			shards = nil
+			return j.run.ResetShards()
+		},
+		Shard: func(frame *table.Frame) error {
+			shard, err := j.run.PutShard(frame)
+			shards = append(shards, shard)
+			return err
+		},
+	})
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ type request = bdfv1.SessionRequest
 func TestMalformedSessionsAreRefusedAndFreeTheirMemory(t *testing.T) {
 	system := oracle.Build("u ~ z | binomial", "y ~ a + u | ordinal")
 	rows := oracle.RandomRows(system, rand.New(rand.NewPCG(1, 1)), 50)
-	data, theta := rows.Encode(), []float64{0, 0, 0, 0, -1, 1}
+	data, theta := rows.Encode(nil), []float64{0, 0, 0, 0, -1, 1}
 	job, _ := json.Marshal(compute.Spec{Model: system.Spec, ShardRows: []float64{rows.Total(), 1}})
 
 	ctx, cancel := context.WithCancel(t.Context())

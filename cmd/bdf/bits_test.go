@@ -138,3 +138,21 @@ func TestStoredDrawsGiveTheSameEffects(t *testing.T) {
 	}
 	bdf(t, "effects", "nonesuch", analysis, "--store", store).refused(t, "no such run")
 }
+
+// The table is too long for one window, so its shards are cut before its last level is seen.
+func TestALevelThatFirstAppearsLateIsNotLost(t *testing.T) {
+	t.Parallel()
+	r, folder := rand.New(rand.NewPCG(4, 4)), t.TempDir()
+	var text strings.Builder
+	text.WriteString("x,site,a,y\n")
+	for i := range 70_000 {
+		fmt.Fprintf(&text, "%.9f,%s,%d,%d\n", r.Float64(), []string{"north", "south", "east"}[max(i%2, 2*(i/69_000))], r.IntN(2), r.IntN(2))
+	}
+	write(t, folder, "main.csv", text.String())
+	analysis := write(t, folder, "analysis.yaml", "data: main.csv\nmodels: [{formula: y ~ x + site + a, family: binomial}]\nexposure: a\noutcome: y\neffects: [TE]\n")
+	declared, flags := edit(t, analysis, "declared.yaml", "models", "factors: {site: [east, north, south]}\nmodels"), []string{"--warmup", "0", "--draws", "10"}
+	sameBits(t, "undeclared levels", fit(t, analysis, flags...), fit(t, declared, flags...))
+
+	write(t, folder, "main.csv", text.String()+"0.5,east,1,7\n")
+	bdf(t, "fit", analysis, "--store", t.TempDir()).refused(t, "main.csv, line 70002: y is 7")
+}

@@ -6,6 +6,7 @@ package dataset
 import (
 	"context"
 	"errors"
+	"reflect"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
@@ -34,9 +35,10 @@ type Dataset struct {
 type Options struct {
 	Files   Files
 	Kernels *vec.Kernels
-	// Scratch is a private folder for the rows of a table too large for memory.
-	Scratch string
-	// Shard receives the main table's shards in order. Their boundaries depend on the data alone.
+	// Shard receives the main table's shards in order, each for the length of the
+	// call. Their boundaries depend on the data alone. Begin is called before the
+	// first, and again if they must all be made afresh.
+	Begin func() error
 	Shard func(*table.Frame) error
 }
 
@@ -50,7 +52,7 @@ type loader struct {
 }
 
 // Load reads everything that the analysis names.
-func Load(ctx context.Context, a *analysis.Analysis, options Options) (_ *Dataset, err error) {
+func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset, error) {
 	if a.Data.Paths == nil {
 		return nil, a.Place().Errorf("`data` is missing; name the main table, as in data: registry.csv")
 	}
@@ -61,42 +63,58 @@ func Load(ctx context.Context, a *analysis.Analysis, options Options) (_ *Datase
 	if err := l.checkConfoundersAreMeasured(); err != nil {
 		return nil, err
 	}
-	rows := &spool{folder: options.Scratch}
-	defer func() { err = errors.Join(err, rows.close()) }()
-	main, err := l.readMain(ctx, rows.add)
+	names, err := l.mainColumns()
 	if err != nil {
 		return nil, err
 	}
 
-	variables, err := l.resolve(append(slices.Clone(main.names), a.Unmeasured()...), main)
-	if err != nil {
-		return nil, err
-	}
-	d := &Dataset{Tables: []result.Table{main.report("main")}}
-	if d.System, err = compile(variables, a.Models); err != nil {
-		return nil, err
-	}
-	plan, err := l.plan(d, variables)
-	if err != nil {
-		return nil, err
-	}
-
-	survey, cutter := plan.NewSurvey(l.Kernels), cutter{checker: newChecker(d.System, main, l.Kernels)}
-	err = rows.replay(func(window *table.Frame, only bool) error {
-		return errors.Join(ctx.Err(), cutter.cut(window, only, func(shard *table.Frame) error {
-			survey.Add(shard)
-			return l.Shard(shard)
-		}))
+	// Shards need the variables' levels, which only the whole table shows. Those
+	// of the first window nearly always stand, and then one pass is enough.
+	var c *cutter
+	warnings := slices.Clone(l.warnings)
+	main, err := l.read(ctx, a.Data, names, a.Weights, func(w table.Window) (err error) {
+		if w.First {
+			seen := &readTable{Summary: w.Summary, names: names}
+			if c, err = l.newCutter(seen, seen); err != nil && (w.Last || !invalid.Is(err)) {
+				return err
+			}
+		}
+		if c != nil && !c.fits(w) {
+			c = nil
+		}
+		return c.cut(w)
 	})
 	if err != nil {
 		return nil, err
 	}
-	if d.Prior, err = survey.Finish(main.Name()); err != nil {
+	if c == nil {
+		l.warnings = warnings
+		main, c, err = l.readAgain(ctx, main)
+	}
+	if err != nil {
 		return nil, err
 	}
-	d.Ranges = l.describeMain(d.System, main)
-	d.Sources, d.Warnings = plan.Sources, slices.Concat(l.warnings, plan.Warnings)
-	return d, nil
+	return c.finish(main)
+}
+
+// readAgain cuts the shards with the variables that the whole table gave.
+func (l *loader) readAgain(ctx context.Context, whole *readTable) (main *readTable, c *cutter, err error) {
+	main, err = l.read(ctx, l.analysis.Data, whole.names, l.analysis.Weights, func(w table.Window) (err error) {
+		if w.First {
+			if c, err = l.newCutter(whole, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
+				return err
+			}
+		}
+		return c.cut(w)
+	})
+	if err == nil && !reflect.DeepEqual(main.Summary, whole.Summary) {
+		err = invalid.Place{File: whole.Name()}.Errorf("it changed while it was being read; try again")
+	}
+	return main, c, err
+}
+
+func (l *loader) resolveAll(main *readTable) ([]model.Variable, error) {
+	return l.resolve(slices.Concat(main.names, l.analysis.Unmeasured()), main)
 }
 
 func (l *loader) plan(d *Dataset, variables []model.Variable) (*prior.Plan, error) {

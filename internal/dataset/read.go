@@ -63,7 +63,7 @@ func (l *loader) header(t analysis.Table, names []string) ([]string, error) {
 }
 
 // read leaves out rows with missing values, and says so.
-func (l *loader) read(ctx context.Context, t analysis.Table, names []string, weights string, sink func(*table.Frame) error) (*readTable, error) {
+func (l *loader) read(ctx context.Context, t analysis.Table, names []string, weights string, sink func(table.Window) error) (*readTable, error) {
 	r, err := l.request(t, names)
 	if err != nil {
 		return nil, err
@@ -96,7 +96,8 @@ func (l *loader) read(ctx context.Context, t analysis.Table, names []string, wei
 	return read, nil
 }
 
-func (l *loader) readMain(ctx context.Context, sink func(*table.Frame) error) (*readTable, error) {
+// mainColumns lists what is read from the main table.
+func (l *loader) mainColumns() ([]string, error) {
 	a := l.analysis
 	names := slices.DeleteFunc(analysis.Variables(a.Models), func(name string) bool { return slices.Contains(a.Unmeasured(), name) })
 	if len(names) == 0 {
@@ -114,16 +115,7 @@ func (l *loader) readMain(ctx context.Context, sink func(*table.Frame) error) (*
 			}
 		}
 	}
-	main, err := l.read(ctx, a.Data, names, a.Weights, sink)
-	if err != nil {
-		return nil, err
-	}
-	for _, name := range a.Unmeasured() {
-		if table.Has(main.Header, l.column(a.Data, name)) {
-			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured.", main.Name(), name)
-		}
-	}
-	return main, l.checkUnusedNames(slices.Concat(names, a.Unmeasured()), main.Header)
+	return names, nil
 }
 
 // effectNames lists the names in the effects' expressions that are neither

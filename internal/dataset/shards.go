@@ -1,14 +1,11 @@
 package dataset
 
 import (
-	"bufio"
-	"encoding/binary"
-	"errors"
-	"fmt"
-	"io"
 	"math/bits"
-	"os"
+	"reflect"
+	"slices"
 
+	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/table"
 )
 
@@ -22,103 +19,81 @@ const (
 	sortedPatterns = 1 << 16
 )
 
-// cutter turns windows of the main table into shards.
+// cutter turns windows of the main table into shards, and gathers a Dataset on the way.
 type cutter struct {
-	*checker
+	*Dataset
+	loader   *loader
+	checker  *checker
+	plan     *prior.Plan
+	survey   *prior.Survey
 	patterns int
 }
 
-// cut splits a window evenly. only is set if it is the whole table.
-func (c *cutter) cut(window *table.Frame, only bool, emit func(*table.Frame) error) error {
-	if err := c.prepare(window); err != nil {
+// newCutter takes the variables from known, and will cut the windows of reading.
+func (l *loader) newCutter(known, reading *readTable) (*cutter, error) {
+	if err := l.checkUnusedNames(slices.Concat(known.names, l.analysis.Unmeasured()), known.Header); err != nil {
+		return nil, err
+	}
+	variables, err := l.resolveAll(known)
+	if err != nil {
+		return nil, err
+	}
+	c := &cutter{Dataset: &Dataset{}, loader: l}
+	if c.System, err = compile(variables, l.analysis.Models); err != nil {
+		return nil, err
+	}
+	if c.plan, err = l.plan(c.Dataset, variables); err != nil {
+		return nil, err
+	}
+	c.checker, c.survey = newChecker(c.System, reading, l.Kernels), c.plan.NewSurvey(l.Kernels)
+	return c, l.Begin()
+}
+
+// fits reports whether the variables still stand after a window.
+func (c *cutter) fits(w table.Window) bool {
+	if w.First {
+		return true
+	}
+	variables, err := c.loader.resolveAll(c.checker.table)
+	return err == nil && reflect.DeepEqual(variables, c.System.Variables)
+}
+
+// cut splits a window evenly. A nil cutter lets it pass.
+func (c *cutter) cut(w table.Window) error {
+	if c == nil {
+		return nil
+	}
+	if err := c.checker.prepare(w.Frame); err != nil {
 		return err
 	}
-	n := window.Len()
-	if only && n <= sortedPatterns {
-		window = window.Sorted()
+	n := w.Len()
+	if w.First && w.Last && n <= sortedPatterns {
+		w.Frame = w.Sorted()
 	}
 	c.patterns += n
 	size := min(largestShard, max(smallestShard, 1<<bits.Len(uint(c.patterns-1)/targetShards)))
 	shards := (n + size - 1) / size
 	for i := range shards {
-		if err := emit(window.Slice(i*n/shards, (i+1)*n/shards)); err != nil {
+		shard := w.Slice(i*n/shards, (i+1)*n/shards)
+		c.survey.Add(shard)
+		if err := c.loader.Shard(shard); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// spool holds a table's windows until its levels are known. The last stays in
-// memory, and the others wait in a file.
-type spool struct {
-	folder string
-	last   *table.Frame
-	file   *os.File
-	sizes  []int // in bytes, of the windows in the file
-}
-
-func (s *spool) add(window *table.Frame) error {
-	previous := s.last
-	if s.last = window; previous == nil {
-		return nil
-	}
-	if s.file == nil {
-		var err error
-		if s.file, err = os.CreateTemp(s.folder, "rows-*.tmp"); err != nil {
-			return fmt.Errorf("cannot set rows aside: %w", err)
-		}
-	}
-	data := previous.Encode()
-	s.sizes = append(s.sizes, len(data))
-	w := bufio.NewWriter(s.file)
-	_, _ = w.Write(data) // Flush reports any error
-	for _, origin := range previous.Origins {
-		_, _ = w.Write(binary.LittleEndian.AppendUint64(w.AvailableBuffer(), uint64(origin)))
-	}
-	if err := w.Flush(); err != nil {
-		return fmt.Errorf("cannot set rows aside: %w", err)
-	}
-	return nil
-}
-
-func (s *spool) replay(visit func(window *table.Frame, only bool) error) error {
-	for i, size := range s.sizes {
-		window, err := s.readWindow(size, i == 0)
-		if err != nil {
-			return fmt.Errorf("cannot read back rows that were set aside: %w", err)
-		}
-		if err := visit(window, false); err != nil {
-			return err
-		}
-	}
-	return visit(s.last, s.file == nil)
-}
-
-func (s *spool) readWindow(size int, first bool) (*table.Frame, error) {
-	if first {
-		if _, err := s.file.Seek(0, io.SeekStart); err != nil {
-			return nil, err
-		}
-	}
-	data := make([]byte, size)
-	if _, err := io.ReadFull(s.file, data); err != nil {
+func (c *cutter) finish(main *readTable) (_ *Dataset, err error) {
+	l := c.loader
+	if c.Prior, err = c.survey.Finish(main.Name()); err != nil {
 		return nil, err
 	}
-	window, err := table.DecodeFrame(data)
-	if err != nil {
-		return nil, err
+	for _, name := range l.analysis.Unmeasured() {
+		if table.Has(main.Header, l.column(l.analysis.Data, name)) {
+			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured.", main.Name(), name)
+		}
 	}
-	data, window.Origins = data[:8*window.Len()], make([]table.Origin, window.Len())
-	_, err = io.ReadFull(s.file, data)
-	for i := range window.Origins {
-		window.Origins[i] = table.Origin(binary.LittleEndian.Uint64(data[8*i:]))
-	}
-	return window, err
-}
-
-func (s *spool) close() error {
-	if s.file == nil {
-		return nil
-	}
-	return errors.Join(s.file.Close(), os.Remove(s.file.Name()))
+	c.Tables, c.Ranges = slices.Insert(c.Tables, 0, main.report("main")), l.describeMain(c.System, main)
+	c.Sources, c.Warnings = c.plan.Sources, slices.Concat(l.warnings, c.plan.Warnings)
+	return c.Dataset, nil
 }

@@ -126,8 +126,8 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 		weights = a.Weights
 	}
 	s.rows = table.NewFrame(len(names), 0)
-	s.table, err = l.read(ctx, spec, names, weights, func(window *table.Frame) error {
-		if s.rows.Append(window); s.rows.Len()*len(names) > maxExternalCells {
+	s.table, err = l.read(ctx, spec, names, weights, func(w table.Window) error {
+		if s.rows.Append(w.Frame); s.rows.Len()*len(names) > maxExternalCells {
 			return s.Errorf("the external table has more than the limit of %d cells in distinct rows; use a sample of it", maxExternalCells)
 		}
 		return nil
@@ -200,15 +200,17 @@ func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error
 	if err != nil {
 		return nil, err
 	}
-	if err := newChecker(system, s.table, l.Kernels).prepare(s.rows); err != nil {
+	rows := table.NewFrame(len(own), 0) // a copy, since the levels may yet change
+	rows.Append(s.rows)
+	if err := newChecker(system, s.table, l.Kernels).prepare(rows); err != nil {
 		return nil, err
 	}
 	for v, variable := range own {
 		for k, level := range variable.Levels {
-			if system.ModelOf(v) == nil && !slices.Contains(s.rows.Columns[v], system.LevelValues(v)[k]) && expands(s.models, variable) {
+			if system.ModelOf(v) == nil && !slices.Contains(rows.Columns[v], system.LevelValues(v)[k]) && expands(s.models, variable) {
 				return nil, invalid.Place{File: s.name}.Errorf("no complete row has %s = %s, so that level can have no prior; merge it with another level, or remove it from `factors` and the main table", variable.Name, level)
 			}
 		}
 	}
-	return prior.FitTable(system, s.rows.Sorted(), s.name, s.Firth, l.Kernels)
+	return prior.FitTable(system, rows.Sorted(), s.name, s.Firth, l.Kernels)
 }

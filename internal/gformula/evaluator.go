@@ -137,7 +137,7 @@ func Resample(key random.Key, rows []float64) []float64 {
 
 // Evaluate writes the Query's Width of sums for each draw in turn.
 func (e *Evaluator) Evaluate(ctx context.Context, shard *table.Frame, draws []Draw, out []float64) error {
-	covariates := shard.Distinct(e.baseline)
+	covariates := shard.Merged(e.baseline)
 	if e.closedForm != nil {
 		settings := make([]tape.Draw, len(draws))
 		for d, draw := range draws {

@@ -95,7 +95,7 @@ func (d Design) Frame(ctx context.Context, key random.Key, people int64, withUnm
 		counter.Add(row, 1, 0)
 		return ctx.Err() == nil
 	})
-	return counter.Take().Sorted()
+	return counter.Frame().Sorted()
 }
 
 func (d Design) writeTable(ctx context.Context, path string, key random.Key, people int64, withUnmeasured, counted bool) error {

@@ -23,9 +23,10 @@ import (
 // Run is an open run file. It is safe for concurrent use.
 type Run struct {
 	file
-	ID      string
-	Request Request
-	status  atomic.Pointer[Status]
+	ID          string
+	Request     Request
+	status      atomic.Pointer[Status]
+	shardBuffer []byte
 }
 
 // Create begins a run, which is Queued. The file gets its name only once it is whole.
@@ -134,6 +135,7 @@ func (r *Run) Manifest() (*Manifest, error) { return optional[Manifest](r, key(k
 
 // SetManifest completes the loading of the tables.
 func (r *Run) SetManifest(m *Manifest) error {
+	r.shardBuffer = nil
 	syncFolder(shardFolder(r.path))
 	return r.putJSON(key(keyManifest), m)
 }

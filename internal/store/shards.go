@@ -10,10 +10,10 @@ import (
 	"github.com/bdfusion/bdf/internal/table"
 )
 
-// ResetShards empties the run's folder of shards, and returns its path.
-func (r *Run) ResetShards() (string, error) {
+// ResetShards empties the run's folder of shards.
+func (r *Run) ResetShards() error {
 	folder := shardFolder(r.path)
-	return folder, writeError(folder, errors.Join(os.RemoveAll(folder), os.Mkdir(folder, 0o700)))
+	return writeError(folder, errors.Join(os.RemoveAll(folder), os.Mkdir(folder, 0o700)))
 }
 
 func hashOf(data []byte) string {
@@ -22,8 +22,10 @@ func hashOf(data []byte) string {
 }
 
 // PutShard writes a shard. It counts for nothing until a Manifest lists it.
+// Only one may be written at a time.
 func (r *Run) PutShard(frame *table.Frame) (Shard, error) {
-	data := frame.Encode()
+	r.shardBuffer = frame.Encode(r.shardBuffer[:0])
+	data := r.shardBuffer
 	shard := Shard{Hash: hashOf(data), Patterns: frame.Len(), Rows: frame.Total()}
 	path := filepath.Join(shardFolder(r.path), shard.Hash)
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)

@@ -131,11 +131,11 @@ func TestAChangedShardIsRefused(t *testing.T) {
 	s, _ := filled(t)
 	r, err := s.Open("one")
 	check(t, err)
-	folder, err := r.ResetShards()
+	folder, err := shardFolder(r.path), r.ResetShards()
 	frame := &table.Frame{Columns: [][]float64{{1, 2}}, Counts: []float64{3, 4}}
 	shard, putErr := r.PutShard(frame)
 	data, getErr := r.Shard(shard)
-	if check(t, err, putErr, getErr); !slices.Equal(data, frame.Encode()) || shard.Rows != 7 {
+	if check(t, err, putErr, getErr); !slices.Equal(data, frame.Encode(nil)) || shard.Rows != 7 {
 		t.Errorf("got %v for %+v", data, shard)
 	}
 	data[20]++

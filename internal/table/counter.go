@@ -8,10 +8,7 @@ import (
 
 // Counter counts identical rows, keeping them in order of first appearance.
 type Counter struct {
-	width   int
-	cells   []float64 // row after row
-	counts  []float64
-	origins []Origin
+	frame Frame
 	// slots is an open-addressed hash table. An entry holds 32 bits of hash,
 	// then the pattern's index plus one.
 	slots []uint64
@@ -19,35 +16,60 @@ type Counter struct {
 
 // NewCounter returns a Counter for rows of the given width.
 func NewCounter(width int) *Counter {
-	return &Counter{width: width, slots: make([]uint64, 256)}
+	return &Counter{frame: Frame{Columns: make([][]float64, width)}, slots: make([]uint64, 256)}
 }
 
 // Len returns the number of patterns.
-func (c *Counter) Len() int { return len(c.counts) }
+func (c *Counter) Len() int { return c.frame.Len() }
+
+// Frame returns the patterns, which last until the Counter is next changed.
+func (c *Counter) Frame() *Frame { return &c.frame }
+
+// Reset empties the Counter, and keeps its memory.
+func (c *Counter) Reset() {
+	f := &c.frame
+	for j := range f.Columns {
+		f.Columns[j] = f.Columns[j][:0]
+	}
+	f.Counts, f.Origins = f.Counts[:0], f.Origins[:0]
+	clear(c.slots)
+}
 
 // Add counts a row, which must hold no NaN, count times.
 func (c *Counter) Add(row []float64, count float64, origin Origin) {
-	hash := hashRow(row)
-	mask := uint64(len(c.slots) - 1)
+	f, hash, mask := &c.frame, hashRow(row), uint64(len(c.slots)-1)
 	at := hash & mask
 	for ; c.slots[at] != 0; at = (at + 1) & mask {
-		if c.slots[at]>>32 == hash {
-			if i := int(uint32(c.slots[at])) - 1; slices.Equal(row, c.cells[i*c.width:(i+1)*c.width]) {
-				c.counts[i] += count
-				return
-			}
+		if i := int(uint32(c.slots[at])) - 1; c.slots[at]>>32 == hash && f.holds(i, row) {
+			f.Counts[i] += count
+			return
 		}
 	}
-	if len(c.counts) == cap(c.counts) {
-		// Doubling copies far less than append's gentle growth of large slices.
-		room := max(64, len(c.counts))
-		c.cells, c.counts, c.origins = slices.Grow(c.cells, room*c.width), slices.Grow(c.counts, room), slices.Grow(c.origins, room)
+	if f.Len() == cap(f.Counts) {
+		// Quadrupling touches far less memory than append's gentle growth of large slices.
+		room := max(256, min(3*f.Len(), windowPatterns/2))
+		for j := range f.Columns {
+			f.Columns[j] = append(make([]float64, 0, f.Len()+room), f.Columns[j]...)
+		}
+		f.Counts, f.Origins = append(make([]float64, 0, f.Len()+room), f.Counts...), slices.Grow(f.Origins, room)
 	}
-	c.cells, c.counts, c.origins = append(c.cells, row...), append(c.counts, count), append(c.origins, origin)
-	c.slots[at] = hash<<32 | uint64(len(c.counts))
-	if 2*len(c.counts) > len(c.slots) {
+	for j, x := range row {
+		f.Columns[j] = append(f.Columns[j], x)
+	}
+	f.Counts, f.Origins = append(f.Counts, count), append(f.Origins, origin)
+	c.slots[at] = hash<<32 | uint64(f.Len())
+	if 2*f.Len() > len(c.slots) {
 		c.grow()
 	}
+}
+
+func (f *Frame) holds(pattern int, row []float64) bool {
+	for j, x := range row {
+		if f.Columns[j][pattern] != x {
+			return false
+		}
+	}
+	return true
 }
 
 func (c *Counter) grow() {
@@ -74,19 +96,4 @@ func hashRow(row []float64) uint64 {
 		hash = high ^ low
 	}
 	return (hash ^ hash>>32) & math.MaxUint32
-}
-
-// Take returns the patterns as a frame, and empties the Counter.
-func (c *Counter) Take() *Frame {
-	f := NewFrame(c.width, c.Len())
-	copy(f.Counts, c.counts)
-	f.Origins = slices.Clone(c.origins)
-	for i := range c.Len() {
-		for j, x := range c.cells[i*c.width : (i+1)*c.width] {
-			f.Columns[j][i] = x
-		}
-	}
-	c.cells, c.counts, c.origins = c.cells[:0], c.counts[:0], c.origins[:0]
-	clear(c.slots)
-	return f
 }

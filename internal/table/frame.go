@@ -6,6 +6,9 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"unsafe"
+
+	"golang.org/x/sys/cpu"
 
 	"github.com/bdfusion/bdf/internal/tape"
 )
@@ -86,22 +89,45 @@ func (f *Frame) Sorted() *Frame {
 	return sorted
 }
 
-// Distinct counts together the patterns that agree in the given columns. In the
-// result, every other column is nil.
-func (f *Frame) Distinct(columns []int) *Frame {
+// Merged counts together the patterns that agree in the given columns, unless
+// they seldom do. In the result, which may share f's memory, every other column is nil.
+func (f *Frame) Merged(columns []int) *Frame {
+	distinct := &Frame{Columns: make([][]float64, len(f.Columns)), Counts: f.Counts}
+	for _, j := range columns {
+		distinct.Columns[j] = f.Columns[j]
+	}
+	if !f.mayRepeat(columns) {
+		return distinct
+	}
 	counter, row := NewCounter(len(columns)), make([]float64, len(columns))
 	for i, count := range f.Counts {
-		for k, j := range columns {
-			row[k] = f.Columns[j][i]
-		}
-		counter.Add(row, count, 0)
+		counter.Add(f.row(i, columns, row), count, 0)
 	}
-	packed := counter.Take()
-	distinct := &Frame{Columns: make([][]float64, len(f.Columns)), Counts: packed.Counts}
+	distinct.Counts = counter.Frame().Counts
 	for k, j := range columns {
-		distinct.Columns[j] = packed.Columns[k]
+		distinct.Columns[j] = counter.Frame().Columns[k]
 	}
 	return distinct
+}
+
+func (f *Frame) row(pattern int, columns []int, dst []float64) []float64 {
+	for k, j := range columns {
+		dst[k] = f.Columns[j][pattern]
+	}
+	return dst
+}
+
+// mayRepeat looks at a sample, so that a shard of continuous covariates is not copied for nothing.
+func (f *Frame) mayRepeat(columns []int) bool {
+	const sample = 1024
+	if f.Len() <= sample {
+		return true
+	}
+	counter, row := NewCounter(len(columns)), make([]float64, len(columns))
+	for i := range sample {
+		counter.Add(f.row(i, columns, row), 1, 0)
+	}
+	return counter.Len() < sample
 }
 
 const frameHeaderBytes = 8
@@ -111,11 +137,11 @@ func EncodedSize(columns, patterns int) int64 {
 	return frameHeaderBytes + 8*int64(columns+1)*int64(patterns)
 }
 
-// Encode returns the frame as stored and sent: the numbers of columns and of
-// patterns as uint32, then each column and the counts as float64, all
+// Encode appends the frame as it is stored and sent: the numbers of columns and
+// of patterns as uint32, then each column and the counts as float64, all
 // little-endian. Origins are left out.
-func (f *Frame) Encode() []byte {
-	data := make([]byte, 0, EncodedSize(len(f.Columns), f.Len()))
+func (f *Frame) Encode(data []byte) []byte {
+	data = slices.Grow(data, int(EncodedSize(len(f.Columns), f.Len())))
 	data = binary.LittleEndian.AppendUint32(data, uint32(len(f.Columns)))
 	data = binary.LittleEndian.AppendUint32(data, uint32(f.Len()))
 	for _, column := range f.Columns {
@@ -124,7 +150,8 @@ func (f *Frame) Encode() []byte {
 	return AppendFloats(data, f.Counts)
 }
 
-// DecodeFrame reverses Encode.
+// DecodeFrame reverses Encode. The frame takes over data's memory where it can,
+// so a worker never holds a shard twice.
 func DecodeFrame(data []byte) (*Frame, error) {
 	if len(data) < frameHeaderBytes {
 		return nil, errors.New("the shard is cut short")
@@ -133,18 +160,23 @@ func DecodeFrame(data []byte) (*Frame, error) {
 	if columns > maxColumns || patterns == 0 || EncodedSize(columns, patterns) != int64(len(data)) {
 		return nil, errors.New("the shard's length does not match its shape")
 	}
-	f := NewFrame(columns, patterns)
 	data = data[frameHeaderBytes:]
-	for _, column := range f.Columns {
-		data = ReadFloats(column, data)
+	var values []float64
+	if start := unsafe.Pointer(&data[0]); !cpu.IsBigEndian && uintptr(start)%8 == 0 {
+		values = unsafe.Slice((*float64)(start), len(data)/8)
+	} else {
+		values = make([]float64, len(data)/8)
+		ReadFloats(values, data)
 	}
-	ReadFloats(f.Counts, data)
-	return f, nil
+	all := slices.Collect(slices.Chunk(values, patterns))
+	return &Frame{Columns: all[:columns], Counts: all[columns]}, nil
 }
 
 // AppendFloats appends values to data in little-endian order.
 func AppendFloats(data []byte, values []float64) []byte {
-	data = slices.Grow(data, 8*len(values))
+	if !cpu.IsBigEndian {
+		return append(data, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))...)
+	}
 	for _, x := range values {
 		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(x))
 	}

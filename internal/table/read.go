@@ -14,21 +14,32 @@ import (
 // The first rows of a file settle its columns' kinds and its decimal mark.
 const sampleRows = 200
 
-// Identical rows are counted together within a window of this many patterns, or
-// of this many cells if that is fewer. A table with more is still right; it
-// only holds some patterns more than once.
+// Identical rows are counted together within a window of patterns. A table with
+// more than a window's worth is still right; it only holds some more than once.
 const (
+	// The largest window has this many patterns, or this many cells if that is fewer.
 	windowPatterns = 1 << 19
 	windowCells    = 1 << 23
+	// Where rows hardly ever repeat, a large window would only cost memory. It is
+	// then this size, or for a very long table a 64th of the patterns so far.
+	smallWindow = 1 << 16
 )
 
-// Read passes over a table once, and gives sink its complete rows as frames of
-// counted patterns, with Origins. sink owns each frame.
-func Read(ctx context.Context, request Request, sink func(*Frame) error) (*Summary, error) {
+// Window is some of a table's complete rows, counted into patterns, with Origins.
+type Window struct {
+	*Frame
+	// Summary covers this window and those before it.
+	Summary     *Summary
+	First, Last bool
+}
+
+// Read passes over a table once, and shows sink each window. sink may change
+// the frame, whose memory is then used again.
+func Read(ctx context.Context, request Request, sink func(Window) error) (*Summary, error) {
 	return read(ctx, request, min(windowPatterns, windowCells/max(1, len(request.Columns))), sink)
 }
 
-func read(ctx context.Context, request Request, window int, sink func(*Frame) error) (*Summary, error) {
+func read(ctx context.Context, request Request, window int, sink func(Window) error) (*Summary, error) {
 	r := reader{
 		request: request, sink: sink, window: window,
 		summary: &Summary{Files: request.Files, Columns: make([]ColumnSummary, len(request.Columns))},
@@ -49,12 +60,12 @@ func read(ctx context.Context, request Request, window int, sink func(*Frame) er
 			return nil, err
 		}
 	}
-	return r.summary, r.flush()
+	return r.summary, r.flush(true)
 }
 
 type reader struct {
 	request Request
-	sink    func(*Frame) error
+	sink    func(Window) error
 	window  int
 	summary *Summary
 
@@ -63,7 +74,8 @@ type reader struct {
 	dialect      dialect
 	counter      *Counter
 	values       []float64
-	flushed      bool
+	// lines counts those in the counter, and flushed the patterns before them.
+	lines, flushed int
 }
 
 // record is a row that outlives the source's buffer.
@@ -187,11 +199,18 @@ func (r *reader) add(cells []cell, origin Origin) error {
 		return nil
 	}
 	r.summary.Rows += int64(count)
-	r.counter.Add(r.values, count, origin)
-	if r.counter.Len() == r.window {
-		return r.flush()
+	if r.windowIsFull() {
+		err = r.flush(false)
 	}
-	return nil
+	r.counter.Add(r.values, count, origin)
+	r.lines++
+	return err
+}
+
+func (r *reader) windowIsFull() bool {
+	n := r.counter.Len()
+	// With under 2% of repeats so far, there are more patterns than the largest window holds.
+	return n == r.window || n >= smallWindow && n >= r.flushed/64 && n%smallWindow == 0 && r.lines-n < n/50
 }
 
 func (r *reader) count(cells []cell) (float64, error) {
@@ -206,14 +225,15 @@ func (r *reader) count(cells []cell) (float64, error) {
 	return count, err
 }
 
-func (r *reader) flush() error {
+func (r *reader) flush(last bool) error {
 	if r.counter.Len() == 0 {
 		return nil
 	}
-	frame := r.counter.Take()
-	for i, values := range frame.Columns {
-		r.summary.Columns[i].observe(values, !r.flushed)
+	w := Window{r.counter.Frame(), r.summary, r.flushed == 0, last}
+	for i, values := range w.Columns {
+		r.summary.Columns[i].observe(values, w.First)
 	}
-	r.flushed = true
-	return r.sink(frame)
+	r.lines, r.flushed = 0, r.flushed+w.Len()
+	defer r.counter.Reset()
+	return r.sink(w)
 }

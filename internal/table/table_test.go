@@ -31,7 +31,7 @@ func writeFile(t testing.TB, content string) string {
 func readAll(t testing.TB, request Request, window int) (*Frame, *Summary, error) {
 	t.Helper()
 	all := NewFrame(len(request.Columns), 0)
-	summary, err := read(t.Context(), request, window, func(f *Frame) error { all.Append(f); return nil })
+	summary, err := read(t.Context(), request, window, func(w Window) error { all.Append(w.Frame); return nil })
 	return all, summary, err
 }
 
@@ -187,7 +187,7 @@ func TestLongFilesKeepEveryRow(t *testing.T) {
 	if place := summary.Place(frame.Origins[frame.Len()-1]); place.Line != rows {
 		t.Errorf("the last pattern first appears at %v", place)
 	}
-	merged := frame.Distinct([]int{0, 1})
+	merged := frame.Merged([]int{0, 1})
 	for i, count := range merged.Counts {
 		if count != 4 || merged.Columns[1][i] != float64(i) || merged.Columns[0][i] != float64(i%7) {
 			t.Fatalf("pattern %d is %v, %v, counted %v times", i, merged.Columns[0][i], merged.Columns[1][i], count)
@@ -207,7 +207,7 @@ func TestNumbersAreCorrectlyRounded(t *testing.T) {
 
 func TestFramesSurviveEncoding(t *testing.T) {
 	f := &Frame{Columns: [][]float64{{3, 1, 1}, {0.1, 9, -2}}, Counts: []float64{1, 2, 3}}
-	data := f.Sorted().Encode()
+	data := f.Sorted().Encode(nil)
 	got, err := DecodeFrame(data)
 	if want := (&Frame{Columns: [][]float64{{1, 1, 3}, {-2, 9, 0.1}}, Counts: []float64{3, 2, 1}}); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, %v", got, err)

@@ -160,7 +160,7 @@ func (m *machine) load(rows *Rows, start, end int) {
 	}
 }
 
-// expect notes the next block's memory. runDraw asks for it a column at a time,
+// expect notes the next block's memory. runDraw asks for it a piece at a time,
 // so that it arrives while this block is being computed.
 func (m *machine) expect(rows *Rows, start, end int) {
 	m.upcoming = m.upcoming[:0]
@@ -178,14 +178,22 @@ func (m *machine) expect(rows *Rows, start, end int) {
 
 func (m *machine) runDraw(draw Draw, sums []float64) {
 	m.theta, m.at.Key, m.sums = draw.Theta, draw.Key, sums
-	for i, run := range m.draw {
-		if i%2 == 0 && len(m.upcoming) > 0 {
-			m.kernels.Prefetch(m.upcoming[len(m.upcoming)-1])
-			m.upcoming = m.upcoming[:len(m.upcoming)-1]
+	for _, run := range m.draw {
+		if last := len(m.upcoming) - 1; last >= 0 {
+			column := m.upcoming[last]
+			if len(column) > prefetchRows {
+				column, m.upcoming[last] = column[:prefetchRows], column[prefetchRows:]
+			} else {
+				m.upcoming = m.upcoming[:last]
+			}
+			m.kernels.Prefetch(column)
 		}
 		run()
 	}
 }
+
+// Asking for much more than this at once would stall the processor.
+const prefetchRows = 64
 
 func fill(dst []float64, x float64) {
 	for i := range dst {
