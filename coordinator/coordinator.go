@@ -19,7 +19,6 @@ import (
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/nuts"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/store"
 	"github.com/bdfusion/bdf/internal/transport"
@@ -65,7 +64,7 @@ type Options struct {
 	// Logger may be nil.
 	Logger *slog.Logger
 	// Progress, if set, is called often and from several goroutines. The phase
-	// is load, mode, warmup, sampling or effects, and total is 0 if unknown.
+	// is load, mode, warmup, sampling, effects or checks, and total is 0 if unknown.
 	Progress func(phase string, done, total int64)
 }
 
@@ -108,27 +107,8 @@ func newCoordinator(o Options) (*coordinator, error) {
 	return c, nil
 }
 
-// resolve fills in the settings from the analysis's own, and then from the defaults.
 func (s Settings) resolve(a *analysis.Analysis) (inference.Settings, error) {
-	file := a.Settings
-	r := inference.Settings{
-		Seed:   *cmp.Or(s.Seed, file.Seed, new(uint64(1))),
-		Chains: *cmp.Or(s.Chains, file.Chains, new(4)),
-		Warmup: *cmp.Or(s.Warmup, file.Warmup, new(nuts.AutoWarmup)),
-		Draws:  *cmp.Or(s.Draws, file.Draws, new(1000)),
-		Method: cmp.Or(s.Method, file.Method, "auto"),
-	}
-	switch {
-	case r.Chains < 1 || r.Chains > analysis.MaxChains:
-		return r, invalid.Errorf("--chains must be from 1 to %d, not %d", analysis.MaxChains, r.Chains)
-	case r.Draws < analysis.MinDraws || r.Draws > analysis.MaxDraws:
-		return r, invalid.Errorf("--draws must be from %d to %d, not %d", analysis.MinDraws, analysis.MaxDraws, r.Draws)
-	case s.Warmup != nil && (r.Warmup < 0 || r.Warmup > analysis.MaxWarmup):
-		return r, invalid.Errorf("--warmup must be from 0 to %d, not %d", analysis.MaxWarmup, r.Warmup)
-	case !slices.Contains(analysis.Methods, r.Method):
-		return r, invalid.Errorf("--method cannot be %q; use auto, cf or sim", r.Method)
-	}
-	return r, nil
+	return inference.Resolve(analysis.Settings(s), a.Settings)
 }
 
 func newRequest(a *analysis.Analysis, settings Settings) (store.Request, error) {

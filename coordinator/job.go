@@ -1,6 +1,7 @@
 package coordinator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/checks"
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/estimand"
@@ -147,7 +149,7 @@ func (j *job) load(ctx context.Context, a *analysis.Analysis) error {
 		return err
 	}
 	manifest := &store.Manifest{
-		Model: d.System.Spec, Prior: d.Prior, Ranges: d.Ranges, Shards: shards,
+		Model: d.System.Spec, Prior: d.Prior, Ranges: d.Ranges, Spans: d.Spans, Shards: shards,
 		Tables: d.Tables, Sources: d.Sources, Warnings: d.Warnings,
 	}
 	if err = j.run.SetManifest(manifest); err == nil {
@@ -207,21 +209,29 @@ func (j *job) placeShards(ctx context.Context, spec compute.Spec) (release func(
 	if err != nil {
 		return nil, err
 	}
-	for index, shard := range j.manifest.Shards {
-		data, err := j.run.Shard(shard)
-		if err != nil {
-			return nil, err
-		}
-		frame, err := table.DecodeFrame(data)
-		if err != nil {
-			return nil, err
-		}
-		if err := errors.Join(embedded.Put(index, frame), ctx.Err()); err != nil {
-			return nil, err
-		}
+	if err := j.eachShard(ctx, embedded.Put); err != nil {
+		return nil, err
 	}
 	p.Workers, p.Lockstep = inference.NewLocal(embedded, p.Shards), p.Shards > 1
 	return func() {}, nil
+}
+
+// eachShard reads the shards from the store, one at a time.
+func (j *job) eachShard(ctx context.Context, visit func(index int, shard *table.Frame) error) error {
+	for index, shard := range j.manifest.Shards {
+		data, err := j.run.Shard(shard)
+		if err != nil {
+			return err
+		}
+		frame, err := table.DecodeFrame(data)
+		if err != nil {
+			return err
+		}
+		if err := cmp.Or(visit(index, frame), ctx.Err()); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (j *job) geometry(ctx context.Context) (*posterior.Geometry, error) {
@@ -249,6 +259,12 @@ func (j *job) evaluate(ctx context.Context, g *posterior.Geometry, journal infer
 	if err != nil {
 		return nil, nil, err
 	}
+	start = time.Now()
+	subject := checks.Subject{Problem: j.problem, Geometry: g, Plan: j.plan, Ranges: j.manifest.Ranges, Spans: j.manifest.Spans, EachShard: j.eachShard}
+	if err := subject.Run(ctx, r); err != nil {
+		return nil, nil, err
+	}
+	j.timing.Checks = time.Since(start).Seconds()
 	r.Run, r.Version, r.Tables, r.Priors = j.run.ID, version.String(), j.manifest.Tables, j.manifest.Sources
 	r.Warnings = append([]result.Warning{}, slices.Concat([]result.Warning(j.manifest.Warnings), r.Warnings)...) // never null in JSON
 	r.Timing = j.timing

@@ -21,6 +21,7 @@ const (
 var phaseNames = map[string]string{
 	"upload": "Uploading", "queued": "Waiting in the queue",
 	"load": "Reading the tables", "mode": "Finding the mode", "warmup": "Warming up", "sampling": "Sampling", "effects": "Computing effects",
+	"checks": "Checking the fit", "fits": "Fitting",
 }
 
 // display shows progress on standard error: as a bar on a terminal, and

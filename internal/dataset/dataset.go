@@ -24,6 +24,11 @@ type Dataset struct {
 	Prior  *prior.Prior
 	// Ranges describes each of the main table's columns.
 	Ranges []model.Range
+	// Spans describes the external tables' numeric columns.
+	Spans []prior.Span
+	// Cohort is the external table, with a column for each variable of a model,
+	// if there is just one source and it has them all.
+	Cohort *table.Frame
 
 	// Tables lists the main table first.
 	Tables   []result.Table
@@ -127,6 +132,10 @@ func (l *loader) plan(d *Dataset, variables []model.Variable) (*prior.Plan, erro
 		for _, fit := range fits {
 			offers = append(offers, prior.Offer{Fit: fit, Source: s.Source, From: s.name})
 		}
+		d.Spans = append(d.Spans, s.spans(variables)...)
+		if len(l.sources) == 1 {
+			d.Cohort = s.cohort(variables, len(analysis.Variables(l.analysis.Models)))
+		}
 		if s.table != nil {
 			d.Tables = append(d.Tables, s.table.report("external"))
 		}
@@ -173,7 +182,7 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 		if err != nil {
 			return nil, nil, err
 		}
-		file.Models = append(file.Models, fits...)
+		file.Models, file.Spans = append(file.Models, fits...), append(file.Spans, s.spans(variables)...)
 	}
 	for _, name := range a.Unmeasured() {
 		if !slices.Contains(names, name) {

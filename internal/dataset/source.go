@@ -25,7 +25,8 @@ type source struct {
 
 	file  *prior.File
 	table *readTable
-	rows  *table.Frame
+	// rows is as read, and fitted has its final levels.
+	rows, fitted *table.Frame
 }
 
 // readSources reads prior files first, since they may declare levels.
@@ -212,5 +213,35 @@ func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error
 			}
 		}
 	}
-	return prior.FitTable(system, rows.Sorted(), s.name, s.Firth, l.Kernels)
+	s.fitted = rows.Sorted()
+	return prior.FitTable(system, s.fitted, s.name, s.Firth, l.Kernels)
+}
+
+func (s *source) spans(variables []model.Variable) []prior.Span {
+	if s.file != nil {
+		return s.file.Spans
+	}
+	var spans []prior.Span
+	for _, v := range variables {
+		if c := s.table.column(v.Name); c != nil && v.Levels == nil && c.Kind == table.Numbers && c.Min < c.Max {
+			spans = append(spans, prior.NewSpan(v.Name, c.Min, c.Max, s.table.Rows))
+		}
+	}
+	return spans
+}
+
+// cohort returns the rows with their columns in the order of variables, or nil
+// if the source does not have as many as are needed.
+func (s *source) cohort(variables []model.Variable, needed int) *table.Frame {
+	if s.table == nil || len(s.table.names) < needed {
+		return nil
+	}
+	cohort := table.NewFrame(len(variables), s.fitted.Len())
+	cohort.Counts = s.fitted.Counts
+	for v, variable := range variables {
+		if at := slices.Index(s.table.names, variable.Name); at >= 0 {
+			cohort.Columns[v] = s.fitted.Columns[at]
+		}
+	}
+	return cohort
 }

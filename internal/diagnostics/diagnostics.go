@@ -66,6 +66,11 @@ func (s *Summarizer) Interval(x []float64) result.Interval {
 	return result.Interval{Mean: mean, SD: math.Sqrt(variance), Lower: s.quantile(0.025), Upper: s.quantile(0.975)}
 }
 
+// Describe is Interval for any two or more values.
+func Describe(x []float64) result.Interval {
+	return (&Summarizer{slot: make([]int32, len(x)), sorted: make([]ranked, len(x)), spare: make([]ranked, len(x))}).Interval(x)
+}
+
 // Posterior is Interval with diagnostics, which are NaN for a constant.
 func (s *Summarizer) Posterior(x []float64) result.Posterior {
 	nan := result.Number(math.NaN())

@@ -39,6 +39,8 @@ type Effect struct {
 	Means []int
 	// Group is the subgroup. If Against is not -1, the effect there is compared with it.
 	Group, Against int
+	// NeedsUnmeasured is set if the effect has no meaning without an unmeasured variable.
+	NeedsUnmeasured bool
 }
 
 // Value computes the effect from one draw's sums.
@@ -148,6 +150,7 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 	}
 	for _, event := range events {
 		base := Effect{Name: e.Name, Type: e.Type, Scale: e.Scale, Description: p.describe(e, worlds), Place: e.Place, Against: -1}
+		base.NeedsUnmeasured = slices.ContainsFunc(worlds, p.needsUnmeasured)
 		if len(events) > 1 {
 			base.Name += "[" + event[0] + "]"
 			base.Description += fmt.Sprintf(", on P(%s = %s)", p.analysis.Outcome.Value, event[0])
@@ -162,6 +165,19 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 		p.addForGroups(base, groups, e.By.Given())
 	}
 	return nil
+}
+
+func (p planner) needsUnmeasured(w gformula.World) bool {
+	var used []int
+	for _, name := range w.Mediators {
+		used = append(used, p.system.Variable(name))
+	}
+	for _, r := range w.Rules {
+		if bound, err := gformula.BindRule(p.system, r); err == nil { // worlds has reported any error
+			used = append(append(used, bound.Variable), bound.Reads()...)
+		}
+	}
+	return p.system.AnyUnmeasured(used)
 }
 
 func (p planner) mean(m gformula.Mean) (int, error) {

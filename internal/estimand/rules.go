@@ -6,7 +6,6 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
-	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
@@ -100,7 +99,7 @@ func (p planner) rule(written analysis.Rule) (gformula.Rule, *gformula.BoundRule
 
 	values := bound.Outcomes
 	if x, ok := bound.Constant(); ok {
-		values, rule.Value = []float64{x}, p.spell(bound.Variable, x)
+		values, rule.Value = []float64{x}, p.system.Spell(bound.Variable, x)
 	}
 	for _, x := range values {
 		if m := p.system.ModelOf(bound.Variable); m != nil && m.Levels() == nil {
@@ -115,12 +114,4 @@ func (p planner) rule(written analysis.Rule) (gformula.Rule, *gformula.BoundRule
 		}
 	}
 	return rule, bound, nil
-}
-
-// spell writes a variable's stored value as a level or a number.
-func (p planner) spell(variable int, x float64) string {
-	if k := slices.Index(p.system.LevelValues(variable), x); k >= 0 {
-		return p.system.Variables[variable].Levels[k]
-	}
-	return formula.FormatNumber(x)
 }

@@ -70,7 +70,7 @@ func (p planner) split(by string) (conditions, names []string, err error) {
 		values = slices.DeleteFunc(slices.Clone(p.system.LevelValues(v)), func(x float64) bool { return !slices.Contains(values, x) })
 	}
 	for _, x := range values {
-		level := p.spell(v, x)
+		level := p.system.Spell(v, x)
 		literal := formula.FormatNumber(x)
 		if variable.Factor && strings.Contains(level, `"`) {
 			literal = "'" + level + "'"

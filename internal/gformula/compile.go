@@ -62,7 +62,11 @@ func (c *compiler) expectation(g *graph, nodes int) tape.Value {
 
 	sum := tape.Zero
 	for _, b := range branches {
-		sum = c.Add(sum, c.Mul(b.share, c.outcomeMean(g, c.parentValues(g.nodes[last], b))))
+		at := c.parentValues(g.nodes[last], b)
+		if g.among != nil {
+			b.share = c.Mul(b.share, c.Equal(at[g.among.Variable], g.among.value(c.Builder, at)))
+		}
+		sum = c.Add(sum, c.Mul(b.share, c.outcomeMean(g, at)))
 	}
 	return sum
 }
@@ -211,7 +215,7 @@ func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec
 	c := &compiler{Builder: tape.NewBuilder(), system: e.system, strategy: s}
 	c.observed = e.system.Observed(c.Builder)
 	weight := c.Weight()
-	if s == byProbability {
+	if s == byProbability && !e.query.PlugIn {
 		weight = c.bootstrapWeight()
 	}
 	members := make([]tape.Value, len(e.groups))

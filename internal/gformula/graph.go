@@ -29,6 +29,7 @@ type graph struct {
 	system *model.System
 	nodes  []*node
 	event  []int
+	among  *BoundRule
 }
 
 // RecantingError says that a mean needs one person's Variable under two
@@ -86,7 +87,22 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 			return nil, fmt.Errorf("%q is not a level of the outcome", level)
 		}
 	}
-	_, err = g.resolve(w, outcome)
+	var gate *node
+	if mean.Among != nil {
+		if g.among, err = BindRule(s, *mean.Among); err != nil {
+			return nil, err
+		}
+		if _, isConstant := g.among.Constant(); !isConstant || Position(s, g.among.Variable) >= Position(s, outcome) && s.ModelOf(g.among.Variable) != nil {
+			return nil, fmt.Errorf("the outcome can be restricted only to one value of an earlier variable")
+		}
+		if gate, err = g.resolve(w, g.among.Variable); err != nil {
+			return nil, err
+		}
+	}
+	last, err := g.resolve(w, outcome)
+	if err == nil && gate != nil {
+		last.parents, gate.lastUse = append(last.parents, gate), last.index
+	}
 	return g, err
 }
 

@@ -18,6 +18,8 @@ type Query struct {
 	// Groups are logical expressions of the baseline covariates. An empty one is everybody.
 	Groups []string `json:"groups"`
 	Means  []Mean   `json:"means"`
+	// PlugIn weights the closed form's rows by their counts, and not by the Bayesian bootstrap.
+	PlugIn bool `json:"plug_in,omitempty"`
 }
 
 // Width is the number of sums for each draw. For each group they are its total
@@ -40,6 +42,8 @@ type Mean struct {
 	// Event lists the levels whose probability is meant, if the outcome has levels.
 	Event []string `json:"event,omitempty"`
 	World World    `json:"world"`
+	// Among, if set, counts the outcome only where a variable has a given value, and 0 elsewhere.
+	Among *Rule `json:"among,omitempty"`
 	// Nodes is the number of quadrature nodes for each gaussian variable in the closed form.
 	Nodes int `json:"nodes,omitempty"`
 }

@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/gformula"
@@ -73,6 +75,34 @@ func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Jou
 		return nil, err
 	}
 	return sums, checkFinite(plan, sums)
+}
+
+// plugInDraws simulations are averaged for a plug-in, leaving a seventh of one's noise.
+const plugInDraws = 50
+
+// PlugIn evaluates a query at one θ, with the rows weighted as they are counted.
+// A query with no method gets the closed form if that is easy.
+func (p *Problem) PlugIn(ctx context.Context, q gformula.Query, theta []float64) ([]float64, error) {
+	if q.Method == "" {
+		q.Method, q.Means = gformula.ClosedForm, slices.Clone(q.Means)
+		for i := range q.Means {
+			if q.Means[i].Nodes = 12; p.obstacle(q.Means[i], q.Means[i].Nodes) != "" {
+				q.Method = gformula.Simulation
+			}
+		}
+	}
+	if q.PlugIn = true; q.Method == gformula.Simulation {
+		theta = slices.Repeat(theta, plugInDraws)
+	}
+	all, err := (&summer{Problem: p}).means(ctx, &q, theta, random.Seed(p.Settings.Seed).For("plug-in"), 0)
+	if err != nil {
+		return nil, err
+	}
+	sums := make([]float64, q.Width())
+	for one := range slices.Chunk(all, len(sums)) {
+		floats.Add(sums, one)
+	}
+	return sums, nil
 }
 
 // EffectDraws returns each effect's draws, from the sums that Evaluate gave.

@@ -22,16 +22,6 @@ type Workers interface {
 	Run(ctx context.Context, task *compute.Task, out []float64) error
 }
 
-// Settings are the sampler's, with every default filled in.
-type Settings struct {
-	Seed   uint64 `json:"seed"`
-	Chains int    `json:"chains"`
-	// Warmup may be nuts.AutoWarmup.
-	Warmup int    `json:"warmup"`
-	Draws  int    `json:"draws"`
-	Method string `json:"method"`
-}
-
 // The phases of a run, as Progress names them.
 const (
 	PhaseLoad    = "load"
@@ -39,6 +29,7 @@ const (
 	PhaseWarmup  = "warmup"
 	PhaseSample  = "sampling"
 	PhaseEffects = "effects"
+	PhaseChecks  = "checks"
 )
 
 // Progress hears how much of a phase is done, from several goroutines at once.
@@ -127,6 +118,16 @@ func (p *Problem) FindGeometry(ctx context.Context) (*posterior.Geometry, error)
 		return nil, err
 	}
 	return post.FindGeometry(p.likelihood(ctx))
+}
+
+// GivenBias maximises the main table's likelihood with the bias parameters held as they are in start.
+func (p *Problem) GivenBias(ctx context.Context, g *posterior.Geometry, start []float64) (*posterior.Conditional, error) {
+	p.report(PhaseChecks, 0, 0)
+	post, err := posterior.New(p.System, p.Prior, p.Kernels)
+	if err != nil {
+		return nil, err
+	}
+	return post.GivenBias(p.likelihood(ctx), g.Nodes, start)
 }
 
 func (p *Problem) coordinates(g *posterior.Geometry) (*posterior.Map, error) {

@@ -39,6 +39,8 @@ const (
 	maxIterations = 300
 	// The design is orthonormal, so these are changes in a typical row's predictor.
 	convergedStep = 1e-10
+	// The last step is still taken, so this leaves an error of about its square.
+	resampledStep = 1e-3
 	longestStep   = 5
 	// A step this short is taken without asking whether the objective rose,
 	// since rounding can hide that it did.
@@ -50,15 +52,13 @@ const (
 // Fit fits m. With firth it maximises the likelihood times Jeffreys' prior,
 // which has a finite maximum even under separation; see SupportsFirth.
 func Fit(s *model.System, m *model.Model, data *table.Frame, firth bool, kernels *vec.Kernels) (*Estimate, error) {
-	if data.Total() <= float64(m.Size()) {
-		return nil, ErrTooFewRows
-	}
-	p, err := newProblem(s, m, data, kernels)
+	f, err := NewFitter(s, m, data, kernels)
 	if err != nil {
 		return nil, err
 	}
+	p := f.problem
 	p.firth = firth && SupportsFirth(m)
-	best, err := p.maximise()
+	best, err := p.maximise(p.start(), convergedStep)
 	if err != nil {
 		return nil, err
 	}
@@ -71,6 +71,39 @@ func Fit(s *model.System, m *model.Model, data *table.Frame, firth bool, kernels
 	return p.original(best.phi, &inverse), nil
 }
 
+// Fitter fits one model to the same patterns under many weights, as a bootstrap does.
+type Fitter struct {
+	problem *problem
+	// origin is the estimate under the patterns' own counts, once it is known.
+	origin []float64
+}
+
+// NewFitter prepares the design.
+func NewFitter(s *model.System, m *model.Model, data *table.Frame, kernels *vec.Kernels) (*Fitter, error) {
+	if data.Total() <= float64(m.Size()) {
+		return nil, ErrTooFewRows
+	}
+	p, err := newProblem(s, m, data, kernels)
+	return &Fitter{problem: p}, err
+}
+
+// Estimate returns the maximum under the weights. The first call must be with
+// the patterns' own counts; later ones start from there, and may be concurrent.
+func (f *Fitter) Estimate(weights []float64) ([]float64, error) {
+	p, start, tolerance := *f.problem, f.origin, resampledStep
+	if p.weights = weights; start == nil {
+		start, tolerance = p.start(), convergedStep
+	}
+	best, err := p.maximise(start, tolerance)
+	if err != nil {
+		return nil, err
+	}
+	if f.origin == nil {
+		f.origin = best.phi
+	}
+	return p.original(best.phi, nil).Mean, nil
+}
+
 // SupportsFirth reports whether Firth's penalty applies to m. It needs the
 // expected information, and only these families can be separated and have it.
 func SupportsFirth(m *model.Model) bool {
@@ -78,10 +111,10 @@ func SupportsFirth(m *model.Model) bool {
 }
 
 // maximise is Fisher scoring with step halving.
-func (p *problem) maximise() (*point, error) {
-	at := p.evaluate(p.start())
+func (p *problem) maximise(start []float64, tolerance float64) (*point, error) {
+	at := p.evaluate(start)
 	if at == nil {
-		return nil, p.unbounded(p.start())
+		return nil, p.unbounded(start)
 	}
 	for range maxIterations {
 		var solved mat.VecDense
@@ -90,7 +123,8 @@ func (p *problem) maximise() (*point, error) {
 		}
 		step := solved.RawVector().Data
 		length := floats.Norm(step, math.Inf(1))
-		if length < convergedStep {
+		if length < tolerance {
+			at.phi = floats.AddTo(step, step, at.phi)
 			return at, nil
 		}
 		next := p.advance(at, step, min(1, longestStep/length), trustedStep/length)

@@ -32,7 +32,7 @@ type search struct {
 	gradients  int64
 
 	at *value
-	// axes has a column for each coordinate. At the mode, they whiten the Hessian.
+	// axes has a column for each direction searched. At the mode, they whiten the Hessian.
 	axes *mat.Dense
 }
 
@@ -106,8 +106,9 @@ func (s *search) climb(start []float64) error {
 // rewhiten turns and scales the axes so that the Hessian at the current point is
 // minus the identity, up to signs. It reports whether they were nearly right.
 func (s *search) rewhiten() (settled bool, err error) {
+	_, free := s.axes.Dims()
 	var thetas [][]float64
-	for k := range s.size {
+	for k := range free {
 		axis := mat.Col(nil, k, s.axes)
 		for _, h := range []float64{differenceStep, -differenceStep} {
 			thetas = append(thetas, floats.AddScaledTo(make([]float64, s.size), s.at.theta, h, axis))
@@ -121,8 +122,8 @@ func (s *search) rewhiten() (settled bool, err error) {
 		s.axes.Scale(0.01, s.axes)
 		return false, nil
 	}
-	curvature := mat.NewDense(s.size, s.size, nil)
-	for k := range s.size {
+	curvature := mat.NewDense(free, free, nil)
+	for k := range free {
 		floats.SubTo(curvature.RawRowView(k), s.slope(values[2*k+1]), s.slope(values[2*k]))
 	}
 	curvature.Scale(1/(2*differenceStep), curvature)
@@ -135,7 +136,7 @@ func (s *search) rewhiten() (settled bool, err error) {
 	for k, lambda := range eigenvalues {
 		lambda = max(math.Abs(lambda), 1e-12*math.Abs(eigenvalues[0]), 1e-12)
 		settled = settled && lambda > 0.1 && lambda < 10
-		for i := range s.size {
+		for i := range free {
 			vectors.Set(i, k, vectors.At(i, k)/math.Sqrt(lambda))
 		}
 	}

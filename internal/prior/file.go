@@ -26,7 +26,26 @@ type File struct {
 	// Note is free text, such as a citation.
 	Note      string           `json:"note,omitempty"`
 	Variables []model.Variable `json:"variables,omitempty"`
+	Spans     []Span           `json:"spans,omitempty"`
 	Models    []Fit            `json:"models"`
+}
+
+// Span is the range of a numeric variable in an external table.
+type Span struct {
+	Variable string  `json:"variable"`
+	From     float64 `json:"from"`
+	To       float64 `json:"to"`
+	Rows     int64   `json:"rows"`
+}
+
+// NewSpan widens a range to round numbers, so that it shows no one person's value.
+func NewSpan(variable string, least, greatest float64, rows int64) Span {
+	exponent := int(math.Floor(math.Log10(max(greatest-least, 1e-100) / 4)))
+	outwards := func(x float64, round func(float64) float64) float64 {
+		rounded, _ := table.ParseNumber(fmt.Sprintf("%.0fe%d", round(x/math.Pow10(exponent)), exponent))
+		return rounded
+	}
+	return Span{variable, min(least, outwards(least, math.Floor)), max(greatest, outwards(greatest, math.Ceil)), rows}
 }
 
 // Fit is one model's estimates, not inflated. Only Name and Coefficients are
@@ -40,6 +59,9 @@ type Fit struct {
 	Firth        bool          `json:"firth,omitempty"`
 	Coefficients []Coefficient `json:"coefficients"`
 	Covariance   [][]float64   `json:"covariance,omitempty"`
+
+	// typed is set if only standard errors were given.
+	typed bool
 }
 
 // Coefficient is one estimate, on the scale of the link.
@@ -121,6 +143,7 @@ func (f *Fit) check() error {
 		return fmt.Errorf(`"coefficients" must have from 1 to %d entries`, model.MaxParameters)
 	}
 	typed := f.Covariance == nil
+	f.typed = typed
 	if !typed && (len(f.Covariance) != n || slices.ContainsFunc(f.Covariance, func(row []float64) bool { return len(row) != n })) {
 		return fmt.Errorf(`"covariance" must be %d by %d, in the order of the coefficients`, n, n)
 	}

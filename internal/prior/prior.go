@@ -31,6 +31,9 @@ type Block struct {
 	Mean       []float64   `json:"mean"`
 	Covariance [][]float64 `json:"covariance"`
 	Inflation  []float64   `json:"inflation"`
+	// Sampling is the covariance of the external estimate, if one source gave all
+	// of it. Unlike Covariance, it is the same however the source is borrowed from.
+	Sampling [][]float64 `json:"sampling,omitempty"`
 }
 
 func newBlock(size int) Block {
@@ -136,6 +139,12 @@ func (p *Plan) add(m *model.Model, offers []Offer, place invalid.Place) error {
 			return o.Source.Errorf("the model of %s has several sources, and %s has no confounder of its own in it; use `models` to give each model one source", m.Name, o.From)
 		}
 		block.borrow(o, indexes, parameters)
+		if taken == m.Size() && !shared && !o.typed {
+			whole, all := newBlock(m.Size()), *o
+			all.Source.Borrow = analysis.BorrowAll
+			whole.borrow(&all, indexes, parameters)
+			block.Sampling = whole.Covariance
+		}
 		if names = append(names, o.From); taken > 0 {
 			p.Sources = append(p.Sources, result.Prior{Model: m.Name, Source: o.From, Borrow: o.Source.Borrow, Inflation: o.Source.Inflation, Firth: o.Firth})
 		}
@@ -242,4 +251,27 @@ func sameTerm(a, b string) bool {
 		return slices.Sorted(strings.SplitSeq(strings.ToLower(strings.ReplaceAll(term, " ", "")), ":"))
 	}
 	return slices.Equal(parts(a), parts(b))
+}
+
+// fixedSpread is the share of its prior standard deviation that a fixed
+// parameter keeps. That moves no effect visibly, and needs no second sampler.
+const fixedSpread = 1e-4
+
+// Given returns the prior conditional on one parameter having a value.
+func (p *Prior) Given(parameter int, value float64) *Prior {
+	given := &Prior{Blocks: slices.Clone(p.Blocks)}
+	at := 0
+	for ; parameter >= len(p.Blocks[at].Mean); at++ {
+		parameter -= len(p.Blocks[at].Mean)
+	}
+	old, b := p.Blocks[at], newBlock(len(p.Blocks[at].Mean))
+	with, variance := old.Covariance[parameter], old.Covariance[parameter][parameter]
+	for i := range b.Mean {
+		b.Mean[i] = old.Mean[i] + old.Inflation[i]/old.Inflation[parameter]*with[i]/variance*(value-old.Mean[parameter])
+		for j := range b.Mean {
+			b.Covariance[i][j] = old.Covariance[i][j] - (1-fixedSpread*fixedSpread)*(with[i]*with[j])/variance
+		}
+	}
+	given.Blocks[at] = Block{Mean: b.Mean, Covariance: b.Covariance, Inflation: old.Inflation}
+	return given
 }

@@ -14,21 +14,17 @@ func Summary(r *result.Result) string {
 	var text strings.Builder
 	text.WriteString(Wrap("", question(r.Contrast)) + "\n")
 
-	rows := [][]string{{"Effect", "Scale", "Mean", "95% interval", "MC error", "Means compared"}}
-	for _, e := range r.Effects {
-		compared := ""
-		if e.First != nil {
-			compared = Figure(e.First.Mean, e.First.SD) + " vs " + Figure(e.Second.Mean, e.Second.SD)
-		}
-		rows = append(rows, []string{e.Name, scaleOf(e), Figure(e.Mean, e.SD), interval(e.Interval), significant(float64(e.MCSE), 1), compared})
-	}
-	text.WriteString(Grid("llrrrr", rows) + "\n")
+	text.WriteString(Grid("llrrrrr", effectRows(r.Effects)) + "\n")
 	for _, line := range glossary(r.Effects) {
 		text.WriteString(Wrap("  ", line))
 	}
 
+	if hasNaive(r.Effects) {
+		text.WriteString(Wrap("  ", "Naive: the estimate that ignores "+and(r.Contrast.Unmeasured)+"."))
+	}
+
 	if len(r.Contrast.Unmeasured) > 0 {
-		rows = [][]string{{"Confounder's coefficient", "Posterior", "95% interval", "Prior", "Prior SD"}}
+		rows := [][]string{{"Confounder's coefficient", "Posterior", "95% interval", "Prior", "Prior SD"}}
 		for _, p := range r.Parameters {
 			if p.Bias && !slices.Contains(r.Contrast.Unmeasured, p.Model) {
 				rows = append(rows, []string{parameterName(p), Figure(p.Mean, p.SD), interval(p.Interval), Figure(p.PriorMean, p.PriorSD), Figure(p.PriorSD, 0)})
@@ -41,6 +37,7 @@ func Summary(r *result.Result) string {
 	text.WriteString(Wrap("Rows     ", rowsUsed(r)))
 	text.WriteString(Wrap("Priors   ", priorsUsed(r.Priors)))
 	text.WriteString(Wrap("Sampler  ", samplerVerdict(r.Diagnostics)))
+	text.WriteString(Wrap("Checks   ", strings.Join(checkVerdicts(r), " ")))
 	text.WriteString(Wrap("Run      ", fmt.Sprintf("%s, seed %d, effects by %s, %s s.", r.Run, r.Seed, methodName(r.Method), fixed(r.Timing.Total, 2))))
 	if len(r.Warnings) > 0 {
 		text.WriteString("\n")
@@ -49,6 +46,61 @@ func Summary(r *result.Result) string {
 		text.WriteString(Wrap("Warning  ", w.Message))
 	}
 	return Plain(text.String())
+}
+
+// effectRows has a header, and leaves out the naive column if it would be empty.
+func effectRows(effects []result.Effect) [][]string {
+	rows := [][]string{{"Effect", "Scale", "Mean", "95% interval", "MC error", "Means compared", "Naive"}}
+	for _, e := range effects {
+		compared, naive := "", ""
+		if e.First != nil {
+			compared = Figure(e.First.Mean, e.First.SD) + " vs " + Figure(e.Second.Mean, e.Second.SD)
+		}
+		if e.Naive != nil {
+			naive = Figure(*e.Naive, e.SD)
+		}
+		rows = append(rows, []string{e.Name, scaleOf(e), Figure(e.Mean, e.SD), interval(e.Interval), significant(float64(e.MCSE), 1), compared, naive})
+	}
+	if !hasNaive(effects) {
+		for i := range rows {
+			rows[i] = rows[i][:6]
+		}
+	}
+	return rows
+}
+
+func hasNaive(effects []result.Effect) bool {
+	return slices.ContainsFunc(effects, func(e result.Effect) bool { return e.Naive != nil })
+}
+
+func hasWarning(r *result.Result, codes ...string) bool {
+	return slices.ContainsFunc(r.Warnings, func(w result.Warning) bool { return slices.Contains(codes, w.Code) })
+}
+
+// checkVerdicts sums up each check of the models in a sentence.
+func checkVerdicts(r *result.Result) []string {
+	verdict := func(passed, failed string, codes ...string) string {
+		if hasWarning(r, codes...) {
+			return failed
+		}
+		return passed
+	}
+	var verdicts []string
+	if t := r.Checks.Transportability; t != nil {
+		verdicts = append(verdicts, verdict("The tables agree", "The tables DISAGREE", "transportability")+" on the measured variables (p "+pValue(t.P)+").")
+	} else if len(r.Contrast.Unmeasured) > 0 {
+		verdicts = append(verdicts, "Transportability cannot be tested without a whole model's covariance.")
+	}
+	return append(verdicts,
+		verdict("No gap in overlap was found.", "Overlap is POOR.", "overlap", "external_overlap"),
+		verdict("The models reproduce the observed means.", "The models MISS some observed means.", "fit"))
+}
+
+func pValue(p float64) string {
+	if p < 1e-4 {
+		return "< 0.0001"
+	}
+	return "= " + significant(p, 2)
 }
 
 func parameterName(p result.Parameter) string {

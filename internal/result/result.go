@@ -27,6 +27,7 @@ type Result struct {
 	Effects     []Effect    `json:"effects"`
 	Parameters  []Parameter `json:"parameters"`
 	Diagnostics Diagnostics `json:"diagnostics"`
+	Checks      Checks      `json:"checks"`
 	Timing      Timing      `json:"timing"`
 	Warnings    []Warning   `json:"warnings"`
 }
@@ -111,6 +112,8 @@ type Effect struct {
 	Description string `json:"description"`
 	Subgroup    string `json:"subgroup,omitempty"`
 	Posterior
+	// Naive is the maximum likelihood estimate that ignores the unmeasured variables, if there are any.
+	Naive *float64 `json:"naive,omitempty"`
 	// First and Second are the counterfactual means compared, if there are just two.
 	First  *Mean `json:"first,omitempty"`
 	Second *Mean `json:"second,omitempty"`
@@ -159,11 +162,56 @@ type Diagnostics struct {
 	QuadratureNodes int `json:"quadrature_nodes,omitempty"`
 }
 
+// Checks holds the evidence on whether the models and priors suit the main table.
+type Checks struct {
+	// Transportability is absent if no source gave a whole model with its covariance.
+	Transportability *Transportability `json:"transportability,omitempty"`
+	Overlap          []Gap             `json:"overlap"`
+	Fit              []Calibration     `json:"fit"`
+}
+
+// Transportability tests whether the two tables agree on the law of the measured variables.
+type Transportability struct {
+	Agreement
+	Models []Agreement `json:"models"`
+}
+
+// Agreement is a chi-squared test, of one model or of all.
+type Agreement struct {
+	Model     string  `json:"model,omitempty"`
+	Statistic float64 `json:"statistic"`
+	DF        int     `json:"df"`
+	P         float64 `json:"p"`
+}
+
+// Gap says that Count of the Rows in a Stratum have a Variable at a Level, which is too few.
+type Gap struct {
+	Variable string `json:"variable"`
+	Level    string `json:"level"`
+	Stratum  string `json:"stratum"`
+	Rows     int64  `json:"rows"`
+	Count    int64  `json:"count"`
+}
+
+// Calibration compares the mean of a response, or the share of one of its levels, with the models' prediction.
+type Calibration struct {
+	Response string `json:"response"`
+	Level    string `json:"level,omitempty"`
+	// Among is a level of the exposure, or empty for everybody.
+	Among     string  `json:"among,omitempty"`
+	Rows      int64   `json:"rows"`
+	Observed  float64 `json:"observed"`
+	Predicted Number  `json:"predicted"`
+	// SE is the standard error of Observed.
+	SE float64 `json:"se"`
+}
+
 // Timing is in wall seconds.
 type Timing struct {
 	Load     float64 `json:"load"`
 	Sampling float64 `json:"sampling"`
 	Effects  float64 `json:"effects"`
+	Checks   float64 `json:"checks"`
 	Total    float64 `json:"total"`
 }
 

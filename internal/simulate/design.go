@@ -72,14 +72,38 @@ type Scenario struct {
 	Confounding float64
 }
 
+// The log odds of u, m and y. z is the covariates' part.
+func (c Scenario) confounder(a float64) float64 { return -0.4 + 1.5*a*indicator(c.ExposureInduced) }
+
+func (c Scenario) mediator(z, a, u float64) float64 { return -1.5 + z + 0.7*a + c.Confounding*u }
+
+func (c Scenario) outcome(z, a, u, m float64) float64 {
+	return -2 + z + a + 0.8*m + a*m*indicator(c.Interaction) + c.Confounding*u
+}
+
 // downstream draws a, u, m and y, given the covariates' part in the exposure's
 // predictor and in the mediator's and outcome's.
-func (c Scenario) downstream(s *random.Stream, toExposure, toResponses float64, row []float64) {
+func (c Scenario) downstream(s *random.Stream, toExposure, z float64, row []float64) {
 	a := flip(s, -0.2+toExposure)
-	u := flip(s, -0.4+1.5*a*indicator(c.ExposureInduced))
-	m := flip(s, -1.5+toResponses+0.7*a+c.Confounding*u)
-	y := flip(s, -2+toResponses+a+0.8*m+a*m*indicator(c.Interaction)+c.Confounding*u)
-	row[0], row[1], row[2], row[3] = a, u, m, y
+	u := flip(s, c.confounder(a))
+	m := flip(s, c.mediator(z, a, u))
+	row[0], row[1], row[2], row[3] = a, u, m, flip(s, c.outcome(z, a, u, m))
+}
+
+// DirectEffect is the true rNDE in the Paper design.
+func (c Scenario) DirectEffect() (effect float64) {
+	over := func(logOdds float64, f func(x float64) float64) float64 {
+		return vec.Expit(logOdds)*f(1) + vec.Expit(-logOdds)*f(0)
+	}
+	for _, z := range []float64{0, 0.2, 0.3, 0.5} { // 0.3·z1 + 0.2·z2, each with probability ¼
+		mean := func(a, m float64) float64 {
+			return over(c.confounder(a), func(u float64) float64 { return vec.Expit(c.outcome(z, a, u, m)) })
+		}
+		effect += over(c.confounder(0), func(u float64) float64 {
+			return over(c.mediator(z, 0, u), func(m float64) float64 { return mean(1, m) - mean(0, m) })
+		}) / 4
+	}
+	return effect
 }
 
 func (c Scenario) design(name string, covariates []string) Design {

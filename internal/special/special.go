@@ -152,3 +152,19 @@ func DigammaRise(x, n float64) float64 {
 	}
 	return Log1p(n/x) - (digammaTail(x+n) - digammaTail(x))
 }
+
+// ChiSquaredTail is the probability that a chi-squared variable exceeds x, by
+// the finite series that whole degrees of freedom have.
+func ChiSquaredTail(x float64, df int) float64 {
+	if !(x > 0) {
+		return 1
+	}
+	var tail float64
+	if df%2 == 1 {
+		tail = 2 * vec.Exp(LogNormalCDF(-math.Sqrt(x)))
+	}
+	for k := float64(df)/2 - 1; k > -0.5; k-- {
+		tail += vec.Exp(k*vec.Log(x/2) - x/2 - LogGamma(k+1))
+	}
+	return min(1, tail)
+}

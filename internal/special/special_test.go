@@ -3,6 +3,8 @@ package special
 import (
 	"math"
 	"testing"
+
+	"gonum.org/v1/gonum/stat/distuv"
 )
 
 func near(t *testing.T, name string, x, got, want, tolerance float64) {
@@ -63,6 +65,14 @@ func TestNormalRuleGivesTheMoments(t *testing.T) {
 				got += weights[i] * math.Pow(x, power)
 			}
 			near(t, "moment with nodes", float64(n), got, want, 1e-12)
+		}
+	}
+}
+
+func TestChiSquaredTailMatchesGonum(t *testing.T) {
+	for _, df := range []int{1, 2, 3, 10, 33, 400} {
+		for _, x := range []float64{0.01, 1, 9, 60, 450} {
+			near(t, "ChiSquaredTail", x, ChiSquaredTail(x, df), distuv.ChiSquared{K: float64(df)}.Survival(x), 1e-11)
 		}
 	}
 }

@@ -70,6 +70,7 @@ type Manifest struct {
 	Model  model.Spec    `json:"model"`
 	Prior  *prior.Prior  `json:"prior"`
 	Ranges []model.Range `json:"ranges"`
+	Spans  []prior.Span  `json:"spans"`
 	Shards []Shard       `json:"shards"`
 
 	Tables   []result.Table  `json:"tables"`

@@ -441,7 +441,7 @@ func (x *Run) GetResult() *Result {
 // Progress says how much of a phase is done.
 type Progress struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// "load", "mode", "warmup", "sampling" or "effects".
+	// "load", "mode", "warmup", "sampling", "effects" or "checks".
 	Phase string `protobuf:"bytes,1,opt,name=phase,proto3" json:"phase,omitempty"`
 	// Iterations or draws so far.
 	Done int64 `protobuf:"varint,2,opt,name=done,proto3" json:"done,omitempty"`

@@ -55,7 +55,9 @@ type Result struct {
 	// What a reader of the result should know.
 	Warnings []*Warning `protobuf:"bytes,15,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// All of this, as `bdf fit --json` prints it.
-	Json          string `protobuf:"bytes,16,opt,name=json,proto3" json:"json,omitempty"`
+	Json string `protobuf:"bytes,16,opt,name=json,proto3" json:"json,omitempty"`
+	// Whether the models and priors suit the main table.
+	Checks        *Checks `protobuf:"bytes,17,opt,name=checks,proto3" json:"checks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -200,6 +202,13 @@ func (x *Result) GetJson() string {
 		return x.Json
 	}
 	return ""
+}
+
+func (x *Result) GetChecks() *Checks {
+	if x != nil {
+		return x.Checks
+	}
+	return nil
 }
 
 // Contrast says what is compared.
@@ -498,7 +507,9 @@ type Effect struct {
 	// The first of the two means compared, if there are just two.
 	First *Mean `protobuf:"bytes,14,opt,name=first,proto3" json:"first,omitempty"`
 	// The second.
-	Second        *Mean `protobuf:"bytes,15,opt,name=second,proto3" json:"second,omitempty"`
+	Second *Mean `protobuf:"bytes,15,opt,name=second,proto3" json:"second,omitempty"`
+	// The maximum likelihood estimate that ignores the unmeasured variables, if there are any.
+	Naive         *float64 `protobuf:"fixed64,16,opt,name=naive,proto3,oneof" json:"naive,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -636,6 +647,13 @@ func (x *Effect) GetSecond() *Mean {
 		return x.Second
 	}
 	return nil
+}
+
+func (x *Effect) GetNaive() float64 {
+	if x != nil && x.Naive != nil {
+		return *x.Naive
+	}
+	return 0
 }
 
 // Mean is the posterior of the outcome's mean in one world.
@@ -1046,6 +1064,398 @@ func (x *Diagnostics) GetQuadratureNodes() int32 {
 	return 0
 }
 
+// Checks holds the evidence on whether the models and priors suit the main table.
+type Checks struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent if no source gave a whole model with its covariance.
+	Transportability *Transportability `protobuf:"bytes,1,opt,name=transportability,proto3" json:"transportability,omitempty"`
+	// Where a level of the exposure or a mediator is absent or rare.
+	Overlap []*Gap `protobuf:"bytes,2,rep,name=overlap,proto3" json:"overlap,omitempty"`
+	// Observed against predicted means.
+	Fit           []*Calibration `protobuf:"bytes,3,rep,name=fit,proto3" json:"fit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Checks) Reset() {
+	*x = Checks{}
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Checks) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Checks) ProtoMessage() {}
+
+func (x *Checks) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Checks.ProtoReflect.Descriptor instead.
+func (*Checks) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Checks) GetTransportability() *Transportability {
+	if x != nil {
+		return x.Transportability
+	}
+	return nil
+}
+
+func (x *Checks) GetOverlap() []*Gap {
+	if x != nil {
+		return x.Overlap
+	}
+	return nil
+}
+
+func (x *Checks) GetFit() []*Calibration {
+	if x != nil {
+		return x.Fit
+	}
+	return nil
+}
+
+// Transportability tests whether the two tables agree on the law of the measured variables.
+type Transportability struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The chi-squared statistic over all models.
+	Statistic float64 `protobuf:"fixed64,1,opt,name=statistic,proto3" json:"statistic,omitempty"`
+	// Its degrees of freedom.
+	Df int32 `protobuf:"varint,2,opt,name=df,proto3" json:"df,omitempty"`
+	// Its p-value.
+	P float64 `protobuf:"fixed64,3,opt,name=p,proto3" json:"p,omitempty"`
+	// The same test of each model.
+	Models        []*Agreement `protobuf:"bytes,4,rep,name=models,proto3" json:"models,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Transportability) Reset() {
+	*x = Transportability{}
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Transportability) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Transportability) ProtoMessage() {}
+
+func (x *Transportability) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Transportability.ProtoReflect.Descriptor instead.
+func (*Transportability) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Transportability) GetStatistic() float64 {
+	if x != nil {
+		return x.Statistic
+	}
+	return 0
+}
+
+func (x *Transportability) GetDf() int32 {
+	if x != nil {
+		return x.Df
+	}
+	return 0
+}
+
+func (x *Transportability) GetP() float64 {
+	if x != nil {
+		return x.P
+	}
+	return 0
+}
+
+func (x *Transportability) GetModels() []*Agreement {
+	if x != nil {
+		return x.Models
+	}
+	return nil
+}
+
+// Agreement is the test of one model.
+type Agreement struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The model's response.
+	Model string `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
+	// The chi-squared statistic.
+	Statistic float64 `protobuf:"fixed64,2,opt,name=statistic,proto3" json:"statistic,omitempty"`
+	// Its degrees of freedom.
+	Df int32 `protobuf:"varint,3,opt,name=df,proto3" json:"df,omitempty"`
+	// Its p-value.
+	P             float64 `protobuf:"fixed64,4,opt,name=p,proto3" json:"p,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Agreement) Reset() {
+	*x = Agreement{}
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Agreement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Agreement) ProtoMessage() {}
+
+func (x *Agreement) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Agreement.ProtoReflect.Descriptor instead.
+func (*Agreement) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Agreement) GetModel() string {
+	if x != nil {
+		return x.Model
+	}
+	return ""
+}
+
+func (x *Agreement) GetStatistic() float64 {
+	if x != nil {
+		return x.Statistic
+	}
+	return 0
+}
+
+func (x *Agreement) GetDf() int32 {
+	if x != nil {
+		return x.Df
+	}
+	return 0
+}
+
+func (x *Agreement) GetP() float64 {
+	if x != nil {
+		return x.P
+	}
+	return 0
+}
+
+// Gap is a stratum in which a level is absent or rare.
+type Gap struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The exposure or mediator.
+	Variable string `protobuf:"bytes,1,opt,name=variable,proto3" json:"variable,omitempty"`
+	// Its level.
+	Level string `protobuf:"bytes,2,opt,name=level,proto3" json:"level,omitempty"`
+	// The covariate values.
+	Stratum string `protobuf:"bytes,3,opt,name=stratum,proto3" json:"stratum,omitempty"`
+	// The rows in the stratum.
+	Rows int64 `protobuf:"varint,4,opt,name=rows,proto3" json:"rows,omitempty"`
+	// Those of them with the level.
+	Count         int64 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Gap) Reset() {
+	*x = Gap{}
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Gap) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Gap) ProtoMessage() {}
+
+func (x *Gap) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Gap.ProtoReflect.Descriptor instead.
+func (*Gap) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Gap) GetVariable() string {
+	if x != nil {
+		return x.Variable
+	}
+	return ""
+}
+
+func (x *Gap) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
+}
+
+func (x *Gap) GetStratum() string {
+	if x != nil {
+		return x.Stratum
+	}
+	return ""
+}
+
+func (x *Gap) GetRows() int64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Gap) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+// Calibration compares the mean of a response, or the share of one of its levels, with the models' prediction.
+type Calibration struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The response.
+	Response string `protobuf:"bytes,1,opt,name=response,proto3" json:"response,omitempty"`
+	// Its level, if it has levels.
+	Level string `protobuf:"bytes,2,opt,name=level,proto3" json:"level,omitempty"`
+	// A level of the exposure, or empty for everybody.
+	Among string `protobuf:"bytes,3,opt,name=among,proto3" json:"among,omitempty"`
+	// The rows compared.
+	Rows int64 `protobuf:"varint,4,opt,name=rows,proto3" json:"rows,omitempty"`
+	// Their mean.
+	Observed float64 `protobuf:"fixed64,5,opt,name=observed,proto3" json:"observed,omitempty"`
+	// The mean under the natural course, at the posterior mean of the parameters.
+	Predicted *float64 `protobuf:"fixed64,6,opt,name=predicted,proto3,oneof" json:"predicted,omitempty"`
+	// The standard error of the observed mean.
+	Se            float64 `protobuf:"fixed64,7,opt,name=se,proto3" json:"se,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Calibration) Reset() {
+	*x = Calibration{}
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Calibration) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Calibration) ProtoMessage() {}
+
+func (x *Calibration) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Calibration.ProtoReflect.Descriptor instead.
+func (*Calibration) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Calibration) GetResponse() string {
+	if x != nil {
+		return x.Response
+	}
+	return ""
+}
+
+func (x *Calibration) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
+}
+
+func (x *Calibration) GetAmong() string {
+	if x != nil {
+		return x.Among
+	}
+	return ""
+}
+
+func (x *Calibration) GetRows() int64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Calibration) GetObserved() float64 {
+	if x != nil {
+		return x.Observed
+	}
+	return 0
+}
+
+func (x *Calibration) GetPredicted() float64 {
+	if x != nil && x.Predicted != nil {
+		return *x.Predicted
+	}
+	return 0
+}
+
+func (x *Calibration) GetSe() float64 {
+	if x != nil {
+		return x.Se
+	}
+	return 0
+}
+
 // Timing is in wall seconds, for the attempt that finished the run.
 type Timing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1056,14 +1466,16 @@ type Timing struct {
 	// The g-formula.
 	Effects float64 `protobuf:"fixed64,3,opt,name=effects,proto3" json:"effects,omitempty"`
 	// Everything but the wait in the queue.
-	Total         float64 `protobuf:"fixed64,4,opt,name=total,proto3" json:"total,omitempty"`
+	Total float64 `protobuf:"fixed64,4,opt,name=total,proto3" json:"total,omitempty"`
+	// The naive estimates and the checks.
+	Checks        float64 `protobuf:"fixed64,5,opt,name=checks,proto3" json:"checks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1075,7 +1487,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1088,7 +1500,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Timing) GetLoad() float64 {
@@ -1119,6 +1531,13 @@ func (x *Timing) GetTotal() float64 {
 	return 0
 }
 
+func (x *Timing) GetChecks() float64 {
+	if x != nil {
+		return x.Checks
+	}
+	return 0
+}
+
 // Warning is something that a reader of the result should know.
 type Warning struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1132,7 +1551,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1144,7 +1563,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1157,7 +1576,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Warning) GetCode() string {
@@ -1178,7 +1597,7 @@ var File_bdf_v1_result_proto protoreflect.FileDescriptor
 
 const file_bdf_v1_result_proto_rawDesc = "" +
 	"\n" +
-	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xa1\x04\n" +
+	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xc9\x04\n" +
 	"\x06Result\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x12\n" +
@@ -1198,7 +1617,8 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\vdiagnostics\x18\r \x01(\v2\x13.bdf.v1.DiagnosticsR\vdiagnostics\x12&\n" +
 	"\x06timing\x18\x0e \x01(\v2\x0e.bdf.v1.TimingR\x06timing\x12+\n" +
 	"\bwarnings\x18\x0f \x03(\v2\x0f.bdf.v1.WarningR\bwarnings\x12\x12\n" +
-	"\x04json\x18\x10 \x01(\tR\x04json\"\xc8\x01\n" +
+	"\x04json\x18\x10 \x01(\tR\x04json\x12&\n" +
+	"\x06checks\x18\x11 \x01(\v2\x0e.bdf.v1.ChecksR\x06checks\"\xc8\x01\n" +
 	"\bContrast\x12\x1a\n" +
 	"\bexposure\x18\x01 \x01(\tR\bexposure\x12\x18\n" +
 	"\atreated\x18\x02 \x01(\tR\atreated\x12\x18\n" +
@@ -1223,7 +1643,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x16\n" +
 	"\x06borrow\x18\x03 \x01(\tR\x06borrow\x12\x1c\n" +
 	"\tinflation\x18\x04 \x01(\x01R\tinflation\x12\x14\n" +
-	"\x05firth\x18\x05 \x01(\bR\x05firth\"\xbc\x03\n" +
+	"\x05firth\x18\x05 \x01(\bR\x05firth\"\xe1\x03\n" +
 	"\x06Effect\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\tR\x04type\x12\x14\n" +
@@ -1240,11 +1660,13 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\bess_tail\x18\f \x01(\x01H\x02R\aessTail\x88\x01\x01\x12\x17\n" +
 	"\x04rhat\x18\r \x01(\x01H\x03R\x04rhat\x88\x01\x01\x12\"\n" +
 	"\x05first\x18\x0e \x01(\v2\f.bdf.v1.MeanR\x05first\x12$\n" +
-	"\x06second\x18\x0f \x01(\v2\f.bdf.v1.MeanR\x06secondB\a\n" +
+	"\x06second\x18\x0f \x01(\v2\f.bdf.v1.MeanR\x06second\x12\x19\n" +
+	"\x05naive\x18\x10 \x01(\x01H\x04R\x05naive\x88\x01\x01B\a\n" +
 	"\x05_mcseB\v\n" +
 	"\t_ess_bulkB\v\n" +
 	"\t_ess_tailB\a\n" +
-	"\x05_rhat\"l\n" +
+	"\x05_rhatB\b\n" +
+	"\x06_naive\"l\n" +
 	"\x04Mean\x12\x14\n" +
 	"\x05world\x18\x01 \x01(\tR\x05world\x12\x12\n" +
 	"\x04mean\x18\x02 \x01(\x01R\x04mean\x12\x0e\n" +
@@ -1292,12 +1714,43 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x10quadrature_nodes\x18\x0e \x01(\x05R\x0fquadratureNodesB\v\n" +
 	"\t_max_rhatB\x0f\n" +
 	"\r_min_ess_bulkB\x0f\n" +
-	"\r_min_ess_tail\"h\n" +
+	"\r_min_ess_tail\"\x9c\x01\n" +
+	"\x06Checks\x12D\n" +
+	"\x10transportability\x18\x01 \x01(\v2\x18.bdf.v1.TransportabilityR\x10transportability\x12%\n" +
+	"\aoverlap\x18\x02 \x03(\v2\v.bdf.v1.GapR\aoverlap\x12%\n" +
+	"\x03fit\x18\x03 \x03(\v2\x13.bdf.v1.CalibrationR\x03fit\"y\n" +
+	"\x10Transportability\x12\x1c\n" +
+	"\tstatistic\x18\x01 \x01(\x01R\tstatistic\x12\x0e\n" +
+	"\x02df\x18\x02 \x01(\x05R\x02df\x12\f\n" +
+	"\x01p\x18\x03 \x01(\x01R\x01p\x12)\n" +
+	"\x06models\x18\x04 \x03(\v2\x11.bdf.v1.AgreementR\x06models\"]\n" +
+	"\tAgreement\x12\x14\n" +
+	"\x05model\x18\x01 \x01(\tR\x05model\x12\x1c\n" +
+	"\tstatistic\x18\x02 \x01(\x01R\tstatistic\x12\x0e\n" +
+	"\x02df\x18\x03 \x01(\x05R\x02df\x12\f\n" +
+	"\x01p\x18\x04 \x01(\x01R\x01p\"{\n" +
+	"\x03Gap\x12\x1a\n" +
+	"\bvariable\x18\x01 \x01(\tR\bvariable\x12\x14\n" +
+	"\x05level\x18\x02 \x01(\tR\x05level\x12\x18\n" +
+	"\astratum\x18\x03 \x01(\tR\astratum\x12\x12\n" +
+	"\x04rows\x18\x04 \x01(\x03R\x04rows\x12\x14\n" +
+	"\x05count\x18\x05 \x01(\x03R\x05count\"\xc6\x01\n" +
+	"\vCalibration\x12\x1a\n" +
+	"\bresponse\x18\x01 \x01(\tR\bresponse\x12\x14\n" +
+	"\x05level\x18\x02 \x01(\tR\x05level\x12\x14\n" +
+	"\x05among\x18\x03 \x01(\tR\x05among\x12\x12\n" +
+	"\x04rows\x18\x04 \x01(\x03R\x04rows\x12\x1a\n" +
+	"\bobserved\x18\x05 \x01(\x01R\bobserved\x12!\n" +
+	"\tpredicted\x18\x06 \x01(\x01H\x00R\tpredicted\x88\x01\x01\x12\x0e\n" +
+	"\x02se\x18\a \x01(\x01R\x02seB\f\n" +
+	"\n" +
+	"_predicted\"\x80\x01\n" +
 	"\x06Timing\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\x01R\x04load\x12\x1a\n" +
 	"\bsampling\x18\x02 \x01(\x01R\bsampling\x12\x18\n" +
 	"\aeffects\x18\x03 \x01(\x01R\aeffects\x12\x14\n" +
-	"\x05total\x18\x04 \x01(\x01R\x05total\"7\n" +
+	"\x05total\x18\x04 \x01(\x01R\x05total\x12\x16\n" +
+	"\x06checks\x18\x05 \x01(\x01R\x06checks\"7\n" +
 	"\aWarning\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessageB,Z*github.com/bdfusion/bdf/proto/bdf/v1;bdfv1b\x06proto3"
@@ -1314,19 +1767,24 @@ func file_bdf_v1_result_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_result_proto_rawDescData
 }
 
-var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_bdf_v1_result_proto_goTypes = []any{
-	(*Result)(nil),      // 0: bdf.v1.Result
-	(*Contrast)(nil),    // 1: bdf.v1.Contrast
-	(*Table)(nil),       // 2: bdf.v1.Table
-	(*Prior)(nil),       // 3: bdf.v1.Prior
-	(*Effect)(nil),      // 4: bdf.v1.Effect
-	(*Mean)(nil),        // 5: bdf.v1.Mean
-	(*Parameter)(nil),   // 6: bdf.v1.Parameter
-	(*Diagnostics)(nil), // 7: bdf.v1.Diagnostics
-	(*Timing)(nil),      // 8: bdf.v1.Timing
-	(*Warning)(nil),     // 9: bdf.v1.Warning
-	nil,                 // 10: bdf.v1.Table.MissingEntry
+	(*Result)(nil),           // 0: bdf.v1.Result
+	(*Contrast)(nil),         // 1: bdf.v1.Contrast
+	(*Table)(nil),            // 2: bdf.v1.Table
+	(*Prior)(nil),            // 3: bdf.v1.Prior
+	(*Effect)(nil),           // 4: bdf.v1.Effect
+	(*Mean)(nil),             // 5: bdf.v1.Mean
+	(*Parameter)(nil),        // 6: bdf.v1.Parameter
+	(*Diagnostics)(nil),      // 7: bdf.v1.Diagnostics
+	(*Checks)(nil),           // 8: bdf.v1.Checks
+	(*Transportability)(nil), // 9: bdf.v1.Transportability
+	(*Agreement)(nil),        // 10: bdf.v1.Agreement
+	(*Gap)(nil),              // 11: bdf.v1.Gap
+	(*Calibration)(nil),      // 12: bdf.v1.Calibration
+	(*Timing)(nil),           // 13: bdf.v1.Timing
+	(*Warning)(nil),          // 14: bdf.v1.Warning
+	nil,                      // 15: bdf.v1.Table.MissingEntry
 }
 var file_bdf_v1_result_proto_depIdxs = []int32{
 	1,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
@@ -1335,16 +1793,21 @@ var file_bdf_v1_result_proto_depIdxs = []int32{
 	4,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
 	6,  // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
 	7,  // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
-	8,  // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
-	9,  // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
-	10, // 8: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
-	5,  // 9: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
-	5,  // 10: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	13, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
+	14, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
+	8,  // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
+	15, // 9: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
+	5,  // 10: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
+	5,  // 11: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
+	9,  // 12: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
+	11, // 13: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
+	12, // 14: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
+	10, // 15: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_result_proto_init() }
@@ -1355,13 +1818,14 @@ func file_bdf_v1_result_proto_init() {
 	file_bdf_v1_result_proto_msgTypes[4].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[6].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[7].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[12].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_result_proto_rawDesc), len(file_bdf_v1_result_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,222 @@
+package checks
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/table"
+)
+
+const (
+	// A variable with more values than this is cut into as many equal stretches.
+	fewValues = 12
+	// Discrete covariates are also crossed, while that makes at most this many strata.
+	maxStrata = 4096
+
+	// A level is rare in a stratum if it has under rareShare of its rows, and
+	// under a fifth of what the whole table would lead one to expect. That must
+	// be at least leastExpected, or chance alone would explain it.
+	rareShare     = 0.01
+	leastExpected = 10
+	maxGaps       = 20
+)
+
+// classes sorts a variable's values into a few.
+type classes struct {
+	variable int
+	names    []string
+	// values lists them, or is nil if the classes are stretches of the given width.
+	values       []float64
+	least, width float64
+}
+
+func (s Subject) classesOf(v int) classes {
+	r, name := s.Ranges[v], s.System.Variables[v].Name
+	c := classes{variable: v, least: r.Min, width: (r.Max - r.Min) / fewValues}
+	if r.Values != nil && (len(r.Values) <= fewValues || s.System.Variables[v].Factor) {
+		c.values = r.Values
+		for _, x := range r.Values {
+			c.names = append(c.names, name+" = "+s.System.Spell(v, x))
+		}
+		return c
+	}
+	for k := range fewValues {
+		c.names = append(c.names, fmt.Sprintf("%s from %.4g to %.4g", name, r.Min+float64(k)*c.width, r.Min+float64(k+1)*c.width))
+	}
+	return c
+}
+
+// classify returns each pattern's class.
+func (c classes) classify(shard *table.Frame, dst []int32) []int32 {
+	dst = dst[:0]
+	for _, x := range shard.Columns[c.variable] {
+		k := 0
+		if c.values == nil {
+			k = int((x - c.least) / c.width)
+		}
+		for k < len(c.values) && c.values[k] < x {
+			k++
+		}
+		dst = append(dst, int32(min(k, len(c.names)-1)))
+	}
+	return dst
+}
+
+// crossing counts a treatment's levels within the joint classes of some covariates.
+type crossing struct {
+	treatment  int
+	covariates []int
+	counts     []float64 // by stratum, then level
+}
+
+// overlap looks for gaps in the main table, and for rows outside the external one.
+type overlap struct {
+	Subject
+	classes   []classes
+	crossings []crossing
+	spans     []prior.Span
+	outside   []float64
+	classOf   [][]int32 // by variable, for the current shard
+}
+
+func (s Subject) newOverlap() *overlap {
+	o := &overlap{Subject: s, classOf: make([][]int32, s.System.Measured)}
+	for v := range s.System.Measured {
+		o.classes = append(o.classes, s.classesOf(v))
+	}
+	for _, t := range s.treatments() {
+		if o.classes[t].values == nil {
+			continue
+		}
+		var discrete []int
+		for v := range s.System.Measured {
+			if !o.precedes(v, t) {
+				continue
+			}
+			if o.cross(t, v); o.classes[v].values != nil {
+				discrete = append(discrete, v)
+			}
+		}
+		if len(discrete) > 1 {
+			o.cross(t, discrete...)
+		}
+	}
+	for _, span := range s.Spans {
+		if v := s.System.Variable(span.Variable); v >= 0 && v < s.System.Measured && s.System.ModelOf(v) == nil {
+			o.spans, o.outside = append(o.spans, span), append(o.outside, 0)
+		}
+	}
+	return o
+}
+
+// precedes reports whether v is a covariate or an earlier variable for a treatment.
+func (o *overlap) precedes(v, treatment int) bool {
+	position := gformula.Position(o.System, v)
+	if position < -1 { // no model uses it
+		return false
+	}
+	return v != treatment && (position < gformula.Position(o.System, treatment) || o.System.ModelOf(v) == nil && !slices.Contains(o.treatments(), v))
+}
+
+func (o *overlap) cross(treatment int, covariates ...int) {
+	strata := 1
+	for _, v := range covariates {
+		if strata *= len(o.classes[v].names); strata > maxStrata {
+			return
+		}
+	}
+	o.crossings = append(o.crossings, crossing{treatment, covariates, make([]float64, strata*len(o.classes[treatment].names))})
+}
+
+func (o *overlap) add(shard *table.Frame) {
+	for v, c := range o.classes {
+		o.classOf[v] = c.classify(shard, o.classOf[v])
+	}
+	cells := make([]int32, shard.Len())
+	for _, c := range o.crossings {
+		clear(cells)
+		for _, v := range append(slices.Clone(c.covariates), c.treatment) {
+			size := int32(len(o.classes[v].names))
+			for i, class := range o.classOf[v] {
+				cells[i] = cells[i]*size + class
+			}
+		}
+		for i, cell := range cells {
+			c.counts[cell] += shard.Counts[i]
+		}
+	}
+	for k, span := range o.spans {
+		for i, x := range shard.Columns[o.System.Variable(span.Variable)] {
+			if x < span.From || x > span.To {
+				o.outside[k] += shard.Counts[i]
+			}
+		}
+	}
+}
+
+func (o *overlap) finish(warnings *result.Warnings) []result.Gap {
+	all := []result.Gap{}
+	for _, t := range o.treatments() {
+		var gaps []result.Gap
+		for _, c := range o.crossings {
+			if c.treatment == t && (len(c.covariates) == 1 || gaps == nil) { // joint strata would only repeat a simple gap
+				gaps = append(gaps, o.gaps(c)...)
+			}
+		}
+		if gaps == nil {
+			continue
+		}
+		slices.SortStableFunc(gaps, func(a, b result.Gap) int { return cmp.Compare(b.Rows, a.Rows) })
+		g, others := gaps[0], ""
+		if len(gaps) > 1 {
+			others = fmt.Sprintf(", and %d more strata are like it", len(gaps)-1)
+		}
+		warnings.Add("overlap", "Only %d of the %d rows with %s have %s = %s%s. There the effects rest on the form of the models. Restrict the analysis with `where`, or merge levels.",
+			g.Count, g.Rows, g.Stratum, g.Variable, g.Level, others)
+		all = append(all, gaps[:min(len(gaps), maxGaps)]...)
+	}
+	for k, span := range o.spans {
+		// Two samples of one population leave about 2/n outside.
+		if share := o.outside[k] / float64(o.Rows); share > max(0.02, 10/float64(span.Rows)) {
+			warnings.Add("external_overlap", "%.0f%% of the main table has %s outside the external table's range, about %v to %v. For those rows the prior is an extrapolation. Restrict the analysis with `where`, or find a cohort that covers them.",
+				100*share, span.Variable, span.From, span.To)
+		}
+	}
+	return all
+}
+
+func (o *overlap) gaps(c crossing) (gaps []result.Gap) {
+	treatment := o.classes[c.treatment]
+	strata, totals := slices.Collect(slices.Chunk(c.counts, len(treatment.values))), make([]float64, len(treatment.values))
+	for _, counts := range strata {
+		floats.Add(totals, counts)
+	}
+	for stratum, counts := range strata {
+		rows := floats.Sum(counts)
+		for level, count := range counts {
+			if expected := rows * totals[level] / float64(o.Rows); expected >= leastExpected && count < min(rareShare*rows, expected/5) {
+				gaps = append(gaps, result.Gap{
+					Variable: o.System.Variables[c.treatment].Name, Level: o.System.Spell(c.treatment, treatment.values[level]),
+					Stratum: o.describe(c.covariates, stratum), Rows: int64(rows), Count: int64(count),
+				})
+			}
+		}
+	}
+	return gaps
+}
+
+func (o *overlap) describe(covariates []int, stratum int) string {
+	parts := make([]string, len(covariates))
+	for k, v := range slices.Backward(covariates) {
+		names := o.classes[v].names
+		parts[k], stratum = names[stratum%len(names)], stratum/len(names)
+	}
+	return strings.Join(parts, ", ")
+}

@@ -1,0 +1,81 @@
+package posterior
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// flatness scales the prior that stands in for none. It keeps a term that the
+// main table cannot estimate finite, and moves no other by a visible amount.
+const flatness = 1e-5
+
+// Conditional is the main table's maximum likelihood estimate of the parameters
+// that it identifies, with the bias parameters held fixed.
+type Conditional struct {
+	Theta []float64
+	// Covariance is that of the estimate, and zero for the bias parameters.
+	Covariance *mat.SymDense
+
+	search *search
+}
+
+// GivenBias starts from start, and keeps its bias parameters.
+func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Conditional, error) {
+	flat := *p
+	flat.mean, flat.whiten = start, mat.NewDense(p.size, p.size, nil)
+	var axes []float64
+	for i, parameter := range p.system.Parameters {
+		if parameter.Bias {
+			continue
+		}
+		axis := mat.Col(nil, i, p.scale)
+		for j, other := range p.system.Parameters {
+			if other.Bias {
+				axis[j] = 0
+			}
+		}
+		axes = append(axes, axis...)
+		flat.whiten.Set(i, i, flatness/floats.Norm(p.scale.RawRowView(i), 2))
+	}
+	if axes == nil {
+		return &Conditional{Theta: start, Covariance: mat.NewSymDense(p.size, nil)}, nil
+	}
+	s := &search{Posterior: &flat, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(mat.NewDense(len(axes)/p.size, p.size, axes).T())}
+	if err := s.climb(start); err != nil {
+		return nil, err
+	}
+	// The search stops a little short, and one whole Newton step makes that up.
+	c := &Conditional{Theta: s.moved(s.at.theta, 1, s.slope(s.at)), Covariance: &mat.SymDense{}, search: s}
+	c.Covariance.SymOuterK(1, s.axes)
+	return c, nil
+}
+
+// Sensitivity returns the derivative of Theta in each bias parameter, as that
+// parameter's column of a square matrix. It is zero in the bias parameters' rows.
+func (c *Conditional) Sensitivity() (*mat.Dense, error) {
+	sensitivity, s := mat.NewDense(len(c.Theta), len(c.Theta), nil), c.search
+	var thetas [][]float64
+	var bias []int
+	var steps []float64
+	for i := range c.Theta {
+		if s == nil || !s.system.Parameters[i].Bias {
+			continue
+		}
+		step := differenceStep * floats.Norm(s.scale.RawRowView(i), 2)
+		up, down := slices.Clone(c.Theta), slices.Clone(c.Theta)
+		up[i], down[i] = up[i]+step, down[i]-step
+		thetas, bias, steps = append(thetas, up, down), append(bias, i), append(steps, step)
+	}
+	if bias == nil {
+		return sensitivity, nil
+	}
+	values, err := s.evaluate(s.nodes, thetas...)
+	for k := 0; err == nil && k < len(bias); k++ {
+		change := floats.SubTo(make([]float64, s.size), values[2*k].gradient, values[2*k+1].gradient)
+		floats.Scale(0.5/steps[k], change)
+		sensitivity.SetCol(bias[k], multiply(c.Covariance, change))
+	}
+	return sensitivity, err
+}
