@@ -70,8 +70,9 @@ g-formula gives the effects.`,
 		commands []*cobra.Command
 	}{
 		{"Analyse:", []*cobra.Command{fitCommand(), priorCommand(), effectsCommand()}},
+		{"Question the answer:", []*cobra.Command{compareCommand(), sweepCommand()}},
 		{"Work with stored runs:", []*cobra.Command{runsCommand(), resumeCommand(), drawsCommand()}},
-		{"Try it out:", []*cobra.Command{simulateCommand()}},
+		{"Try it out:", []*cobra.Command{simulateCommand(), studyCommand()}},
 		{"Serve:", []*cobra.Command{coordinatorCommand(), workerCommand(), certsCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

@@ -7,6 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/spf13/pflag"
+
 	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/dataset"
@@ -66,30 +68,28 @@ func (f *runFlags) run(c *cobra.Command, produce func(backend) (*coordinator.Res
 	return err
 }
 
+var allSettings = []string{"seed", "chains", "warmup", "draws", "method"}
+
 // addSettings adds the named sampler flags. The function that it returns gives
 // those that were set.
-func addSettings(c *cobra.Command, sampling bool) func() coordinator.Settings {
-	flags := c.Flags()
-	seed := flags.Uint64("seed", 1, "seed of every random number")
-	method := flags.String("method", "auto", "g-formula by cf (closed form), sim (simulation), or auto")
-	counts := map[string]*int{}
-	if sampling {
-		counts["chains"] = flags.Int("chains", 4, "number of chains")
-		counts["warmup"] = flags.Int("warmup", 0, "warm-up iterations of each chain (default: 100, or 1000 if the posterior needs it)")
-		counts["draws"] = flags.Int("draws", 1000, "draws kept from each chain")
+func addSettings(c *cobra.Command, names ...string) func() coordinator.Settings {
+	all := pflag.NewFlagSet("", pflag.ContinueOnError)
+	seed := all.Uint64("seed", 1, "seed of every random number")
+	method := all.String("method", "auto", "g-formula by cf (closed form), sim (simulation), or auto")
+	chains := all.Int("chains", 4, "number of chains")
+	warmup := all.Int("warmup", 0, "warm-up iterations of each chain (default: 100, or 1000 if the posterior needs it)")
+	draws := all.Int("draws", 1000, "draws kept from each chain")
+	for _, name := range names {
+		c.Flags().AddFlag(all.Lookup(name))
 	}
-	return func() coordinator.Settings {
-		var s coordinator.Settings
-		for name, field := range map[string]**int{"chains": &s.Chains, "warmup": &s.Warmup, "draws": &s.Draws} {
-			if flags.Changed(name) {
-				*field = counts[name]
+	return func() (s coordinator.Settings) {
+		for name, set := range map[string]func(){
+			"seed": func() { s.Seed = seed }, "method": func() { s.Method = *method },
+			"chains": func() { s.Chains = chains }, "warmup": func() { s.Warmup = warmup }, "draws": func() { s.Draws = draws },
+		} {
+			if all.Changed(name) {
+				set()
 			}
-		}
-		if flags.Changed("seed") {
-			s.Seed = seed
-		}
-		if flags.Changed("method") {
-			s.Method = *method
 		}
 		return s
 	}
@@ -106,7 +106,7 @@ func fitCommand() *cobra.Command {
 	flags.add(c)
 	c.Flags().StringVar(&flags.options.Run, "run", "", "`name` for the run; if it exists, it is resumed and the tables are not read again")
 	c.MarkFlagsMutuallyExclusive("server", "run")
-	settings := addSettings(c, true)
+	settings := addSettings(c, allSettings...)
 	c.RunE = func(c *cobra.Command, args []string) error {
 		return flags.run(c, func(b backend) (*coordinator.Result, error) {
 			return b.Fit(c.Context(), args[0], settings())
@@ -123,7 +123,7 @@ func effectsCommand() *cobra.Command {
 		Example: "  bdf effects 20270114-093012-5f3a9c01 subgroups.yaml",
 	}
 	flags.add(c)
-	settings := addSettings(c, false)
+	settings := addSettings(c, "seed", "method")
 	c.RunE = func(c *cobra.Command, args []string) error {
 		return flags.run(c, func(b backend) (*coordinator.Result, error) {
 			return b.Effects(c.Context(), args[0], args[1], settings())
@@ -147,11 +147,19 @@ func resumeCommand() *cobra.Command {
 	return c
 }
 
-// readAnalysis returns an analysis with the means to load its files.
-func readAnalysis(path string) (*analysis.Analysis, dataset.Options, error) {
+func selectKernels() (*vec.Kernels, error) {
 	kernels, err := vec.Selected()
 	if err != nil {
-		return nil, dataset.Options{}, invalid.Errorf("%w", err)
+		return nil, invalid.Errorf("%w", err)
+	}
+	return kernels, nil
+}
+
+// readAnalysis returns an analysis with the means to load its files.
+func readAnalysis(path string) (*analysis.Analysis, dataset.Options, error) {
+	kernels, err := selectKernels()
+	if err != nil {
+		return nil, dataset.Options{}, err
 	}
 	a, err := analysis.Read(path)
 	return a, dataset.Options{Files: dataset.In(filepath.Dir(path)), Kernels: kernels}, err

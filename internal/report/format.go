@@ -23,7 +23,8 @@ func Figure(x, sd float64) string {
 func magnitude(x float64) float64 { return math.Floor(math.Log10(math.Abs(x))) }
 
 func significant(x float64, digits int) string {
-	switch {
+	// Rounding may carry into the next power of ten.
+	switch x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', digits-1, 64), 64); {
 	case x == 0:
 		return "0"
 	case magnitude(x) < -6 || magnitude(x) > 9 && !math.IsInf(x, 0):

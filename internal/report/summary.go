@@ -39,13 +39,7 @@ func Summary(r *result.Result) string {
 	text.WriteString(Wrap("Sampler  ", samplerVerdict(r.Diagnostics)))
 	text.WriteString(Wrap("Checks   ", strings.Join(checkVerdicts(r), " ")))
 	text.WriteString(Wrap("Run      ", fmt.Sprintf("%s, seed %d, effects by %s, %s s.", r.Run, r.Seed, methodName(r.Method), fixed(r.Timing.Total, 2))))
-	if len(r.Warnings) > 0 {
-		text.WriteString("\n")
-	}
-	for _, w := range r.Warnings {
-		text.WriteString(Wrap("Warning  ", w.Message))
-	}
-	return Plain(text.String())
+	return Plain(text.String() + warningLines(r.Warnings))
 }
 
 // effectRows has a header, and leaves out the naive column if it would be empty.
@@ -87,7 +81,7 @@ func checkVerdicts(r *result.Result) []string {
 	}
 	var verdicts []string
 	if t := r.Checks.Transportability; t != nil {
-		verdicts = append(verdicts, verdict("The tables agree", "The tables DISAGREE", "transportability")+" on the measured variables (p "+pValue(t.P)+").")
+		verdicts = append(verdicts, verdict("No conflict between the tables was found", "The tables DISAGREE", "transportability")+" (p "+pValue(t.P)+").")
 	} else if len(r.Contrast.Unmeasured) > 0 {
 		verdicts = append(verdicts, "Transportability cannot be tested without a whole model's covariance.")
 	}

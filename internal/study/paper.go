@@ -36,8 +36,8 @@ const confounding = 1.5
 type Design struct {
 	Replicates int
 	Seed       uint64
-	// Sizes, Borrow and Inflation replace the paper's if they are set.
-	Sizes     []int64
+	Sizes      []int64
+	// Borrow and Inflation are as in an analysis. Zero is the usual inflation.
 	Borrow    string
 	Inflation float64
 }
@@ -89,8 +89,15 @@ type replicate struct {
 // Run runs the study on every core. Each replicate's random numbers depend only
 // on the seed, its condition and its index.
 func (d Design) Run(ctx context.Context, kernels *vec.Kernels, progress inference.Progress) (*Results, error) {
-	if d.Sizes == nil {
-		d.Sizes = Sizes
+	switch d.Sizes = slices.Compact(slices.Sorted(slices.Values(d.Sizes))); {
+	case d.Replicates < 1 || d.Replicates > 100_000:
+		return nil, invalid.Errorf("--replicates must be from 1 to 100000, not %d", d.Replicates)
+	case len(d.Sizes) == 0 || len(d.Sizes) > 10 || d.Sizes[0] < 1000 || slices.Max(d.Sizes) > 1e9:
+		return nil, invalid.Errorf("--sizes must list up to 10 numbers of rows, each from 1000 to 1000000000")
+	case d.Borrow != analysis.BorrowAll && d.Borrow != analysis.BorrowConfounder:
+		return nil, invalid.Errorf("--borrow cannot be %q; use all or confounder", d.Borrow)
+	case d.Inflation != 0 && !(d.Inflation >= 1 && d.Inflation <= 1e9):
+		return nil, invalid.Errorf("--inflation must be from 1 to 1e9")
 	}
 	var conditions []Condition
 	for bits := range 8 {
