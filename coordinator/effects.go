@@ -51,7 +51,7 @@ func (j *job) newEffects(ctx context.Context, a *analysis.Analysis, override Set
 		return nil, err
 	}
 	j.timing.Effects = time.Since(start).Seconds()
-	answer, _, err := j.evaluate(ctx, geometry, journal)
+	answer, _, err := j.evaluate(ctx, a, geometry, journal)
 	return answer, err
 }
 

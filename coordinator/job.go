@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"github.com/bdfusion/bdf/internal/nuts"
 	"slices"
 	"time"
 
@@ -22,9 +23,6 @@ import (
 	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/version"
 )
-
-// maxStoredValues bounds chains × draws × quantities, which a summary holds in memory.
-const maxStoredValues = 100_000_000
 
 // errCancelled is the cause with which a run is cancelled on purpose.
 var errCancelled = errors.New("the run was cancelled")
@@ -117,7 +115,7 @@ func (j *job) fit(ctx context.Context) (*Result, error) {
 	}
 	j.timing.Sampling = time.Since(sampling).Seconds() - j.timing.Effects
 
-	answer, sums, err := j.evaluate(ctx, geometry, journal)
+	answer, sums, err := j.evaluate(ctx, a, geometry, journal)
 	if err != nil {
 		return nil, err
 	}
@@ -150,7 +148,7 @@ func (j *job) load(ctx context.Context, a *analysis.Analysis) error {
 	}
 	manifest := &store.Manifest{
 		Model: d.System.Spec, Prior: d.Prior, Ranges: d.Ranges, Spans: d.Spans, Shards: shards,
-		Tables: d.Tables, Sources: d.Sources, Warnings: d.Warnings,
+		Files: d.Files, Tables: d.Tables, Sources: d.Sources, Warnings: d.Warnings,
 	}
 	if err = j.run.SetManifest(manifest); err == nil {
 		j.manifest = manifest
@@ -170,19 +168,13 @@ func (j *job) prepare(ctx context.Context, a *analysis.Analysis, settings infere
 	if j.plan, err = estimand.New(a, system, j.manifest.Ranges); err != nil {
 		return nil, err
 	}
-	if err := posterior.CheckSize(system); err != nil {
-		return nil, a.Place().Errorf("%w", err)
-	}
-	if quantities := len(system.Parameters) + len(j.plan.Effects) + j.plan.Query.Width(); settings.Chains*settings.Draws > maxStoredValues/quantities {
-		return nil, invalid.Errorf("%d chains of %d draws of %d quantities are more than the limit of %d values; use fewer draws", settings.Chains, settings.Draws, quantities, maxStoredValues)
-	}
 
 	p := &inference.Problem{System: system, Prior: j.manifest.Prior, Settings: settings, Kernels: j.kernels, Shards: len(j.manifest.Shards), Progress: j.progress}
 	spec := compute.Spec{Model: j.manifest.Model}
 	for _, shard := range j.manifest.Shards {
 		p.Rows, p.Patterns, spec.ShardRows = p.Rows+int64(shard.Rows), p.Patterns+int64(shard.Patterns), append(spec.ShardRows, shard.Rows)
 	}
-	if err := p.CheckMethod(j.plan); err != nil {
+	if err := p.Check(j.plan, a.Place()); err != nil {
 		return nil, err
 	}
 	j.problem = p
@@ -248,7 +240,7 @@ func (j *job) geometry(ctx context.Context) (*posterior.Geometry, error) {
 }
 
 // evaluate runs the g-formula on the stored draws, and summarises everything.
-func (j *job) evaluate(ctx context.Context, g *posterior.Geometry, journal inference.Journal) (*Result, [][]float64, error) {
+func (j *job) evaluate(ctx context.Context, a *analysis.Analysis, g *posterior.Geometry, journal inference.Journal) (*Result, [][]float64, error) {
 	start := time.Now()
 	sums, err := j.problem.Evaluate(ctx, j.plan, journal)
 	if err != nil {
@@ -267,6 +259,10 @@ func (j *job) evaluate(ctx context.Context, g *posterior.Geometry, journal infer
 	j.timing.Checks = time.Since(start).Seconds()
 	r.Run, r.Version, r.Tables, r.Priors = j.run.ID, version.String(), j.manifest.Tables, j.manifest.Sources
 	r.Warnings = append([]result.Warning{}, slices.Concat([]result.Warning(j.manifest.Warnings), r.Warnings)...) // never null in JSON
+	r.Provenance = result.Provenance{File: a.File, Analysis: a.Text, Files: j.manifest.Files}
+	if warmup := j.problem.Settings.Warmup; warmup != nuts.AutoWarmup {
+		r.Provenance.Warmup = &warmup
+	}
 	r.Timing = j.timing
 	r.Timing.Total = time.Since(j.started).Seconds()
 	return r, sums, nil

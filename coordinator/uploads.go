@@ -183,6 +183,9 @@ func (f requestFiles) Open(name string) (*os.File, error) {
 		}
 		return os.Open(file)
 	}
+	if f.dataDir == nil {
+		return nil, fs.ErrNotExist
+	}
 	// Opening a pipe would wait for ever.
 	if info, err := f.dataDir.Stat(name); err == nil && !info.Mode().IsRegular() {
 		return nil, errors.New("it is not a regular file")

@@ -47,6 +47,8 @@ type Table struct {
 	Columns map[string]Text
 	Missing map[string]Factor
 	Decimal byte
+	// Sheet names the sheet of a workbook, or is empty to find it by its columns.
+	Sheet string
 }
 
 // Factor is a list of a column's values.

@@ -36,7 +36,7 @@ func (a *Analysis) CheckSamePosterior(run *Analysis, variables []model.Variable)
 		return a.Priors[0].Errorf("the priors differ from the run's; %s", remedy)
 	}
 	if a.Data.Paths != nil && (a.Weights != run.Weights || !reflect.DeepEqual(a.Data.reading(), run.Data.reading())) {
-		return a.Data.Paths[0].Errorf("`weights`, `columns` or `missing` differ from the run's, whose rows are stored as they were read; copy the run's, or use `bdf fit`")
+		return a.Data.Paths[0].Errorf("`weights`, `sheet`, `columns` or `missing` differ from the run's, whose rows are stored as they were read; copy the run's, or use `bdf fit`")
 	}
 	return nil
 }
@@ -56,7 +56,7 @@ func sameUse(a, b Source) bool {
 
 // reading is how a table's columns are read, without the lines that say so.
 func (t Table) reading() map[string][]string {
-	how := map[string][]string{}
+	how := map[string][]string{"sheet": {t.Sheet}}
 	for name, header := range t.Columns {
 		how["column "+name] = []string{header.Value}
 	}

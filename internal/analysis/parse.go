@@ -138,6 +138,7 @@ func (d *decoder) tableKeys(t *Table) keys {
 			t.Columns = map[string]Text{}
 			d.pairs(n, "`columns`", func(name Text, header *yaml.Node) { t.Columns[name.Value] = d.text(header, "a column's name") })
 		},
+		"sheet":   func(n *yaml.Node) { t.Sheet = d.text(n, "`sheet`").Value },
 		"missing": func(n *yaml.Node) { t.Missing = d.valueLists(n, "`missing`") },
 		"decimal": func(n *yaml.Node) {
 			if mark := d.choice(n, "`decimal`", []string{".", ","}); mark != "" {
@@ -209,8 +210,8 @@ func (d *decoder) source(n *yaml.Node) Source {
 	switch {
 	case s.Path.Given() == (s.External.Paths != nil):
 		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
-	case s.Path.Given() && (s.Firth || s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0):
-		d.fail(s.Place, "`firth`, `columns`, `missing` and `decimal` apply to an external table, and a prior file is already fitted: remove them")
+	case s.Path.Given() && (s.Firth || s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != ""):
+		d.fail(s.Place, "`firth`, `columns`, `missing`, `decimal` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
 	case s.Inflation == 0 && s.Borrow == BorrowAll:
 		s.Inflation = 1
 	case s.Inflation == 0:

@@ -47,23 +47,28 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 	if err := s.addNaive(ctx, mean, r.Effects); err != nil {
 		return err
 	}
-	if r.Checks.Transportability, err = s.Transportability(ctx, &warnings); err != nil {
+	fit := s.newFit()
+	if r.Checks, err = s.BeforeSampling(ctx, &warnings, fit.add); err != nil {
 		return err
 	}
-
-	overlap, fit := s.newOverlap(), s.newFit()
-	err = s.EachShard(ctx, func(_ int, shard *table.Frame) error {
-		overlap.add(shard)
-		fit.add(shard)
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	r.Checks.Overlap = overlap.finish(&warnings)
 	r.Checks.Fit, err = fit.finish(ctx, mean, &warnings)
 	r.Warnings = warnings
 	return err
+}
+
+// BeforeSampling makes the checks that need no draws. It also shows visit each shard.
+func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, visit func(*table.Frame)) (c result.Checks, err error) {
+	if c.Transportability, err = s.Transportability(ctx, warnings); err != nil {
+		return c, err
+	}
+	overlap := s.newOverlap()
+	err = s.EachShard(ctx, func(_ int, shard *table.Frame) error {
+		overlap.add(shard)
+		visit(shard)
+		return nil
+	})
+	c.Overlap, c.Fit = overlap.finish(warnings), []result.Calibration{}
+	return c, err
 }
 
 // addNaive drops the confounders' terms by holding their coefficients at zero,

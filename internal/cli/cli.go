@@ -69,9 +69,10 @@ g-formula gives the effects.`,
 		title    string
 		commands []*cobra.Command
 	}{
+		{"Prepare:", []*cobra.Command{initCommand(), checkCommand(), schemaCommand()}},
 		{"Analyse:", []*cobra.Command{fitCommand(), priorCommand(), effectsCommand()}},
 		{"Question the answer:", []*cobra.Command{compareCommand(), sweepCommand()}},
-		{"Work with stored runs:", []*cobra.Command{runsCommand(), resumeCommand(), drawsCommand()}},
+		{"Work with stored runs:", []*cobra.Command{runsCommand(), resumeCommand(), reportCommand(), drawsCommand()}},
 		{"Try it out:", []*cobra.Command{simulateCommand(), studyCommand()}},
 		{"Serve:", []*cobra.Command{coordinatorCommand(), workerCommand(), certsCommand()}},
 	} {
@@ -85,6 +86,10 @@ g-formula gives the effects.`,
 		Use: "version", Short: "Print the version", Example: "  bdf version", Args: takes(),
 		RunE: func(c *cobra.Command, _ []string) error { return say(c, "bdf "+version.String()+"\n") },
 	})
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Example = "  source <(bdf completion bash)"
+	}
 	return root
 }
 

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,15 +20,15 @@ import (
 
 // runFlags are those of the commands that end in a result.
 type runFlags struct {
-	options      coordinator.Options
-	server       string
+	backendFlags
+	report       string
 	json, strict bool
 }
 
 func (f *runFlags) add(c *cobra.Command) {
 	c.Flags().BoolVar(&f.json, "json", false, "print the result as JSON")
 	c.Flags().BoolVar(&f.strict, "strict", false, "exit with status 1 if a check of the sampler fails")
-	c.Flags().StringVar(&f.server, "server", "", "`address` of a coordinator that does the work and keeps the run")
+	f.addServer(c)
 	addCoordinatorFlags(c, &f.options)
 	for _, own := range []string{"workers", "placement", "worker-timeout", "worker-wait"} {
 		c.MarkFlagsMutuallyExclusive("server", own)
@@ -43,29 +44,41 @@ func addCoordinatorFlags(c *cobra.Command, o *coordinator.Options) {
 	addSecurityFlags(c, &o.TLS, &o.Insecure)
 }
 
+func (f *runFlags) addReport(c *cobra.Command) {
+	c.Flags().StringVar(&f.report, "report", "", "also write the report to this HTML `file`")
+}
+
 // run shows progress while produce works, and then prints its result.
 func (f *runFlags) run(c *cobra.Command, produce func(backend) (*coordinator.Result, error)) error {
+	if err := checkOutput("report", f.report, ".html", ".htm"); err != nil {
+		return err
+	}
 	display := newDisplay(c.ErrOrStderr())
-	b, err := f.backend(display)
-	if err != nil {
-		display.close()
+	closeDisplay := sync.OnceFunc(display.close)
+	defer closeDisplay()
+	f.options.Progress, f.options.Logger = display.progress(), display.logger()
+	return f.with(func(b backend) error {
+		answer, err := produce(b)
+		if closeDisplay(); err != nil {
+			return err
+		}
+		if f.json {
+			err = sayJSON(c, answer)
+		} else {
+			err = say(c, report.Summary(answer))
+		}
+		if f.report != "" {
+			run := answer.Run
+			if c.Name() == "resume" { // which may have been given a path
+				run = c.Flags().Arg(0)
+			}
+			err = errors.Join(err, writeReport(c, b, run, f.report))
+		}
+		if err == nil && f.strict && !answer.Diagnostics.OK {
+			err = errors.New("a check of the sampler failed, and --strict is set; the warnings say which")
+		}
 		return err
-	}
-	defer func() { _ = b.Close() }() // nothing depends on it
-	answer, err := produce(b)
-	if display.close(); err != nil {
-		return err
-	}
-
-	if f.json {
-		err = sayJSON(c, answer)
-	} else {
-		err = say(c, report.Summary(answer))
-	}
-	if err == nil && f.strict && !answer.Diagnostics.OK {
-		err = errors.New("a check of the sampler failed, and --strict is set; the warnings say which")
-	}
-	return err
+	})
 }
 
 var allSettings = []string{"seed", "chains", "warmup", "draws", "method"}
@@ -99,11 +112,12 @@ func fitCommand() *cobra.Command {
 	var flags runFlags
 	c := &cobra.Command{
 		Use: "fit ANALYSIS", Short: "Estimate the effects in an analysis file", Args: takes("an analysis file"),
-		Example: `  bdf fit analysis.yaml
+		Example: `  bdf fit analysis.yaml --report report.html
   bdf fit analysis.yaml --json --seed 7 --draws 4000
   bdf fit analysis.yaml --workers 127.0.0.1:7001,127.0.0.1:7002`,
 	}
 	flags.add(c)
+	flags.addReport(c)
 	c.Flags().StringVar(&flags.options.Run, "run", "", "`name` for the run; if it exists, it is resumed and the tables are not read again")
 	c.MarkFlagsMutuallyExclusive("server", "run")
 	settings := addSettings(c, allSettings...)
@@ -144,6 +158,7 @@ func resumeCommand() *cobra.Command {
 		},
 	}
 	flags.add(c)
+	flags.addReport(c)
 	return c
 }
 

@@ -64,22 +64,3 @@ func runsCommand() *cobra.Command {
 	c.AddCommand(remove)
 	return c
 }
-
-func drawsCommand() *cobra.Command {
-	var folder string
-	c := &cobra.Command{
-		Use: "draws RUN", Short: "Print a run's posterior draws", Args: takes("a run"),
-		Long:    "Print a run's draws of the parameters and effects. In R:\n  posterior::as_draws_df(read.csv(\"draws.csv\", check.names = FALSE))",
-		Example: "  bdf draws 20270114-093012-5f3a9c01 > draws.csv",
-		RunE: func(c *cobra.Command, args []string) error {
-			s, id := store.Store(folder).Locate(args[0])
-			draws, err := store.With(s, id, (*store.Run).Draws)
-			if err != nil {
-				return err
-			}
-			return report.WriteCSV(c.OutOrStdout(), draws)
-		},
-	}
-	addStoreFlag(c, &folder)
-	return c
-}

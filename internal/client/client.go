@@ -130,7 +130,7 @@ func (c *Client) uploadAll(ctx context.Context, a *analysis.Analysis, files map[
 	folder := filepath.Dir(a.File)
 	for _, p := range a.Paths() {
 		paths, _ := dataset.In(folder).Match(p.Value) // the coordinator reports a bad pattern
-		for _, path := range paths {
+		for _, path := range withCompanions(paths) {
 			name := path
 			if relative, err := filepath.Rel(folder, path); err == nil && !filepath.IsAbs(p.Value) {
 				name = relative
@@ -150,6 +150,18 @@ func (c *Client) uploadAll(ctx context.Context, a *analysis.Analysis, files map[
 		}
 	}
 	return nil
+}
+
+// withCompanions adds the files that are read along with those named, where they exist.
+func withCompanions(paths []string) []string {
+	for _, path := range paths {
+		for _, companion := range table.Companions(path) {
+			if _, err := os.Stat(companion); err == nil {
+				paths = append(paths, companion)
+			}
+		}
+	}
+	return paths
 }
 
 func (c *Client) upload(ctx context.Context, path string) (string, error) {
@@ -249,6 +261,18 @@ func (c *Client) Effects(ctx context.Context, id, analysisFile string, settings 
 		return nil, c.explain(err)
 	}
 	return decode(response.GetResult())
+}
+
+// Result fetches a finished run's result.
+func (c *Client) Result(ctx context.Context, id string) (*result.Result, error) {
+	response, err := c.api.GetRun(ctx, &bdfv1.GetRunRequest{Id: id})
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	if response.GetRun().GetResult() == nil {
+		return nil, invalid.Errorf("the run %s has not finished; finish it with `bdf resume %[1]s --server %s`", id, c.address)
+	}
+	return decode(response.GetRun().GetResult())
 }
 
 // Draws fetches a finished run's draws.

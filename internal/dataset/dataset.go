@@ -30,7 +30,9 @@ type Dataset struct {
 	// if there is just one source and it has them all.
 	Cohort *table.Frame
 
-	// Tables lists the main table first.
+	// Files, Tables and Columns each begin with the main table's. Columns has a list for each table.
+	Files    []result.File
+	Columns  [][]Column
 	Tables   []result.Table
 	Sources  []result.Prior
 	Warnings result.Warnings
@@ -135,9 +137,6 @@ func (l *loader) plan(d *Dataset, variables []model.Variable) (*prior.Plan, erro
 		d.Spans = append(d.Spans, s.spans(variables)...)
 		if len(l.sources) == 1 {
 			d.Cohort = s.cohort(variables, len(analysis.Variables(l.analysis.Models)))
-		}
-		if s.table != nil {
-			d.Tables = append(d.Tables, s.table.report("external"))
 		}
 	}
 	var places []invalid.Place

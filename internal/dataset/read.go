@@ -47,7 +47,7 @@ func (l *loader) column(t analysis.Table, name string) table.Column {
 
 func (l *loader) request(t analysis.Table, names []string) (table.Request, error) {
 	files, err := l.match(t.Paths)
-	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal}
+	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal, Sheet: t.Sheet}
 	for _, name := range names {
 		r.Columns = append(r.Columns, l.column(t, name))
 	}

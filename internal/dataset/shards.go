@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"github.com/bdfusion/bdf/internal/result"
 	"math/bits"
 	"reflect"
 	"slices"
@@ -93,7 +94,15 @@ func (c *cutter) finish(main *readTable) (_ *Dataset, err error) {
 			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured.", main.Name(), name)
 		}
 	}
-	c.Tables, c.Ranges = slices.Insert(c.Tables, 0, main.report("main")), l.describeMain(c.System, main)
+	c.Ranges = l.describeMain(c.System, main)
+	c.addTable(main, "main")
+	for _, s := range l.sources {
+		if s.table != nil {
+			c.addTable(s.table, "external")
+		} else {
+			c.Files = append(c.Files, result.File{Name: s.name, Format: "prior file", SHA256: s.digest})
+		}
+	}
 	c.Sources, c.Warnings = c.plan.Sources, slices.Concat(l.warnings, c.plan.Warnings)
 	return c.Dataset, nil
 }

@@ -2,7 +2,10 @@ package dataset
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
+	"io"
 	"maps"
 	"slices"
 
@@ -23,8 +26,9 @@ type source struct {
 	// models are those that it serves. A table's lack the confounders that it lacks.
 	models []analysis.Model
 
-	file  *prior.File
-	table *readTable
+	file   *prior.File
+	digest string // of the file
+	table  *readTable
 	// rows is as read, and fitted has its final levels.
 	rows, fitted *table.Frame
 }
@@ -70,7 +74,9 @@ func (l *loader) readPriorFile(s *source) error {
 	if err != nil {
 		return invalid.Place{File: s.name}.Errorf("%s; check the path, which is relative to the analysis file", table.Reason(err))
 	}
-	s.file, err = prior.ReadFile(opened, s.name)
+	hash := sha256.New()
+	s.file, err = prior.ReadFile(io.TeeReader(opened, hash), s.name)
+	s.digest = hex.EncodeToString(hash.Sum(nil))
 	if err = errors.Join(err, opened.Close()); err != nil {
 		return err
 	}

@@ -40,8 +40,12 @@ func clip(text string, most int) string {
 	return text
 }
 
+func sans(size vg.Length) font.Font {
+	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
+}
+
 func newPlot(title string) *plot.Plot {
-	p, sans := plot.New(), func(size vg.Length) font.Font { return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size} }
+	p := plot.New()
 	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = clip(title, 52), sans(10), 4
 	p.Legend.TextStyle.Font, p.Legend.Top, p.Legend.ThumbnailWidth = sans(8), true, 12
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
@@ -94,6 +98,10 @@ func render(width, height vg.Length, rows ...[]*plot.Plot) SVG {
 			}
 		}
 	}
+	return element(canvas)
+}
+
+func element(canvas *vgsvg.Canvas) SVG {
 	var text bytes.Buffer
 	_, _ = canvas.WriteTo(&text) // a buffer cannot fail
 	return text.Bytes()[bytes.Index(text.Bytes(), []byte("<svg")):]

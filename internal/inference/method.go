@@ -3,6 +3,7 @@ package inference
 import (
 	"context"
 	"fmt"
+	"github.com/bdfusion/bdf/internal/invalid"
 	"math"
 	"slices"
 
@@ -16,6 +17,7 @@ import (
 )
 
 const (
+	maxStoredValues = 100_000_000
 	// probeDraws from the normal approximation try out the g-formula before sampling.
 	probeDraws = 8
 	// Doubling the nodes may move a mean by this share of its spread over those draws.
@@ -25,8 +27,19 @@ const (
 	affordablePerPerson = 64
 )
 
-// CheckMethod refuses a closed form that cannot exist. It needs no workers.
-func (p *Problem) CheckMethod(plan *estimand.Plan) error {
+// StoredValues counts the numbers that a summary holds in memory.
+func (p *Problem) StoredValues(plan *estimand.Plan) int64 {
+	return int64(p.Settings.Chains) * int64(p.Settings.Draws) * int64(len(p.System.Parameters)+len(plan.Effects)+plan.Query.Width())
+}
+
+// Check refuses what is too large, and a closed form that cannot exist. It needs no workers.
+func (p *Problem) Check(plan *estimand.Plan, analysis invalid.Place) error {
+	if err := posterior.CheckSize(p.System); err != nil {
+		return analysis.Errorf("%w", err)
+	}
+	if values := p.StoredValues(plan); values > maxStoredValues {
+		return invalid.Errorf("%d chains of %d draws make %d values, which is more than the limit of %d; use fewer draws", p.Settings.Chains, p.Settings.Draws, values, maxStoredValues)
+	}
 	for mean := range plan.Query.Means {
 		if obstacle := p.obstacle(plan.Query.Means[mean], 2); obstacle != "" && p.Settings.Method == gformula.ClosedForm {
 			return noClosedForm(plan, mean, obstacle)

@@ -27,11 +27,16 @@ func Is(err error) bool {
 type Place struct {
 	File string
 	Line int64
+	// Row is set for a file that has rows and not lines.
+	Row bool
 }
 
 func (p Place) String() string {
-	if p.Line == 0 {
+	switch {
+	case p.Line == 0:
 		return p.File
+	case p.Row:
+		return fmt.Sprintf("%s, row %d", p.File, p.Line)
 	}
 	return fmt.Sprintf("%s, line %d", p.File, p.Line)
 }

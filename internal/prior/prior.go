@@ -34,6 +34,8 @@ type Block struct {
 	// Sampling is the covariance of the external estimate, if one source gave all
 	// of it. Unlike Covariance, it is the same however the source is borrowed from.
 	Sampling [][]float64 `json:"sampling,omitempty"`
+	// Weak lists the parameters that no source covers.
+	Weak []int `json:"weak,omitempty"`
 }
 
 func newBlock(size int) Block {
@@ -95,8 +97,6 @@ type Offer struct {
 type Plan struct {
 	system *model.System
 	blocks []Block
-	// weak lists, for each model, the parameters that no source covers.
-	weak [][]int
 
 	Sources  []result.Prior
 	Warnings result.Warnings
@@ -150,7 +150,6 @@ func (p *Plan) add(m *model.Model, offers []Offer, place invalid.Place) error {
 		}
 	}
 
-	var weak []int
 	for i, parameter := range parameters {
 		switch {
 		case coveredBy[i] != nil:
@@ -161,16 +160,16 @@ func (p *Plan) add(m *model.Model, offers []Offer, place invalid.Place) error {
 		case len(offers) == 1 && (offers[0].Formula != "" || offers[0].Source.Borrow != analysis.BorrowConfounder):
 			return offers[0].Source.Errorf("%s gives no prior for %s; add it, or to type in the confounder's coefficients alone, give no \"formula\" and set `borrow: confounder`", names[0], parameter)
 		default:
-			weak = append(weak, i)
+			block.Weak = append(block.Weak, i)
 		}
 	}
-	if weak != nil {
+	if block.Weak != nil {
 		p.Sources = append(p.Sources, result.Prior{Model: m.Name})
 	}
 	if shared {
 		p.Warnings.Add("shared_model", "The model of %s has several sources (%s). Each gives only its own confounder's coefficients, assumed independent and unchanged by adjusting for the other confounders; the rest have weak priors.", m.Name, invalid.List(names))
 	}
-	p.blocks, p.weak = append(p.blocks, block), append(p.weak, weak)
+	p.blocks = append(p.blocks, block)
 	return nil
 }
 

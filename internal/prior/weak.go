@@ -52,7 +52,7 @@ func (p *Plan) NewSurvey(kernels *vec.Kernels) *Survey {
 		if m.Unmeasured() {
 			continue
 		}
-		s := &modelSurvey{Model: m, weak: p.weak[m.Index] != nil, levelCounts: make([]float64, len(m.Levels()))}
+		s := &modelSurvey{Model: m, weak: p.blocks[m.Index].Weak != nil, levelCounts: make([]float64, len(m.Levels()))}
 		if m.Family == family.Ordinal {
 			s.columns, s.indexes = []model.Column{{Name: model.Intercept}}, []int{-1}
 		}
@@ -129,9 +129,9 @@ func (s *Survey) Finish(name string) (*Prior, error) {
 		}
 		if m.weak {
 			weak, block := m.weakBlock(basis, p.system.AnyUnmeasured(m.Parents)), p.blocks[m.Index]
-			for _, i := range p.weak[m.Index] {
+			for _, i := range block.Weak {
 				block.Mean[i] = weak.Mean[i]
-				for _, j := range p.weak[m.Index] {
+				for _, j := range block.Weak {
 					block.Covariance[i][j] = weak.Covariance[i][j]
 				}
 			}

@@ -2,7 +2,9 @@ package report
 
 import (
 	"encoding/csv"
+	"github.com/parquet-go/parquet-go"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -23,7 +25,9 @@ func WriteCSV(w io.Writer, d *result.Draws) error {
 	}
 	err := out.Write(row)
 	for i := 0; i < len(d.Columns[0]) && err == nil; i++ {
-		row[0], row[1], row[2] = strconv.Itoa(i/d.PerChain()+1), strconv.Itoa(i%d.PerChain()+1), strconv.Itoa(i+1)
+		for k, index := range indexes(d, i) {
+			row[k] = strconv.Itoa(index)
+		}
 		for k, column := range d.Columns {
 			row[len(indexColumns)+k] = strconv.FormatFloat(column[i], 'g', -1, 64)
 		}
@@ -31,4 +35,43 @@ func WriteCSV(w io.Writer, d *result.Draws) error {
 	}
 	out.Flush()
 	return out.Error()
+}
+
+// WriteParquet writes the same columns as WriteCSV, in the same order.
+func WriteParquet(w io.Writer, d *result.Draws) error {
+	var schema columns
+	for k, name := range append(slices.Clone(indexColumns), d.Names...) {
+		kind := parquet.Leaf(parquet.DoubleType)
+		if k < len(indexColumns) {
+			kind = parquet.Int(32)
+		}
+		schema.fields = append(schema.fields, parquet.Group{name: kind}.Fields()...)
+	}
+	out, row := parquet.NewWriter(w, parquet.NewSchema("draws", schema), parquet.Compression(&parquet.Snappy)), parquet.Row{}
+	for i := range d.Columns[0] {
+		row = row[:0]
+		for _, index := range indexes(d, i) {
+			row = append(row, parquet.Int32Value(int32(index)).Level(0, 0, len(row)))
+		}
+		for _, column := range d.Columns {
+			row = append(row, parquet.DoubleValue(column[i]).Level(0, 0, len(row)))
+		}
+		if _, err := out.WriteRows([]parquet.Row{row}); err != nil {
+			return err
+		}
+	}
+	return out.Close()
+}
+
+// columns is a parquet.Group that keeps its order, where a plain one sorts by name.
+type columns struct {
+	parquet.Group
+	fields []parquet.Field
+}
+
+func (c columns) Fields() []parquet.Field { return c.fields }
+
+// indexes returns a draw's value in each of indexColumns.
+func indexes(d *result.Draws, draw int) [3]int {
+	return [3]int{draw/d.PerChain() + 1, draw%d.PerChain() + 1, draw + 1}
 }

@@ -1,5 +1,5 @@
-// Package report presents results to people: as text for a terminal, and as
-// tables of draws for other tools.
+// Package report presents results to people: as text for a terminal, as an HTML
+// page, and as tables of draws for other tools.
 package report
 
 import (

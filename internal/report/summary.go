@@ -67,27 +67,30 @@ func hasNaive(effects []result.Effect) bool {
 	return slices.ContainsFunc(effects, func(e result.Effect) bool { return e.Naive != nil })
 }
 
-func hasWarning(r *result.Result, codes ...string) bool {
-	return slices.ContainsFunc(r.Warnings, func(w result.Warning) bool { return slices.Contains(codes, w.Code) })
+// verdict chooses a sentence by whether there is a warning with any of the codes.
+func verdict(warnings []result.Warning, passed, failed string, codes ...string) string {
+	if slices.ContainsFunc(warnings, func(w result.Warning) bool { return slices.Contains(codes, w.Code) }) {
+		return failed
+	}
+	return passed
 }
 
-// checkVerdicts sums up each check of the models in a sentence.
+// agreementVerdicts sums up, in a sentence each, the checks that need no draws.
+func agreementVerdicts(contrast result.Contrast, checks result.Checks, warnings []result.Warning) (verdicts []string) {
+	if t := checks.Transportability; t != nil {
+		verdicts = append(verdicts, verdict(warnings, "No conflict between the tables was found", "The tables DISAGREE", "transportability")+" (p "+pValue(t.P)+").")
+	} else if len(contrast.Unmeasured) > 0 {
+		verdicts = append(verdicts, "Transportability could not be tested: that needs a whole model's covariance, and a main table that can estimate every other term.")
+	}
+	return append(verdicts, verdict(warnings, "No gap in overlap was found.", "Overlap is POOR.", "overlap", "external_overlap"))
+}
+
 func checkVerdicts(r *result.Result) []string {
-	verdict := func(passed, failed string, codes ...string) string {
-		if hasWarning(r, codes...) {
-			return failed
-		}
-		return passed
+	verdicts := agreementVerdicts(r.Contrast, r.Checks, r.Warnings)
+	if len(r.Checks.Fit) == 0 {
+		return append(verdicts, "The fit could not be checked.")
 	}
-	var verdicts []string
-	if t := r.Checks.Transportability; t != nil {
-		verdicts = append(verdicts, verdict("No conflict between the tables was found", "The tables DISAGREE", "transportability")+" (p "+pValue(t.P)+").")
-	} else if len(r.Contrast.Unmeasured) > 0 {
-		verdicts = append(verdicts, "Transportability cannot be tested without a whole model's covariance.")
-	}
-	return append(verdicts,
-		verdict("No gap in overlap was found.", "Overlap is POOR.", "overlap", "external_overlap"),
-		verdict("The models reproduce the observed means.", "The models MISS some observed means.", "fit"))
+	return append(verdicts, verdict(r.Warnings, "The models reproduce the observed means.", "The models MISS some observed means.", "fit"))
 }
 
 func pValue(p float64) string {

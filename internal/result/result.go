@@ -30,6 +30,25 @@ type Result struct {
 	Checks      Checks      `json:"checks"`
 	Timing      Timing      `json:"timing"`
 	Warnings    []Warning   `json:"warnings"`
+	Provenance  Provenance  `json:"provenance"`
+}
+
+// Provenance is, with the seed and the version, what is needed to repeat a run.
+type Provenance struct {
+	// File names the analysis, and Analysis is its text.
+	File     string `json:"file"`
+	Analysis string `json:"analysis"`
+	// Warmup is absent if the sampler chose it.
+	Warmup *int   `json:"warmup,omitempty"`
+	Files  []File `json:"files"`
+}
+
+// File is a table or a prior file that was read.
+type File struct {
+	Name string `json:"name"`
+	// Format is in words. SHA256 is in hexadecimal, and is absent for a pipe.
+	Format string `json:"format"`
+	SHA256 string `json:"sha256,omitempty"`
 }
 
 // Number is a figure that may be undefined, such as the R-hat of a constant.

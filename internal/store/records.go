@@ -73,6 +73,7 @@ type Manifest struct {
 	Spans  []prior.Span  `json:"spans"`
 	Shards []Shard       `json:"shards"`
 
+	Files    []result.File   `json:"files"`
 	Tables   []result.Table  `json:"tables"`
 	Sources  []result.Prior  `json:"sources"`
 	Warnings result.Warnings `json:"warnings"`

@@ -1,10 +1,11 @@
-// Package study holds the work that fits many times over: the comparators and
-// their bootstrap, sweeps over bias parameters, and the paper's simulation
-// study. It all runs in this process, and stores nothing.
+// Package study holds the work that stores nothing and runs in this process:
+// rehearsing an analysis, the comparators and their bootstrap, sweeps over bias
+// parameters, and the paper's simulation study.
 package study
 
 import (
 	"context"
+	"math"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/checks"
@@ -25,22 +26,38 @@ type Data struct {
 	Analysis *analysis.Analysis
 	Shards   []*table.Frame
 	Kernels  *vec.Kernels
+	size     Size
+}
+
+// Size is that of the main table as it is held.
+type Size struct {
+	Patterns int64 `json:"patterns"`
+	Shards   int   `json:"shards"`
+	Bytes    int64 `json:"bytes"`
 }
 
 // Load reads an analysis's files.
-func Load(ctx context.Context, a *analysis.Analysis, options dataset.Options) (_ *Data, err error) {
+func Load(ctx context.Context, a *analysis.Analysis, options dataset.Options) (*Data, error) {
+	return load(ctx, a, options, math.MaxInt64)
+}
+
+// load keeps no shards if they take more than most bytes.
+func load(ctx context.Context, a *analysis.Analysis, options dataset.Options, most int64) (_ *Data, err error) {
 	if err := a.CheckEffects(); err != nil {
 		return nil, err
 	}
 	d := &Data{Analysis: a, Kernels: options.Kernels}
 	options.Begin = func() error {
-		d.Shards = nil
+		d.Shards, d.size = nil, Size{}
 		return nil
 	}
 	options.Shard = func(shard *table.Frame) error {
+		d.size = Size{d.size.Patterns + int64(shard.Len()), d.size.Shards + 1, d.size.Bytes + table.EncodedSize(len(shard.Columns), shard.Len())}
 		kept := table.NewFrame(len(shard.Columns), 0)
 		kept.Append(shard)
-		d.Shards = append(d.Shards, kept)
+		if d.Shards = append(d.Shards, kept); d.size.Bytes > most {
+			d.Shards = nil
+		}
 		return nil
 	}
 	d.Dataset, err = dataset.Load(ctx, a, options)

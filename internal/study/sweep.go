@@ -94,6 +94,9 @@ func (d *Data) addPoint(ctx context.Context, s *Sweep, values []float64, setting
 	if err != nil {
 		return err
 	}
+	if err := p.Check(plan, d.Analysis.Place()); err != nil {
+		return err
+	}
 	var at []string
 	for k, axis := range s.Axes {
 		p.Prior, at = p.Prior.Given(axis.index, values[k]), append(at, axis.Name+" = "+strconv.FormatFloat(values[k], 'g', 4, 64))

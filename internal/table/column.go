@@ -2,6 +2,7 @@ package table
 
 import (
 	"fmt"
+	"github.com/bdfusion/bdf/internal/formula"
 	"math"
 	"slices"
 	"strings"
@@ -28,12 +29,18 @@ type columnReader struct {
 	missingNumbers []float64
 	// known remembers what each spelling of a word or level meant.
 	known map[string]float64
+	// knownNumbers does the same for typed numbers.
+	knownNumbers map[float64]float64
+	// relabel replaces some of the current file's codes, and unusedLabels has those of the rest.
+	relabel      map[float64]cell
+	unusedLabels labels
 	// counts is set for the column of weights.
 	counts bool
 }
 
 func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
-	r := &columnReader{Column: c, ColumnSummary: summary, known: map[string]float64{}}
+	r := &columnReader{Column: c, ColumnSummary: summary, known: map[string]float64{}, knownNumbers: map[float64]float64{}}
+	r.Labels = map[float64]string{}
 	if c.Levels != nil {
 		r.Kind, r.levelValues = Declared, LevelValues(c.Levels)
 	}
@@ -47,6 +54,38 @@ func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
 
 // value returns the cell's stored value, or absent.
 func (r *columnReader) value(c cell, d *dialect) (float64, error) {
+	if r.relabel != nil {
+		c = r.labelled(c)
+	}
+	if c.typed {
+		return r.typedValue(c.number, d)
+	}
+	return r.textValue(c, d)
+}
+
+// typedValue takes a number as its shortest decimal would be taken.
+func (r *columnReader) typedValue(x float64, d *dialect) (float64, error) {
+	if math.IsNaN(x) || r.Kind == Numbers && r.missingNumbers == nil && !math.IsInf(x, 0) {
+		return x + 0, nil
+	}
+	if value, ok := r.knownNumbers[x]; ok {
+		return value, nil
+	}
+	value, err := r.textValue(spelt(numberCell(x)), d)
+	if err == nil && len(r.knownNumbers) < 10*MaxLevels {
+		r.knownNumbers[x] = value
+	}
+	return value, err
+}
+
+func spelt(c cell) cell {
+	if !c.typed {
+		return c
+	}
+	return cell{text: []byte(formula.FormatNumber(c.number))}
+}
+
+func (r *columnReader) textValue(c cell, d *dialect) (float64, error) {
 	if r.Kind == Numbers {
 		if x, mark, ok := parseNumber(c.text); ok && (mark == 0 || mark == d.mark) && r.missingNumbers == nil {
 			return x, nil
@@ -98,7 +137,7 @@ func (r *columnReader) isMissing(text string, quoted bool, d *dialect) bool {
 	case Words:
 		return !quoted || text != "NA"
 	case Declared:
-		return !slices.Contains(r.Levels, text) || !quoted && d.quotesText
+		return !slices.Contains(r.Levels, text) || !quoted && d.quotesText && text == "NA"
 	default:
 		return true
 	}
@@ -173,7 +212,7 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 	}
 	numbers, words := 0, 0
 	for _, row := range sample {
-		text := strings.TrimSpace(Normalize(string(row.cells[r.index].text)))
+		text := strings.TrimSpace(Normalize(string(spelt(r.labelled(row.cells[r.index])).text)))
 		_, mark, isNumber := parseNumber([]byte(text))
 		switch {
 		case meansMissing([]byte(text)) || FindLevel(r.Missing, text) >= 0:

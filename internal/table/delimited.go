@@ -14,10 +14,14 @@ const (
 	bufferBytes = 256 << 10
 	// maxTitleRecords bounds the search for the header.
 	maxTitleRecords = 100
+	// maxBlankRows is twice what a spreadsheet can leave at the end.
+	maxBlankRows = 1 << 21
 )
 
 // separators are in order of preference.
 const separators = ",;\t| "
+
+var separatorNames = map[byte]string{',': "commas", ';': "semicolons", '\t': "tabs", '|': "bars", ' ': "spaces"}
 
 // delimited is a source of delimited text.
 type delimited struct {
@@ -31,7 +35,7 @@ type delimited struct {
 
 func (d *delimited) layout() *layout { return &d.found }
 
-func openDelimited(text io.Reader, file string, wanted []string) (source, error) {
+func openDelimited(text io.Reader, file string, wanted []string, codebook *codebook) (source, error) {
 	place := invalid.Place{File: file}
 	sample := make([]byte, bufferBytes)
 	n, atEOF, err := fillFrom(text, sample)
@@ -47,23 +51,55 @@ func openDelimited(text io.Reader, file string, wanted []string) (source, error)
 		text = nil
 	}
 
-	separator, headerLine := findHeader(sample, wanted)
-	d := &delimited{scanner: newScanner(file, sample, text, separator)}
-	d.found = layout{separator: separator, headerLine: headerLine}
-	if err := d.readHeader(); err != nil {
-		return nil, err
+	d := &delimited{}
+	if codebook != nil {
+		d.found.separator = codebook.headless(sample, wanted)
 	}
-	d.detectRowNames()
+	if d.found.separator != 0 {
+		d.scanner, d.found.header, d.named = newScanner(file, sample, text, d.found.separator), codebook.names, len(codebook.names)
+	} else {
+		if wanted == nil {
+			wanted = likelyHeader(sample)
+		}
+		d.found.separator, d.found.headerLine = findHeader(sample, wanted)
+		d.scanner = newScanner(file, sample, text, d.found.separator)
+		if err := d.readHeader(); err != nil {
+			return nil, err
+		}
+		d.detectRowNames()
+	}
+	d.found.format = "text separated by " + separatorNames[d.separator]
+	if codebook != nil {
+		codebook.describe(&d.found)
+	}
 	return d, nil
+}
+
+func textsOf(cells []cell) []string {
+	texts := make([]string, len(cells))
+	for i, c := range cells {
+		texts[i] = string(c.text)
+	}
+	return texts
+}
+
+// countMatches counts the wanted names that are among the texts.
+func countMatches(texts, wanted []string) (count int) {
+	present := map[string]bool{}
+	for _, text := range texts {
+		present[fold(text)] = true
+	}
+	for _, name := range wanted {
+		if present[fold(name)] {
+			count++
+		}
+	}
+	return count
 }
 
 // findHeader returns the separator and line that reveal most wanted columns.
 // Ties go to the earlier line, and then to the separator that gives more cells.
 func findHeader(sample []byte, wanted []string) (separator byte, line int64) {
-	folded := map[string]bool{}
-	for _, name := range wanted {
-		folded[fold(name)] = true
-	}
 	separator, line = ',', 1
 	best := []int64{-1}
 	for _, candidate := range []byte(separators) {
@@ -73,19 +109,16 @@ func findHeader(sample []byte, wanted []string) (separator byte, line int64) {
 			if err != nil {
 				break
 			}
-			matches := map[string]bool{}
-			for _, c := range cells {
-				if name := fold(string(c.text)); folded[name] {
-					matches[name] = true
-				}
-			}
 			width := int64(len(cells))
 			if candidate == ' ' {
 				width = min(width, 2) // names with spaces in them are no evidence
 			}
-			score := []int64{int64(len(matches)), min(width, 2), -at, width}
+			score := []int64{int64(countMatches(textsOf(cells), wanted)), min(width, 2), -at, width}
 			if !isBlank(cells) && slices.Compare(score, best) > 0 {
 				separator, line, best = candidate, at, score
+			}
+			if best[0] == int64(len(wanted)) && best[1] == 2 && at >= line { // no later line can do better
+				break
 			}
 		}
 	}
@@ -143,7 +176,7 @@ func (d *delimited) detectRowNames() {
 }
 
 func (d *delimited) next() ([]cell, int64, error) {
-	for {
+	for range maxBlankRows {
 		cells, line, err := d.scanner.next()
 		if err != nil {
 			return nil, 0, err
@@ -159,6 +192,7 @@ func (d *delimited) next() ([]cell, int64, error) {
 		}
 		return cells, line, nil
 	}
+	return nil, 0, d.place().Errorf("there are more than the limit of %d blank rows together; remove them", maxBlankRows)
 }
 
 func isBlank(cells []cell) bool {

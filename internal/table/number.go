@@ -68,11 +68,11 @@ func couldGroupThousands(text []byte, mark byte) bool {
 	return len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0' && len(fraction) == 3 && !bytes.ContainsAny(fraction, "eE")
 }
 
-// meansMissing reports whether text is how R, Stata, SAS, SPSS or Excel writes
+// meansMissing reports whether text is how R, Stata, SAS, SPSS, Excel or SEER*Stat writes
 // a missing value.
 func meansMissing(text []byte) bool {
 	switch string(text) {
-	case "", ".", "NA", "NaN", "nan", "#N/A", "#NULL!":
+	case "", ".", "NA", "NaN", "nan", "#N/A", "#NULL!", "._", seerBlank:
 		return true
 	}
 	return len(text) == 2 && text[0] == '.' && 'a' <= text[1]|0x20 && text[1]|0x20 <= 'z'

@@ -42,7 +42,7 @@ func Read(ctx context.Context, request Request, sink func(Window) error) (*Summa
 func read(ctx context.Context, request Request, window int, sink func(Window) error) (*Summary, error) {
 	r := reader{
 		request: request, sink: sink, window: window,
-		summary: &Summary{Files: request.Files, Columns: make([]ColumnSummary, len(request.Columns))},
+		summary: &Summary{Columns: make([]ColumnSummary, len(request.Columns))},
 		counter: NewCounter(len(request.Columns)),
 		values:  make([]float64, len(request.Columns)),
 	}
@@ -55,9 +55,17 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 		r.weights.Kind, r.weights.counts = Numbers, true
 		r.all = append(slices.Clone(r.columns), r.weights)
 	}
+	for _, path := range request.Files {
+		r.summary.Files = append(r.summary.Files, File{Path: path})
+	}
 	for i := range request.Files {
 		if err := r.readFile(ctx, i); err != nil {
 			return nil, err
+		}
+	}
+	for _, c := range r.columns {
+		if note := c.labelNote(); note != "" {
+			r.summary.Notes = append(r.summary.Notes, r.summary.Name()+": "+note)
 		}
 	}
 	return r.summary, r.flush(true)
@@ -84,21 +92,33 @@ type record struct {
 	line  int64
 }
 
-func (r *reader) readFile(ctx context.Context, index int) (err error) {
-	src, file, err := r.request.open(r.request.Files[index])
+func (r *reader) readFile(ctx context.Context, index int) error {
+	src, in, err := r.request.open(r.request.Files[index])
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, file.Close()) }()
+	file := &r.summary.Files[index]
+	*file = File{Path: in.path, Format: src.layout().format, hasRows: src.layout().separator == 0}
+	digest, failed := make(chan string), make(chan struct{})
+	go func() { digest <- in.digest(failed) }()
+	if err = r.readRows(ctx, src, index); err != nil {
+		close(failed)
+	}
+	file.SHA256 = <-digest
+	return errors.Join(err, in.Close())
+}
+
+func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	if err := r.locateColumns(src.layout(), index); err != nil {
 		return err
 	}
-
 	sample, err := readSample(src)
 	if err != nil {
 		return err
 	}
-	r.dialect = dialect{layout: src.layout(), mark: r.request.Decimal}
+	if r.dialect = (dialect{layout: src.layout()}); r.dialect.separator != 0 { // other formats store true numbers
+		r.dialect.mark = r.request.Decimal
+	}
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
 	}
@@ -150,7 +170,7 @@ func (r *reader) locateColumns(l *layout, file int) error {
 		r.summary.Header = l.header
 	}
 	r.summary.Notes = append(r.summary.Notes, l.notes...)
-	place := invalid.Place{File: r.request.Files[file], Line: l.headerLine}
+	place := r.summary.Place(Origin(file)<<lineBits + Origin(l.headerLine))
 	for i, c := range r.all {
 		c.index = FindColumn(l.header, c.header())
 		if c.index < 0 {
@@ -163,6 +183,14 @@ func (r *reader) locateColumns(l *layout, file int) error {
 			if other.index == c.index {
 				return place.Errorf("%q and %q both mean the column %q; use one name for it throughout the analysis", other.Name, c.Name, l.header[c.index])
 			}
+		}
+		c.Found = l.header[c.index]
+		note, err := c.adopt(l.labels[c.index])
+		if err != nil {
+			return place.Errorf("%w", err)
+		}
+		if l.used = append(l.used, c.index); note != "" {
+			r.summary.Notes = append(r.summary.Notes, place.File+": "+note)
 		}
 	}
 	return nil

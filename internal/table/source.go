@@ -3,70 +3,164 @@ package table
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"io"
 	"io/fs"
 	"os"
-	"unicode/utf8"
-
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
 // cell is one value as a file holds it.
 type cell struct {
-	text   []byte
-	quoted bool
+	text []byte
+	// number holds the value if typed is set. It is then NaN for a missing one.
+	number        float64
+	typed, quoted bool
 }
+
+func numberCell(x float64) cell { return cell{number: x, typed: true} }
 
 // source gives a file's rows in order.
 type source interface {
 	layout() *layout
 	// next returns a row with at least a cell for each header, and its line, or
-	// io.EOF. The cells last until the next call.
+	// io.EOF. The cells last until the next call, and only the used need be right.
 	next() ([]cell, int64, error)
 }
 
 // layout is what a source learns before its first row.
 type layout struct {
+	// format describes the file to a person.
+	format     string
 	header     []string
 	headerLine int64
-	// separator is the byte between cells, in delimited text.
+	// separator is the byte between cells in delimited text, and otherwise 0.
 	separator byte
 	// quotesText is set where the file quotes its words, as R does.
 	quotesText bool
-	notes      []string
+	// labels has the value labels of each column that has any.
+	labels map[int]labels
+	notes  []string
+	// unusable lists the columns of a type that is neither numbers nor words.
+	unusable []int
+	// used lists the columns that will be read. The reader sets it.
+	used []int
 }
 
-// open recognises one of the request's files by its content. The columns asked
-// for tell the header from any title above it.
-func (r Request) open(path string) (source, io.Closer, error) {
-	var wanted []string
-	for _, c := range r.Columns {
-		wanted = append(wanted, c.header())
-	}
+// input is an open file.
+type input struct {
+	*os.File
+	path string
+	// size is -1 for a pipe.
+	size int64
+}
+
+func (in input) errorf(format string, args ...any) error {
+	return invalid.Place{File: in.path}.Errorf(format, args...)
+}
+
+func (r Request) openFile(path string) (input, error) {
 	if r.Open == nil {
 		r.Open = os.Open
 	}
-	place := invalid.Place{File: path}
 	file, err := r.Open(path)
+	in := input{file, path, -1}
 	if err != nil {
-		return nil, nil, place.Errorf("%s; check the path, which is relative to the analysis file", Reason(err))
+		return in, in.errorf("%s; check the path, which is relative to the analysis file", Reason(err))
 	}
-	text, err := decode(file, place)
-	if err == nil {
-		var s source
-		if s, err = openDelimited(text, path, wanted); err == nil {
-			return s, file, nil
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		in.size = info.Size()
+	}
+	return in, nil
+}
+
+// digest returns the file's SHA-256 without moving its offset, or nothing for a pipe.
+func (in input) digest(stop <-chan struct{}) string {
+	hash, whole, buffer := sha256.New(), io.NewSectionReader(in, 0, in.size), make([]byte, 32<<10)
+	for in.size >= 0 {
+		n, err := whole.Read(buffer)
+		hash.Write(buffer[:n])
+		select {
+		case <-stop:
+			return ""
+		default:
+		}
+		if errors.Is(err, io.EOF) {
+			return hex.EncodeToString(hash.Sum(nil))
+		} else if err != nil {
+			break // reading the rows reports it
 		}
 	}
-	return nil, nil, errors.Join(err, file.Close())
+	return ""
+}
+
+// open recognises one of the request's files by its content. The caller closes the input.
+func (r Request) open(path string) (source, input, error) {
+	in, err := r.openData(path)
+	if err != nil {
+		return nil, in, err
+	}
+	s, err := r.recognise(in)
+	if err != nil {
+		return nil, in, errors.Join(err, in.Close())
+	}
+	return s, in, nil
+}
+
+// signatureBytes at the start of a file are enough to tell its format.
+const signatureBytes = 64
+
+func (r Request) recognise(in input) (source, error) {
+	content := bufio.NewReader(in)
+	start, err := content.Peek(signatureBytes)
+	zipped := bytes.HasPrefix(start, []byte{0x1f, 0x8b})
+	if zipped {
+		if content, err = gunzip(content); err == nil {
+			start, err = content.Peek(signatureBytes)
+		}
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, in.errorf("%s; save or copy it again", Reason(err))
+	}
+	if err := refuseForeign(in, start); err != nil {
+		return nil, err
+	}
+
+	var openBinary func() (source, error)
+	switch {
+	case bytes.HasPrefix(start, []byte("PK\x03\x04")):
+		openBinary = func() (source, error) { return openExcel(in, r.Sheet, r.wanted()) }
+	case r.Sheet != "":
+		return nil, in.errorf("it is not an Excel workbook, so it has no sheet %q; remove `sheet`", r.Sheet)
+	case isXport(start):
+		return openXport(in, content)
+	case isParquet(start):
+		openBinary = func() (source, error) { return openParquet(in) }
+	case isStata(start):
+		openBinary = func() (source, error) { return openStata(in) }
+	default:
+		codebook, err := r.findCodebook(in.path)
+		if err != nil {
+			return nil, err
+		}
+		return openDelimited(DecodeText(content, start), in.path, r.wanted(), codebook)
+	}
+	if zipped || in.size < 0 {
+		return nil, in.errorf("only text and XPORT can be read through gzip or a pipe; unzip it into a file")
+	}
+	return openBinary()
+}
+
+// wanted lists the columns asked for, which tell a header from any title above it.
+func (r Request) wanted() []string {
+	var names []string
+	for _, c := range r.Columns {
+		names = append(names, c.header())
+	}
+	return names
 }
 
 // Reason words a failure to open or read a file, without repeating its path.
@@ -75,53 +169,6 @@ func Reason(err error) string {
 		err = pathErr.Err
 	}
 	return "it cannot be read (" + err.Error() + ")"
-}
-
-// decode undoes gzip and any wide encoding, and drops a byte-order mark.
-func decode(r io.Reader, place invalid.Place) (io.Reader, error) {
-	buffered := bufio.NewReader(r)
-	start, err := buffered.Peek(4)
-	if bytes.HasPrefix(start, []byte{0x1f, 0x8b}) {
-		var unzipped *gzip.Reader
-		if unzipped, err = gzip.NewReader(buffered); err == nil {
-			buffered = bufio.NewReader(unzipped)
-			start, err = buffered.Peek(4)
-		}
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, place.Errorf("%s; save or copy it again", Reason(err))
-	}
-	return DecodeText(buffered, start), nil
-}
-
-// DecodeText returns r, whose first four bytes are start, without a byte-order
-// mark, and converted if it is UTF-16 or UTF-32. Other bytes pass unchanged.
-func DecodeText(r io.Reader, start []byte) io.Reader {
-	var wide encoding.Encoding
-	start = append(bytes.Clone(start[:min(4, len(start))]), 1, 1, 1, 1)
-	switch {
-	case bytes.HasPrefix(start, []byte{0xef, 0xbb, 0xbf}):
-		_, _ = io.CopyN(io.Discard, r, 3) // these bytes have been seen, so they can be read
-		return r
-	case bytes.HasPrefix(start, []byte{0xff, 0xfe, 0, 0}), bytes.HasPrefix(start, []byte{0, 0, 0xfe, 0xff}):
-		wide = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
-	case start[0] == 0xff && start[1] == 0xfe, start[0] != 0 && start[1] == 0 && start[2] != 0 && start[3] == 0:
-		wide = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case start[0] == 0xfe && start[1] == 0xff, start[0] == 0 && start[1] != 0 && start[2] == 0 && start[3] != 0:
-		wide = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	default:
-		return r
-	}
-	return wide.NewDecoder().Reader(r)
-}
-
-// Normalize returns text as composed UTF-8. Text that is not valid UTF-8 is
-// taken to be Windows-1252, as SAS and Excel write it.
-func Normalize(text string) string {
-	if !utf8.ValidString(text) {
-		text, _ = charmap.Windows1252.NewDecoder().String(text) // every byte has a meaning
-	}
-	return norm.NFC.String(text)
 }
 
 // Header returns the column names of the request's first file, which need not

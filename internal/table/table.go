@@ -50,6 +50,8 @@ type Request struct {
 	Weights *Column
 	// Decimal is the decimal mark, or 0 to work it out.
 	Decimal byte
+	// Sheet, if set, names the sheet of a workbook.
+	Sheet string
 }
 
 // Opener opens a file by name.
@@ -68,6 +70,8 @@ const (
 
 // ColumnSummary describes a column that was read.
 type ColumnSummary struct {
+	// Found is the name that the last file has for it.
+	Found string
 	Kind  Kind
 	Words []string
 	// Distinct lists the stored values of the rows kept, in ascending order. It
@@ -76,11 +80,22 @@ type ColumnSummary struct {
 	Min, Max float64
 	// MissingRows counts the rows with no value.
 	MissingRows int64
+	// Labels has the value labels of any codes that were read as numbers.
+	Labels map[float64]string
+}
+
+// File describes a file that was read.
+type File struct {
+	Path string
+	// Format is in words. SHA256 is in hexadecimal, and is empty for a pipe.
+	Format, SHA256 string
+	// hasRows is set where a place in it is a row, and not a line.
+	hasRows bool
 }
 
 // Summary describes a table that was read.
 type Summary struct {
-	Files   []string
+	Files   []File
 	Header  []string // of the first file
 	Columns []ColumnSummary
 	// Rows were kept, and Dropped were left out for a missing value. Both honour the weights.
@@ -98,11 +113,18 @@ const lineBits = 40
 
 // Place returns the file and line of o.
 func (s *Summary) Place(o Origin) invalid.Place {
-	return invalid.Place{File: s.Files[o>>lineBits], Line: int64(o & (1<<lineBits - 1))}
+	f := s.Files[o>>lineBits]
+	return invalid.Place{File: f.Path, Line: int64(o & (1<<lineBits - 1)), Row: f.hasRows}
 }
 
 // Name names the table in messages.
-func (s *Summary) Name() string { return invalid.List(s.Files) }
+func (s *Summary) Name() string {
+	var paths []string
+	for _, f := range s.Files {
+		paths = append(paths, f.Path)
+	}
+	return invalid.List(paths)
+}
 
 // LevelValues gives the number that stands for each level. Levels that are all
 // numbers stand for themselves, so that expressions can use them; others are

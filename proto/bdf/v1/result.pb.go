@@ -57,7 +57,9 @@ type Result struct {
 	// All of this, as `bdf fit --json` prints it.
 	Json string `protobuf:"bytes,16,opt,name=json,proto3" json:"json,omitempty"`
 	// Whether the models and priors suit the main table.
-	Checks        *Checks `protobuf:"bytes,17,opt,name=checks,proto3" json:"checks,omitempty"`
+	Checks *Checks `protobuf:"bytes,17,opt,name=checks,proto3" json:"checks,omitempty"`
+	// What is needed to repeat the run.
+	Provenance    *Provenance `protobuf:"bytes,18,opt,name=provenance,proto3" json:"provenance,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -211,6 +213,150 @@ func (x *Result) GetChecks() *Checks {
 	return nil
 }
 
+func (x *Result) GetProvenance() *Provenance {
+	if x != nil {
+		return x.Provenance
+	}
+	return nil
+}
+
+// Provenance is, with the seed and the version, what is needed to repeat a run.
+type Provenance struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The name of the analysis.
+	File string `protobuf:"bytes,1,opt,name=file,proto3" json:"file,omitempty"`
+	// Its text.
+	Analysis string `protobuf:"bytes,2,opt,name=analysis,proto3" json:"analysis,omitempty"`
+	// The warm-up that was asked for. It is absent if the sampler chose it.
+	Warmup *int32 `protobuf:"varint,3,opt,name=warmup,proto3,oneof" json:"warmup,omitempty"`
+	// The tables and prior files that were read.
+	Files         []*FileDigest `protobuf:"bytes,4,rep,name=files,proto3" json:"files,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Provenance) Reset() {
+	*x = Provenance{}
+	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Provenance) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Provenance) ProtoMessage() {}
+
+func (x *Provenance) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Provenance.ProtoReflect.Descriptor instead.
+func (*Provenance) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Provenance) GetFile() string {
+	if x != nil {
+		return x.File
+	}
+	return ""
+}
+
+func (x *Provenance) GetAnalysis() string {
+	if x != nil {
+		return x.Analysis
+	}
+	return ""
+}
+
+func (x *Provenance) GetWarmup() int32 {
+	if x != nil && x.Warmup != nil {
+		return *x.Warmup
+	}
+	return 0
+}
+
+func (x *Provenance) GetFiles() []*FileDigest {
+	if x != nil {
+		return x.Files
+	}
+	return nil
+}
+
+// FileDigest identifies a file that was read.
+type FileDigest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its path.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Its format, in words.
+	Format string `protobuf:"bytes,2,opt,name=format,proto3" json:"format,omitempty"`
+	// The SHA-256 of its bytes, in hexadecimal.
+	Sha256        string `protobuf:"bytes,3,opt,name=sha256,proto3" json:"sha256,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FileDigest) Reset() {
+	*x = FileDigest{}
+	mi := &file_bdf_v1_result_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FileDigest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FileDigest) ProtoMessage() {}
+
+func (x *FileDigest) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FileDigest.ProtoReflect.Descriptor instead.
+func (*FileDigest) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *FileDigest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *FileDigest) GetFormat() string {
+	if x != nil {
+		return x.Format
+	}
+	return ""
+}
+
+func (x *FileDigest) GetSha256() string {
+	if x != nil {
+		return x.Sha256
+	}
+	return ""
+}
+
 // Contrast says what is compared.
 type Contrast struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -234,7 +380,7 @@ type Contrast struct {
 
 func (x *Contrast) Reset() {
 	*x = Contrast{}
-	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	mi := &file_bdf_v1_result_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -246,7 +392,7 @@ func (x *Contrast) String() string {
 func (*Contrast) ProtoMessage() {}
 
 func (x *Contrast) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	mi := &file_bdf_v1_result_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -259,7 +405,7 @@ func (x *Contrast) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Contrast.ProtoReflect.Descriptor instead.
 func (*Contrast) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{1}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Contrast) GetExposure() string {
@@ -330,7 +476,7 @@ type Table struct {
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_bdf_v1_result_proto_msgTypes[2]
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -342,7 +488,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[2]
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -355,7 +501,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{2}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Table) GetRole() string {
@@ -412,7 +558,7 @@ type Prior struct {
 
 func (x *Prior) Reset() {
 	*x = Prior{}
-	mi := &file_bdf_v1_result_proto_msgTypes[3]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -424,7 +570,7 @@ func (x *Prior) String() string {
 func (*Prior) ProtoMessage() {}
 
 func (x *Prior) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[3]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -437,7 +583,7 @@ func (x *Prior) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prior.ProtoReflect.Descriptor instead.
 func (*Prior) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{3}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Prior) GetModel() string {
@@ -516,7 +662,7 @@ type Effect struct {
 
 func (x *Effect) Reset() {
 	*x = Effect{}
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -528,7 +674,7 @@ func (x *Effect) String() string {
 func (*Effect) ProtoMessage() {}
 
 func (x *Effect) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -541,7 +687,7 @@ func (x *Effect) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effect.ProtoReflect.Descriptor instead.
 func (*Effect) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Effect) GetName() string {
@@ -675,7 +821,7 @@ type Mean struct {
 
 func (x *Mean) Reset() {
 	*x = Mean{}
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -687,7 +833,7 @@ func (x *Mean) String() string {
 func (*Mean) ProtoMessage() {}
 
 func (x *Mean) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -700,7 +846,7 @@ func (x *Mean) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mean.ProtoReflect.Descriptor instead.
 func (*Mean) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Mean) GetWorld() string {
@@ -775,7 +921,7 @@ type Parameter struct {
 
 func (x *Parameter) Reset() {
 	*x = Parameter{}
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -787,7 +933,7 @@ func (x *Parameter) String() string {
 func (*Parameter) ProtoMessage() {}
 
 func (x *Parameter) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -800,7 +946,7 @@ func (x *Parameter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parameter.ProtoReflect.Descriptor instead.
 func (*Parameter) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Parameter) GetModel() string {
@@ -938,7 +1084,7 @@ type Diagnostics struct {
 
 func (x *Diagnostics) Reset() {
 	*x = Diagnostics{}
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -950,7 +1096,7 @@ func (x *Diagnostics) String() string {
 func (*Diagnostics) ProtoMessage() {}
 
 func (x *Diagnostics) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -963,7 +1109,7 @@ func (x *Diagnostics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diagnostics.ProtoReflect.Descriptor instead.
 func (*Diagnostics) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Diagnostics) GetOk() bool {
@@ -1079,7 +1225,7 @@ type Checks struct {
 
 func (x *Checks) Reset() {
 	*x = Checks{}
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1091,7 +1237,7 @@ func (x *Checks) String() string {
 func (*Checks) ProtoMessage() {}
 
 func (x *Checks) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1104,7 +1250,7 @@ func (x *Checks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checks.ProtoReflect.Descriptor instead.
 func (*Checks) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Checks) GetTransportability() *Transportability {
@@ -1145,7 +1291,7 @@ type Transportability struct {
 
 func (x *Transportability) Reset() {
 	*x = Transportability{}
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1157,7 +1303,7 @@ func (x *Transportability) String() string {
 func (*Transportability) ProtoMessage() {}
 
 func (x *Transportability) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1170,7 +1316,7 @@ func (x *Transportability) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transportability.ProtoReflect.Descriptor instead.
 func (*Transportability) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Transportability) GetStatistic() float64 {
@@ -1218,7 +1364,7 @@ type Agreement struct {
 
 func (x *Agreement) Reset() {
 	*x = Agreement{}
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1230,7 +1376,7 @@ func (x *Agreement) String() string {
 func (*Agreement) ProtoMessage() {}
 
 func (x *Agreement) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1243,7 +1389,7 @@ func (x *Agreement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agreement.ProtoReflect.Descriptor instead.
 func (*Agreement) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Agreement) GetModel() string {
@@ -1293,7 +1439,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1305,7 +1451,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1318,7 +1464,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Gap) GetVariable() string {
@@ -1379,7 +1525,7 @@ type Calibration struct {
 
 func (x *Calibration) Reset() {
 	*x = Calibration{}
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1391,7 +1537,7 @@ func (x *Calibration) String() string {
 func (*Calibration) ProtoMessage() {}
 
 func (x *Calibration) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1404,7 +1550,7 @@ func (x *Calibration) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Calibration.ProtoReflect.Descriptor instead.
 func (*Calibration) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Calibration) GetResponse() string {
@@ -1475,7 +1621,7 @@ type Timing struct {
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1487,7 +1633,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1500,7 +1646,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Timing) GetLoad() float64 {
@@ -1551,7 +1697,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1563,7 +1709,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1576,7 +1722,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Warning) GetCode() string {
@@ -1597,7 +1743,7 @@ var File_bdf_v1_result_proto protoreflect.FileDescriptor
 
 const file_bdf_v1_result_proto_rawDesc = "" +
 	"\n" +
-	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xc9\x04\n" +
+	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xfd\x04\n" +
 	"\x06Result\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x12\n" +
@@ -1618,7 +1764,22 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x06timing\x18\x0e \x01(\v2\x0e.bdf.v1.TimingR\x06timing\x12+\n" +
 	"\bwarnings\x18\x0f \x03(\v2\x0f.bdf.v1.WarningR\bwarnings\x12\x12\n" +
 	"\x04json\x18\x10 \x01(\tR\x04json\x12&\n" +
-	"\x06checks\x18\x11 \x01(\v2\x0e.bdf.v1.ChecksR\x06checks\"\xc8\x01\n" +
+	"\x06checks\x18\x11 \x01(\v2\x0e.bdf.v1.ChecksR\x06checks\x122\n" +
+	"\n" +
+	"provenance\x18\x12 \x01(\v2\x12.bdf.v1.ProvenanceR\n" +
+	"provenance\"\x8e\x01\n" +
+	"\n" +
+	"Provenance\x12\x12\n" +
+	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
+	"\banalysis\x18\x02 \x01(\tR\banalysis\x12\x1b\n" +
+	"\x06warmup\x18\x03 \x01(\x05H\x00R\x06warmup\x88\x01\x01\x12(\n" +
+	"\x05files\x18\x04 \x03(\v2\x12.bdf.v1.FileDigestR\x05filesB\t\n" +
+	"\a_warmup\"P\n" +
+	"\n" +
+	"FileDigest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06format\x18\x02 \x01(\tR\x06format\x12\x16\n" +
+	"\x06sha256\x18\x03 \x01(\tR\x06sha256\"\xc8\x01\n" +
 	"\bContrast\x12\x1a\n" +
 	"\bexposure\x18\x01 \x01(\tR\bexposure\x12\x18\n" +
 	"\atreated\x18\x02 \x01(\tR\atreated\x12\x18\n" +
@@ -1767,47 +1928,51 @@ func file_bdf_v1_result_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_result_proto_rawDescData
 }
 
-var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_bdf_v1_result_proto_goTypes = []any{
 	(*Result)(nil),           // 0: bdf.v1.Result
-	(*Contrast)(nil),         // 1: bdf.v1.Contrast
-	(*Table)(nil),            // 2: bdf.v1.Table
-	(*Prior)(nil),            // 3: bdf.v1.Prior
-	(*Effect)(nil),           // 4: bdf.v1.Effect
-	(*Mean)(nil),             // 5: bdf.v1.Mean
-	(*Parameter)(nil),        // 6: bdf.v1.Parameter
-	(*Diagnostics)(nil),      // 7: bdf.v1.Diagnostics
-	(*Checks)(nil),           // 8: bdf.v1.Checks
-	(*Transportability)(nil), // 9: bdf.v1.Transportability
-	(*Agreement)(nil),        // 10: bdf.v1.Agreement
-	(*Gap)(nil),              // 11: bdf.v1.Gap
-	(*Calibration)(nil),      // 12: bdf.v1.Calibration
-	(*Timing)(nil),           // 13: bdf.v1.Timing
-	(*Warning)(nil),          // 14: bdf.v1.Warning
-	nil,                      // 15: bdf.v1.Table.MissingEntry
+	(*Provenance)(nil),       // 1: bdf.v1.Provenance
+	(*FileDigest)(nil),       // 2: bdf.v1.FileDigest
+	(*Contrast)(nil),         // 3: bdf.v1.Contrast
+	(*Table)(nil),            // 4: bdf.v1.Table
+	(*Prior)(nil),            // 5: bdf.v1.Prior
+	(*Effect)(nil),           // 6: bdf.v1.Effect
+	(*Mean)(nil),             // 7: bdf.v1.Mean
+	(*Parameter)(nil),        // 8: bdf.v1.Parameter
+	(*Diagnostics)(nil),      // 9: bdf.v1.Diagnostics
+	(*Checks)(nil),           // 10: bdf.v1.Checks
+	(*Transportability)(nil), // 11: bdf.v1.Transportability
+	(*Agreement)(nil),        // 12: bdf.v1.Agreement
+	(*Gap)(nil),              // 13: bdf.v1.Gap
+	(*Calibration)(nil),      // 14: bdf.v1.Calibration
+	(*Timing)(nil),           // 15: bdf.v1.Timing
+	(*Warning)(nil),          // 16: bdf.v1.Warning
+	nil,                      // 17: bdf.v1.Table.MissingEntry
 }
 var file_bdf_v1_result_proto_depIdxs = []int32{
-	1,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
-	2,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
-	3,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
-	4,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
-	6,  // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
-	7,  // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
-	13, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
-	14, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
-	8,  // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
-	15, // 9: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
-	5,  // 10: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
-	5,  // 11: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
-	9,  // 12: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
-	11, // 13: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
-	12, // 14: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
-	10, // 15: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	3,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
+	4,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
+	5,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
+	6,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
+	8,  // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
+	9,  // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
+	15, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
+	16, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
+	10, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
+	1,  // 9: bdf.v1.Result.provenance:type_name -> bdf.v1.Provenance
+	2,  // 10: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
+	17, // 11: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
+	7,  // 12: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
+	7,  // 13: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
+	11, // 14: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
+	13, // 15: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
+	14, // 16: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
+	12, // 17: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_result_proto_init() }
@@ -1815,17 +1980,18 @@ func file_bdf_v1_result_proto_init() {
 	if File_bdf_v1_result_proto != nil {
 		return
 	}
-	file_bdf_v1_result_proto_msgTypes[4].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[1].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[6].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[7].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[12].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[8].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[9].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[14].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_result_proto_rawDesc), len(file_bdf_v1_result_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,59 @@
+package dataset
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/table"
+)
+
+// Column says how one column of a table was read.
+type Column struct {
+	// Name is the analysis's, and Header the file's.
+	Name   string `json:"name"`
+	Header string `json:"header"`
+	// As gives its type and values in words.
+	As string `json:"as"`
+	// Missing counts the rows that had no value in it.
+	Missing int64 `json:"missing"`
+}
+
+func (d *Dataset) addTable(t *readTable, role string) {
+	for _, f := range t.Files {
+		d.Files = append(d.Files, result.File{Name: f.Path, Format: f.Format, SHA256: f.SHA256})
+	}
+	var columns []Column
+	for i, name := range t.names {
+		c := &t.Columns[i]
+		columns = append(columns, Column{name, c.Found, describe(d.System.Variables[d.System.Variable(name)], c), c.MissingRows})
+	}
+	if t.weights != "" {
+		columns = append(columns, Column{t.weights, t.weights, "counts of identical rows", t.MissingWeights})
+	}
+	d.Tables, d.Columns = append(d.Tables, t.report(role)), append(d.Columns, columns)
+}
+
+func describe(v model.Variable, c *table.ColumnSummary) string {
+	const mostListed = 6
+	switch {
+	case v.Factor:
+		levels := slices.Clone(v.Levels)
+		levels[0] += " (reference)"
+		return "factor: " + invalid.List(levels)
+	case c.Distinct == nil || len(c.Distinct) > mostListed:
+		return fmt.Sprintf("numbers from %s to %s", formula.FormatNumber(c.Min), formula.FormatNumber(c.Max))
+	case c.Logical():
+		return "FALSE and TRUE, as 0 and 1"
+	}
+	var values []string
+	for _, x := range c.Distinct {
+		if values = append(values, formula.FormatNumber(x)); c.Labels[x] != "" {
+			values[len(values)-1] += " (" + c.Labels[x] + ")"
+		}
+	}
+	return "numbers: " + invalid.List(values)
+}

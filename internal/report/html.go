@@ -1,0 +1,149 @@
+package report
+
+import (
+	"bytes"
+	_ "embed" // for the page's template
+	"fmt"
+	"html/template"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/figure"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/study"
+)
+
+//go:embed page.html
+var pageTemplate string
+
+// maxPanels bounds each gallery, so that a page stays small enough to send. The tables have everything.
+const maxPanels = 24
+
+// page is what the template shows. Its only markup is the figures', which escape their own text.
+type page struct {
+	*result.Result
+	Question, Rows, PriorSources, Sampler, Command string
+	Answers                                        []answered
+	Verdicts, Assumptions                          []string
+	Models                                         []analysis.Model
+	HasNaive                                       bool
+
+	Graph                               template.HTML
+	Forests, Densities, Updates, Traces []template.HTML
+
+	EffectTable, ParameterTable, AgreementTable, OverlapTable, FitTable [][]string
+}
+
+type answered struct{ Name, Description, Text string }
+
+// HTML returns the report on a run: one page that refers to nothing outside itself.
+func HTML(r *result.Result, draws *result.Draws) ([]byte, error) {
+	a, err := analysis.Parse(r.Provenance.File, []byte(r.Provenance.Analysis))
+	if err != nil {
+		return nil, err
+	}
+	if len(draws.Columns) != len(r.Parameters)+len(r.Effects) {
+		return nil, fmt.Errorf("the draws are not those of the run %s", r.Run)
+	}
+	p := &page{
+		Result: r, Question: question(r.Contrast), Rows: rowsUsed(r), PriorSources: priorsUsed(r.Priors), Sampler: samplerVerdict(r.Diagnostics),
+		Command: command(r), Verdicts: checkVerdicts(r), Assumptions: assumptions(r), Models: a.Models, HasNaive: hasNaive(r.Effects),
+		Graph: template.HTML(figure.Graph(causalGraph(a))), EffectTable: effectRows(r.Effects),
+	}
+	for _, e := range r.Effects {
+		description := e.Description
+		if e.Subgroup != "" && !strings.Contains(e.Name, "[") {
+			description += ", where " + e.Subgroup
+		}
+		p.Answers = append(p.Answers, answered{e.Name, description, answer(r.Contrast, e)})
+	}
+	p.addFigures(draws)
+	p.addTables()
+
+	t, err := template.New("page").Parse(pageTemplate)
+	if err != nil {
+		return nil, err
+	}
+	var text bytes.Buffer
+	err = t.Execute(&text, p)
+	return text.Bytes(), err
+}
+
+func command(r *result.Result) string {
+	text := fmt.Sprintf("bdf fit ANALYSIS --seed %d --chains %d --draws %d --method %s", r.Seed, r.Diagnostics.Chains, r.Diagnostics.Draws, r.Method)
+	if r.Provenance.Warmup != nil {
+		text += " --warmup " + strconv.Itoa(*r.Provenance.Warmup)
+	}
+	return text
+}
+
+func (p *page) addFigures(draws *result.Draws) {
+	add := func(gallery *[]template.HTML, draw func() figure.SVG) {
+		if len(*gallery) < maxPanels {
+			*gallery = append(*gallery, template.HTML(draw()))
+		}
+	}
+	trace := func(k int) {
+		add(&p.Traces, func() figure.SVG { return figure.Trace(draws.Names[k], draws.Columns[k], draws.Chains) })
+	}
+	var scales []string
+	for i, e := range p.Effects {
+		if scale := scaleOf(e); !slices.Contains(scales, scale) {
+			scales = append(scales, scale)
+			alike := slices.DeleteFunc(slices.Clone(p.Effects), func(other result.Effect) bool { return scaleOf(other) != scale })
+			p.Forests = append(p.Forests, template.HTML(figure.Forest(alike, scale, study.Null(e))))
+		}
+		k := len(p.Parameters) + i
+		add(&p.Densities, func() figure.SVG { return figure.Density(e.Name, draws.Columns[k]) })
+		trace(k)
+	}
+	// The confounder's effects come before its own model, which matters less.
+	for _, own := range []bool{false, true} {
+		for k, q := range p.Parameters {
+			if q.Bias && slices.Contains(p.Contrast.Unmeasured, q.Model) == own {
+				add(&p.Updates, func() figure.SVG { return figure.Update(draws.Names[k], draws.Columns[k], q.PriorMean, q.PriorSD) })
+				if !own {
+					trace(k)
+				}
+			}
+		}
+	}
+}
+
+func (p *page) addTables() {
+	p.ParameterTable = [][]string{{"Parameter", "Mean", "95% interval", "Prior mean", "Prior SD", "R-hat", "Bulk ESS"}}
+	for _, q := range p.Parameters {
+		p.ParameterTable = append(p.ParameterTable, []string{
+			parameterName(q), Figure(q.Mean, q.SD), interval(q.Interval), Figure(q.PriorMean, q.PriorSD), Figure(q.PriorSD, 0), fixed(float64(q.RHat), 3), Count(float64(q.ESSBulk)),
+		})
+	}
+	if t := p.Checks.Transportability; t != nil {
+		p.AgreementTable = [][]string{{"Model", "Chi-squared", "Degrees of freedom", "p"}}
+		all := t.Agreement
+		all.Model = "All together"
+		for _, m := range append(slices.Clone(t.Models), all) {
+			p.AgreementTable = append(p.AgreementTable, []string{m.Model, fixed(m.Statistic, 1), Count(m.DF), strings.TrimPrefix(pValue(m.P), "= ")})
+		}
+	}
+	if len(p.Checks.Overlap) > 0 {
+		p.OverlapTable = [][]string{{"Stratum", "Rows", "Rare level", "Rows with it"}}
+	}
+	for _, g := range p.Checks.Overlap {
+		p.OverlapTable = append(p.OverlapTable, []string{g.Stratum, Count(g.Rows), g.Variable + " = " + g.Level, Count(g.Count)})
+	}
+	if len(p.Checks.Fit) > 0 {
+		p.FitTable = [][]string{{"Mean or share", "Among", "Rows", "Observed", "Predicted"}}
+	}
+	for _, c := range p.Checks.Fit {
+		what, among := c.Response, c.Among
+		if c.Level != "" {
+			what += " = " + c.Level
+		}
+		if among == "" {
+			among = "everybody"
+		}
+		p.FitTable = append(p.FitTable, []string{what, among, Count(c.Rows), Figure(c.Observed, c.SE), Figure(float64(c.Predicted), c.SE)})
+	}
+}

@@ -1,0 +1,61 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/study"
+)
+
+// Rehearsal is what `bdf check` prints for a person.
+func Rehearsal(r *study.Rehearsal) string {
+	var text strings.Builder
+	text.WriteString(Wrap("", question(r.Contrast)) + "\n")
+	for _, f := range r.Files {
+		text.WriteString(Wrap("File     ", f.Name+": "+f.Format+"."))
+	}
+	for _, t := range r.Tables {
+		rows := [][]string{{"Column", "Missing", "Read as"}}
+		for _, c := range t.Columns {
+			name := c.Name
+			if c.Header != c.Name {
+				name += " (" + c.Header + ")"
+			}
+			rows = append(rows, []string{name, Count(c.Missing), c.As})
+		}
+		fmt.Fprintf(&text, "\nThe %s table has %s complete rows; %s were left out for a missing value.\n%s", t.Role, Count(t.Rows), Count(t.Dropped), Grid("lrl", rows))
+	}
+	for _, m := range r.Models {
+		rows := [][]string{{"Parameter", "External fit", "SE", "Prior SD", ""}}
+		for _, t := range m.Terms {
+			row := []string{t.Name, Figure(t.Mean, float64(t.SE)), Figure(float64(t.SE), 0), Figure(t.SD, 0), ""}
+			if math.IsNaN(float64(t.SE)) {
+				row[1], row[2], row[4] = "", "", "weak prior"
+			} else if t.Bias {
+				row[4] = "bias parameter"
+			}
+			rows = append(rows, row)
+		}
+		text.WriteString("\n" + Wrap("", fmt.Sprintf("%s (%s, %s link)", m.Formula, m.Family, m.Link)) + Grid("lrrrl", rows))
+	}
+
+	text.WriteString("\n" + Wrap("Priors   ", priorsUsed(r.Priors)))
+	effects := and(r.Effects)
+	if r.Method != "" {
+		effects += ", by " + methodName(r.Method)
+		text.WriteString(Wrap("Checks   ", strings.Join(agreementVerdicts(r.Contrast, r.Checks, r.Warnings), " ")))
+	}
+	text.WriteString(Wrap("Effects  ", effects+"."))
+	text.WriteString(Wrap("Memory   ", fmt.Sprintf("A fit needs at most about %s. The main table is %s patterns in %s, which any workers would share.", size(r.Memory), Count(r.Patterns), size(r.Bytes))))
+	return Plain(text.String() + warningLines(r.Warnings))
+}
+
+func size(bytes int64) string {
+	units := []string{"KiB", "MiB", "GiB", "TiB"}
+	x := float64(bytes) / 1024
+	for ; x >= 1000 && len(units) > 1; units = units[1:] {
+		x /= 1024
+	}
+	return significant(x, 2) + " " + units[0]
+}

@@ -1,0 +1,61 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/study"
+)
+
+// answer puts an effect into a sentence or two.
+func answer(c result.Contrast, e result.Effect) string {
+	text := fmt.Sprintf("It is %s (95%% interval %s).", Figure(e.Mean, e.SD), interval(e.Interval))
+	if e.First != nil {
+		change := "a " + scaleOf(e) + " of " + Figure(e.Mean, e.SD)
+		if e.Scale == analysis.OddsRatio {
+			change = "an" + change[1:]
+		}
+		subject := "mean outcome"
+		if c.Event != nil {
+			subject = "probability"
+		}
+		text = fmt.Sprintf("The %s would be %s with %s, against %s with %s. That is %s (95%% interval %s).", subject,
+			Figure(e.First.Mean, e.First.SD), e.First.World, Figure(e.Second.Mean, e.Second.SD), e.Second.World, change, interval(e.Interval))
+	}
+	if null := study.Null(e); e.Lower <= null && null <= e.Upper {
+		text += fmt.Sprintf(" The interval includes %v, so the direction is uncertain.", null)
+	}
+	if e.Naive != nil && !math.IsNaN(*e.Naive) {
+		text += fmt.Sprintf(" Ignoring %s would give %s.", and(c.Unmeasured), Figure(*e.Naive, e.SD))
+	}
+	return text
+}
+
+// assumptions lists what the result rests on, and what no check can prove.
+func assumptions(r *result.Result) []string {
+	c := r.Contrast
+	asks := func(types ...string) bool {
+		return slices.ContainsFunc(r.Effects, func(e result.Effect) bool { return slices.Contains(types, e.Type) })
+	}
+	list := []string{"Every common cause of a variable that is set and of the outcome is in the models. A confounder that neither table records is not adjusted for."}
+	if c.Mediators != nil && asks("rNDE", "rNIE", "rTE", "NDE", "NIE", "PM") {
+		list = append(list, fmt.Sprintf("The same holds for the common causes of %s and %s.", c.Exposure, and(c.Mediators)))
+	}
+	if asks("NDE", "NIE") {
+		list = append(list, fmt.Sprintf("For the natural effects, %s causes no confounder of %s and %s.", c.Exposure, and(c.Mediators), c.Outcome))
+	}
+	if c.Unmeasured != nil {
+		list = append(list, fmt.Sprintf("The distribution and the effects of %s, given the other variables, are the same in the external population as in the main one. The transportability check cannot see a difference that leaves the measured variables' law unchanged.", and(c.Unmeasured)))
+	}
+	list = append(list,
+		"The models have the right form, and their order is the causal one.",
+		"Each value that is set could occur for everybody, means one well-defined thing, and affects nobody else's outcome.",
+		"The rows are independent, and each variable is measured without error.")
+	if slices.ContainsFunc(r.Tables, func(t result.Table) bool { return t.Dropped > 0 }) {
+		list = append(list, "The rows left out for a missing value are like those that were kept.")
+	}
+	return list
+}

@@ -1,0 +1,184 @@
+package table
+
+import (
+	"archive/zip"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/xuri/excelize/v2"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+// maxWorkbookBytes bounds an unzipped workbook, which is held in memory so that
+// no patient data goes to a temporary file.
+const maxWorkbookBytes = 2 << 30
+
+const workbookKind = "workbook"
+
+// sheet is a source of one sheet of an Excel workbook. It reads the values that
+// are stored, and not the rounded ones that are shown.
+type sheet struct {
+	found layout
+	in    input
+	name  string
+	rows  *excelize.Rows
+	row   int64
+	// logical marks the columns of TRUE and FALSE, which are stored as 1 and 0.
+	logical map[int]bool
+	matches int
+	cells   []cell
+}
+
+func (s *sheet) layout() *layout { return &s.found }
+
+func openExcel(in input, name string, wanted []string) (source, error) {
+	if err := checkArchive(in); err != nil {
+		return nil, err
+	}
+	var book *excelize.File
+	var sheets []*sheet
+	err := guard(in, workbookKind, func() (err error) {
+		book, err = excelize.OpenReader(io.NewSectionReader(in, 0, in.size), excelize.Options{UnzipSizeLimit: maxWorkbookBytes, UnzipXMLSizeLimit: maxWorkbookBytes})
+		if err != nil {
+			return err
+		}
+		names := book.GetSheetList()
+		for i, candidate := range names {
+			if visible, _ := book.GetSheetVisible(candidate); name == "" && visible || name != "" && FindColumn(names, name) == i {
+				s := &sheet{in: in, name: candidate}
+				if sheets = append(sheets, s); err == nil {
+					err = s.survey(book, wanted)
+				}
+			}
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if sheets == nil {
+		return nil, in.errorf("there is no sheet %q; %s", name, invalid.Choices(name, book.GetSheetList()))
+	}
+	return chooseSheet(in, sheets)
+}
+
+// checkArchive tests the sizes and checksums, since excelize would stop quietly at damage.
+func checkArchive(in input) error {
+	var archive *zip.Reader
+	if err := guard(in, workbookKind, func() (err error) { archive, err = zip.NewReader(in, in.size); return err }); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(archive.File, func(f *zip.File) bool { return strings.HasSuffix(strings.ToLower(f.Name), "workbook.xml") }) {
+		return in.errorf("it is a zip archive but not an xlsx workbook; unzip it, or save it as xlsx or CSV")
+	}
+	var total uint64
+	for _, f := range archive.File {
+		if total += min(f.UncompressedSize64, maxWorkbookBytes+1); total > maxWorkbookBytes {
+			return in.errorf("unzipped, it is larger than the limit of %d bytes; save the sheet as CSV", int64(maxWorkbookBytes))
+		}
+	}
+	return guard(in, workbookKind, func() error {
+		for _, f := range archive.File {
+			part, err := f.Open()
+			if err == nil {
+				_, err = io.Copy(io.Discard, part)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// chooseSheet takes the one with most of the wanted columns, and never one of several equals.
+func chooseSheet(in input, sheets []*sheet) (source, error) {
+	best := slices.MaxFunc(sheets, func(a, b *sheet) int { return a.matches - b.matches })
+	var equals []string
+	for _, s := range sheets {
+		if s.matches == best.matches {
+			equals = append(equals, s.name)
+		}
+	}
+	switch {
+	case best.found.header == nil:
+		return nil, in.errorf("it is empty; a table needs a header and rows")
+	case len(equals) > 1 && best.matches > 0:
+		return nil, in.errorf("the sheets %s all have the columns; choose one, as in `sheet: %s`", invalid.List(equals), equals[0])
+	case len(sheets) > 1:
+		best.found.notes = append(best.found.notes, fmt.Sprintf("%s: the sheet %q was read, since it has the columns", in.path, best.name))
+	}
+	return best, nil
+}
+
+// survey finds the header among the first rows, as they are shown, and gets ready for the rest.
+func (s *sheet) survey(book *excelize.File, wanted []string) error {
+	shown, err := book.Rows(s.name)
+	if err != nil {
+		return err
+	}
+	s.found.format, s.logical, s.matches = fmt.Sprintf("Excel, sheet %q", s.name), map[int]bool{}, -1
+	best, first := []int{-1}, int64(0)
+	for row := int64(1); row <= maxTitleRecords+sampleRows && shown.Next(); row++ {
+		texts, err := shown.Columns()
+		if err != nil {
+			return err
+		}
+		filled := 0
+		for j, text := range texts {
+			if texts[j] = strings.TrimSpace(Normalize(text)); texts[j] != "" {
+				filled++
+			}
+			s.logical[j] = s.logical[j] || text == "TRUE" || text == "FALSE"
+		}
+		if first == 0 && filled > 0 {
+			first = row
+		}
+		if score := []int{countMatches(texts, wanted), min(filled, 2)}; filled > 0 && row <= maxTitleRecords && slices.Compare(score, best) > 0 {
+			s.found.header, s.found.headerLine, s.matches, best = texts, row, score[0], score
+		}
+	}
+	if first < s.found.headerLine {
+		s.found.notes = append(s.found.notes, fmt.Sprintf("%s: the header is on row %d, and the text above it was skipped", s.in.path, s.found.headerLine))
+	}
+	s.cells = make([]cell, len(s.found.header))
+	s.rows, err = book.Rows(s.name)
+	return errors.Join(err, shown.Close())
+}
+
+func (s *sheet) next() ([]cell, int64, error) {
+	for {
+		var texts []string
+		more := false
+		err := guard(s.in, workbookKind, func() (err error) {
+			if more = s.rows.Next(); more {
+				texts, err = s.rows.Columns(excelize.Options{RawCellValue: true})
+			}
+			return errors.Join(err, s.rows.Error())
+		})
+		if err != nil {
+			return nil, 0, err
+		}
+		if !more {
+			return nil, 0, io.EOF
+		}
+		if s.row++; s.row <= s.found.headerLine || strings.TrimSpace(strings.Join(texts, "")) == "" {
+			continue
+		}
+		for _, j := range s.found.used {
+			switch {
+			case j >= len(texts):
+				s.cells[j] = cell{}
+			case s.logical[j] && (texts[j] == "0" || texts[j] == "1"):
+				s.cells[j] = logicalCell(texts[j] == "1")
+			default:
+				s.cells[j] = cell{text: []byte(texts[j])}
+			}
+		}
+		return s.cells, s.row, nil
+	}
+}

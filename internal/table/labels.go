@@ -1,0 +1,92 @@
+package table
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+// labels gives the text that Stata or SEER*Stat shows for some of a column's codes.
+type labels map[float64]string
+
+// adopt decides whether the analysis speaks of a column by its labels or its
+// codes. Declared levels show which. With none the codes are used, as Stata's
+// regressions use them, unless every label is itself a number.
+func (r *columnReader) adopt(all labels) (note string, err error) {
+	r.relabel, r.unusedLabels = nil, nil
+	if len(all) == 0 {
+		return "", nil
+	}
+	byLabel, byCode := map[int]bool{}, map[int]bool{}
+	numeric, agree := true, true
+	for code, label := range all {
+		x, isNumber := ParseNumber(label)
+		asLabel, asCode := FindLevel(r.Levels, label), FindLevel(r.Levels, formula.FormatNumber(code))
+		byLabel[asLabel], byCode[asCode] = true, true
+		if !r.isMissing(label, false, &dialect{layout: &layout{}}) {
+			numeric, agree = numeric && isNumber, agree && isNumber && x == code
+		}
+	}
+	delete(byLabel, -1)
+	delete(byCode, -1)
+	useLabels := len(byLabel) > len(byCode) || r.Levels == nil && numeric
+	switch {
+	case agree:
+	case numeric && len(byLabel) > 0 && len(byLabel) == len(byCode):
+		return "", fmt.Errorf("the levels of column %q could be its codes or its value labels, which differ (%s); drop the labels, or decode the column", r.header(), all)
+	case r.Levels == nil && numeric:
+		note = fmt.Sprintf("the value labels of column %q are numbers, and were used in place of its codes (%s)", r.header(), all)
+	}
+
+	r.relabel, r.unusedLabels = map[float64]cell{}, labels{}
+	for code, label := range all {
+		switch {
+		case slices.Contains(r.missingNumbers, code) || FindLevel(r.Missing, label) >= 0 || label == seerBlank && FindLevel(r.Levels, label) < 0:
+			r.relabel[code] = numberCell(absent)
+		case useLabels:
+			r.relabel[code] = cell{text: []byte(label), quoted: true}
+		case r.Levels == nil:
+			r.unusedLabels[code] = label
+		}
+	}
+	return note, nil
+}
+
+// labelled replaces a code as adopt decided, and remembers the labels that it passed over.
+func (r *columnReader) labelled(c cell) cell {
+	code, isNumber := c.number, c.typed
+	if !c.typed {
+		code, _, isNumber = parseNumber(c.text)
+	}
+	if !isNumber {
+		return c
+	}
+	if replacement, ok := r.relabel[code]; ok {
+		return replacement
+	}
+	if label, ok := r.unusedLabels[code]; ok {
+		r.Labels[code] = label
+		delete(r.unusedLabels, code)
+	}
+	return c
+}
+
+// labelNote warns of codes that may not be quantities. 0 and 1 mean the same either way.
+func (r *columnReader) labelNote() string {
+	if !slices.ContainsFunc(slices.Collect(maps.Keys(r.Labels)), func(code float64) bool { return code != 0 && code != 1 }) {
+		return ""
+	}
+	return fmt.Sprintf("column %q was read by its codes, though it has value labels (%s); if they are categories list them under `factors`, and if one means no value list it under `missing`",
+		r.header(), labels(r.Labels))
+}
+
+func (l labels) String() string {
+	var pairs []string
+	for _, code := range slices.Sorted(maps.Keys(l)) {
+		pairs = append(pairs, formula.FormatNumber(code)+" = "+l[code])
+	}
+	return invalid.List(pairs)
+}

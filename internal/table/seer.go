@@ -1,0 +1,146 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+const (
+	// seerBlank is SEER*Stat's label for a value that was never recorded.
+	seerBlank        = "Blank(s)"
+	codebookSuffix   = ".dic"
+	maxCodebookBytes = 64 << 20
+)
+
+// codebook is the .dic file that SEER*Stat writes beside an export.
+type codebook struct {
+	path  string
+	names []string
+	// separator is 0 if the codebook does not say.
+	separator byte
+	hasHeader bool
+	// labels is by name, and is set only if the export holds codes.
+	labels map[string]labels
+}
+
+func isCodebook(path string) bool { return strings.EqualFold(filepath.Ext(path), codebookSuffix) }
+
+// Companions lists the files that may be read along with one that an analysis
+// names: an export's codebook, or a codebook's export.
+func Companions(path string) []string {
+	stem := strings.TrimSuffix(path, filepath.Ext(path))
+	if isCodebook(path) {
+		return []string{stem + ".txt", stem + ".txt.gz", stem + ".gz", stem + ".csv", stem + ".csv.gz", stem + ".tsv", stem + ".tsv.gz"}
+	}
+	if strings.EqualFold(filepath.Ext(path), ".gz") && filepath.Ext(stem) != "" {
+		return []string{stem + codebookSuffix, strings.TrimSuffix(stem, filepath.Ext(stem)) + codebookSuffix}
+	}
+	return []string{stem + codebookSuffix}
+}
+
+// openData opens a file, or the export that a codebook describes.
+func (r Request) openData(path string) (input, error) {
+	if !isCodebook(path) {
+		return r.openFile(path)
+	}
+	for _, export := range Companions(path) {
+		if in, err := r.openFile(export); err == nil {
+			return in, nil
+		}
+	}
+	return input{}, invalid.Place{File: path}.Errorf("there is no export beside this dictionary; give the two the same name, as in %s", filepath.Base(Companions(path)[0]))
+}
+
+// findCodebook returns nil if the export has none.
+func (r Request) findCodebook(export string) (*codebook, error) {
+	for _, path := range Companions(export) {
+		in, err := r.openFile(path)
+		if err != nil {
+			continue
+		}
+		content, err := io.ReadAll(io.LimitReader(in, maxCodebookBytes+1))
+		if err = errors.Join(err, in.Close()); err != nil {
+			return nil, in.errorf("%s; copy it again, or move it away", Reason(err))
+		}
+		if len(content) > maxCodebookBytes {
+			return nil, in.errorf("it is larger than the limit of %d bytes for a dictionary; export fewer variables", maxCodebookBytes)
+		}
+		return parseCodebook(path, content)
+	}
+	return nil, nil
+}
+
+var seerName = regexp.MustCompile(`^var(\d{1,9})name$`)
+
+// parseCodebook returns nil for a file that names no variables, which is some other kind of dictionary.
+func parseCodebook(path string, content []byte) (*codebook, error) {
+	content, _ = io.ReadAll(DecodeText(bytes.NewReader(content), content)) // memory cannot fail to be read
+	c, coded := &codebook{path: path, labels: map[string]labels{}}, false
+	var format labels
+	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(Normalize(string(content))), "\n") {
+		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
+		key, value = fold(key), strings.TrimSpace(value)
+		code, isCode := ParseNumber(key)
+		switch name := seerName.FindStringSubmatch(key); {
+		case key == "[format":
+			format = labels{}
+			c.labels[strings.TrimSuffix(value, "]")] = format
+		case strings.HasPrefix(key, "["):
+			format = nil
+		case isCode && format != nil:
+			format[code] = strings.TrimSpace(strings.Trim(value, `"`))
+		case name != nil && name[1] != strconv.Itoa(len(c.names)+1):
+			return nil, invalid.Place{File: path, Line: int64(i + 1)}.Errorf("variable %s comes where %d is due; use the dictionary as SEER*Stat wrote it", name[1], len(c.names)+1)
+		case name != nil:
+			c.names = append(c.names, value)
+		case key == "field delimiter":
+			c.separator = map[string]byte{"tab": '\t', "comma": ',', "semicolon": ';', "semi-colon": ';', "space": ' '}[fold(value)]
+		case key == "variable names included":
+			c.hasHeader = fold(value) == "true"
+		case key == "variable format":
+			coded = fold(value) == "numeric"
+		}
+	}
+	if c.names == nil {
+		return nil, nil
+	}
+	if !coded {
+		c.labels = nil
+	}
+	return c, nil
+}
+
+// headless returns the separator of an export that has no header, or 0 if it has one.
+func (c *codebook) headless(sample []byte, wanted []string) byte {
+	found := c.separator
+	for _, candidate := range []byte(separators) {
+		cells, _, _ := newScanner("", sample, nil, candidate).next() // a fault is reported when the row is read
+		if names := textsOf(cells); c.hasHeader || 2*countMatches(names, c.names) > len(c.names) || 2*countMatches(names, wanted) > max(2, len(wanted)) {
+			return 0
+		}
+		if found == 0 && len(cells) == len(c.names) {
+			found = candidate
+		}
+	}
+	if found == 0 {
+		return '\t'
+	}
+	return found
+}
+
+func (c *codebook) describe(l *layout) {
+	l.format, l.labels = "a SEER*Stat export, described by "+filepath.Base(c.path), map[int]labels{}
+	for name, own := range c.labels {
+		if at := slices.Index(l.header, name); at >= 0 {
+			l.labels[at] = own
+		}
+	}
+}

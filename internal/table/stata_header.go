@@ -1,0 +1,211 @@
+package table
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+)
+
+const stataTag = "<stata_dta><header><release>"
+
+func isStata(start []byte) bool {
+	return bytes.HasPrefix(start, []byte(stataTag)) ||
+		len(start) > 4 && 110 <= start[0] && start[0] <= 115 && (start[1] == 1 || start[1] == 2) && start[2] == 1
+}
+
+// cursor reads a Stata file's fields in turn. Once it has failed it gives zeros.
+type cursor struct {
+	reader   *bufio.Reader
+	order    binary.ByteOrder
+	at, size int64
+	failed   bool
+}
+
+func (s *stata) cursor(at int64) *cursor {
+	c := &cursor{order: s.order, at: at, size: s.in.size, failed: at < 0 || at > s.in.size}
+	c.reader = bufio.NewReader(io.NewSectionReader(s.in, at, c.size-at))
+	return c
+}
+
+// take never allocates more than the file holds, whatever a damaged length says.
+func (c *cursor) take(n int64) []byte {
+	if c.failed = c.failed || n < 0 || n > c.size-c.at; c.failed {
+		return nil
+	}
+	field := make([]byte, n)
+	_, err := io.ReadFull(c.reader, field)
+	c.at, c.failed = c.at+n, err != nil
+	return field
+}
+
+func (c *cursor) whole(width int64) int64 { return int64(unsigned(c.take(width), c.order)) }
+
+func (c *cursor) expect(tag string) {
+	c.failed = string(c.take(int64(len(tag)))) != tag
+}
+
+func (c *cursor) names(count, width int64) (names []string) {
+	for i := int64(0); i < count && !c.failed; i++ {
+		names = append(names, Normalize(string(untilNul(c.take(width)))))
+	}
+	return names
+}
+
+// since returns one size from a release on, and another before it.
+func (s *stata) since(release int, later, earlier int64) int64 {
+	if s.release >= release {
+		return later
+	}
+	return earlier
+}
+
+// stataSections locates what follows the header.
+type stataSections struct {
+	labelNames   []string
+	data, labels int64
+}
+
+func openStata(in input) (source, error) {
+	s := &stata{in: in, order: binary.LittleEndian}
+	c, read := s.cursor(0), s.readOldHeader
+	if s.release = int(c.whole(1)); s.release == '<' {
+		c.expect(stataTag[1:])
+		s.release, _ = strconv.Atoi(string(c.take(3)))
+		if read = s.readTaggedHeader; s.release < 117 || s.release > 119 {
+			return nil, in.errorf("it is in a Stata format that bdf does not know; in Stata, use `saveold, version(14)`")
+		}
+	}
+	sections, ok := read(c)
+	if !ok || len(s.types) == 0 || !s.layOut() || s.rows < 0 || s.rows > (in.size-sections.data)/int64(len(s.bytes)) {
+		return nil, s.damaged()
+	}
+	s.found.format = fmt.Sprintf("Stata, format %d", s.release)
+	s.data = bufio.NewReaderSize(io.NewSectionReader(in, sections.data, in.size), bufferBytes)
+	if s.release < 117 {
+		sections.labels = sections.data + s.rows*int64(len(s.bytes))
+	}
+	if !s.readLabels(sections) {
+		return nil, s.damaged()
+	}
+	return s, nil
+}
+
+func (s *stata) layOut() bool {
+	s.offsets = []int{0}
+	for j, kind := range s.types {
+		width := kind
+		if kind > 2045 {
+			width = stataWidths[kind]
+		}
+		if s.offsets = append(s.offsets, s.offsets[j]+width); width <= 0 || s.offsets[j+1] > maxRecordBytes {
+			return false
+		}
+	}
+	s.bytes, s.cells = make([]byte, s.offsets[len(s.types)]), make([]cell, len(s.types))
+	return true
+}
+
+// readOldHeader reads formats 110 to 115, whose sections follow one another.
+func (s *stata) readOldHeader(c *cursor) (sections stataSections, ok bool) {
+	if c.whole(1) == 1 {
+		s.order, c.order = binary.BigEndian, binary.BigEndian
+	}
+	c.take(2)
+	count := c.whole(2)
+	s.rows = c.whole(4)
+	c.take(81 + 18) // the label and the time
+	for _, code := range c.take(count) {
+		switch letter := strings.IndexByte("bilfd", code); {
+		case s.release == 110 && letter >= 0:
+			s.types = append(s.types, stataByte-letter)
+		case s.release == 110:
+			s.types = append(s.types, int(code)-0x7f)
+		case code > 250:
+			s.types = append(s.types, stataByte-int(code-251))
+		default:
+			s.types = append(s.types, int(code))
+		}
+	}
+	s.found.header = c.names(count, 33)
+	c.take(2*(count+1) + count*s.since(114, 49, 12)) // the sort order and the display formats
+	sections.labelNames = c.names(count, 33)
+	c.take(81 * count)
+	for more := true; more; { // the expansion fields
+		more = c.whole(1) != 0
+		c.take(c.whole(4))
+	}
+	sections.data = c.at
+	return sections, !c.failed
+}
+
+// readTaggedHeader reads formats 117 to 119, which have a map of their sections.
+func (s *stata) readTaggedHeader(c *cursor) (sections stataSections, ok bool) {
+	if c.expect("</release><byteorder>"); string(c.take(3)) == "MSF" {
+		s.order, c.order = binary.BigEndian, binary.BigEndian
+	}
+	c.expect("</byteorder><K>")
+	count := c.whole(s.since(119, 4, 2))
+	c.expect("</K><N>")
+	s.rows = c.whole(s.since(118, 8, 4))
+	c.expect("</N><label>")
+	c.take(c.whole(s.since(118, 2, 1)))
+	c.expect("</label><timestamp>")
+	c.take(c.whole(1))
+	c.expect("</timestamp></header><map>")
+	var places [14]int64
+	for i := range places {
+		places[i] = c.whole(8)
+	}
+	if c.failed || count > maxColumns {
+		return sections, false
+	}
+	section := func(index int, tag string) *cursor {
+		own := s.cursor(places[index])
+		own.expect(tag)
+		return own
+	}
+	types, names, labelNames, data := section(2, "<variable_types>"), section(3, "<varnames>"), section(6, "<value_label_names>"), section(9, "<data>")
+	for range count {
+		s.types = append(s.types, int(types.whole(2)))
+	}
+	s.found.header, s.longStringsAt = names.names(count, s.since(118, 129, 33)), places[10]
+	sections = stataSections{labelNames.names(count, s.since(118, 129, 33)), data.at, places[11]}
+	return sections, !types.failed && !names.failed && !labelNames.failed && !data.failed
+}
+
+func (s *stata) readLabels(sections stataSections) bool {
+	c, tagged, sets := s.cursor(sections.labels), s.release >= 117, map[string]labels{}
+	if tagged {
+		c.expect("<value_labels>")
+	}
+	for !c.failed && (tagged && string(c.take(5)) == "<lbl>" || !tagged && c.at < c.size) {
+		c.take(4)
+		name := c.names(1, s.since(118, 129, 33))
+		c.take(3)
+		count, textBytes := c.whole(4), c.whole(4)
+		offsets, codes, text := c.take(4*count), c.take(4*count), c.take(textBytes)
+		if tagged {
+			c.expect("</lbl>")
+		}
+		if c.failed {
+			return false
+		}
+		sets[name[0]] = labels{}
+		for i := range count {
+			at := min(int64(s.order.Uint32(offsets[4*i:])), textBytes)
+			if code := s.number(stataLong, codes[4*i:]); !math.IsNaN(code) {
+				sets[name[0]][code] = Normalize(string(untilNul(text[at:min(at+1000, textBytes)])))
+			}
+		}
+	}
+	s.found.labels = map[int]labels{}
+	for j, name := range sections.labelNames {
+		s.found.labels[j] = sets[name]
+	}
+	return !c.failed
+}
