@@ -38,7 +38,7 @@ func must[T any](value T, err error) T {
 }
 
 // background runs a server until the test ends or stop is called, and returns its address.
-func background(t *testing.T, serve func(ctx context.Context, ready func(net.Addr)) error) (address string, stop func()) {
+func background(t testing.TB, serve func(ctx context.Context, ready func(net.Addr)) error) (address string, stop func()) {
 	t.Helper()
 	ctx, cancel := context.WithCancel(context.Background())
 	opened, ended := make(chan net.Addr, 1), make(chan error, 1)
@@ -58,7 +58,7 @@ func background(t *testing.T, serve func(ctx context.Context, ready func(net.Add
 	return address, stop
 }
 
-func startWorker(t *testing.T, o worker.Options) (address string, stop func()) {
+func startWorker(t testing.TB, o worker.Options) (address string, stop func()) {
 	t.Helper()
 	return background(t, func(ctx context.Context, ready func(net.Addr)) error {
 		if o.Ready = ready; o.Listen == "" {

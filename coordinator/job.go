@@ -5,9 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"github.com/bdfusion/bdf/internal/nuts"
 	"slices"
 	"time"
+
+	"github.com/bdfusion/bdf/internal/nuts"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/checks"

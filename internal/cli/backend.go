@@ -2,9 +2,11 @@ package cli
 
 import (
 	"context"
+
+	"github.com/spf13/cobra"
+
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/store"
-	"github.com/spf13/cobra"
 
 	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/client"

@@ -30,6 +30,10 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	root.InitDefaultCompletionCmd() // which keeps the writer that it finds
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Example = "  source <(bdf completion bash)"
+	}
 	root.PersistentPreRunE = func(c *cobra.Command, _ []string) error {
 		err := cmp.Or(c.ValidateRequiredFlags(), c.ValidateFlagGroups())
 		began = err == nil
@@ -86,10 +90,6 @@ g-formula gives the effects.`,
 		Use: "version", Short: "Print the version", Example: "  bdf version", Args: takes(),
 		RunE: func(c *cobra.Command, _ []string) error { return say(c, "bdf "+version.String()+"\n") },
 	})
-	root.InitDefaultCompletionCmd()
-	if completion, _, err := root.Find([]string{"completion"}); err == nil {
-		completion.Example = "  source <(bdf completion bash)"
-	}
 	return root
 }
 

@@ -1,10 +1,11 @@
 package dataset
 
 import (
-	"github.com/bdfusion/bdf/internal/result"
 	"math/bits"
 	"reflect"
 	"slices"
+
+	"github.com/bdfusion/bdf/internal/result"
 
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/table"

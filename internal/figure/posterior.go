@@ -28,7 +28,7 @@ func Forest(effects []result.Effect, scale string, null float64) SVG {
 	p.Add(line(grey, 0.7, true, plotter.XY{X: null, Y: -0.5}, plotter.XY{X: null, Y: top}))
 	for i, e := range effects {
 		y := float64(len(effects) - 1 - i)
-		names = append(names, plot.Tick{Value: y, Label: clip(e.Name, 24)})
+		names = append(names, plot.Tick{Value: y, Label: clip(e.Name, 30)})
 		p.Add(line(blue, 1.8, false, plotter.XY{X: e.Lower, Y: y}, plotter.XY{X: e.Upper, Y: y}))
 		if e.Lower <= e.Mean && e.Mean <= e.Upper { // an unstable ratio's mean would set the scale
 			p.Add(mark(blue, draw.CircleGlyph{}, plotter.XY{X: e.Mean, Y: y}))

@@ -3,9 +3,10 @@ package inference
 import (
 	"context"
 	"fmt"
-	"github.com/bdfusion/bdf/internal/invalid"
 	"math"
 	"slices"
+
+	"github.com/bdfusion/bdf/internal/invalid"
 
 	"gonum.org/v1/gonum/stat"
 

@@ -2,11 +2,12 @@ package report
 
 import (
 	"encoding/csv"
-	"github.com/parquet-go/parquet-go"
 	"io"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/parquet-go/parquet-go"
 
 	"github.com/bdfusion/bdf/internal/result"
 )

@@ -78,7 +78,7 @@ func verdict(warnings []result.Warning, passed, failed string, codes ...string) 
 // agreementVerdicts sums up, in a sentence each, the checks that need no draws.
 func agreementVerdicts(contrast result.Contrast, checks result.Checks, warnings []result.Warning) (verdicts []string) {
 	if t := checks.Transportability; t != nil {
-		verdicts = append(verdicts, verdict(warnings, "No conflict between the tables was found", "The tables DISAGREE", "transportability")+" (p "+pValue(t.P)+").")
+		verdicts = append(verdicts, verdict(warnings, "No conflict between the tables was found", "The tables DISAGREE", "transportability")+" (p "+pValue(t.P)+"; the threshold is 0.01).")
 	} else if len(contrast.Unmeasured) > 0 {
 		verdicts = append(verdicts, "Transportability could not be tested: that needs a whole model's covariance, and a main table that can estimate every other term.")
 	}
@@ -137,6 +137,8 @@ func question(c result.Contrast) string {
 		text += fmt.Sprintf(" of %s = %s versus %s", c.Exposure, c.Treated, c.Control)
 	case c.Exposure != "":
 		text += " of " + c.Exposure
+	default:
+		text += " of treatment regimes"
 	}
 	text += " on " + outcomeMeasure(c)
 	if c.Mediators != nil {

@@ -22,8 +22,8 @@ func answer(c result.Contrast, e result.Effect) string {
 		if c.Event != nil {
 			subject = "probability"
 		}
-		text = fmt.Sprintf("The %s would be %s with %s, against %s with %s. That is %s (95%% interval %s).", subject,
-			Figure(e.First.Mean, e.First.SD), e.First.World, Figure(e.Second.Mean, e.Second.SD), e.Second.World, change, interval(e.Interval))
+		text = fmt.Sprintf("With %s, the %s would be %s. With %s, it would be %s. That is %s (95%% interval %s).",
+			e.First.World, subject, Figure(e.First.Mean, e.First.SD), e.Second.World, Figure(e.Second.Mean, e.Second.SD), change, interval(e.Interval))
 	}
 	if null := study.Null(e); e.Lower <= null && null <= e.Upper {
 		text += fmt.Sprintf(" The interval includes %v, so the direction is uncertain.", null)

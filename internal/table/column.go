@@ -2,10 +2,11 @@ package table
 
 import (
 	"fmt"
-	"github.com/bdfusion/bdf/internal/formula"
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/bdfusion/bdf/internal/formula"
 
 	"github.com/bdfusion/bdf/internal/invalid"
 )

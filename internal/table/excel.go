@@ -60,6 +60,9 @@ func openExcel(in input, name string, wanted []string) (source, error) {
 	if err != nil {
 		return nil, err
 	}
+	if sheets == nil && name == "" {
+		return nil, in.errorf("it has no visible sheet; unhide one, or save the table as CSV")
+	}
 	if sheets == nil {
 		return nil, in.errorf("there is no sheet %q; %s", name, invalid.Choices(name, book.GetSheetList()))
 	}

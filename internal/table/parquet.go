@@ -4,10 +4,11 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"github.com/bdfusion/bdf/internal/invalid"
 	"io"
 	"math/big"
 	"slices"
+
+	"github.com/bdfusion/bdf/internal/invalid"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"

@@ -223,6 +223,9 @@ func FuzzRead(f *testing.F) {
 	for _, content := range ordinaryFiles {
 		f.Add(content)
 	}
+	for _, path := range fixtures(f, "*.dta", "*.xpt") {
+		f.Add(contentOf(f, path))
+	}
 	f.Fuzz(func(t *testing.T, content string) {
 		frame, summary, err := readSampleColumns(t, content)
 		if err != nil && !invalid.Is(err) || err == nil && frame.Total() != float64(summary.Rows) {

@@ -1,0 +1,121 @@
+//go:build linux
+
+// Benchmark measures the figures in docs/performance.md. scripts/benchmark builds
+// and runs it, from the root of the repository.
+package main
+
+import (
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+const cases = "cmd/bdf/testdata/cases/"
+
+var oneThread = []string{"GOMAXPROCS=1"}
+
+func main() {
+	if len(os.Args) < 2 {
+		log.Fatal("run scripts/benchmark")
+	}
+	b := bench{os.Args[1]}
+	names := []string{"sampler", "gradient", "workers", "rows", "reading", "rounds"}
+	sections := []func(){b.sampler, gradient, b.workers, b.rows, b.reading, rounds}
+	chosen := os.Args[2:]
+	if len(chosen) == 0 {
+		chosen = names
+	}
+	for _, name := range chosen {
+		if !slices.Contains(names, name) {
+			log.Fatalf("there is no section %q; choose from %v", name, names)
+		}
+		fmt.Printf("\n== %s\n", name)
+		sections[slices.Index(names, name)]()
+	}
+}
+
+func (b bench) sampler() {
+	fmt.Println("Medians over seeds 1 to 15. ESS is the least bulk ESS of any parameter, and CPU time is the whole process's.")
+	for _, analysis := range []string{
+		cases + "paper/analysis.yaml", cases + "registry/analysis.yaml", cases + "ridge-10m/analysis.yaml", cases + "ridge-100m/analysis.yaml",
+		b.simulate("registry", "1e7", "--counted"),
+	} {
+		var runs []run
+		divergences, worst := 0, 0.0
+		cost := func(r run) float64 { return r.Diagnostics.Gradients / r.ess() }
+		for seed := range 15 {
+			r := b.fit(nil, analysis, "--seed", strconv.Itoa(seed+1))
+			runs, divergences, worst = append(runs, r), divergences+r.Diagnostics.Divergences, max(worst, cost(r))
+		}
+		parts := strings.Split(analysis, "/")
+		fmt.Printf("%-12s %4.1f gradients per ESS (at worst %4.1f), %d divergences in all, %6.0f ESS per CPU second, %.2f CPU seconds\n",
+			parts[len(parts)-2], median(runs, cost), worst, divergences, median(runs, func(r run) float64 { return r.ess() / r.cpu }), median(runs, func(r run) float64 { return r.cpu }))
+	}
+}
+
+func goBenchmark(name, pkg string, flags ...string) {
+	out, err := exec.Command("go", append([]string{"test", pkg, "-run", "^$", "-bench", name}, flags...)...).Output()
+	for line := range strings.Lines(string(out)) {
+		if err != nil || strings.HasPrefix(line, "Benchmark") || strings.HasPrefix(line, "cpu:") {
+			fmt.Print(line)
+		}
+	}
+	check(err)
+}
+
+func gradient() {
+	goBenchmark("WideGradient", "./internal/likelihood", "-cpu", "1", "-benchtime", "2s")
+}
+
+func rounds() { goBenchmark("Round", "./coordinator") }
+
+func sampling(r run) float64 { return r.Timing.Sampling }
+
+// workers takes the three arrangements in turn, so that a drift in the machine's speed falls on all alike.
+func (b bench) workers() {
+	fmt.Println("Medians of 3, on wide with a million rows and 100 draws a chain.")
+	analysis := b.simulate("wide", "1e6")
+	first, stopFirst := b.worker(oneThread...)
+	second, stopSecond := b.worker(oneThread...)
+	var one, two, embedded []run
+	for range 3 {
+		one = append(one, b.fit(nil, analysis, "--draws", "100", "--workers", first))
+		two = append(two, b.fit(nil, analysis, "--draws", "100", "--workers", first+","+second))
+		embedded = append(embedded, b.fit([]string{"GOMAXPROCS=2"}, analysis, "--draws", "100"))
+	}
+	stopFirst()
+	stopSecond()
+	fmt.Printf("Sampling takes %.1f s on one one-thread worker, %.1f s on two, and %.1f s on two embedded threads.\n", median(one, sampling), median(two, sampling), median(embedded, sampling))
+	fmt.Printf("Two workers are %.2f times as fast as one, and take %.2f times as long as two threads.\n", median(one, sampling)/median(two, sampling), median(two, sampling)/median(embedded, sampling))
+}
+
+func (b bench) rows() {
+	fmt.Println("wide at default settings, embedded, and then briefly on one worker.")
+	var runs []run
+	for _, rows := range []string{"1e5", "1e6"} {
+		r := b.fit(nil, b.simulate("wide", rows))
+		fmt.Printf("%s rows: %.1f s in all, of which sampling %.1f s (%.0f gradients) and the g-formula %.1f s (%.0f%% of sampling); %.0f MiB\n",
+			rows, r.Timing.Total, r.Timing.Sampling, r.Diagnostics.Gradients, r.Timing.Effects, 100*r.Timing.Effects/r.Timing.Sampling, r.mib)
+		runs = append(runs, r)
+	}
+	fmt.Printf("Ten times the rows take %.1f times as long.\n", runs[1].Timing.Total/runs[0].Timing.Total)
+	for _, rows := range []float64{1e6, 4e6} {
+		address, stop := b.worker()
+		r := b.fit(nil, b.simulate("wide", fmt.Sprintf("%.0fe6", rows/1e6)), "--workers", address, "--warmup", "0", "--draws", "10")
+		// The design's distinct columns are z1 to z8, a, m, a:m and the constant.
+		fmt.Printf("%.0f rows: the worker holds %.0f MiB (the target is %.0f), and the coordinator %.0f MiB\n", rows, stop(), 1.5*8*12*rows/(1<<20)+50, r.mib)
+	}
+}
+
+func (b bench) reading() {
+	goBenchmark("Read", "./internal/table", "-cpu", "1")
+	analysis := b.simulate("paper", "1e8")
+	info, err := os.Stat(strings.Replace(analysis, "analysis.yaml", "main.csv", 1))
+	check(err)
+	r := b.fit(oneThread, analysis)
+	fmt.Printf("100 million rows of paper on one thread: %.0f MB a second, %.1f s in all, %.0f MiB\n", float64(info.Size())/1e6/r.Timing.Load, r.Timing.Total, r.mib)
+}
