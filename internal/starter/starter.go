@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -65,8 +66,9 @@ func relative(path, folder string) string {
 var (
 	identifier = regexp.MustCompile(`(?i)(^|[ _.])(id|seqn)$`)
 	count      = regexp.MustCompile(`(?i)^(n|count|freq|frequency)$`)
-	awkward    = regexp.MustCompile(`[^\pL\pN_.]+`)
 )
+
+func awkward(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' && r != '.' }
 
 // sort returns the usable columns that both tables have, and files the others.
 func (d *draft) sort(main, external []table.Preview) (shared []column) {
@@ -79,7 +81,7 @@ func (d *draft) sort(main, external []table.Preview) (shared []column) {
 			d.leftOut = append(d.leftOut, p.Name)
 			return
 		}
-		short := strings.Trim(awkward.ReplaceAllString(p.Name, "_"), "_")
+		short := strings.Trim(strings.Join(strings.FieldsFunc(p.Name, awkward), "_"), "_")
 		for short == "" || short[0] <= '9' || slices.Contains(taken, short) || short == "TRUE" || short == "FALSE" {
 			short = "x" + short
 		}
@@ -155,11 +157,9 @@ func (c column) family() string {
 	return family.Gaussian
 }
 
-var plain = regexp.MustCompile(`^[\pL\pN_./][\pL\pN_./-]*$`)
-
 // quote writes text as a YAML value.
 func quote(text string) string {
-	if plain.MatchString(text) {
+	if !strings.ContainsFunc(text, func(r rune) bool { return awkward(r) && r != '/' }) {
 		return text
 	}
 	return strconv.Quote(text)

@@ -39,7 +39,9 @@ var (
 // Store is a folder of runs.
 type Store string
 
-var validID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,99}$`)
+var idPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]*$`)
+
+func validID(id string) bool { return len(id) <= 100 && idPattern.MatchString(id) }
 
 // NewID returns an id that sorts by time. Its last part is the fraction of the
 // second, and then some chance.
@@ -59,7 +61,7 @@ func (s Store) Locate(run string) (Store, string) {
 }
 
 func (s Store) path(id string) (string, error) {
-	if !validID.MatchString(id) {
+	if !validID(id) {
 		return "", s.notFound(id)
 	}
 	return filepath.Join(string(s), id+runSuffix), nil
@@ -92,7 +94,7 @@ func (s Store) IDs() ([]string, error) {
 	}
 	var ids []string
 	for _, e := range entries {
-		if id, ok := strings.CutSuffix(e.Name(), runSuffix); ok && validID.MatchString(id) {
+		if id, ok := strings.CutSuffix(e.Name(), runSuffix); ok && validID(id) {
 			ids = append(ids, id)
 		}
 	}
