@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [docker, external]
+  build-tags: [docker, external, r]
 linters:
   default: standard
   enable:
