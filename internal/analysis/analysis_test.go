@@ -8,6 +8,13 @@ import (
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
+func TestNoBreakSpacesAreSpaces(t *testing.T) {
+	a, err := Parse("analysis", []byte("outcome:\u00a0y\nmodels:\n\u00a0\u00a0- {formula: y\u00a0~ a, family: binomial}"))
+	if err != nil || a.Outcome.Value != "y" || a.Models[0].Written != "y ~ a" {
+		t.Errorf("got %+v, %v", a, err)
+	}
+}
+
 // cmd/bdf tests the messages, since most need the tables too.
 func FuzzParse(f *testing.F) {
 	examples, _ := filepath.Glob("../../examples/*/*.yaml")

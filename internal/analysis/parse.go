@@ -57,7 +57,8 @@ func Parse(file string, content []byte) (*Analysis, error) {
 		return nil, a.Place().Errorf("it is larger than the limit of %d bytes; give the analysis file, not the data", MaxFileBytes)
 	}
 	content, _ = io.ReadAll(table.DecodeText(bytes.NewReader(content), content)) // memory cannot fail to be read
-	a.Text = table.Normalize(string(content))
+	// Text pasted from a web page has no-break spaces, which YAML does not take for spaces.
+	a.Text = strings.ReplaceAll(table.Normalize(string(content)), "\u00a0", " ")
 	root, err := a.document()
 	if err != nil {
 		return nil, err

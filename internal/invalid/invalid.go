@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 )
 
 type inputError struct{ error }
@@ -77,7 +78,7 @@ func Choices(name string, known []string) string {
 		return "there are none to choose from"
 	}
 	nearest, distance := Nearest(name, known)
-	if distance <= max(2, len(name)/3) && distance < len(name) {
+	if length := utf8.RuneCountInString(name); distance <= max(2, length/3) && distance < length {
 		return fmt.Sprintf("did you mean %q? The choices are %s", nearest, List(known))
 	}
 	return "the choices are " + List(known)
