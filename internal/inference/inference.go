@@ -53,10 +53,14 @@ type Problem struct {
 	Progress Progress
 }
 
-// A round's request and its answer each stay below these numbers of values.
+// A round's request and its answer each stay below these numbers of values. So
+// that a worker's memory is mostly shards, an answer for more than usualChains
+// values of θ also stays below usualAnswerValues.
 const (
-	maxRequestValues = 1 << 17
-	maxAnswerValues  = 1 << 22
+	maxRequestValues  = 1 << 17
+	maxAnswerValues   = 1 << 22
+	usualAnswerValues = 1 << 18
+	usualChains       = 8
 )
 
 func (p *Problem) report(phase string, done, total int64) {
@@ -80,7 +84,7 @@ func (s *summer) sum(ctx context.Context, task compute.Task, out []float64) erro
 	width := len(out) / count
 	batch := count
 	if count > 1 {
-		batch = max(1, min(maxRequestValues/size, maxAnswerValues/(s.Shards*width)))
+		batch = max(1, min(maxRequestValues/size, maxAnswerValues/(s.Shards*width), max(usualChains, usualAnswerValues/(s.Shards*width))))
 	}
 	for from := 0; from < count; from += batch {
 		to := min(from+batch, count)

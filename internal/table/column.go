@@ -35,6 +35,8 @@ type columnReader struct {
 	// relabel replaces some of the current file's codes, and unusedLabels has those of the rest.
 	relabel      map[float64]cell
 	unusedLabels labels
+	// plain is set while each number in the column stands for itself.
+	plain bool
 	// counts is set for the column of weights.
 	counts bool
 }
@@ -54,9 +56,10 @@ func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
 }
 
 // value returns the cell's stored value, or absent.
-func (r *columnReader) value(c cell, d *dialect) (float64, error) {
+func (r *columnReader) value(c *cell, d *dialect) (float64, error) {
 	if r.relabel != nil {
-		c = r.labelled(c)
+		replaced := r.labelled(*c)
+		c = &replaced
 	}
 	if c.typed {
 		return r.typedValue(c.number, d)
@@ -72,7 +75,7 @@ func (r *columnReader) typedValue(x float64, d *dialect) (float64, error) {
 	if value, ok := r.knownNumbers[x]; ok {
 		return value, nil
 	}
-	value, err := r.textValue(spelt(numberCell(x)), d)
+	value, err := r.textValue(new(spelt(numberCell(x))), d)
 	if err == nil && len(r.knownNumbers) < 10*MaxLevels {
 		r.knownNumbers[x] = value
 	}
@@ -86,7 +89,7 @@ func spelt(c cell) cell {
 	return cell{text: []byte(formula.FormatNumber(c.number))}
 }
 
-func (r *columnReader) textValue(c cell, d *dialect) (float64, error) {
+func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 	if r.Kind == Numbers {
 		if x, mark, ok := parseNumber(c.text); ok && (mark == 0 || mark == d.mark) && r.missingNumbers == nil {
 			return x, nil

@@ -121,6 +121,7 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	}
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
+		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil
 	}
 	first := Origin(index) << lineBits
 	for _, row := range sample {
@@ -208,7 +209,11 @@ func (r *reader) add(cells []cell, origin Origin) error {
 		r.summary.MissingWeights++
 	}
 	for i, c := range r.columns {
-		x, err := c.value(cells[c.index], &r.dialect)
+		if text := cells[c.index].text; c.plain && len(text) == 1 && text[0]-'0' <= 9 { // most cells of most registries
+			r.values[i] = float64(text[0] - '0')
+			continue
+		}
+		x, err := c.value(&cells[c.index], &r.dialect)
 		if err != nil {
 			return r.summary.Place(origin).Errorf("%w", err)
 		}
@@ -245,7 +250,7 @@ func (r *reader) count(cells []cell) (float64, error) {
 	if r.weights == nil {
 		return 1, nil
 	}
-	count, err := r.weights.value(cells[r.weights.index], &r.dialect)
+	count, err := r.weights.value(&cells[r.weights.index], &r.dialect)
 	if err == nil && !math.IsNaN(count) && (count < 0 || count > maxRows || count != math.Floor(count)) {
 		err = invalid.Errorf("the weight %v in column %q is not a count: `weights` says how many identical rows a line stands for, and survey weights are not supported",
 			count, r.weights.header())

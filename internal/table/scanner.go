@@ -99,6 +99,13 @@ func (s *scanner) skipPadding(i int) int {
 func (s *scanner) record() error {
 	b, i, lines := s.buffer, s.start, int64(1)
 	s.cells = s.cells[:0]
+	if s.separator != ' ' {
+		var whole bool
+		if i, whole = s.plainCells(); whole {
+			s.start, s.line = i, s.line+1
+			return nil
+		}
+	}
 	for {
 		var c cell
 		if i < len(b) && b[i] <= ' ' {
@@ -141,6 +148,25 @@ func (s *scanner) record() error {
 			i++
 		}
 	}
+}
+
+// plainCells is record's short cut for leading cells with no quotes or padding.
+// It returns where it stopped, and whether that is the end of the record.
+func (s *scanner) plainCells() (from int, whole bool) {
+	b, cells, n := s.buffer, s.cells[:min(cap(s.cells), maxColumns)], 0
+	from = s.start
+	for i := from; i < len(b) && n < len(cells) && b[i] > '"' && !whole; from, n = i, n+1 {
+		for i < len(b) && !s.endsCell[b[i]] {
+			i++
+		}
+		if i == len(b) || b[i] == '\r' || i > from && b[i-1] <= ' ' {
+			break
+		}
+		cells[n].text, cells[n].quoted = b[from:i], false
+		i, whole = i+1, b[i] == '\n'
+	}
+	s.cells = cells[:n]
+	return from, whole
 }
 
 // quotedCell reads from just after an opening quote to the end of the cell.

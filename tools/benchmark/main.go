@@ -5,6 +5,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"log"
 	"os"
@@ -23,8 +24,8 @@ func main() {
 		log.Fatal("run scripts/benchmark")
 	}
 	b := bench{os.Args[1]}
-	names := []string{"sampler", "gradient", "workers", "rows", "reading", "rounds"}
-	sections := []func(){b.sampler, gradient, b.workers, b.rows, b.reading, rounds}
+	names := []string{"sampler", "gradient", "workers", "rows", "memory", "reading", "rounds"}
+	sections := []func(){b.sampler, gradient, b.workers, b.rows, b.memory, b.reading, rounds}
 	chosen := os.Args[2:]
 	if len(chosen) == 0 {
 		chosen = names
@@ -57,19 +58,27 @@ func (b bench) sampler() {
 	}
 }
 
+// goBenchmark prints the best of five runs, as the Stan baseline does for a
+// gradient, since other work on the host can only add time.
 func goBenchmark(name, pkg string, flags ...string) {
-	out, err := exec.Command("go", append([]string{"test", pkg, "-run", "^$", "-bench", name}, flags...)...).Output()
-	for line := range strings.Lines(string(out)) {
-		if err != nil || strings.HasPrefix(line, "Benchmark") || strings.HasPrefix(line, "cpu:") {
-			fmt.Print(line)
-		}
+	command := exec.Command("go", append([]string{"test", pkg, "-run", "^$", "-bench", name, "-count", "5", "-benchtime", "0.5s"}, flags...)...)
+	command.Stderr = os.Stderr
+	out, err := command.Output()
+	lines := slices.Collect(strings.Lines(string(out)))
+	if err != nil {
+		log.Fatalf("%v\n%s", err, out)
 	}
-	check(err)
+	nanoseconds := func(line string) float64 {
+		x, err := strconv.ParseFloat(strings.Fields(line)[2], 64)
+		check(err)
+		return x
+	}
+	for runs := range slices.Chunk(slices.DeleteFunc(lines, func(line string) bool { return !strings.HasPrefix(line, "Benchmark") }), 5) {
+		fmt.Print(slices.MinFunc(runs, func(a, b string) int { return cmp.Compare(nanoseconds(a), nanoseconds(b)) }))
+	}
 }
 
-func gradient() {
-	goBenchmark("WideGradient", "./internal/likelihood", "-cpu", "1", "-benchtime", "2s")
-}
+func gradient() { goBenchmark("WideGradient", "./internal/likelihood", "-cpu", "1") }
 
 func rounds() { goBenchmark("Round", "./coordinator") }
 
@@ -94,7 +103,7 @@ func (b bench) workers() {
 }
 
 func (b bench) rows() {
-	fmt.Println("wide at default settings, embedded, and then briefly on one worker.")
+	fmt.Println("wide at default settings, embedded.")
 	var runs []run
 	for _, rows := range []string{"1e5", "1e6"} {
 		r := b.fit(nil, b.simulate("wide", rows))
@@ -103,6 +112,9 @@ func (b bench) rows() {
 		runs = append(runs, r)
 	}
 	fmt.Printf("Ten times the rows take %.1f times as long.\n", runs[1].Timing.Total/runs[0].Timing.Total)
+}
+
+func (b bench) memory() {
 	for _, rows := range []float64{1e6, 4e6} {
 		address, stop := b.worker()
 		r := b.fit(nil, b.simulate("wide", fmt.Sprintf("%.0fe6", rows/1e6)), "--workers", address, "--warmup", "0", "--draws", "10")
