@@ -103,6 +103,7 @@ func render(width, height vg.Length, rows ...[]*plot.Plot) SVG {
 
 func element(canvas *vgsvg.Canvas) SVG {
 	var text bytes.Buffer
-	_, _ = canvas.WriteTo(&text) // a buffer cannot fail
-	return text.Bytes()[bytes.Index(text.Bytes(), []byte("<svg")):]
+	_, _ = canvas.WriteTo(&text)                          // a buffer cannot fail
+	_, rest, _ := bytes.Cut(text.Bytes(), []byte("<svg")) // a page cannot hold the XML declaration
+	return append(SVG("<svg"), rest...)
 }

@@ -163,11 +163,11 @@ func (c *corrector) deltaGamma() ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	terms := c.sum(c.a, c.m, c.u)
+	terms := []string{c.sum(c.a, c.m, c.u)}
 	for _, offset := range c.Analysis.Models[outcome.Index].Formula.Offsets {
-		terms += " + offset(" + offset.String() + ")"
+		terms = append(terms, "offset("+offset.String()+")")
 	}
-	y, err := c.regress(model.Regression{Formula: c.name(c.y) + " ~ " + terms, Family: outcome.Family, Link: family.Links(outcome.Family)[0]}, true)
+	y, err := c.regress(model.Regression{Formula: c.name(c.y) + " ~ " + strings.Join(terms, " + "), Family: outcome.Family, Link: family.Links(outcome.Family)[0]}, true)
 	if err != nil {
 		return nil, err
 	}

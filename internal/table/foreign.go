@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -34,11 +35,9 @@ func refuseForeign(in input, start []byte) error {
 		return in.errorf("it is from SAS's PROC CPORT, which only SAS reads; there, use PROC EXPORT with DBMS=CSV")
 	}
 	for _, f := range foreignFormats {
-		for _, signature := range f.signatures {
-			if begins(signature) {
-				return in.errorf("it is %s file, which bdf does not read; convert it with this line of R:\n  write.csv(%s, %q, row.names = FALSE)",
-					f.name, fmt.Sprintf(f.read, fmt.Sprintf("%q", filepath.ToSlash(in.path))), filepath.ToSlash(strings.TrimSuffix(in.path, filepath.Ext(in.path)))+".csv")
-			}
+		if slices.ContainsFunc(f.signatures, begins) {
+			return in.errorf("it is %s file, which bdf does not read; convert it with this line of R:\n  write.csv(%s, %q, row.names = FALSE)",
+				f.name, fmt.Sprintf(f.read, fmt.Sprintf("%q", filepath.ToSlash(in.path))), filepath.ToSlash(strings.TrimSuffix(in.path, filepath.Ext(in.path)))+".csv")
 		}
 	}
 	return nil
