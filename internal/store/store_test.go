@@ -83,6 +83,7 @@ func TestDamageIsNeverSilent(t *testing.T) {
 		case 4: // a branch that is its own child
 			binary.NativeEndian.PutUint64(data[page+24:], uint64(page/pageSize))
 		}
+		check(t, os.Remove(path)) // truncating a file makes some systems flush it
 		check(t, os.WriteFile(path, data, 0o600))
 		got, err := readDraws(s)
 		switch {
