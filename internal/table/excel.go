@@ -17,6 +17,9 @@ import (
 // no patient data goes to a temporary file.
 const maxWorkbookBytes = 2 << 30
 
+// maxWorkbookExpansion applies past freeExpansion. Each cell's own address keeps a real sheet far below it.
+const maxWorkbookExpansion = 100
+
 const workbookKind = "workbook"
 
 // sheet is a source of one sheet of an Excel workbook. It reads the values that
@@ -78,10 +81,10 @@ func checkArchive(in input) error {
 	if !slices.ContainsFunc(archive.File, func(f *zip.File) bool { return strings.HasSuffix(strings.ToLower(f.Name), "workbook.xml") }) {
 		return in.errorf("it is a zip archive but not an xlsx workbook; unzip it, or save it as xlsx or CSV")
 	}
-	var total uint64
+	total, limit := uint64(0), uint64(min(maxWorkbookBytes, max(freeExpansion, maxWorkbookExpansion*in.size)))
 	for _, f := range archive.File {
-		if total += min(f.UncompressedSize64, maxWorkbookBytes+1); total > maxWorkbookBytes {
-			return in.errorf("unzipped, it is larger than the limit of %d bytes; save the sheet as CSV", int64(maxWorkbookBytes))
+		if total += min(f.UncompressedSize64, maxWorkbookBytes+1); total > limit {
+			return in.errorf("unzipped, it is larger than the limit of %d bytes for a workbook of its size; save the sheet as CSV", limit)
 		}
 	}
 	return guard(in, workbookKind, func() error {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"archive/zip"
 	"bytes"
 	"crypto/sha256"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -180,7 +182,31 @@ func TestParquetTypesPagesAndGroups(t *testing.T) {
 		checkRefused(t, Request{Files: files, Columns: []Column{{Name: name}}}, "a formula cannot use")
 	}
 	checkRefused(t, Request{Files: files, Columns: []Column{{Name: "word", Levels: []string{"w0", "w1"}}}}, `row 3: column "word" has "w2"`)
+	retyped := []byte(contentOf(t, "testdata/table.parquet"))
+	retyped[449] = 0 // the type of age, in the schema
+	checkRefused(t, Request{Files: []string{writeFile(t, string(retyped))}}, "not the one in its schema")
 	checkRefused(t, Request{Files: parquetOf(t, []row{{Word: strings.Repeat("x", 5000)}}), Columns: []Column{{Name: "word"}}}, "longer than the limit")
+}
+
+// Each of these is a huge length, if it falls where a length is due.
+func TestDamagedParquetTakesLittleMemory(t *testing.T) {
+	content, path := contentOf(t, "testdata/table.parquet"), filepath.Join(t.TempDir(), "table.parquet")
+	for at := 4; at < len(content)-4; at++ {
+		for _, length := range []string{"\xfe\xff\xff\xff\x07", "\xfc\xff\xff\xff\xff\x07"} {
+			damaged := []byte(content)
+			copy(damaged[at:], length)
+			_ = os.Remove(path) // truncating a file makes some systems flush it
+			if err := os.WriteFile(path, damaged, 0o600); err != nil {
+				t.Fatal(err)
+			}
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			_, summary, err := readAll(t, Request{Files: []string{path}, Columns: sampleColumns}, 100)
+			if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > maxParquetPage || err != nil && !invalid.Is(err) || err == nil && summary.Rows != 4 {
+				t.Errorf("damage at byte %d takes %d bytes, and gives %+v, %v", at, after.TotalAlloc-before.TotalAlloc, summary, err)
+			}
+		}
+	}
 }
 
 func TestSheetsAreNeverGuessed(t *testing.T) {
@@ -208,7 +234,14 @@ func TestSheetsAreNeverGuessed(t *testing.T) {
 }
 
 func TestFilesThatExpandWithoutEndAreRefused(t *testing.T) {
+	var book bytes.Buffer
+	archive := zip.NewWriter(&book)
+	part, _ := archive.Create("xl/workbook.xml")
+	if _, err := part.Write(make([]byte, freeExpansion+1)); err != nil || archive.Close() != nil {
+		t.Fatal(err)
+	}
 	for content, want := range map[string]string{
+		book.String(): "unzipped, it is larger than the limit",
 		zipped(clean + strings.Repeat("\n", 3*maxBlankRows)):                          "blank rows",
 		zipped(clean) + strings.Repeat(zipped(strings.Repeat(" ", 2<<20)+"\n"), 1000): "expands more than the limit",
 	} {

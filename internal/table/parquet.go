@@ -68,6 +68,9 @@ func guard(in input, kind string, f func() error) (err error) {
 func openParquet(in input) (source, error) {
 	p := &parquetFile{in: in, found: layout{format: "Parquet"}}
 	return p, guard(in, "Parquet file", func() (err error) {
+		if err := checkParquetFooter(in); err != nil {
+			return err
+		}
 		if p.file, err = parquet.OpenFile(in, in.size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true)); err != nil {
 			return err
 		}
@@ -116,7 +119,15 @@ func (p *parquetFile) next() ([]cell, int64, error) {
 
 func (p *parquetFile) readBatch() error {
 	if p.left == 0 {
+		groups := p.file.Metadata().RowGroups
 		for _, c := range p.columns {
+			chunk := &groups[len(groups)-len(p.groups)].Columns[c.leaf].MetaData
+			if parquet.Kind(chunk.Type) != p.groups[0].ColumnChunks()[c.leaf].Type().Kind() {
+				return errors.New("a column's type is not the one in its schema")
+			}
+			if err := checkParquetPages(p.in, chunk); err != nil {
+				return err
+			}
 			c.reader = parquet.NewColumnChunkValueReader(p.groups[0].ColumnChunks()[c.leaf])
 		}
 		p.left, p.groups = p.groups[0].NumRows(), p.groups[1:]
