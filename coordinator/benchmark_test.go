@@ -11,10 +11,9 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/simulate"
 	"github.com/bdfusion/bdf/internal/store"
 	"github.com/bdfusion/bdf/worker"
-
-	"github.com/bdfusion/bdf/internal/simulate"
 )
 
 // BenchmarkFit is for profiling a whole run. scripts/benchmark has the figures in the docs.

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/bdfusion/bdf/internal/nuts"
-
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/checks"
 	"github.com/bdfusion/bdf/internal/compute"
@@ -18,6 +16,7 @@ import (
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/nuts"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/store"

@@ -1,7 +1,6 @@
 package analysis
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"maps"
@@ -56,9 +55,8 @@ func Parse(file string, content []byte) (*Analysis, error) {
 	if len(content) > MaxFileBytes {
 		return nil, a.Place().Errorf("it is larger than the limit of %d bytes; give the analysis file, not the data", MaxFileBytes)
 	}
-	content, _ = io.ReadAll(table.DecodeText(bytes.NewReader(content), content)) // memory cannot fail to be read
 	// Text pasted from a web page has no-break spaces, which YAML does not take for spaces.
-	a.Text = strings.ReplaceAll(table.Normalize(string(content)), "\u00a0", " ")
+	a.Text = strings.ReplaceAll(table.Text(content), "\u00a0", " ")
 	root, err := a.document()
 	if err != nil {
 		return nil, err

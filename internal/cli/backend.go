@@ -5,11 +5,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/store"
-
 	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/client"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/store"
 )
 
 // backend does the work: in this process, or on a coordinator.

@@ -30,11 +30,7 @@ func deliver(c *cobra.Command, path string, write func(io.Writer) error) error {
 	return err
 }
 
-func writeReport(c *cobra.Command, b backend, run, path string) error {
-	answer, err := b.Result(c.Context(), run)
-	if err != nil {
-		return err
-	}
+func writeReport(c *cobra.Command, b backend, run string, answer *result.Result, path string) error {
 	draws, err := b.Draws(c.Context(), run)
 	if err != nil {
 		return err
@@ -59,7 +55,13 @@ func reportCommand() *cobra.Command {
 			if err := checkOutput("out", out, ".html", ".htm"); err != nil {
 				return err
 			}
-			return flags.with(func(b backend) error { return writeReport(c, b, args[0], out) })
+			return flags.with(func(b backend) error {
+				answer, err := b.Result(c.Context(), args[0])
+				if err != nil {
+					return err
+				}
+				return writeReport(c, b, args[0], answer, out)
+			})
 		},
 	}
 	flags.addForReading(c)

@@ -1,13 +1,13 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"path/filepath"
 	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
-
 	"github.com/spf13/pflag"
 
 	"github.com/bdfusion/bdf/coordinator"
@@ -48,8 +48,9 @@ func (f *runFlags) addReport(c *cobra.Command) {
 	c.Flags().StringVar(&f.report, "report", "", "also write the report to this HTML `file`")
 }
 
-// run shows progress while produce works, and then prints its result.
-func (f *runFlags) run(c *cobra.Command, produce func(backend) (*coordinator.Result, error)) error {
+// run shows progress while produce works, and then prints its result. stored is
+// the id or path of the run that it starts from, or empty for a new one.
+func (f *runFlags) run(c *cobra.Command, stored string, produce func(backend) (*coordinator.Result, error)) error {
 	if err := checkOutput("report", f.report, ".html", ".htm"); err != nil {
 		return err
 	}
@@ -68,11 +69,7 @@ func (f *runFlags) run(c *cobra.Command, produce func(backend) (*coordinator.Res
 			err = say(c, report.Summary(answer))
 		}
 		if f.report != "" {
-			run := answer.Run
-			if c.Name() == "resume" { // which may have been given a path
-				run = c.Flags().Arg(0)
-			}
-			err = errors.Join(err, writeReport(c, b, run, f.report))
+			err = errors.Join(err, writeReport(c, b, cmp.Or(stored, answer.Run), answer, f.report))
 		}
 		if err == nil && f.strict && !answer.Diagnostics.OK {
 			err = errors.New("a check of the sampler failed, and --strict is set; the warnings say which")
@@ -122,7 +119,7 @@ func fitCommand() *cobra.Command {
 	c.MarkFlagsMutuallyExclusive("server", "run")
 	settings := addSettings(c, allSettings...)
 	c.RunE = func(c *cobra.Command, args []string) error {
-		return flags.run(c, func(b backend) (*coordinator.Result, error) {
+		return flags.run(c, "", func(b backend) (*coordinator.Result, error) {
 			return b.Fit(c.Context(), args[0], settings())
 		})
 	}
@@ -139,7 +136,7 @@ func effectsCommand() *cobra.Command {
 	flags.add(c)
 	settings := addSettings(c, "seed", "method")
 	c.RunE = func(c *cobra.Command, args []string) error {
-		return flags.run(c, func(b backend) (*coordinator.Result, error) {
+		return flags.run(c, args[0], func(b backend) (*coordinator.Result, error) {
 			return b.Effects(c.Context(), args[0], args[1], settings())
 		})
 	}
@@ -152,7 +149,7 @@ func resumeCommand() *cobra.Command {
 		Use: "resume RUN", Short: "Finish an interrupted run, or print a finished one's result", Args: takes("a run"),
 		Example: "  bdf resume 20270114-093012-5f3a9c01",
 		RunE: func(c *cobra.Command, args []string) error {
-			return flags.run(c, func(b backend) (*coordinator.Result, error) {
+			return flags.run(c, args[0], func(b backend) (*coordinator.Result, error) {
 				return b.Resume(c.Context(), args[0])
 			})
 		},

@@ -56,11 +56,7 @@ func checkCommand() *cobra.Command {
 	given := addSettings(c, allSettings...)
 	c.RunE = func(c *cobra.Command, args []string) error {
 		return present(c, flags, func(progress inference.Progress) (*study.Rehearsal, error) {
-			a, options, err := readAnalysis(args[0])
-			if err != nil {
-				return nil, err
-			}
-			settings, err := inference.Resolve(analysis.Settings(given()), a.Settings)
+			a, options, settings, err := readSettled(args[0], analysis.Settings(given()))
 			if err != nil {
 				return nil, err
 			}

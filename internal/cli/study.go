@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/figure"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -68,13 +69,19 @@ func present[T any](c *cobra.Command, f studyFlags, produce func(inference.Progr
 	return err
 }
 
-// load reads an analysis and its tables into memory. adjust may change it first.
-func load(c *cobra.Command, path string, flags analysis.Settings, progress inference.Progress, adjust func(*analysis.Analysis)) (*study.Data, inference.Settings, error) {
+// readSettled is readAnalysis, with the sampler's settings from the flags and the file.
+func readSettled(path string, flags analysis.Settings) (*analysis.Analysis, dataset.Options, inference.Settings, error) {
 	a, options, err := readAnalysis(path)
 	if err != nil {
-		return nil, inference.Settings{}, err
+		return nil, options, inference.Settings{}, err
 	}
 	settings, err := inference.Resolve(flags, a.Settings)
+	return a, options, settings, err
+}
+
+// load reads an analysis and its tables into memory. adjust may change it first.
+func load(c *cobra.Command, path string, flags analysis.Settings, progress inference.Progress, adjust func(*analysis.Analysis)) (*study.Data, inference.Settings, error) {
+	a, options, settings, err := readSettled(path, flags)
 	if err != nil {
 		return nil, settings, err
 	}

@@ -5,9 +5,8 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/result"
-
 	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
 )
 

@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bdfusion/bdf/internal/compute"

@@ -6,12 +6,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/invalid"
-
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/special"

@@ -94,8 +94,7 @@ func ReadFile(r io.Reader, name string) (*File, error) {
 	if len(data) > maxFileBytes {
 		return nil, place.Errorf("it is larger than the limit of %d bytes; give a prior file, not a table", maxFileBytes)
 	}
-	data, _ = io.ReadAll(table.DecodeText(bytes.NewReader(data), data)) // memory cannot fail to be read
-	data = []byte(table.Normalize(string(data)))
+	data = []byte(table.Text(data))
 
 	// The version comes first, since a newer file may have fields unknown here.
 	var versioned struct{ Version int }

@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
@@ -28,7 +27,7 @@ func answer(c result.Contrast, e result.Effect) string {
 	if null := study.Null(e); e.Lower <= null && null <= e.Upper {
 		text += fmt.Sprintf(" The interval includes %v, so the direction is uncertain.", null)
 	}
-	if e.Naive != nil && !math.IsNaN(*e.Naive) {
+	if e.Naive != nil {
 		text += fmt.Sprintf(" Ignoring %s would give %s.", and(c.Unmeasured), Figure(*e.Naive, e.SD))
 	}
 	return text

@@ -8,14 +8,13 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/bdfusion/bdf/internal/result"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/nuts"
+	"github.com/bdfusion/bdf/internal/result"
 )
 
 var replicates = flag.Int("replicates", 60, "replicates of the calibration and coverage tests")

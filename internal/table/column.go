@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/formula"
-
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 

@@ -8,10 +8,10 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/invalid"
-
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/bdfusion/bdf/internal/invalid"
 )
 
 const (

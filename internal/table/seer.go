@@ -1,7 +1,6 @@
 package table
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"path/filepath"
@@ -82,10 +81,9 @@ var seerName = regexp.MustCompile(`^var(\d{1,9})name$`)
 
 // parseCodebook returns nil for a file that names no variables, which is some other kind of dictionary.
 func parseCodebook(path string, content []byte) (*codebook, error) {
-	content, _ = io.ReadAll(DecodeText(bytes.NewReader(content), content)) // memory cannot fail to be read
 	c, coded := &codebook{path: path, labels: map[string]labels{}}, false
 	var format labels
-	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(Normalize(string(content))), "\n") {
+	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(Text(content)), "\n") {
 		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
 		key, value = fold(key), strings.TrimSpace(value)
 		code, isCode := ParseNumber(key)

@@ -146,7 +146,7 @@ func (r Request) recognise(in input) (source, error) {
 		if err != nil {
 			return nil, err
 		}
-		return openDelimited(DecodeText(content, start), in.path, r.wanted(), codebook)
+		return openDelimited(decodeText(content, start), in.path, r.wanted(), codebook)
 	}
 	if zipped || in.size < 0 {
 		return nil, in.errorf("only text and XPORT can be read through gzip or a pipe; unzip it into a file")

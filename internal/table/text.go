@@ -48,9 +48,15 @@ func gunzip(r io.Reader) (*bufio.Reader, error) {
 	return bufio.NewReader(expansion{from, &countingReader{Reader: to}}), err
 }
 
-// DecodeText returns r, whose first four bytes are start, without a byte-order
+// Text returns a whole file's content as composed UTF-8, in whichever encoding it was saved.
+func Text(content []byte) string {
+	content, _ = io.ReadAll(decodeText(bytes.NewReader(content), content)) // memory cannot fail to be read
+	return Normalize(string(content))
+}
+
+// decodeText returns r, whose first four bytes are start, without a byte-order
 // mark, and converted if it is UTF-16 or UTF-32. Other bytes pass unchanged.
-func DecodeText(r io.Reader, start []byte) io.Reader {
+func decodeText(r io.Reader, start []byte) io.Reader {
 	var wide encoding.Encoding
 	start = append(bytes.Clone(start[:min(4, len(start))]), 1, 1, 1, 1)
 	switch {
