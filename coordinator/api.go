@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/store"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
@@ -35,7 +36,7 @@ func parseAnalysis(m *bdfv1.Analysis) (*analysis.Analysis, error) {
 	if len(m.GetFiles()) > maxFiles {
 		return nil, invalid.Errorf("the request has more than the limit of %d files", maxFiles)
 	}
-	return analysis.Parse(cmp.Or(invalid.Clip(m.GetName()), "analysis"), []byte(m.GetText()))
+	return analysisfile.Parse(cmp.Or(invalid.Clip(m.GetName()), "analysis"), []byte(m.GetText()))
 }
 
 // begin checks a request, and starts its run.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/simulate"
@@ -41,7 +41,7 @@ func BenchmarkRound(b *testing.B) {
 	if err := simulate.Write(b.Context(), simulate.Request{Design: simulate.Wide(), Rows: 16, ExternalRows: 1000, Seed: 1}, folder); err != nil {
 		b.Fatal(err)
 	}
-	a := must(analysis.Read(filepath.Join(folder, "analysis.yaml")))
+	a := must(analysisfile.Read(filepath.Join(folder, "analysis.yaml")))
 	for _, delay := range []time.Duration{0, time.Millisecond} {
 		for _, workers := range []int{2, 8, 32, 128} {
 			b.Run(fmt.Sprintf("delay=%v/workers=%d", delay, workers), func(b *testing.B) {

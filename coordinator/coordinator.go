@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -127,7 +128,7 @@ func Fit(ctx context.Context, analysisFile string, settings Settings, options Op
 	if err != nil {
 		return nil, err
 	}
-	a, err := analysis.Read(analysisFile)
+	a, err := analysisfile.Read(analysisFile)
 	if err != nil {
 		return nil, err
 	}
@@ -192,7 +193,7 @@ func Effects(ctx context.Context, name, analysisFile string, settings Settings, 
 	if err != nil {
 		return nil, err
 	}
-	a, err := analysis.Read(analysisFile)
+	a, err := analysisfile.Read(analysisFile)
 	if err != nil {
 		return nil, err
 	}

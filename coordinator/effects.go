@@ -6,12 +6,13 @@ import (
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/store"
 )
 
 // newEffects evaluates another analysis's effects on the run's draws and shards.
 func (j *job) newEffects(ctx context.Context, a *analysis.Analysis, override Settings) (*Result, error) {
-	original, err := analysis.Parse(j.run.Request.File, []byte(j.run.Request.Analysis))
+	original, err := analysisfile.Parse(j.run.Request.File, []byte(j.run.Request.Analysis))
 	if err != nil {
 		return nil, err
 	}

@@ -9,10 +9,12 @@ import (
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/checks"
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -20,7 +22,6 @@ import (
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/store"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/version"
 )
 
@@ -83,7 +84,7 @@ func (j *job) advise(err error) error {
 }
 
 func (j *job) fit(ctx context.Context) (*Result, error) {
-	a, err := analysis.Parse(j.run.Request.File, []byte(j.run.Request.Analysis))
+	a, err := analysisfile.Parse(j.run.Request.File, []byte(j.run.Request.Analysis))
 	if err != nil {
 		return nil, err
 	}
@@ -137,7 +138,7 @@ func (j *job) load(ctx context.Context, a *analysis.Analysis) error {
 			shards = nil
 			return j.run.ResetShards()
 		},
-		Shard: func(frame *table.Frame) error {
+		Shard: func(frame *frame.Frame) error {
 			shard, err := j.run.PutShard(frame)
 			shards = append(shards, shard)
 			return err
@@ -209,17 +210,17 @@ func (j *job) placeShards(ctx context.Context, spec compute.Spec) (release func(
 }
 
 // eachShard reads the shards from the store, one at a time.
-func (j *job) eachShard(ctx context.Context, visit func(index int, shard *table.Frame) error) error {
-	for index, shard := range j.manifest.Shards {
-		data, err := j.run.Shard(shard)
+func (j *job) eachShard(ctx context.Context, visit func(index int, shard *frame.Frame) error) error {
+	for index, file := range j.manifest.Shards {
+		data, err := j.run.Shard(file)
 		if err != nil {
 			return err
 		}
-		frame, err := table.DecodeFrame(data)
+		shard, err := frame.Decode(data)
 		if err != nil {
 			return err
 		}
-		if err := cmp.Or(visit(index, frame), ctx.Err()); err != nil {
+		if err := cmp.Or(visit(index, shard), ctx.Err()); err != nil {
 			return err
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/bdfusion/bdf/internal/compute"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/frame"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
@@ -49,7 +49,7 @@ func (j *job) newPool(ctx context.Context, spec compute.Spec) (*pool, error) {
 	}
 	p := &pool{job: j}
 	for _, shard := range j.manifest.Shards {
-		p.sizes = append(p.sizes, table.EncodedSize(j.problem.System.Measured, shard.Patterns))
+		p.sizes = append(p.sizes, frame.EncodedSize(j.problem.System.Measured, shard.Patterns))
 	}
 	ctx, p.stop = context.WithCancel(ctx)
 	p.recruiter = j.recruit(ctx, &bdfv1.Open{Arithmetic: compute.Arithmetic, Job: encoded, Run: j.run.ID})

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/bdfusion/bdf/internal/compute"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/transport"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
@@ -95,7 +95,7 @@ func (s *session) call(ctx context.Context, out []float64, requests ...*bdfv1.Se
 		if n > len(out) || len(response.GetValues())%8 != 0 || response.GetDone() && n < len(out) {
 			return "", s.explain(errors.New("its answer has the wrong length"))
 		}
-		table.ReadFloats(out[:n], response.GetValues())
+		frame.ReadFloats(out[:n], response.GetValues())
 		if out = out[n:]; response.GetDone() {
 			return response.GetRefusal(), nil
 		}

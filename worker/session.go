@@ -15,8 +15,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/table"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
@@ -172,7 +172,7 @@ func (s *session) receive(part *bdfv1.ShardPart) error {
 	if a.reserved == 0 {
 		response.Refusal = fmt.Sprintf("its --memory of %d bytes is full", s.budget)
 	} else {
-		shard, err := table.DecodeFrame(a.data)
+		shard, err := frame.Decode(a.data)
 		if err == nil {
 			err = s.job.Put(index, shard)
 		}
@@ -229,7 +229,7 @@ func (s *session) run(ctx context.Context, message *bdfv1.Task) error {
 	}
 	for rest := s.out; ; {
 		n := min(len(rest), valuesInMessage)
-		response := &bdfv1.SessionResponse{Values: table.AppendFloats(nil, rest[:n]), Done: n == len(rest)}
+		response := &bdfv1.SessionResponse{Values: frame.AppendFloats(nil, rest[:n]), Done: n == len(rest)}
 		if err := s.send(response); err != nil || n == len(rest) {
 			return err
 		}

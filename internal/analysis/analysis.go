@@ -1,5 +1,5 @@
-// Package analysis reads the analysis file, and checks all that can be checked
-// without the data. Every value keeps its line, for later messages.
+// Package analysis holds what an analysis file says, and checks all that can be
+// checked without the data. Every value keeps its line, for later messages.
 package analysis
 
 import (
@@ -8,6 +8,21 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
+
+// Limits on an analysis, far above real use.
+const (
+	maxModels    = 100
+	maxVariables = 1000
+	maxEffects   = 500
+
+	MaxChains = 64
+	MinDraws  = 10
+	MaxDraws  = 1_000_000
+	MaxWarmup = 1_000_000
+)
+
+// Methods lists the ways of evaluating the g-formula.
+var Methods = []string{"auto", "cf", "sim"}
 
 // Analysis is a parsed analysis file.
 type Analysis struct {
@@ -81,42 +96,15 @@ type Source struct {
 	Borrow    string
 	Inflation float64
 	Firth     bool
+	// FirthIfSeparated penalises only the models that need it. It has no key: a
+	// simulation study sets it, since nobody is there to be asked.
+	FirthIfSeparated bool
 	invalid.Place
 }
 
 // Exposure is the variable whose effect is wanted, and the two levels compared.
 type Exposure struct {
 	Name, Treated, Control Text
-}
-
-// Effect is one requested effect.
-type Effect struct {
-	Name, Type, Scale string
-	// Treated and Control replace the exposure's for this effect.
-	Treated, Control Text
-	// At fixes the mediators, for a CDE.
-	At []Rule
-	// Regime and Versus are the two arms of an ACE.
-	Regime, Versus []Rule
-	// Of is the indirect effect whose share a PM is.
-	Of string
-	// Where keeps one subgroup, and By compares several.
-	Where, By Text
-	invalid.Place
-}
-
-// Rule sets one variable.
-type Rule struct {
-	Variable Text
-	// Value is a level or an expression. If it is absent the rule is stochastic.
-	Value Text
-	// Chances has one entry, with no Level, for the second of two levels.
-	Chances []Chance
-}
-
-// Chance is the probability of one level.
-type Chance struct {
-	Level, Probability Text
 }
 
 // Settings control the sampler. A nil or empty field is not set.

@@ -9,9 +9,9 @@ import (
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
-// check finds what is wrong with the analysis as a whole. A file for `bdf prior`
+// Check finds what is wrong with the analysis as a whole. A file for `bdf prior`
 // has no data or effects, so those are required only by CheckEffects.
-func (a *Analysis) check() error {
+func (a *Analysis) Check() error {
 	if len(a.Models) == 0 || len(a.Models) > maxModels {
 		return a.Place().Errorf("`models` must list from 1 to %d regressions, in causal order", maxModels)
 	}

@@ -9,13 +9,13 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 // pulledFar is in prior standard deviations. If the prior is right, fewer than
@@ -30,7 +30,7 @@ type Subject struct {
 	Ranges   []model.Range
 	Spans    []prior.Span
 	// EachShard passes over the main table.
-	EachShard func(ctx context.Context, visit func(index int, shard *table.Frame) error) error
+	EachShard func(ctx context.Context, visit func(index int, shard *frame.Frame) error) error
 }
 
 // Run adds the naive estimates, the checks and their warnings to a result.
@@ -57,12 +57,12 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 }
 
 // BeforeSampling makes the checks that need no draws. It also shows visit each shard.
-func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, visit func(*table.Frame)) (c result.Checks, err error) {
+func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, visit func(*frame.Frame)) (c result.Checks, err error) {
 	if c.Transportability, err = s.Transportability(ctx, warnings); err != nil {
 		return c, err
 	}
 	overlap := s.newOverlap()
-	err = s.EachShard(ctx, func(_ int, shard *table.Frame) error {
+	err = s.EachShard(ctx, func(_ int, shard *frame.Frame) error {
 		overlap.add(shard)
 		visit(shard)
 		return nil

@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 const (
@@ -100,7 +100,7 @@ func (f *fit) compare(m *model.Model, level, among float64) {
 	f.comparisons = append(f.comparisons, c)
 }
 
-func (f *fit) add(shard *table.Frame) {
+func (f *fit) add(shard *frame.Frame) {
 	for k := range f.comparisons {
 		c := &f.comparisons[k]
 		for i, y := range shard.Columns[c.response] {

@@ -8,10 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 const (
@@ -54,7 +54,7 @@ func (s Subject) classesOf(v int) classes {
 }
 
 // classify returns each pattern's class.
-func (c classes) classify(shard *table.Frame, dst []int32) []int32 {
+func (c classes) classify(shard *frame.Frame, dst []int32) []int32 {
 	dst = dst[:0]
 	for _, x := range shard.Columns[c.variable] {
 		k := 0
@@ -135,7 +135,7 @@ func (o *overlap) cross(treatment int, covariates ...int) {
 	o.crossings = append(o.crossings, crossing{treatment, covariates, make([]float64, strata*len(o.classes[treatment].names))})
 }
 
-func (o *overlap) add(shard *table.Frame) {
+func (o *overlap) add(shard *frame.Frame) {
 	for v, c := range o.classes {
 		o.classOf[v] = c.classify(shard, o.classOf[v])
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/report"
@@ -173,7 +174,7 @@ func readAnalysis(path string) (*analysis.Analysis, dataset.Options, error) {
 	if err != nil {
 		return nil, dataset.Options{}, err
 	}
-	a, err := analysis.Read(path)
+	a, err := analysisfile.Read(path)
 	return a, dataset.Options{Files: dataset.In(filepath.Dir(path)), Kernels: kernels}, err
 }
 

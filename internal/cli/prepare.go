@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/report"
@@ -72,6 +73,6 @@ func schemaCommand() *cobra.Command {
 		Use: "schema", Short: "Print the JSON Schema of the analysis file, for editors", Args: takes(),
 		Long:    "Print the JSON Schema of the analysis file. Editors find it by this first line:\n  # yaml-language-server: $schema=analysis.schema.json",
 		Example: "  bdf schema > analysis.schema.json",
-		RunE:    func(c *cobra.Command, _ []string) error { return say(c, analysis.Schema) },
+		RunE:    func(c *cobra.Command, _ []string) error { return say(c, analysisfile.Schema) },
 	}
 }

@@ -21,6 +21,7 @@ import (
 
 	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
@@ -96,7 +97,7 @@ func decode(m *bdfv1.Result) (*result.Result, error) {
 // Fit uploads the files that are here, and leaves any others to the coordinator's
 // data folder. If ctx ends, it cancels the run.
 func (c *Client) Fit(ctx context.Context, analysisFile string, settings coordinator.Settings) (*result.Result, error) {
-	a, err := analysis.Read(analysisFile)
+	a, err := analysisfile.Read(analysisFile)
 	if err == nil {
 		err = a.CheckEffects()
 	}
@@ -166,7 +167,7 @@ func withCompanions(paths []string) []string {
 
 func (c *Client) upload(ctx context.Context, path string) (string, error) {
 	unreadable := func(err error) error {
-		return invalid.Place{File: path}.Errorf("%s; check the path", table.Reason(err))
+		return invalid.Place{File: path}.Errorf("%s; check the path", invalid.Reason(err))
 	}
 	file, err := os.Open(path)
 	if err != nil {
@@ -252,7 +253,7 @@ func (c *Client) watch(ctx context.Context, id string) (run *bdfv1.Run, _ error)
 
 // Effects has new effects computed from a run's draws.
 func (c *Client) Effects(ctx context.Context, id, analysisFile string, settings coordinator.Settings) (*result.Result, error) {
-	a, err := analysis.Read(analysisFile)
+	a, err := analysisfile.Read(analysisFile)
 	if err != nil {
 		return nil, err
 	}

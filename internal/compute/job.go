@@ -15,11 +15,11 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -53,7 +53,7 @@ type Job struct {
 	spec    Spec
 	system  *model.System
 	kernels *vec.Kernels
-	shards  []*table.Frame
+	shards  []*frame.Frame
 
 	// Only the latest of each is kept, since a run uses few and moves on.
 	likelihood atomic.Pointer[compiled[int, *likelihood.Likelihood]]
@@ -90,13 +90,13 @@ func NewJob(spec Spec, kernels *vec.Kernels) (*Job, error) {
 	if len(s.Parameters) == 0 || slices.ContainsFunc(spec.ShardRows, func(rows float64) bool { return !isCount(rows) }) {
 		return nil, errors.New("the job has no parameters, or a shard with no rows")
 	}
-	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*table.Frame, len(spec.ShardRows))}, nil
+	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*frame.Frame, len(spec.ShardRows))}, nil
 }
 
 func isCount(x float64) bool { return x >= 1 && x <= 1<<53 && x == math.Floor(x) }
 
 // Put takes a shard, which the job then owns.
-func (j *Job) Put(index int, shard *table.Frame) error {
+func (j *Job) Put(index int, shard *frame.Frame) error {
 	if index < 0 || index >= len(j.shards) || len(shard.Columns) != j.system.Measured || shard.Total() != j.spec.ShardRows[index] ||
 		slices.ContainsFunc(shard.Counts, func(count float64) bool { return !isCount(count) }) {
 		return fmt.Errorf("shard %d does not belong to the job", index)

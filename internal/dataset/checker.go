@@ -7,7 +7,9 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
@@ -61,8 +63,8 @@ func recoding(s *model.System, v int, c *table.ColumnSummary) []float64 {
 	recode := make([]float64, len(c.Words))
 	for code, word := range c.Words {
 		if c.Logical() {
-			recode[code] = float64(table.FindLevel(logicalLevels, word))
-		} else if k := table.FindLevel(s.Variables[v].Levels, word); k >= 0 { // else only rows left out had it
+			recode[code] = float64(spelling.FindLevel(logicalLevels, word))
+		} else if k := spelling.FindLevel(s.Variables[v].Levels, word); k >= 0 { // else only rows left out had it
 			recode[code] = s.LevelValues(v)[k]
 		}
 	}
@@ -70,7 +72,7 @@ func recoding(s *model.System, v int, c *table.ColumnSummary) []float64 {
 }
 
 // prepare recodes f in place, and checks it.
-func (c *checker) prepare(f *table.Frame) error {
+func (c *checker) prepare(f *frame.Frame) error {
 	for v, column := range f.Columns {
 		if recode := recoding(c.system, v, &c.table.Columns[v]); recode != nil {
 			for i, code := range column {
@@ -90,7 +92,7 @@ func (c *checker) prepare(f *table.Frame) error {
 	}
 
 	var err error
-	c.program.Scan(f.Rows(), tape.Draw{}, func(start int, values [][]float64) {
+	c.program.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, values [][]float64) {
 		for k := 0; k < len(values) && err == nil; k++ {
 			if i := slices.IndexFunc(values[k], func(x float64) bool { return !(math.Abs(x) < hugeValue) }); i >= 0 {
 				err = c.termError(f, start+i, c.terms[k], values[k][i])
@@ -114,7 +116,7 @@ func (c *checker) responseProblem(m *model.Model, y float64) string {
 	return ""
 }
 
-func (c *checker) termError(f *table.Frame, row int, term checkedTerm, value float64) error {
+func (c *checker) termError(f *frame.Frame, row int, term checkedTerm, value float64) error {
 	var given []string
 	for _, v := range term.reads {
 		given = append(given, fmt.Sprintf("%s is %v", c.system.Variables[v].Name, f.Columns[v][row]))

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/prior"
@@ -28,7 +29,7 @@ type Dataset struct {
 	Spans []prior.Span
 	// Cohort is the external table, with a column for each variable of a model,
 	// if there is just one source and it has them all.
-	Cohort *table.Frame
+	Cohort *frame.Frame
 
 	// Files, Tables and Columns each begin with the main table's. Columns has a list for each table.
 	Files    []result.File
@@ -46,7 +47,7 @@ type Options struct {
 	// call. Their boundaries depend on the data alone. Begin is called before the
 	// first, and again if they must all be made afresh.
 	Begin func() error
-	Shard func(*table.Frame) error
+	Shard func(*frame.Frame) error
 }
 
 type loader struct {

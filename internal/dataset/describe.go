@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/table"
 )
 
@@ -45,13 +45,13 @@ func describe(v model.Variable, c *table.ColumnSummary) string {
 		levels[0] += " (reference)"
 		return "factor: " + invalid.List(levels)
 	case c.Distinct == nil || len(c.Distinct) > mostListed:
-		return fmt.Sprintf("numbers from %s to %s", formula.FormatNumber(c.Min), formula.FormatNumber(c.Max))
+		return fmt.Sprintf("numbers from %s to %s", spelling.FormatNumber(c.Min), spelling.FormatNumber(c.Max))
 	case c.Logical():
 		return "FALSE and TRUE, as 0 and 1"
 	}
 	var values []string
 	for _, x := range c.Distinct {
-		if values = append(values, formula.FormatNumber(x)); c.Labels[x] != "" {
+		if values = append(values, spelling.FormatNumber(x)); c.Labels[x] != "" {
 			values[len(values)-1] += " (" + c.Labels[x] + ")"
 		}
 	}

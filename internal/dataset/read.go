@@ -11,6 +11,7 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/table"
 )
 
@@ -110,7 +111,7 @@ func (l *loader) mainColumns() ([]string, error) {
 			return nil, err
 		}
 		for _, name := range candidates {
-			if table.Has(header, l.column(a.Data, name)) && table.FindColumn(names, name) < 0 {
+			if table.Has(header, l.column(a.Data, name)) && spelling.FindColumn(names, name) < 0 {
 				names = append(names, name)
 			}
 		}
@@ -159,7 +160,7 @@ func (l *loader) checkUnusedNames(used, header []string) error {
 	for _, list := range lists {
 		for _, name := range slices.Sorted(maps.Keys(list)) {
 			_, hasAlias := a.Data.Columns[name]
-			harmless := (hasAlias || table.FindColumn(header, name) >= 0) && table.FindColumn(used, name) < 0 && aliased[name] == ""
+			harmless := (hasAlias || spelling.FindColumn(header, name) >= 0) && spelling.FindColumn(used, name) < 0 && aliased[name] == ""
 			if !slices.Contains(used, name) && !harmless {
 				return list[name].Errorf("no formula or effect uses %q; %s", name, invalid.Choices(name, slices.DeleteFunc(used, func(n string) bool { return n == "" })))
 			}

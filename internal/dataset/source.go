@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/prior"
@@ -30,7 +31,7 @@ type source struct {
 	digest string // of the file
 	table  *readTable
 	// rows is as read, and fitted has its final levels.
-	rows, fitted *table.Frame
+	rows, fitted *frame.Frame
 }
 
 // readSources reads prior files first, since they may declare levels.
@@ -72,7 +73,7 @@ func (l *loader) readPriorFile(s *source) error {
 	s.name = names[0]
 	opened, err := l.Files.Open(s.name)
 	if err != nil {
-		return invalid.Place{File: s.name}.Errorf("%s; check the path, which is relative to the analysis file", table.Reason(err))
+		return invalid.Place{File: s.name}.Errorf("%s; check the path, which is relative to the analysis file", invalid.Reason(err))
 	}
 	hash := sha256.New()
 	s.file, err = prior.ReadFile(io.TeeReader(opened, hash), s.name)
@@ -98,7 +99,7 @@ func (l *loader) readPriorFile(s *source) error {
 	used := analysis.Variables(s.models)
 	s.file.Variables = slices.DeleteFunc(s.file.Variables, func(v model.Variable) bool { return !slices.Contains(used, v.Name) })
 	for _, v := range s.file.Variables {
-		if _, ok := l.declared[v.Name]; !ok && v.Factor && len(v.Levels) >= 2 && len(v.Levels) <= table.MaxLevels {
+		if _, ok := l.declared[v.Name]; !ok && v.Factor && len(v.Levels) >= 2 && len(v.Levels) <= frame.MaxLevels {
 			l.declared[v.Name] = v
 		}
 	}
@@ -132,7 +133,7 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 	if a.Weights != "" && table.Has(header, l.column(spec, a.Weights)) {
 		weights = a.Weights
 	}
-	s.rows = table.NewFrame(len(names), 0)
+	s.rows = frame.New(len(names), 0)
 	s.table, err = l.read(ctx, spec, names, weights, func(w table.Window) error {
 		if s.rows.Append(w.Frame); s.rows.Len()*len(names) > maxExternalCells {
 			return s.Errorf("the external table has more than the limit of %d cells in distinct rows; use a sample of it", maxExternalCells)
@@ -207,7 +208,7 @@ func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error
 	if err != nil {
 		return nil, err
 	}
-	rows := table.NewFrame(len(own), 0) // a copy, since the levels may yet change
+	rows := frame.New(len(own), 0) // a copy, since the levels may yet change
 	rows.Append(s.rows)
 	if err := newChecker(system, s.table, l.Kernels).prepare(rows); err != nil {
 		return nil, err
@@ -220,7 +221,7 @@ func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error
 		}
 	}
 	s.fitted = rows.Sorted()
-	return prior.FitTable(system, s.fitted, s.name, s.Firth, l.Kernels)
+	return prior.FitTable(system, s.fitted, s.name, s.Source, l.Kernels)
 }
 
 func (s *source) spans(variables []model.Variable) []prior.Span {
@@ -238,11 +239,11 @@ func (s *source) spans(variables []model.Variable) []prior.Span {
 
 // cohort returns the rows with their columns in the order of variables, or nil
 // if the source does not have as many as are needed.
-func (s *source) cohort(variables []model.Variable, needed int) *table.Frame {
+func (s *source) cohort(variables []model.Variable, needed int) *frame.Frame {
 	if s.table == nil || len(s.table.names) < needed {
 		return nil
 	}
-	cohort := table.NewFrame(len(variables), s.fitted.Len())
+	cohort := frame.New(len(variables), s.fitted.Len())
 	cohort.Counts = s.fitted.Counts
 	for v, variable := range variables {
 		if at := slices.Index(s.table.names, variable.Name); at >= 0 {

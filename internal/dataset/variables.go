@@ -11,8 +11,10 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/table"
 )
 
@@ -90,7 +92,7 @@ func (l *loader) infer(name, responseFamily string, tables []*readTable) (model.
 		case c.Kind == table.Words:
 			wordy = t
 			for _, code := range c.Distinct {
-				if word := c.Words[int(code)]; table.FindLevel(v.Levels, word) < 0 {
+				if word := c.Words[int(code)]; spelling.FindLevel(v.Levels, word) < 0 {
 					v.Levels = append(v.Levels, word)
 				}
 			}
@@ -118,11 +120,11 @@ func (l *loader) infer(name, responseFamily string, tables []*readTable) (model.
 	if !v.Factor && !inFactorCall(l.analysis.Models, name) {
 		return v, nil
 	}
-	if !countable || len(numbers) > table.MaxLevels {
-		return v, l.analysis.Place().Errorf("%s is used as a factor, and has more than the limit of %d values; group them, or use it as a number", name, table.MaxLevels)
+	if !countable || len(numbers) > frame.MaxLevels {
+		return v, l.analysis.Place().Errorf("%s is used as a factor, and has more than the limit of %d values; group them, or use it as a number", name, frame.MaxLevels)
 	}
 	for _, x := range numbers {
-		v.Levels = append(v.Levels, formula.FormatNumber(x))
+		v.Levels = append(v.Levels, spelling.FormatNumber(x))
 	}
 	v.Ordered = true
 	return v, nil
@@ -136,7 +138,7 @@ func (l *loader) numbersInPriorFiles(name string) []float64 {
 		}
 		for _, v := range s.file.Variables {
 			if v.Name == name && !v.Factor && inFactorCall(s.models, name) {
-				numbers = append(numbers, table.LevelValues(v.Levels)...)
+				numbers = append(numbers, spelling.LevelValues(v.Levels)...)
 			}
 		}
 	}
@@ -173,7 +175,7 @@ func (l *loader) checkAgreement(theirs, ours model.Variable) error {
 	inOrder := i >= 0 && l.analysis.Models[i].Family == family.Ordinal
 	agree := len(theirs.Levels) == len(ours.Levels)
 	for k, level := range theirs.Levels {
-		at := table.FindLevel(ours.Levels, level)
+		at := spelling.FindLevel(ours.Levels, level)
 		agree = agree && (at == k || at > 0 && k > 0 && !inOrder)
 	}
 	if !agree {

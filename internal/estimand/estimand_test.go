@@ -11,12 +11,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/oracle"
 	"github.com/bdfusion/bdf/internal/random"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -45,7 +45,7 @@ func (s subject) plan(rest string) (*Plan, error) {
 	} else {
 		text += "outcome: y\n"
 	}
-	a, err := analysis.Parse("test.yaml", []byte(text+rest))
+	a, err := analysisfile.Parse("test.yaml", []byte(text+rest))
 	if err == nil {
 		err = a.CheckEffects()
 	}
@@ -56,7 +56,7 @@ func (s subject) plan(rest string) (*Plan, error) {
 }
 
 // run returns each effect's value for each of n draws at the subject's θ.
-func (s subject) run(t *testing.T, p *Plan, method string, n int, shards ...*table.Frame) map[string][]float64 {
+func (s subject) run(t *testing.T, p *Plan, method string, n int, shards ...*frame.Frame) map[string][]float64 {
 	t.Helper()
 	p.Query.Method = method
 	for i := range p.Query.Means {
@@ -138,7 +138,7 @@ func (s subject) truths(p oracle.Person, at float64, mediators ...string) map[st
 }
 
 // checkExact compares the closed form for one pattern, whose weight cancels, with the truths.
-func (s subject) checkExact(t *testing.T, p *Plan, row *table.Frame, truths map[string]float64, tolerance float64) {
+func (s subject) checkExact(t *testing.T, p *Plan, row *frame.Frame, truths map[string]float64, tolerance float64) {
 	t.Helper()
 	for name, values := range s.run(t, p, gformula.ClosedForm, 1, row) {
 		if want, known := truths[name]; !known || !(math.Abs(values[0]-want) <= tolerance*(1+math.Abs(want))) {
@@ -257,7 +257,7 @@ func TestWeightsHaveTheBootstrapsVariance(t *testing.T) {
 		}
 		mean, variance := stat.PopMeanVariance(effects, rows.Counts)
 		for method, want := range map[string]float64{gformula.ClosedForm: variance / (rows.Total() + 1), gformula.Simulation: variance / rows.Total()} {
-			for _, shards := range [][]*table.Frame{{rows}, {rows.Slice(0, 3), oracle.Expand(rows.Slice(3, 9))}} {
+			for _, shards := range [][]*frame.Frame{{rows}, {rows.Slice(0, 3), oracle.Expand(rows.Slice(3, 9))}} {
 				squares := s.run(t, p, method, 20_000, shards...)["TE"]
 				floats.AddConst(-mean, squares)
 				floats.Mul(squares, squares)

@@ -16,7 +16,7 @@ import (
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // Plan lists the effects, and the means that they need.
@@ -116,7 +116,7 @@ func (p planner) events() ([][]string, error) {
 	levels := m.Levels()
 	var event []string
 	for _, t := range a.Event {
-		k := table.FindLevel(levels, t.Value)
+		k := spelling.FindLevel(levels, t.Value)
 		switch {
 		case levels == nil:
 			return nil, t.Errorf("%s is %s, so it has a mean and no event; remove `event`", m.Name, m.Family)

@@ -8,6 +8,7 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 const maxSubgroups = 50
@@ -71,7 +72,7 @@ func (p planner) split(by string) (conditions, names []string, err error) {
 	}
 	for _, x := range values {
 		level := p.system.Spell(v, x)
-		literal := formula.FormatNumber(x)
+		literal := spelling.FormatNumber(x)
 		if variable.Factor && strings.Contains(level, `"`) {
 			literal = "'" + level + "'"
 		} else if variable.Factor {

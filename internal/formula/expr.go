@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // Kind is the kind of an expression's node.
@@ -58,7 +60,7 @@ func (e *Expr) String() string {
 	case e.Kind == Number && e.Text != "":
 		return e.Text // TRUE or FALSE
 	case e.Kind == Number:
-		return FormatNumber(e.Number)
+		return spelling.FormatNumber(e.Number)
 	case e.Kind == Text:
 		return strconv.Quote(e.Text)
 	case e.Kind == Name:
@@ -77,15 +79,6 @@ func (e *Expr) String() string {
 		return e.Args[0].String() + e.Text + e.Args[1].String()
 	}
 	return e.Args[0].String() + " " + e.Text + " " + e.Args[1].String()
-}
-
-// FormatNumber spells x as R does: in fixed notation unless scientific is shorter.
-func FormatNumber(x float64) string {
-	fixed, scientific := strconv.FormatFloat(x, 'f', -1, 64), strconv.FormatFloat(x, 'e', -1, 64)
-	if len(scientific) < len(fixed) {
-		return scientific
-	}
-	return fixed
 }
 
 // Quote puts backquotes round a name that a formula could not otherwise hold.

@@ -8,10 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/special"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -136,14 +136,14 @@ func Resample(key random.Key, rows []float64) []float64 {
 }
 
 // Evaluate writes the Query's Width of sums for each draw in turn.
-func (e *Evaluator) Evaluate(ctx context.Context, shard *table.Frame, draws []Draw, out []float64) error {
+func (e *Evaluator) Evaluate(ctx context.Context, shard *frame.Frame, draws []Draw, out []float64) error {
 	covariates := shard.Merged(e.baseline)
 	if e.closedForm != nil {
 		settings := make([]tape.Draw, len(draws))
 		for d, draw := range draws {
 			settings[d] = tape.Draw{Theta: draw.Theta, Key: draw.Key}
 		}
-		e.closedForm.Sum(covariates.Rows(), settings, out)
+		e.closedForm.Sum(tape.RowsOf(covariates), settings, out)
 		return nil
 	}
 
@@ -155,7 +155,7 @@ func (e *Evaluator) Evaluate(ctx context.Context, shard *table.Frame, draws []Dr
 	return err
 }
 
-func (sim simulator) run(ctx context.Context, covariates *table.Frame, people []float64, draw Draw, out []float64) error {
+func (sim simulator) run(ctx context.Context, covariates *frame.Frame, people []float64, draw Draw, out []float64) error {
 	sim.counts.Sum(tape.Rows{Columns: covariates.Columns, Weights: people}, []tape.Draw{{Theta: draw.Theta, Key: draw.Key.For("counts")}}, out)
 	if sim.persons == nil {
 		return ctx.Err()
@@ -191,7 +191,7 @@ type resampler struct {
 	patternOf []int32
 }
 
-func newResampler(covariates *table.Frame) *resampler {
+func newResampler(covariates *frame.Frame) *resampler {
 	r := &resampler{counts: covariates.Counts, people: make([]float64, covariates.Len())}
 	if covariates.Total() >= crowded*float64(covariates.Len()) {
 		r.density = 1

@@ -8,7 +8,7 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/tape"
 )
 
@@ -91,7 +91,7 @@ func (r *BoundRule) bindChances(s *model.System, chances []Chance) error {
 			return err
 		}
 		r.chances = append(r.chances, p)
-		x, isNumber := table.ParseNumber(c.Level)
+		x, isNumber := spelling.ParseNumber(c.Level)
 		switch {
 		case c.Level == "" && len(chances) == 1 && v.Levels == nil:
 			r.Outcomes = []float64{0, 1}

@@ -6,6 +6,7 @@ package invalid
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"strings"
 	"unicode/utf8"
 )
@@ -112,4 +113,12 @@ func editDistance(a, b []rune) int {
 		}
 	}
 	return row[len(b)]
+}
+
+// Reason words a failure to open or read a file, without repeating its path.
+func Reason(err error) string {
+	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
+		err = pathErr.Err
+	}
+	return "it cannot be read (" + err.Error() + ")"
 }

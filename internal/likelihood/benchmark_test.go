@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/simulate"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -30,7 +30,7 @@ func BenchmarkWideGradient(b *testing.B) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	var shards []*table.Frame
+	var shards []*frame.Frame
 	for i := range rows / shardRows {
 		shards = append(shards, design.Frame(b.Context(), random.Seed(1).At(i), shardRows, false))
 	}

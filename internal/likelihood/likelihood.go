@@ -14,10 +14,10 @@ import (
 	"sync"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/special"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -94,10 +94,10 @@ func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (
 
 // Evaluate passes over the shard once. For each θ in turn it writes to out the
 // gradient and then the log likelihood. Overflow shows as a value that is not finite.
-func (l *Likelihood) Evaluate(shard *table.Frame, thetas []tape.Draw, out []float64) error {
+func (l *Likelihood) Evaluate(shard *frame.Frame, thetas []tape.Draw, out []float64) error {
 	wild := func(d tape.Draw) bool { return l.fast.Shifts(d.Theta) > tameShifts }
 	if !slices.ContainsFunc(thetas, wild) {
-		l.fast.Sum(shard.Rows(), thetas, out)
+		l.fast.Sum(tape.RowsOf(shard), thetas, out)
 		return nil
 	}
 	width := len(out) / len(thetas)
@@ -109,7 +109,7 @@ func (l *Likelihood) Evaluate(shard *table.Frame, thetas []tape.Draw, out []floa
 				return err
 			}
 		}
-		program.Sum(shard.Rows(), thetas[d:d+1], out[d*width:(d+1)*width])
+		program.Sum(tape.RowsOf(shard), thetas[d:d+1], out[d*width:(d+1)*width])
 	}
 	return nil
 }

@@ -8,20 +8,20 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/oracle"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
-func evaluator(t *testing.T, s *model.System, nodes int, k *vec.Kernels) func(*table.Frame, []float64) []float64 {
+func evaluator(t *testing.T, s *model.System, nodes int, k *vec.Kernels) func(*frame.Frame, []float64) []float64 {
 	t.Helper()
 	l, err := Compile(s, nodes, k)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return func(rows *table.Frame, theta []float64) []float64 {
+	return func(rows *frame.Frame, theta []float64) []float64 {
 		out := make([]float64, len(theta)+1)
 		if err := l.Evaluate(rows, []tape.Draw{{Theta: theta}}, out); err != nil {
 			t.Fatal(err)
@@ -33,7 +33,7 @@ func evaluator(t *testing.T, s *model.System, nodes int, k *vec.Kernels) func(*t
 type trial struct {
 	name         string
 	system       *model.System
-	rows         *table.Frame
+	rows         *frame.Frame
 	theta, other []float64
 	// nodes are the engine's and steps the oracle's, for continuous variables.
 	nodes, steps int
@@ -141,7 +141,7 @@ func TestNodesFollowANarrowIntegrand(t *testing.T) {
 
 func TestHugePredictorsStayExact(t *testing.T) {
 	s := oracle.Build("u ~ 1 | binomial", "m ~ 0 + z + u | categorical", "y ~ 0 + z + u | binomial")
-	row := table.NewFrame(s.Measured, 1)
+	row := frame.New(s.Measured, 1)
 	row.Counts[0], row.Columns[s.Variable("z")][0], row.Columns[s.Variable("m")][0] = 1, 1, 7
 	for _, k := range vec.Available() {
 		evaluate := evaluator(t, s, 0, k)
@@ -161,7 +161,7 @@ func TestHugePredictorsStayExact(t *testing.T) {
 // Shifts on both sides of tameShifts, with predictors far beyond exp's range.
 func TestSharedExponentialsNeverLoseATerm(t *testing.T) {
 	s := oracle.Build("u ~ 1 | binomial", "m ~ 0 + z + u | binomial", "y ~ 0 + z + u | binomial")
-	row := table.NewFrame(s.Measured, 1)
+	row := frame.New(s.Measured, 1)
 	row.Counts[0], row.Columns[s.Variable("z")][0], row.Columns[s.Variable("m")][0] = 1, 1, 1
 	evaluate, r := evaluator(t, s, 0, vec.Available()[0]), rand.New(rand.NewPCG(5, 5))
 	logExpit := func(x float64) float64 { return min(x, 0) - math.Log1p(math.Exp(-math.Abs(x))) }

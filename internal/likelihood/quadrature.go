@@ -31,14 +31,14 @@ func isContinuous(m *model.Model) bool { return m.Unmeasured() && m.Levels() == 
 // HasQuadrature reports whether any unmeasured variable is continuous.
 func HasQuadrature(s *model.System) bool { return slices.ContainsFunc(s.Models, isContinuous) }
 
-// frame places the nodes for one joint value of the discrete variables.
-type frame struct {
+// placement places the nodes for one joint value of the discrete variables.
+type placement struct {
 	centre []tape.Value
 	spread [][]tape.Value
 	logDet tape.Value
 }
 
-func (c compiler) at(f frame, x []float64) []tape.Value {
+func (c compiler) at(f placement, x []float64) []tape.Value {
 	e := slices.Clone(f.centre)
 	for i := range e {
 		for k := range x {
@@ -60,7 +60,7 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 		return []joint{c.joint(c.mixed, values, nil)}
 	}
 
-	f := frame{centre: make([]tape.Value, len(sizes))}
+	f := placement{centre: make([]tape.Value, len(sizes))}
 	for i := range sizes {
 		f.spread = append(f.spread, make([]tape.Value, len(sizes)))
 		f.spread[i][i] = tape.One
@@ -110,7 +110,7 @@ func (c compiler) newtonSteps() int {
 
 // recentre takes one Newton step, with derivatives from differences over one
 // unit of the current spread.
-func (c compiler) recentre(f frame, values model.Values, damped bool) frame {
+func (c compiler) recentre(f placement, values model.Values, damped bool) placement {
 	d := len(f.centre)
 	logDensity := func(offset float64, axes ...int) tape.Value {
 		x := make([]float64, d)
@@ -134,7 +134,7 @@ func (c compiler) recentre(f frame, values model.Values, damped bool) frame {
 	// With curvature = LLᵀ, the new spread is spread·L⁻ᵀ, and the step is that times L⁻¹·slope.
 	l := c.cholesky(curvature)
 	slope = c.solveLower(l, slope)
-	next := frame{logDet: f.logDet}
+	next := placement{logDet: f.logDet}
 	step, longest := make([]tape.Value, d), c.Const(longestStep)
 	for i := range d {
 		next.spread = append(next.spread, c.solveLower(l, f.spread[i]))

@@ -13,8 +13,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -51,7 +51,7 @@ const (
 
 // Fit fits m. With firth it maximises the likelihood times Jeffreys' prior,
 // which has a finite maximum even under separation; see SupportsFirth.
-func Fit(s *model.System, m *model.Model, data *table.Frame, firth bool, kernels *vec.Kernels) (*Estimate, error) {
+func Fit(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels *vec.Kernels) (*Estimate, error) {
 	f, err := NewFitter(s, m, data, kernels)
 	if err != nil {
 		return nil, err
@@ -79,7 +79,7 @@ type Fitter struct {
 }
 
 // NewFitter prepares the design.
-func NewFitter(s *model.System, m *model.Model, data *table.Frame, kernels *vec.Kernels) (*Fitter, error) {
+func NewFitter(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.Kernels) (*Fitter, error) {
 	if data.Total() <= float64(m.Size()) {
 		return nil, ErrTooFewRows
 	}

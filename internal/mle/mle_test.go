@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -47,7 +47,7 @@ func (r reference) fit(t *testing.T, regression model.Regression, firth bool) (*
 	if err != nil {
 		t.Fatal(err)
 	}
-	data := &table.Frame{Counts: r.Table["w"]}
+	data := &frame.Frame{Counts: r.Table["w"]}
 	for _, v := range variables {
 		data.Columns = append(data.Columns, r.Table[v.Name])
 	}

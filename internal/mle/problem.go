@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -35,14 +35,14 @@ type problem struct {
 
 func (p *problem) family() string { return p.model.Family }
 
-func newProblem(s *model.System, m *model.Model, data *table.Frame, kernels *vec.Kernels) (*problem, error) {
+func newProblem(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.Kernels) (*problem, error) {
 	b := tape.NewBuilder()
 	observed := s.Observed(b)
 	keep := []tape.Value{m.Y(b, observed), m.Offset(b, observed)}
 	for _, c := range m.Columns {
 		keep = append(keep, c.Emit(b, observed))
 	}
-	values := b.Compile(kernels, keep...).Columns(data.Rows(), tape.Draw{})
+	values := b.Compile(kernels, keep...).Columns(tape.RowsOf(data), tape.Draw{})
 	p := &problem{model: m, y: values[0], offset: values[1], weights: data.Counts, unit: 1}
 	design, ones := values[2:], slices.Repeat([]float64{1}, data.Len())
 	for _, column := range design {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/tape"
 )
 
@@ -41,7 +41,7 @@ func (s *System) Bind(e *formula.Expr) (*Expr, error) {
 func (s *System) IsText(variable int) bool {
 	levels := s.Variables[variable].Levels
 	for k, level := range levels {
-		if x, ok := table.ParseNumber(level); !ok || x != s.levelValues[variable][k] {
+		if x, ok := spelling.ParseNumber(level); !ok || x != s.levelValues[variable][k] {
 			return !slices.Equal(levels, []string{"FALSE", "TRUE"})
 		}
 	}
@@ -100,8 +100,8 @@ func (s *System) bindName(name string) (*Expr, error) {
 // Level returns the stored value of one of a variable's levels.
 func (s *System) Level(variable int, text string) (float64, error) {
 	v := s.Variables[variable]
-	at := table.FindLevel(v.Levels, text)
-	if x, ok := table.ParseNumber(text); at < 0 && ok && !s.IsText(variable) {
+	at := spelling.FindLevel(v.Levels, text)
+	if x, ok := spelling.ParseNumber(text); at < 0 && ok && !s.IsText(variable) {
 		at = slices.Index(s.levelValues[variable], x) // 1 for TRUE
 	}
 	if at < 0 {

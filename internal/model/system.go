@@ -9,7 +9,8 @@ import (
 
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/tape"
 )
 
@@ -27,7 +28,7 @@ type Spec struct {
 type Variable struct {
 	Name string `json:"name"`
 	// Levels is set for a factor, and for a number that is a binomial response
-	// or is used in factor(). Each is stored as table.LevelValues gives.
+	// or is used in factor(). Each is stored as spelling.LevelValues gives.
 	Levels []string `json:"levels,omitempty"`
 	// Factor says that a formula expands the bare name into contrasts.
 	Factor bool `json:"factor,omitempty"`
@@ -40,7 +41,7 @@ type Variable struct {
 type Range struct {
 	Min float64 `json:"min"`
 	Max float64 `json:"max"`
-	// Values lists them in ascending order, unless there are more than table.MaxLevels.
+	// Values lists them in ascending order, unless there are more than frame.MaxLevels.
 	Values []float64 `json:"values,omitempty"`
 }
 
@@ -94,13 +95,13 @@ func (e *RegressionError) Error() string { return e.Err.Error() }
 func Compile(spec Spec) (*System, error) {
 	s := &System{Spec: spec, Variables: spec.Variables, modelOf: make([]*Model, len(spec.Variables))}
 	for i, v := range spec.Variables {
-		if s.Variable(v.Name) != i || !v.Unmeasured && i != s.Measured || len(v.Levels) > table.MaxLevels || v.Factor && len(v.Levels) == 0 {
+		if s.Variable(v.Name) != i || !v.Unmeasured && i != s.Measured || len(v.Levels) > frame.MaxLevels || v.Factor && len(v.Levels) == 0 {
 			return nil, fmt.Errorf("the variable %q is repeated, out of place or without proper levels", v.Name)
 		}
 		if !v.Unmeasured {
 			s.Measured++
 		}
-		s.levelValues = append(s.levelValues, table.LevelValues(v.Levels))
+		s.levelValues = append(s.levelValues, spelling.LevelValues(v.Levels))
 	}
 	for i, r := range spec.Models {
 		if err := s.add(r); err != nil {
@@ -185,7 +186,7 @@ func (s *System) Spell(variable int, x float64) string {
 	if k := slices.Index(s.levelValues[variable], x); k >= 0 {
 		return s.Variables[variable].Levels[k]
 	}
-	return formula.FormatNumber(x)
+	return spelling.FormatNumber(x)
 }
 
 // AnyUnmeasured reports whether any of the variables is unmeasured.

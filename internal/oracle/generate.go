@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 // Build compiles models written as "y ~ a + u | binomial probit". A response
@@ -96,8 +96,8 @@ func RandomTheta(s *model.System, r *rand.Rand) []float64 {
 }
 
 // RandomRows returns patterns that every model can take, though they follow none.
-func RandomRows(s *model.System, r *rand.Rand, n int) *table.Frame {
-	f := table.NewFrame(s.Measured, n)
+func RandomRows(s *model.System, r *rand.Rand, n int) *frame.Frame {
+	f := frame.New(s.Measured, n)
 	for i := range n {
 		f.Counts[i] = float64(1 + r.IntN(3))
 		for v, variable := range s.Variables[:s.Measured] {
@@ -122,7 +122,7 @@ func RandomRows(s *model.System, r *rand.Rand, n int) *table.Frame {
 }
 
 // People returns each pattern as a Person.
-func People(s *model.System, f *table.Frame) []Person {
+func People(s *model.System, f *frame.Frame) []Person {
 	people := make([]Person, f.Len())
 	for i := range people {
 		people[i] = Person{}
@@ -134,8 +134,8 @@ func People(s *model.System, f *table.Frame) []Person {
 }
 
 // Expand repeats each pattern as often as it is counted.
-func Expand(f *table.Frame) *table.Frame {
-	expanded := table.NewFrame(len(f.Columns), 0)
+func Expand(f *frame.Frame) *frame.Frame {
+	expanded := frame.New(len(f.Columns), 0)
 	for i, count := range f.Counts {
 		for range int(count) {
 			expanded.Append(f.Slice(i, i+1))

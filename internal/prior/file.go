@@ -12,7 +12,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // FileVersion is the newest format of prior file. A file with none is version 1.
@@ -42,7 +42,7 @@ type Span struct {
 func NewSpan(variable string, least, greatest float64, rows int64) Span {
 	exponent := int(math.Floor(math.Log10(max(greatest-least, 1e-100) / 4)))
 	outwards := func(x float64, round func(float64) float64) float64 {
-		rounded, _ := table.ParseNumber(fmt.Sprintf("%.0fe%d", round(x/math.Pow10(exponent)), exponent))
+		rounded, _ := spelling.ParseNumber(fmt.Sprintf("%.0fe%d", round(x/math.Pow10(exponent)), exponent))
 		return rounded
 	}
 	return Span{variable, min(least, outwards(least, math.Floor)), max(greatest, outwards(greatest, math.Ceil)), rows}
@@ -77,7 +77,7 @@ type Label string
 
 // UnmarshalJSON implements json.Unmarshaler.
 func (l *Label) UnmarshalJSON(data []byte) error {
-	if _, isNumber := table.ParseNumber(string(data)); isNumber {
+	if _, isNumber := spelling.ParseNumber(string(data)); isNumber {
 		*l = Label(data)
 		return nil
 	}
@@ -89,12 +89,12 @@ func ReadFile(r io.Reader, name string) (*File, error) {
 	place := invalid.Place{File: name}
 	data, err := io.ReadAll(io.LimitReader(r, maxFileBytes+1))
 	if err != nil {
-		return nil, place.Errorf("%s; give the path of a prior file", table.Reason(err))
+		return nil, place.Errorf("%s; give the path of a prior file", invalid.Reason(err))
 	}
 	if len(data) > maxFileBytes {
 		return nil, place.Errorf("it is larger than the limit of %d bytes; give a prior file, not a table", maxFileBytes)
 	}
-	data = []byte(table.Text(data))
+	data = []byte(spelling.Decode(data))
 
 	// The version comes first, since a newer file may have fields unknown here.
 	var versioned struct{ Version int }

@@ -5,40 +5,51 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/mle"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
-// FitTable fits each of a system's models to an external table, which has all
-// of its variables. name is for messages.
-func FitTable(s *model.System, data *table.Frame, name string, firth bool, kernels *vec.Kernels) ([]Fit, error) {
+// FitTable fits each of a system's models to a source's table, which has all of
+// its variables. name is for messages.
+func FitTable(s *model.System, data *frame.Frame, name string, source analysis.Source, kernels *vec.Kernels) ([]Fit, error) {
 	var fits []Fit
 	for _, m := range s.Models {
-		estimate, err := mle.Fit(s, m, data, firth, kernels)
+		fit, err := fitModel(s, m, data, source.Firth, kernels)
+		if err != nil && source.FirthIfSeparated {
+			fit, err = fitModel(s, m, data, true, kernels)
+		}
 		if err != nil {
-			return nil, invalid.Place{File: name}.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
-		}
-		fit := Fit{Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link, Rows: int64(data.Total()), Firth: firth && mle.SupportsFirth(m)}
-		for i, p := range m.Parameters() {
-			fit.Coefficients = append(fit.Coefficients, Coefficient{Term: p.Term, Level: Label(p.Level), Estimate: &estimate.Mean[i]})
-			fit.Covariance = append(fit.Covariance, make([]float64, m.Size()))
-			for j := range m.Size() {
-				fit.Covariance[i][j] = estimate.Covariance.At(i, j)
-			}
-		}
-		if _, ok := choleskyOf(fit.Covariance); !ok {
-			return nil, invalid.Place{File: name}.Errorf("the terms of the model of %s are too nearly collinear; remove some, or centre the variables", m.Name)
+			return nil, invalid.Place{File: name}.Errorf("%w", err)
 		}
 		fits = append(fits, fit)
 	}
 	return fits, nil
 }
 
-func explain(err error, s *model.System, m *model.Model, data *table.Frame, firth bool) error {
+func fitModel(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels *vec.Kernels) (Fit, error) {
+	estimate, err := mle.Fit(s, m, data, firth, kernels)
+	if err != nil {
+		return Fit{}, fmt.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
+	}
+	fit := Fit{Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link, Rows: int64(data.Total()), Firth: firth && mle.SupportsFirth(m)}
+	for i, p := range m.Parameters() {
+		fit.Coefficients = append(fit.Coefficients, Coefficient{Term: p.Term, Level: Label(p.Level), Estimate: &estimate.Mean[i]})
+		fit.Covariance = append(fit.Covariance, mat.Row(nil, i, estimate.Covariance))
+	}
+	if _, ok := choleskyOf(fit.Covariance); !ok {
+		return Fit{}, fmt.Errorf("the terms of the model of %s are too nearly collinear; remove some, or centre the variables", m.Name)
+	}
+	return fit, nil
+}
+
+func explain(err error, s *model.System, m *model.Model, data *frame.Frame, firth bool) error {
 	if errors.Is(err, mle.ErrTooFewRows) {
 		return fmt.Errorf("it has %d parameters and the table has %.0f complete rows; use a smaller model or a larger table", m.Size(), data.Total())
 	}

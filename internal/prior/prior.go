@@ -17,7 +17,7 @@ import (
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // Prior has one Block for each model. Models are independent.
@@ -202,7 +202,7 @@ func (p *Plan) match(o *Offer, m *model.Model) ([]int, error) {
 	var indexes []int
 	for _, c := range o.Coefficients {
 		level, given := string(c.Level), model.Parameter{Model: m.Name, Level: string(c.Level), Term: c.Term}
-		if k := table.FindLevel(m.Levels(), level); k >= 0 {
+		if k := spelling.FindLevel(m.Levels(), level); k >= 0 {
 			level = m.Levels()[k]
 		}
 		at := slices.IndexFunc(m.Parameters(), func(p model.Parameter) bool { return p.Level == level && p.Term == c.Term })

@@ -8,10 +8,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/mle"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -77,12 +77,12 @@ func (p *Plan) NewSurvey(kernels *vec.Kernels) *Survey {
 }
 
 // Add takes in a shard of the main table.
-func (s *Survey) Add(shard *table.Frame) {
+func (s *Survey) Add(shard *frame.Frame) {
 	for _, m := range s.models {
 		if m.settled {
 			continue
 		}
-		values := m.program.Columns(shard.Rows(), tape.Draw{})
+		values := m.program.Columns(tape.RowsOf(shard), tape.Draw{})
 		m.triangle.Add(values[2:], shard.Counts)
 		if !m.weak {
 			_, err := m.triangle.Basis(m.columns)

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/figure"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/study"
@@ -40,7 +41,7 @@ type answered struct{ Name, Description, Text string }
 
 // HTML returns the report on a run: one page that refers to nothing outside itself.
 func HTML(r *result.Result, draws *result.Draws) ([]byte, error) {
-	a, err := analysis.Parse(r.Provenance.File, []byte(r.Provenance.Analysis))
+	a, err := analysisfile.Parse(r.Provenance.File, []byte(r.Provenance.Analysis))
 	if err != nil {
 		return nil, err
 	}

@@ -11,9 +11,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/random"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 // marker begins each analysis written here, and shows that its folder may be overwritten.
@@ -89,8 +89,8 @@ func (d Design) Shown(withUnmeasured bool) []Column {
 }
 
 // Frame is Each, counted into sorted patterns.
-func (d Design) Frame(ctx context.Context, key random.Key, people int64, withUnmeasured bool) *table.Frame {
-	counter := table.NewCounter(len(d.Shown(withUnmeasured)))
+func (d Design) Frame(ctx context.Context, key random.Key, people int64, withUnmeasured bool) *frame.Frame {
+	counter := frame.NewCounter(len(d.Shown(withUnmeasured)))
 	d.Each(key, people, withUnmeasured, func(row []float64) bool {
 		counter.Add(row, 1, 0)
 		return ctx.Err() == nil

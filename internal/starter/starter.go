@@ -14,6 +14,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/table"
 )
 
@@ -89,7 +90,7 @@ func (d *draft) sort(main, external []table.Preview) (shared []column) {
 	}
 	matched := map[int]bool{}
 	for _, p := range main {
-		at := table.FindColumn(theirs, p.Name)
+		at := spelling.FindColumn(theirs, p.Name)
 		switch matched[at] = true; {
 		case count.MatchString(p.Name) && p.Words == 0 && p.Counts == p.Numbers && d.weights == "":
 			d.weights = p.Name
@@ -97,7 +98,7 @@ func (d *draft) sort(main, external []table.Preview) (shared []column) {
 			d.leftOut = append(d.leftOut, p.Name)
 		default:
 			for _, value := range external[at].Values {
-				if p.Values != nil && table.FindLevel(p.Values, value) < 0 {
+				if p.Values != nil && spelling.FindLevel(p.Values, value) < 0 {
 					p.Values = append(p.Values, value)
 				}
 			}
@@ -141,8 +142,8 @@ func (c column) levels(modelled bool) []string {
 		return nil
 	}
 	return slices.SortedFunc(slices.Values(c.Values), func(a, b string) int {
-		x, _ := table.ParseNumber(a)
-		y, _ := table.ParseNumber(b)
+		x, _ := spelling.ParseNumber(a)
+		y, _ := spelling.ParseNumber(b)
 		return cmp.Or(cmp.Compare(x, y), cmp.Compare(strings.ToLower(a), strings.ToLower(b)))
 	})
 }

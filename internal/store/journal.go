@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/nuts"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 // CommitInterval is the most work that a crash can undo, but for an iteration in progress.
@@ -41,7 +41,7 @@ func (j *Journal) Due(chain int) bool { return time.Since(j.opened) >= j.due[cha
 func (j *Journal) Commit(chain int, state *nuts.State, draws []float64) error {
 	var records []record
 	if len(draws) > 0 {
-		records = append(records, record{key(keyDraws, chain, state.Kept()-len(draws)/j.width), table.AppendFloats(nil, draws)})
+		records = append(records, record{key(keyDraws, chain, state.Kept()-len(draws)/j.width), frame.AppendFloats(nil, draws)})
 	}
 	err := j.run.putJSON(key(keyState, chain), state, records...)
 	j.due[chain] = time.Since(j.opened) + CommitInterval
@@ -62,7 +62,7 @@ func (j *Journal) Draws(chain int) ([]float64, error) {
 		if !bytes.Equal(k, key(keyDraws, chain, next/j.width)) || len(data)%(8*j.width) != 0 || next+len(data)/8 > len(draws) {
 			return j.run.damaged("the draws of chain %d do not follow on", chain+1)
 		}
-		table.ReadFloats(draws[next:next+len(data)/8], data)
+		frame.ReadFloats(draws[next:next+len(data)/8], data)
 		next += len(data) / 8
 		return nil
 	})

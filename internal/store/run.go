@@ -13,11 +13,11 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 // Run is an open run file. It is safe for concurrent use.
@@ -157,7 +157,7 @@ func (r *Run) Finish(answer *result.Result, effects [][]float64) error {
 	}
 	records := []record{{key(keyStatus), encoded}}
 	for i, draws := range effects {
-		records = append(records, record{key(keyEffect, i), table.AppendFloats(nil, draws)})
+		records = append(records, record{key(keyEffect, i), frame.AppendFloats(nil, draws)})
 	}
 	if err := r.putJSON(key(keyResult), answer, records...); err != nil {
 		return err
@@ -180,7 +180,7 @@ func (r *Run) effectDraws(index int) ([]float64, error) {
 	var draws []float64
 	err := r.scan(key(keyEffect, index), func(_, data []byte) error {
 		draws = make([]float64, len(data)/8)
-		table.ReadFloats(draws, data)
+		frame.ReadFloats(draws, data)
 		return nil
 	})
 	if err == nil && len(draws) != r.Request.Settings.Chains*r.Request.Settings.Draws {

@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/frame"
 )
 
 // ResetShards empties the run's folder of shards.
@@ -23,7 +23,7 @@ func hashOf(data []byte) string {
 
 // PutShard writes a shard. It counts for nothing until a Manifest lists it.
 // Only one may be written at a time.
-func (r *Run) PutShard(frame *table.Frame) (Shard, error) {
+func (r *Run) PutShard(frame *frame.Frame) (Shard, error) {
 	r.shardBuffer = frame.Encode(r.shardBuffer[:0])
 	data := r.shardBuffer
 	shard := Shard{Hash: hashOf(data), Patterns: frame.Len(), Rows: frame.Total()}
@@ -36,7 +36,7 @@ func (r *Run) PutShard(frame *table.Frame) (Shard, error) {
 	return shard, writeError(path, err)
 }
 
-// Shard returns a shard's bytes, which table.DecodeFrame reads.
+// Shard returns a shard's bytes, which frame.Decode reads.
 func (r *Run) Shard(shard Shard) ([]byte, error) {
 	data, err := os.ReadFile(filepath.Join(shardFolder(r.path), filepath.Base(shard.Hash)))
 	switch {

@@ -10,10 +10,10 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/nuts"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 const (
@@ -133,7 +133,7 @@ func TestAChangedShardIsRefused(t *testing.T) {
 	r, err := s.Open("one")
 	check(t, err)
 	folder, err := shardFolder(r.path), r.ResetShards()
-	frame := &table.Frame{Columns: [][]float64{{1, 2}}, Counts: []float64{3, 4}}
+	frame := &frame.Frame{Columns: [][]float64{{1, 2}}, Counts: []float64{3, 4}}
 	shard, putErr := r.PutShard(frame)
 	data, getErr := r.Shard(shard)
 	if check(t, err, putErr, getErr); !slices.Equal(data, frame.Encode(nil)) || shard.Rows != 7 {

@@ -11,12 +11,12 @@ import (
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 // Methods lists the estimators of a Comparison, in order.
@@ -115,7 +115,7 @@ func (d *Data) compare(ctx context.Context, fit *sampled) (c *Comparison, plan *
 }
 
 func (d *Data) addFrequentists(ctx context.Context, plan *estimand.Plan, estimates []Estimate, key random.Key) error {
-	main := table.NewFrame(d.System.Measured, 0)
+	main := frame.New(d.System.Measured, 0)
 	for _, shard := range d.Shards {
 		main.Append(shard)
 	}

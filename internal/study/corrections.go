@@ -14,10 +14,10 @@ import (
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/mle"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
 )
 
@@ -25,7 +25,7 @@ import (
 // Both are for one exposure, one mediator, one confounder and covariates.
 type corrector struct {
 	*Data
-	main *table.Frame
+	main *frame.Frame
 	// The variables, and the exposure's two values.
 	a, m, u, y       int
 	treated, control float64
@@ -43,7 +43,7 @@ type setting map[int]float64
 // law gives, for each level or for the mean, a value for each of the main table's patterns.
 type law func(at setting) [][]float64
 
-func (d *Data) newCorrector(plan *estimand.Plan, main *table.Frame) (*corrector, error) {
+func (d *Data) newCorrector(plan *estimand.Plan, main *frame.Frame) (*corrector, error) {
 	s, contrast := d.System, plan.Contrast
 	switch {
 	case len(contrast.Unmeasured) != 1 || len(contrast.Mediators) != 1:
@@ -145,7 +145,7 @@ func (r *regression) between(settings ...setting) [][]float64 {
 		}
 		keep = []tape.Value{event}
 	}
-	return b.Compile(r.Kernels, keep...).Columns(r.main.Rows(), tape.Draw{Theta: r.theta})
+	return b.Compile(r.Kernels, keep...).Columns(tape.RowsOf(r.main), tape.Draw{Theta: r.theta})
 }
 
 func (r *regression) at(at setting) [][]float64 { return r.between(at) }
@@ -247,7 +247,7 @@ func (c *corrector) noteUnsaturated(response int, given []int, used string) {
 // cells returns the external table's own proportions, or nil if it lacks a cell that is needed.
 func (c *corrector) cells(response int, given []int) law {
 	levels := c.System.LevelValues(response)
-	key := func(rows *table.Frame, i int, at setting) string {
+	key := func(rows *frame.Frame, i int, at setting) string {
 		var values []float64
 		for _, v := range slices.Concat(c.covariates, given) {
 			if x, isSet := at[v]; isSet {
@@ -256,7 +256,7 @@ func (c *corrector) cells(response int, given []int) law {
 				values = append(values, rows.Columns[v][i])
 			}
 		}
-		return string(table.AppendFloats(nil, values))
+		return string(frame.AppendFloats(nil, values))
 	}
 	counts := map[string][]float64{}
 	for i, count := range c.Cohort.Counts {
@@ -268,7 +268,7 @@ func (c *corrector) cells(response int, given []int) law {
 	}
 
 	lookUp := func(at setting) [][]float64 {
-		p := table.NewFrame(len(levels), c.main.Len()).Columns
+		p := frame.New(len(levels), c.main.Len()).Columns
 		for i := range c.main.Len() {
 			cell := counts[key(c.main, i, at)]
 			if cell == nil {

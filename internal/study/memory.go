@@ -13,10 +13,10 @@ import (
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/diagnostics"
 	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -24,7 +24,7 @@ import (
 type Data struct {
 	*dataset.Dataset
 	Analysis *analysis.Analysis
-	Shards   []*table.Frame
+	Shards   []*frame.Frame
 	Kernels  *vec.Kernels
 	size     Size
 }
@@ -51,9 +51,9 @@ func load(ctx context.Context, a *analysis.Analysis, options dataset.Options, mo
 		d.Shards, d.size = nil, Size{}
 		return nil
 	}
-	options.Shard = func(shard *table.Frame) error {
-		d.size = Size{d.size.Patterns + int64(shard.Len()), d.size.Shards + 1, d.size.Bytes + table.EncodedSize(len(shard.Columns), shard.Len())}
-		kept := table.NewFrame(len(shard.Columns), 0)
+	options.Shard = func(shard *frame.Frame) error {
+		d.size = Size{d.size.Patterns + int64(shard.Len()), d.size.Shards + 1, d.size.Bytes + frame.EncodedSize(len(shard.Columns), shard.Len())}
+		kept := frame.New(len(shard.Columns), 0)
 		kept.Append(shard)
 		if d.Shards = append(d.Shards, kept); d.size.Bytes > most {
 			d.Shards = nil
@@ -112,7 +112,7 @@ func (s *sampled) firstEffect(plan *estimand.Plan, sums [][]float64) result.Inte
 func (d *Data) subject(fit *sampled, plan *estimand.Plan) checks.Subject {
 	return checks.Subject{
 		Problem: fit.Problem, Geometry: fit.geometry, Plan: plan, Ranges: d.Ranges, Spans: d.Spans,
-		EachShard: func(_ context.Context, visit func(int, *table.Frame) error) (err error) {
+		EachShard: func(_ context.Context, visit func(int, *frame.Frame) error) (err error) {
 			for i := 0; i < len(d.Shards) && err == nil; i++ {
 				err = visit(i, d.Shards[i])
 			}

@@ -12,12 +12,12 @@ import (
 
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/mle"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 const (
@@ -30,13 +30,13 @@ const (
 // plugged into the g-formula.
 type naive struct {
 	plan      *estimand.Plan
-	main      *table.Frame
+	main      *frame.Frame
 	fitters   []*mle.Fitter
 	evaluator *gformula.Evaluator
 }
 
 // newNaive drops the unmeasured variables, and if additive, the exposure–mediator interaction.
-func (d *Data) newNaive(plan *estimand.Plan, main *table.Frame, additive bool) (*naive, error) {
+func (d *Data) newNaive(plan *estimand.Plan, main *frame.Frame, additive bool) (*naive, error) {
 	spec := model.Spec{Variables: d.System.Variables[:d.System.Measured]}
 	for _, m := range d.Analysis.Models {
 		if m.Unmeasured {
@@ -92,7 +92,7 @@ func (n *naive) estimate(ctx context.Context, counts []float64, key random.Key) 
 		}
 	}
 	sums := make([]float64, len(draws)*width)
-	err := n.evaluator.Evaluate(ctx, &table.Frame{Columns: n.main.Columns, Counts: counts}, draws, sums)
+	err := n.evaluator.Evaluate(ctx, &frame.Frame{Columns: n.main.Columns, Counts: counts}, draws, sums)
 	for one := range slices.Chunk(sums[width:], width) {
 		floats.Add(sums[:width], one)
 	}
@@ -108,7 +108,7 @@ type frequentist struct {
 
 // bootstrap fills in the estimates and their percentile intervals. All use the
 // same resamples, and the external table is held fixed.
-func bootstrap(ctx context.Context, main *table.Frame, key random.Key, methods []frequentist) error {
+func bootstrap(ctx context.Context, main *frame.Frame, key random.Key, methods []frequentist) error {
 	// values[k][0] is from the table itself. A fit that fails leaves NaN.
 	values := make([][]float64, len(methods))
 	for k := range values {

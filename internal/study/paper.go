@@ -13,7 +13,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -22,7 +24,6 @@ import (
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/simulate"
-	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -164,7 +165,7 @@ func (d Design) replicate(ctx context.Context, c Condition, key random.Key, kern
 	if c.Transportable {
 		cohort = population
 	}
-	a, err := analysis.Parse("the study", []byte(population.Analysis))
+	a, err := analysisfile.Parse("the study", []byte(population.Analysis))
 	if err != nil {
 		return r, err
 	}
@@ -196,10 +197,10 @@ func (d Design) replicate(ctx context.Context, c Condition, key random.Key, kern
 }
 
 // paperData does what loading would, for tables with the columns z1, z2, a, u, m and y, less u in the main one.
-func paperData(a *analysis.Analysis, main, external *table.Frame, kernels *vec.Kernels) (*Data, error) {
+func paperData(a *analysis.Analysis, main, external *frame.Frame, kernels *vec.Kernels) (*Data, error) {
 	binary := []string{"0", "1"}
 	variables := []model.Variable{{Name: "z1"}, {Name: "z2"}, {Name: "a"}, {Name: "m", Levels: binary}, {Name: "y", Levels: binary}, {Name: "u", Levels: binary}}
-	cohort := &table.Frame{Columns: append(slices.Delete(slices.Clone(external.Columns), 3, 4), external.Columns[3]), Counts: external.Counts}
+	cohort := &frame.Frame{Columns: append(slices.Delete(slices.Clone(external.Columns), 3, 4), external.Columns[3]), Counts: external.Counts}
 	var regressions []model.Regression
 	var offers []prior.Offer
 	for _, m := range a.Models {
@@ -208,9 +209,9 @@ func paperData(a *analysis.Analysis, main, external *table.Frame, kernels *vec.K
 		if err != nil {
 			return nil, err
 		}
-		fits, err := prior.FitTable(alone, cohort, "a simulated external table", false, kernels)
+		fits, err := prior.FitTable(alone, cohort, "a simulated external table", analysis.Source{}, kernels)
 		if invalid.Is(err) {
-			fits, err = prior.FitTable(alone, cohort, "a simulated external table", true, kernels)
+			fits, err = prior.FitTable(alone, cohort, "a simulated external table", analysis.Source{Firth: true}, kernels)
 		}
 		if err != nil {
 			return nil, errors.Join(err, errors.New("use larger --sizes"))
@@ -232,5 +233,5 @@ func paperData(a *analysis.Analysis, main, external *table.Frame, kernels *vec.K
 	survey.Add(main)
 	d := &dataset.Dataset{System: system, Cohort: cohort, Sources: plan.Sources, Ranges: slices.Repeat([]model.Range{{Max: 1, Values: []float64{0, 1}}}, system.Measured)}
 	d.Prior, err = survey.Finish("a simulated main table")
-	return &Data{Dataset: d, Analysis: a, Shards: []*table.Frame{main}, Kernels: kernels}, err
+	return &Data{Dataset: d, Analysis: a, Shards: []*frame.Frame{main}, Kernels: kernels}, err
 }

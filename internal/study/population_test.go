@@ -12,7 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -111,7 +111,7 @@ func (d desk) save(name, text string) {
 
 // load reads the tables, with any further setting of the prior.
 func (d desk) load(setting string) *Data {
-	a := must(analysis.Parse("population", fmt.Appendf(nil, `{data: main.csv, weights: n, factors: {m: [%s]}, priors: {external: external.csv, %s},
+	a := must(analysisfile.Parse("population", fmt.Appendf(nil, `{data: main.csv, weights: n, factors: {m: [%s]}, priors: {external: external.csv, %s},
 models: [{formula: u ~ z1 + z2 + a, family: binomial, unmeasured: true}, {formula: m ~ z1 + z2 + a + u, family: %s}, {formula: y ~ z1 + z2 + a * m + u, family: binomial}],
 exposure: a, mediator: m, outcome: y, effects: [rNDE, rNIE]}`, strings.Join([]string{"0", "1", "2"}[:d.levels], ", "), setting, map[int]string{2: "binomial", 3: "categorical"}[d.levels])))
 	return must(Load(d.Context(), a, dataset.Options{Files: dataset.In(d.folder), Kernels: vec.Available()[0]}))

@@ -8,10 +8,10 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
 )
 
 const (
@@ -105,7 +105,7 @@ func Rehearse(ctx context.Context, a *analysis.Analysis, options dataset.Options
 		return nil, err
 	}
 	r.Method = plan.Query.Method
-	r.Checks, err = d.subject(&sampled{Problem: p, geometry: geometry}, plan).BeforeSampling(ctx, &r.Warnings, func(*table.Frame) {})
+	r.Checks, err = d.subject(&sampled{Problem: p, geometry: geometry}, plan).BeforeSampling(ctx, &r.Warnings, func(*frame.Frame) {})
 	return r, err
 }
 

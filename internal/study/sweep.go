@@ -14,7 +14,7 @@ import (
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 const maxGridValues = 50
@@ -189,7 +189,7 @@ func parseGrid(text string, mean, sd float64) (values []float64) {
 		return spaced(from*step, to*step, to-from+1)
 	}
 	for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || r == ':' }) {
-		x, ok := table.ParseNumber(strings.TrimSpace(part))
+		x, ok := spelling.ParseNumber(strings.TrimSpace(part))
 		if values = append(values, x); !ok {
 			return nil
 		}
@@ -209,7 +209,7 @@ func parseGrid(text string, mean, sd float64) (values []float64) {
 // spaced rounds each value, so that 0.3 is not 0.30000000000000004.
 func spaced(from, to, count float64) (values []float64) {
 	for k := range int(count) {
-		x, _ := table.ParseNumber(strconv.FormatFloat((from*(count-1-float64(k))+to*float64(k))/(count-1), 'g', 12, 64))
+		x, _ := spelling.ParseNumber(strconv.FormatFloat((from*(count-1-float64(k))+to*float64(k))/(count-1), 'g', 12, 64))
 		if math.Abs(x) < 1e-12*math.Abs(to-from) {
 			x = 0
 		}

@@ -6,8 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // absent is what a column reader gives for a missing value.
@@ -44,10 +45,10 @@ func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
 	r := &columnReader{Column: c, ColumnSummary: summary, known: map[string]float64{}, knownNumbers: map[float64]float64{}}
 	r.Labels = map[float64]string{}
 	if c.Levels != nil {
-		r.Kind, r.levelValues = Declared, LevelValues(c.Levels)
+		r.Kind, r.levelValues = Declared, spelling.LevelValues(c.Levels)
 	}
 	for _, code := range c.Missing {
-		if x, ok := ParseNumber(code); ok {
+		if x, ok := spelling.ParseNumber(code); ok {
 			r.missingNumbers = append(r.missingNumbers, x)
 		}
 	}
@@ -75,7 +76,7 @@ func (r *columnReader) typedValue(x float64, d *dialect) (float64, error) {
 		return value, nil
 	}
 	value, err := r.textValue(new(spelt(numberCell(x))), d)
-	if err == nil && len(r.knownNumbers) < 10*MaxLevels {
+	if err == nil && len(r.knownNumbers) < 10*frame.MaxLevels {
 		r.knownNumbers[x] = value
 	}
 	return value, err
@@ -85,23 +86,23 @@ func spelt(c cell) cell {
 	if !c.typed {
 		return c
 	}
-	return cell{text: []byte(formula.FormatNumber(c.number))}
+	return cell{text: []byte(spelling.FormatNumber(c.number))}
 }
 
 func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 	if r.Kind == Numbers {
-		if x, mark, ok := parseNumber(c.text); ok && (mark == 0 || mark == d.mark) && r.missingNumbers == nil {
+		if x, mark, ok := spelling.ScanNumber(c.text); ok && (mark == 0 || mark == d.mark) && r.missingNumbers == nil {
 			return x, nil
 		}
 	} else if x, ok := r.known[string(c.text)]; ok {
 		return x, nil
 	}
 
-	text := strings.TrimSpace(Normalize(string(c.text)))
+	text := strings.TrimSpace(spelling.Normalize(string(c.text)))
 	if r.isMissing(text, c.quoted, d) {
 		return absent, nil
 	}
-	x, mark, isNumber := parseNumber([]byte(text))
+	x, mark, isNumber := spelling.ScanNumber([]byte(text))
 	if r.Kind == Empty {
 		r.Kind = Words
 		if isNumber {
@@ -122,14 +123,14 @@ func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 	}
 
 	x, err := r.level(text, isNumber, d)
-	if err == nil && len(r.known) < 10*MaxLevels && !meansMissing([]byte(text)) {
+	if err == nil && len(r.known) < 10*frame.MaxLevels && !meansMissing([]byte(text)) {
 		r.known[string(c.text)] = x
 	}
 	return x, err
 }
 
 func (r *columnReader) isMissing(text string, quoted bool, d *dialect) bool {
-	if FindLevel(r.Missing, text) >= 0 {
+	if spelling.FindLevel(r.Missing, text) >= 0 {
 		return true
 	}
 	if !meansMissing([]byte(text)) {
@@ -159,9 +160,9 @@ func (r *columnReader) notANumber(text string) error {
 
 func (r *columnReader) level(text string, isNumber bool, d *dialect) (float64, error) {
 	if r.Kind == Declared {
-		at := FindLevel(r.Levels, text)
+		at := spelling.FindLevel(r.Levels, text)
 		if at < 0 && isNumber && d.separator != ',' {
-			at = FindLevel(r.Levels, strings.Replace(text, ",", ".", 1))
+			at = spelling.FindLevel(r.Levels, strings.Replace(text, ",", ".", 1))
 		}
 		if at < 0 {
 			return 0, fmt.Errorf("column %q has %q, which is not one of its levels (%s): correct it, or add it under `factors` or `missing`",
@@ -170,7 +171,7 @@ func (r *columnReader) level(text string, isNumber bool, d *dialect) (float64, e
 		return r.levelValues[at], nil
 	}
 
-	at := FindLevel(r.Words, text)
+	at := spelling.FindLevel(r.Words, text)
 	switch {
 	case isNumber:
 		return 0, fmt.Errorf("column %q holds words (%s), but this cell is the number %s: if the words mean no value list them under `missing`, and if the column is a factor list its levels under `factors`",
@@ -182,8 +183,8 @@ func (r *columnReader) level(text string, isNumber bool, d *dialect) (float64, e
 		return float64(at), nil
 	case text == r.header():
 		return 0, fmt.Errorf("column %q has its own name as a value: remove the repeated header, or list its levels under `factors`", text)
-	case len(r.Words) == MaxLevels:
-		return 0, fmt.Errorf("column %q has more than the limit of %d different words: group them, or make the column numeric", r.header(), MaxLevels)
+	case len(r.Words) == frame.MaxLevels:
+		return 0, fmt.Errorf("column %q has more than the limit of %d different words: group them, or make the column numeric", r.header(), frame.MaxLevels)
 	}
 	r.Words = append(r.Words, text)
 	return float64(len(r.Words) - 1), nil
@@ -215,10 +216,10 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 	}
 	numbers, words := 0, 0
 	for _, row := range sample {
-		text := strings.TrimSpace(Normalize(string(spelt(r.labelled(row.cells[r.index])).text)))
-		_, mark, isNumber := parseNumber([]byte(text))
+		text := strings.TrimSpace(spelling.Normalize(string(spelt(r.labelled(row.cells[r.index])).text)))
+		_, mark, isNumber := spelling.ScanNumber([]byte(text))
 		switch {
-		case meansMissing([]byte(text)) || FindLevel(r.Missing, text) >= 0:
+		case meansMissing([]byte(text)) || spelling.FindLevel(r.Missing, text) >= 0:
 		case !isNumber:
 			words++
 		default:
@@ -252,7 +253,7 @@ func (s *ColumnSummary) observe(values []float64, first bool) {
 			continue
 		}
 		if at, found := slices.BinarySearch(s.Distinct, x); !found {
-			if s.Distinct = slices.Insert(s.Distinct, at, x); len(s.Distinct) > MaxLevels {
+			if s.Distinct = slices.Insert(s.Distinct, at, x); len(s.Distinct) > frame.MaxLevels {
 				s.Distinct = nil
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 const (
@@ -42,7 +43,7 @@ func openDelimited(text io.Reader, file string, wanted []string, codebook *codeb
 	sample = sample[:n]
 	switch {
 	case err != nil:
-		return nil, place.Errorf("%s; the file may be cut short, so save or copy it again", Reason(err))
+		return nil, place.Errorf("%s; the file may be cut short, so save or copy it again", invalid.Reason(err))
 	case len(bytes.TrimSpace(sample)) == 0:
 		return nil, place.Errorf("it is empty; a table needs a header and rows")
 	case bytes.IndexByte(bytes.TrimRight(sample, "\x00"), 0) >= 0:
@@ -87,10 +88,10 @@ func textsOf(cells []cell) []string {
 func countMatches(texts, wanted []string) (count int) {
 	present := map[string]bool{}
 	for _, text := range texts {
-		present[fold(text)] = true
+		present[spelling.Fold(text)] = true
 	}
 	for _, name := range wanted {
-		if present[fold(name)] {
+		if present[spelling.Fold(name)] {
 			count++
 		}
 	}
@@ -137,7 +138,7 @@ func (d *delimited) readHeader() error {
 			continue
 		}
 		for i, c := range cells {
-			d.found.header = append(d.found.header, strings.TrimSpace(Normalize(string(c.text))))
+			d.found.header = append(d.found.header, strings.TrimSpace(spelling.Normalize(string(c.text))))
 			d.found.quotesText = d.found.quotesText || c.quoted
 			if len(c.text) > 0 {
 				d.named = i + 1
@@ -166,7 +167,7 @@ func (d *delimited) detectRowNames() {
 			continue
 		}
 		name := string(cells[0].text)
-		number, _ := ParseNumber(name)
+		number, _ := spelling.ParseNumber(name)
 		if len(cells) != d.named+1 || len(cells[d.named].text) == 0 || seen[name] || !cells[0].quoted && number != previous+1 {
 			return
 		}

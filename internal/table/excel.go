@@ -11,6 +11,7 @@ import (
 	"github.com/xuri/excelize/v2"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // maxWorkbookBytes bounds an unzipped workbook, which is held in memory so that
@@ -51,7 +52,7 @@ func openExcel(in input, name string, wanted []string) (source, error) {
 		}
 		names := book.GetSheetList()
 		for i, candidate := range names {
-			if visible, _ := book.GetSheetVisible(candidate); name == "" && visible || name != "" && FindColumn(names, name) == i {
+			if visible, _ := book.GetSheetVisible(candidate); name == "" && visible || name != "" && spelling.FindColumn(names, name) == i {
 				s := &sheet{in: in, name: candidate}
 				if sheets = append(sheets, s); err == nil {
 					err = s.survey(book, wanted)
@@ -136,7 +137,7 @@ func (s *sheet) survey(book *excelize.File, wanted []string) error {
 		}
 		filled := 0
 		for j, text := range texts {
-			if texts[j] = strings.TrimSpace(Normalize(text)); texts[j] != "" {
+			if texts[j] = strings.TrimSpace(spelling.Normalize(text)); texts[j] != "" {
 				filled++
 			}
 			s.logical[j] = s.logical[j] || text == "TRUE" || text == "FALSE"

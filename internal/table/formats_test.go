@@ -18,7 +18,9 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/xuri/excelize/v2"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // fixtures lists the clean table as other programs wrote it. testdata/fixtures.R makes most.
@@ -49,7 +51,7 @@ func checkClean(t *testing.T, request Request) *Summary {
 	if err != nil {
 		t.Fatalf("%v: %v", request.Files, err)
 	}
-	want := &Frame{Columns: [][]float64{{61.5, -0.25, 1e5}, {0, 1, 1}, {1, 0, 1}}, Counts: []float64{2, 1, 1}}
+	want := &frame.Frame{Columns: [][]float64{{61.5, -0.25, 1e5}, {0, 1, 1}, {1, 0, 1}}, Counts: []float64{2, 1, 1}}
 	if got.Origins = nil; !reflect.DeepEqual(got, want) || summary.Dropped != 1 {
 		t.Errorf("%v: got %v and %+v", request.Files, got, summary)
 	}
@@ -256,7 +258,7 @@ func TestAGlanceFindsTheColumnsUnaided(t *testing.T) {
 	}
 	for _, path := range paths {
 		previews, err := Glance(path)
-		if err != nil || len(previews) < 3 || fold(previews[0].Name) != "age" || previews[0].Numbers != 4 || previews[1].Words != 5 || len(previews[1].Values) != 2 || previews[2].Counts != 5 {
+		if err != nil || len(previews) < 3 || spelling.Fold(previews[0].Name) != "age" || previews[0].Numbers != 4 || previews[1].Words != 5 || len(previews[1].Values) != 2 || previews[2].Counts != 5 {
 			t.Errorf("%.40q: got %+v, %v", contentOf(t, path), previews, err)
 		}
 	}

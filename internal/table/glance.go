@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 const (
@@ -61,11 +63,11 @@ func Glance(path string) (_ []Preview, err error) {
 }
 
 func (p *Preview) add(c cell, all labels) {
-	text := strings.TrimSpace(Normalize(string(spelt(c).text)))
-	x, _, isNumber := parseNumber([]byte(text))
+	text := strings.TrimSpace(spelling.Normalize(string(spelt(c).text)))
+	x, _, isNumber := spelling.ScanNumber([]byte(text))
 	if label, ok := all[x]; ok && isNumber {
 		text = label
-		x, _, isNumber = parseNumber([]byte(text))
+		x, _, isNumber = spelling.ScanNumber([]byte(text))
 	}
 	switch {
 	case meansMissing([]byte(text)):

@@ -5,8 +5,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // labels gives the text that Stata or SEER*Stat shows for some of a column's codes.
@@ -23,8 +23,8 @@ func (r *columnReader) adopt(all labels) (note string, err error) {
 	byLabel, byCode := map[int]bool{}, map[int]bool{}
 	numeric, agree := true, true
 	for code, label := range all {
-		x, isNumber := ParseNumber(label)
-		asLabel, asCode := FindLevel(r.Levels, label), FindLevel(r.Levels, formula.FormatNumber(code))
+		x, isNumber := spelling.ParseNumber(label)
+		asLabel, asCode := spelling.FindLevel(r.Levels, label), spelling.FindLevel(r.Levels, spelling.FormatNumber(code))
 		byLabel[asLabel], byCode[asCode] = true, true
 		if !r.isMissing(label, false, &dialect{layout: &layout{}}) {
 			numeric, agree = numeric && isNumber, agree && isNumber && x == code
@@ -44,7 +44,7 @@ func (r *columnReader) adopt(all labels) (note string, err error) {
 	r.relabel, r.unusedLabels = map[float64]cell{}, labels{}
 	for code, label := range all {
 		switch {
-		case slices.Contains(r.missingNumbers, code) || FindLevel(r.Missing, label) >= 0 || label == seerBlank && FindLevel(r.Levels, label) < 0:
+		case slices.Contains(r.missingNumbers, code) || spelling.FindLevel(r.Missing, label) >= 0 || label == seerBlank && spelling.FindLevel(r.Levels, label) < 0:
 			r.relabel[code] = numberCell(absent)
 		case useLabels:
 			r.relabel[code] = cell{text: []byte(label), quoted: true}
@@ -59,7 +59,7 @@ func (r *columnReader) adopt(all labels) (note string, err error) {
 func (r *columnReader) labelled(c cell) cell {
 	code, isNumber := c.number, c.typed
 	if !c.typed {
-		code, _, isNumber = parseNumber(c.text)
+		code, _, isNumber = spelling.ScanNumber(c.text)
 	}
 	if !isNumber {
 		return c
@@ -86,7 +86,7 @@ func (r *columnReader) labelNote() string {
 func (l labels) String() string {
 	var pairs []string
 	for _, code := range slices.Sorted(maps.Keys(l)) {
-		pairs = append(pairs, formula.FormatNumber(code)+" = "+l[code])
+		pairs = append(pairs, spelling.FormatNumber(code)+" = "+l[code])
 	}
 	return invalid.List(pairs)
 }

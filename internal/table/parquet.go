@@ -12,6 +12,7 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 const (
@@ -78,7 +79,7 @@ func openParquet(in input) (source, error) {
 			if converter(c) == nil {
 				p.found.unusable = append(p.found.unusable, len(p.found.header))
 			}
-			p.found.header = append(p.found.header, Normalize(c.Name()))
+			p.found.header = append(p.found.header, spelling.Normalize(c.Name()))
 		}
 		rows := p.file.NumRows()
 		for _, g := range p.file.RowGroups() {
@@ -235,7 +236,7 @@ func decimalCell(v parquet.Value, scale int32) cell {
 		}
 	}
 	text := fmt.Appendf(nil, "%ve%d", unscaled, -scale)
-	if x, _, ok := parseNumber(text); ok {
+	if x, _, ok := spelling.ScanNumber(text); ok {
 		return numberCell(x)
 	}
 	return cell{text: text}

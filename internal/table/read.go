@@ -8,7 +8,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // The first rows of a file settle its columns' kinds and its decimal mark.
@@ -27,7 +29,7 @@ const (
 
 // Window is some of a table's complete rows, counted into patterns, with Origins.
 type Window struct {
-	*Frame
+	*frame.Frame
 	// Summary covers this window and those before it.
 	Summary     *Summary
 	First, Last bool
@@ -43,7 +45,7 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 	r := reader{
 		request: request, sink: sink, window: window,
 		summary: &Summary{Columns: make([]ColumnSummary, len(request.Columns))},
-		counter: NewCounter(len(request.Columns)),
+		counter: frame.NewCounter(len(request.Columns)),
 		values:  make([]float64, len(request.Columns)),
 	}
 	for i, c := range request.Columns {
@@ -80,7 +82,7 @@ type reader struct {
 	columns, all []*columnReader // all includes weights
 	weights      *columnReader
 	dialect      dialect
-	counter      *Counter
+	counter      *frame.Counter
 	values       []float64
 	// lines counts those in the counter, and flushed the patterns before them.
 	lines, flushed int
@@ -123,16 +125,16 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 		c.sniff(sample, &r.dialect)
 		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil
 	}
-	first := Origin(index) << lineBits
+	first := frame.Origin(index) << lineBits
 	for _, row := range sample {
-		if err := r.add(row.cells, first+Origin(row.line)); err != nil {
+		if err := r.add(row.cells, first+frame.Origin(row.line)); err != nil {
 			return err
 		}
 	}
 	for n := 0; ; n++ {
 		cells, line, err := src.next()
 		if err == nil {
-			err = r.add(cells, first+Origin(line))
+			err = r.add(cells, first+frame.Origin(line))
 		}
 		if err == nil && n%(1<<16) == 0 {
 			err = ctx.Err()
@@ -171,9 +173,9 @@ func (r *reader) locateColumns(l *layout, file int) error {
 		r.summary.Header = l.header
 	}
 	r.summary.Notes = append(r.summary.Notes, l.notes...)
-	place := r.summary.Place(Origin(file)<<lineBits + Origin(l.headerLine))
+	place := r.summary.Place(frame.Origin(file)<<lineBits + frame.Origin(l.headerLine))
 	for i, c := range r.all {
-		c.index = FindColumn(l.header, c.header())
+		c.index = spelling.FindColumn(l.header, c.header())
 		if c.index < 0 {
 			return place.Errorf("there is no column %q; %s", c.header(), invalid.Choices(c.header(), l.header))
 		}
@@ -197,7 +199,7 @@ func (r *reader) locateColumns(l *layout, file int) error {
 	return nil
 }
 
-func (r *reader) add(cells []cell, origin Origin) error {
+func (r *reader) add(cells []cell, origin frame.Origin) error {
 	count, err := r.count(cells)
 	if err != nil {
 		return r.summary.Place(origin).Errorf("%w", err)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -69,7 +70,7 @@ func (s *scanner) refill() error {
 	more, atEOF, err := fillFrom(s.reader, buffer[n:])
 	s.buffer, s.start, s.atEOF = buffer[:n+more], 0, atEOF
 	if err != nil {
-		return s.place().Errorf("%s; the file may be cut short, so save or copy it again", Reason(err))
+		return s.place().Errorf("%s; the file may be cut short, so save or copy it again", invalid.Reason(err))
 	}
 	return nil
 }
@@ -127,8 +128,8 @@ func (s *scanner) record() error {
 				c.text = c.text[:n-1]
 			}
 		}
-		if len(s.cells) == maxColumns {
-			return s.place().Errorf("the row has more than the limit of %d columns; keep only those that the analysis uses", maxColumns)
+		if len(s.cells) == frame.MaxColumns {
+			return s.place().Errorf("the row has more than the limit of %d columns; keep only those that the analysis uses", frame.MaxColumns)
 		}
 		s.cells = append(s.cells, c)
 
@@ -153,7 +154,7 @@ func (s *scanner) record() error {
 // plainCells is record's short cut for leading cells with no quotes or padding.
 // It returns where it stopped, and whether that is the end of the record.
 func (s *scanner) plainCells() (from int, whole bool) {
-	b, cells, n := s.buffer, s.cells[:min(cap(s.cells), maxColumns)], 0
+	b, cells, n := s.buffer, s.cells[:min(cap(s.cells), frame.MaxColumns)], 0
 	from = s.start
 	for i := from; i < len(b) && n < len(cells) && b[i] > '"' && !whole; from, n = i, n+1 {
 		for i < len(b) && !s.endsCell[b[i]] {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 const (
@@ -67,7 +68,7 @@ func (r Request) findCodebook(export string) (*codebook, error) {
 		}
 		content, err := io.ReadAll(io.LimitReader(in, maxCodebookBytes+1))
 		if err = errors.Join(err, in.Close()); err != nil {
-			return nil, in.errorf("%s; copy it again, or move it away", Reason(err))
+			return nil, in.errorf("%s; copy it again, or move it away", invalid.Reason(err))
 		}
 		if len(content) > maxCodebookBytes {
 			return nil, in.errorf("it is larger than the limit of %d bytes for a dictionary; export fewer variables", maxCodebookBytes)
@@ -83,10 +84,10 @@ var seerName = regexp.MustCompile(`^var(\d{1,9})name$`)
 func parseCodebook(path string, content []byte) (*codebook, error) {
 	c, coded := &codebook{path: path, labels: map[string]labels{}}, false
 	var format labels
-	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(Text(content)), "\n") {
+	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(spelling.Decode(content)), "\n") {
 		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
-		key, value = fold(key), strings.TrimSpace(value)
-		code, isCode := ParseNumber(key)
+		key, value = spelling.Fold(key), strings.TrimSpace(value)
+		code, isCode := spelling.ParseNumber(key)
 		switch name := seerName.FindStringSubmatch(key); {
 		case key == "[format":
 			format = labels{}
@@ -100,11 +101,11 @@ func parseCodebook(path string, content []byte) (*codebook, error) {
 		case name != nil:
 			c.names = append(c.names, value)
 		case key == "field delimiter":
-			c.separator = map[string]byte{"tab": '\t', "comma": ',', "semicolon": ';', "semi-colon": ';', "space": ' '}[fold(value)]
+			c.separator = map[string]byte{"tab": '\t', "comma": ',', "semicolon": ';', "semi-colon": ';', "space": ' '}[spelling.Fold(value)]
 		case key == "variable names included":
-			c.hasHeader = fold(value) == "true"
+			c.hasHeader = spelling.Fold(value) == "true"
 		case key == "variable format":
-			coded = fold(value) == "numeric"
+			coded = spelling.Fold(value) == "numeric"
 		}
 	}
 	if c.names == nil {

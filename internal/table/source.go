@@ -7,10 +7,10 @@ import (
 	"encoding/hex"
 	"errors"
 	"io"
-	"io/fs"
 	"os"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // cell is one value as a file holds it.
@@ -69,7 +69,7 @@ func (r Request) openFile(path string) (input, error) {
 	file, err := r.Open(path)
 	in := input{file, path, -1}
 	if err != nil {
-		return in, in.errorf("%s; check the path, which is relative to the analysis file", Reason(err))
+		return in, in.errorf("%s; check the path, which is relative to the analysis file", invalid.Reason(err))
 	}
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
 		in.size = info.Size()
@@ -123,7 +123,7 @@ func (r Request) recognise(in input) (source, error) {
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, in.errorf("%s; save or copy it again", Reason(err))
+		return nil, in.errorf("%s; save or copy it again", invalid.Reason(err))
 	}
 	if err := refuseForeign(in, start); err != nil {
 		return nil, err
@@ -146,7 +146,7 @@ func (r Request) recognise(in input) (source, error) {
 		if err != nil {
 			return nil, err
 		}
-		return openDelimited(decodeText(content, start), in.path, r.wanted(), codebook)
+		return openDelimited(spelling.NewReader(content, start), in.path, r.wanted(), codebook)
 	}
 	if zipped || in.size < 0 {
 		return nil, in.errorf("only text and XPORT can be read through gzip or a pipe; unzip it into a file")
@@ -163,14 +163,6 @@ func (r Request) wanted() []string {
 	return names
 }
 
-// Reason words a failure to open or read a file, without repeating its path.
-func Reason(err error) string {
-	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
-		err = pathErr.Err
-	}
-	return "it cannot be read (" + err.Error() + ")"
-}
-
 // Header returns the column names of the request's first file, which need not
 // have all the columns asked for.
 func Header(request Request) ([]string, error) {
@@ -182,4 +174,4 @@ func Header(request Request) ([]string, error) {
 }
 
 // Has reports whether header has the column.
-func Has(header []string, c Column) bool { return FindColumn(header, c.header()) >= 0 }
+func Has(header []string, c Column) bool { return spelling.FindColumn(header, c.header()) >= 0 }

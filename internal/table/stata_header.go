@@ -9,6 +9,9 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 const stataTag = "<stata_dta><header><release>"
@@ -51,7 +54,7 @@ func (c *cursor) expect(tag string) {
 
 func (c *cursor) names(count, width int64) (names []string) {
 	for i := int64(0); i < count && !c.failed; i++ {
-		names = append(names, Normalize(string(untilNul(c.take(width)))))
+		names = append(names, spelling.Normalize(string(untilNul(c.take(width)))))
 	}
 	return names
 }
@@ -161,7 +164,7 @@ func (s *stata) readTaggedHeader(c *cursor) (sections stataSections, ok bool) {
 	for i := range places {
 		places[i] = c.whole(8)
 	}
-	if c.failed || count > maxColumns {
+	if c.failed || count > frame.MaxColumns {
 		return sections, false
 	}
 	section := func(index int, tag string) *cursor {
@@ -199,7 +202,7 @@ func (s *stata) readLabels(sections stataSections) bool {
 		for i := range count {
 			at := min(int64(s.order.Uint32(offsets[4*i:])), textBytes)
 			if code := s.number(stataLong, codes[4*i:]); !math.IsNaN(code) {
-				sets[name[0]][code] = Normalize(string(untilNul(text[at:min(at+1000, textBytes)])))
+				sets[name[0]][code] = spelling.Normalize(string(untilNul(text[at:min(at+1000, textBytes)])))
 			}
 		}
 	}

@@ -7,18 +7,15 @@ package table
 
 import (
 	"os"
-	"strings"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
 // Limits on a table, far above real use.
 const (
-	// MaxLevels bounds the levels of a factor.
-	MaxLevels = 1000
 	// maxRows keeps every count exact in a float64.
 	maxRows        = 1 << 53
-	maxColumns     = 100_000
 	maxRecordBytes = 4 << 20
 )
 
@@ -75,7 +72,7 @@ type ColumnSummary struct {
 	Kind  Kind
 	Words []string
 	// Distinct lists the stored values of the rows kept, in ascending order. It
-	// is nil when there are more than MaxLevels.
+	// is nil when there are more than frame.MaxLevels.
 	Distinct []float64
 	Min, Max float64
 	// MissingRows counts the rows with no value.
@@ -106,13 +103,11 @@ type Summary struct {
 	Notes []string
 }
 
-// Origin locates a row: the file's index, then 40 bits of line.
-type Origin int64
-
+// A frame.Origin is the index of the file, and then this many bits of line.
 const lineBits = 40
 
 // Place returns the file and line of o.
-func (s *Summary) Place(o Origin) invalid.Place {
+func (s *Summary) Place(o frame.Origin) invalid.Place {
 	f := s.Files[o>>lineBits]
 	return invalid.Place{File: f.Path, Line: int64(o & (1<<lineBits - 1)), Row: f.hasRows}
 }
@@ -124,59 +119,4 @@ func (s *Summary) Name() string {
 		paths = append(paths, f.Path)
 	}
 	return invalid.List(paths)
-}
-
-// LevelValues gives the number that stands for each level. Levels that are all
-// numbers stand for themselves, so that expressions can use them; others are
-// numbered from 0.
-func LevelValues(levels []string) []float64 {
-	values, seen, numeric := make([]float64, len(levels)), map[float64]bool{}, true
-	for i, level := range levels {
-		x, ok := ParseNumber(level)
-		numeric = numeric && ok && !seen[x]
-		values[i], seen[x] = x, true
-	}
-	if !numeric {
-		for i := range values {
-			values[i] = float64(i)
-		}
-	}
-	return values
-}
-
-// FindLevel returns the index of the level that text means, or -1. Failing an
-// exact match, 3.0 means 3 and Male means male, if only one level fits.
-func FindLevel(levels []string, text string) int {
-	x, isNumber := ParseNumber(text)
-	return find(levels, text, func(level string) bool {
-		y, ok := ParseNumber(level)
-		return isNumber && ok && x == y || fold(level) == fold(text)
-	})
-}
-
-// FindColumn returns the index of the header that name means, or -1. Failing an
-// exact match it ignores case and spacing, if only one header fits.
-func FindColumn(header []string, name string) int {
-	folded := fold(name)
-	return find(header, name, func(h string) bool { return fold(h) == folded })
-}
-
-func find(list []string, text string, resembles func(string) bool) int {
-	found, count := -1, 0
-	for i, item := range list {
-		if item == text {
-			return i
-		}
-		if resembles(item) {
-			found, count = i, count+1
-		}
-	}
-	if count > 1 {
-		return -1
-	}
-	return found
-}
-
-func fold(text string) string {
-	return strings.ToLower(strings.Join(strings.Fields(Normalize(text)), " "))
 }

@@ -16,7 +16,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"pgregory.net/rapid"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 func writeFile(t testing.TB, content string) string {
@@ -28,16 +30,16 @@ func writeFile(t testing.TB, content string) string {
 	return path
 }
 
-func readAll(t testing.TB, request Request, window int) (*Frame, *Summary, error) {
+func readAll(t testing.TB, request Request, window int) (*frame.Frame, *Summary, error) {
 	t.Helper()
-	all := NewFrame(len(request.Columns), 0)
+	all := frame.New(len(request.Columns), 0)
 	summary, err := read(t.Context(), request, window, func(w Window) error { all.Append(w.Frame); return nil })
 	return all, summary, err
 }
 
 var sampleColumns = []Column{{Name: "age"}, {Name: "town", Levels: []string{"Zürich", "St Ives"}}, {Name: "y"}}
 
-func readSampleColumns(t testing.TB, content string) (*Frame, *Summary, error) {
+func readSampleColumns(t testing.TB, content string) (*frame.Frame, *Summary, error) {
 	t.Helper()
 	return readAll(t, Request{Files: []string{writeFile(t, content)}, Columns: sampleColumns}, 100)
 }
@@ -99,7 +101,7 @@ lines"
 }
 
 func TestOrdinaryFilesGiveTheCleanTable(t *testing.T) {
-	want := &Frame{Columns: [][]float64{{61.5, -0.25, 1e5}, {0, 1, 1}, {1, 0, 1}}, Counts: []float64{2, 1, 1}}
+	want := &frame.Frame{Columns: [][]float64{{61.5, -0.25, 1e5}, {0, 1, 1}, {1, 0, 1}}, Counts: []float64{2, 1, 1}}
 	for name, content := range ordinaryFiles {
 		got, summary, err := readSampleColumns(t, content)
 		if err != nil {
@@ -199,21 +201,21 @@ func TestNumbersAreCorrectlyRounded(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text := rapid.StringMatching(`[-+]?[0-9]{1,21}(\.[0-9]{0,21})?([eE][-+]?[0-9]{1,2})?`).Draw(t, "text")
 		want, _ := strconv.ParseFloat(text, 64)
-		if got, ok := ParseNumber(text); !ok || got != want || got == 0 && math.Signbit(got) {
+		if got, ok := spelling.ParseNumber(text); !ok || got != want || got == 0 && math.Signbit(got) {
 			t.Fatalf("got %v, %v; want %v", got, ok, want)
 		}
 	})
 }
 
 func TestFramesSurviveEncoding(t *testing.T) {
-	f := &Frame{Columns: [][]float64{{3, 1, 1}, {0.1, 9, -2}}, Counts: []float64{1, 2, 3}}
+	f := &frame.Frame{Columns: [][]float64{{3, 1, 1}, {0.1, 9, -2}}, Counts: []float64{1, 2, 3}}
 	data := f.Sorted().Encode(nil)
-	got, err := DecodeFrame(data)
-	if want := (&Frame{Columns: [][]float64{{1, 1, 3}, {-2, 9, 0.1}}, Counts: []float64{3, 2, 1}}); err != nil || !reflect.DeepEqual(got, want) {
+	got, err := frame.Decode(data)
+	if want := (&frame.Frame{Columns: [][]float64{{1, 1, 3}, {-2, 9, 0.1}}, Counts: []float64{3, 2, 1}}); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, %v", got, err)
 	}
 	for n := range data {
-		if _, err := DecodeFrame(data[:n]); err == nil {
+		if _, err := frame.Decode(data[:n]); err == nil {
 			t.Errorf("%d bytes of %d were accepted", n, len(data))
 		}
 	}

@@ -9,6 +9,10 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // A SAS transport file is a run of 80-byte cards: some headers, a description
@@ -53,7 +57,7 @@ func (x *xport) card() ([]byte, error) {
 	case errors.Is(err, io.EOF):
 		return nil, x.damaged()
 	case err != nil:
-		return nil, x.in.errorf("%s; copy it again", Reason(err))
+		return nil, x.in.errorf("%s; copy it again", invalid.Reason(err))
 	}
 	_, _ = x.content.Discard(cardBytes) // they have been seen
 	return card, nil
@@ -84,7 +88,7 @@ func openXport(in input, content *bufio.Reader) (source, error) {
 	}
 	size, _ := strconv.Atoi(member[74:78])
 	count, _ := strconv.Atoi(names[48:58])
-	if size != 140 && size != 136 || count < 1 || count > maxColumns {
+	if size != 140 && size != 136 || count < 1 || count > frame.MaxColumns {
 		return nil, x.damaged()
 	}
 	descriptions := make([]byte, (size*count+cardBytes-1)/cardBytes*cardBytes)
@@ -101,7 +105,7 @@ func openXport(in input, content *bufio.Reader) (source, error) {
 		if long := trimPadding(d[88:120]); strings.Contains(names, "NAMSTV8") && len(long) > 0 {
 			name = long
 		}
-		x.variables, x.found.header = append(x.variables, v), append(x.found.header, Normalize(string(name)))
+		x.variables, x.found.header = append(x.variables, v), append(x.found.header, spelling.Normalize(string(name)))
 	}
 	x.cells, x.storage = make([]cell, count), make([]byte, 0, x.width+cardBytes)
 	_, err = x.skipTo("OBS")

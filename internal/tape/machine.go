@@ -4,6 +4,7 @@ import (
 	"slices"
 	"unsafe"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -16,6 +17,9 @@ type Rows struct {
 	// Index, if set, gives the position in Columns of each row that is run.
 	Index []int32
 }
+
+// RowsOf presents a frame's patterns, each weighted by its count.
+func RowsOf(f *frame.Frame) Rows { return Rows{Columns: f.Columns, Weights: f.Counts} }
 
 // Draw is one setting of the parameters and the random numbers.
 type Draw struct {

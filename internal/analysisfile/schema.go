@@ -1,4 +1,4 @@
-package analysis
+package analysisfile
 
 import _ "embed" // for the schema
 

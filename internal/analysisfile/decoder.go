@@ -1,4 +1,4 @@
-package analysis
+package analysisfile
 
 import (
 	"maps"
@@ -8,6 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -66,15 +67,15 @@ func (d *decoder) startsWithTag(n *yaml.Node) bool {
 	return rest[0] == '!' && (len(rest) == 1 || rest[1] != '!' || n.Tag != "!!str")
 }
 
-func (d *decoder) text(n *yaml.Node, what string) Text {
+func (d *decoder) text(n *yaml.Node, what string) analysis.Text {
 	if _, ok := d.expect(n, yaml.ScalarNode, what, "a single value; put quotes round one that has brackets, braces or a colon"); !ok {
-		return Text{}
+		return analysis.Text{}
 	}
 	value := strings.TrimSpace(resolve(n).Value)
 	if value == "" {
 		d.fail(d.place(n), "%s is empty; give it a value", what)
 	}
-	return Text{value, d.place(n)}
+	return analysis.Text{Value: value, Place: d.place(n)}
 }
 
 // each visits the items of a list, or a lone value as a list of one.
@@ -91,11 +92,11 @@ func (d *decoder) each(n *yaml.Node, what string, visit func(item *yaml.Node)) {
 	}
 }
 
-func (d *decoder) texts(n *yaml.Node, what string) []Text {
-	var texts []Text
+func (d *decoder) texts(n *yaml.Node, what string) []analysis.Text {
+	var texts []analysis.Text
 	d.each(n, what, func(item *yaml.Node) {
 		t := d.text(item, "each item of "+what)
-		if slices.ContainsFunc(texts, func(other Text) bool { return other.Value == t.Value }) {
+		if slices.ContainsFunc(texts, func(other analysis.Text) bool { return other.Value == t.Value }) {
 			d.fail(t.Place, "%s lists %q twice; remove one", what, t.Value)
 		}
 		if texts = append(texts, t); len(texts) > maxListItems {
@@ -109,7 +110,7 @@ func (d *decoder) texts(n *yaml.Node, what string) []Text {
 }
 
 // pairs visits a mapping whose keys are the user's own.
-func (d *decoder) pairs(n *yaml.Node, what string, visit func(key Text, value *yaml.Node)) {
+func (d *decoder) pairs(n *yaml.Node, what string, visit func(key analysis.Text, value *yaml.Node)) {
 	content, _ := d.expect(n, yaml.MappingNode, what, "a set of `key: value` pairs")
 	seen := map[string]int64{}
 	for i := 0; i+1 < len(content) && d.err == nil; i += 2 {
@@ -126,7 +127,7 @@ func (d *decoder) pairs(n *yaml.Node, what string, visit func(key Text, value *y
 type keys map[string]func(value *yaml.Node)
 
 func (d *decoder) fields(n *yaml.Node, what string, known keys) {
-	d.pairs(n, what, func(key Text, value *yaml.Node) {
+	d.pairs(n, what, func(key analysis.Text, value *yaml.Node) {
 		if read, ok := known[key.Value]; ok {
 			read(value)
 			return

@@ -1,10 +1,13 @@
-package table
+package frame
 
 import (
 	"math"
 	"math/bits"
 	"slices"
 )
+
+// maxGrowth is the most patterns that a Counter makes room for at once.
+const maxGrowth = 1 << 18
 
 // Counter counts identical rows, keeping them in order of first appearance.
 type Counter struct {
@@ -47,7 +50,7 @@ func (c *Counter) Add(row []float64, count float64, origin Origin) {
 	}
 	if f.Len() == cap(f.Counts) {
 		// Quadrupling touches far less memory than append's gentle growth of large slices.
-		room := max(256, min(3*f.Len(), windowPatterns/2))
+		room := max(256, min(3*f.Len(), maxGrowth))
 		for j := range f.Columns {
 			f.Columns[j] = append(make([]float64, 0, f.Len()+room), f.Columns[j]...)
 		}

@@ -1,17 +1,22 @@
-package table
+// Package frame holds a table's columns in memory, with identical rows counted
+// into patterns. It knows nothing of file formats or of models.
+package frame
 
 import (
 	"cmp"
-	"encoding/binary"
-	"errors"
-	"math"
 	"slices"
-	"unsafe"
-
-	"golang.org/x/sys/cpu"
-
-	"github.com/bdfusion/bdf/internal/tape"
 )
+
+// Limits on a table, far above real use.
+const (
+	// MaxLevels bounds the levels of a factor.
+	MaxLevels = 1000
+	// MaxColumns bounds its columns.
+	MaxColumns = 100_000
+)
+
+// Origin locates a row in its file, in a code that only the file's reader knows.
+type Origin int64
 
 // Frame holds patterns by column, with the number of rows that each stands for.
 type Frame struct {
@@ -21,8 +26,8 @@ type Frame struct {
 	Origins []Origin
 }
 
-// NewFrame returns a frame of zeros.
-func NewFrame(columns, patterns int) *Frame {
+// New returns a frame of zeros.
+func New(columns, patterns int) *Frame {
 	f := &Frame{Columns: make([][]float64, columns), Counts: make([]float64, patterns)}
 	for j := range f.Columns {
 		f.Columns[j] = make([]float64, patterns)
@@ -41,9 +46,6 @@ func (f *Frame) Total() float64 {
 	}
 	return total
 }
-
-// Rows presents the frame to a tape.
-func (f *Frame) Rows() tape.Rows { return tape.Rows{Columns: f.Columns, Weights: f.Counts} }
 
 // Slice returns patterns from up to to, without origins, sharing f's memory.
 func (f *Frame) Slice(from, to int) *Frame {
@@ -77,7 +79,7 @@ func (f *Frame) Sorted() *Frame {
 		}
 		return cmp.Compare(a, b)
 	})
-	sorted := NewFrame(len(f.Columns), f.Len())
+	sorted := New(len(f.Columns), f.Len())
 	for j, column := range f.Columns {
 		for to, from := range order {
 			sorted.Columns[j][to] = column[from]
@@ -128,65 +130,4 @@ func (f *Frame) mayRepeat(columns []int) bool {
 		counter.Add(f.row(i, columns, row), 1, 0)
 	}
 	return counter.Len() < sample
-}
-
-const frameHeaderBytes = 8
-
-// EncodedSize returns the length of the encoding of a frame of that shape.
-func EncodedSize(columns, patterns int) int64 {
-	return frameHeaderBytes + 8*int64(columns+1)*int64(patterns)
-}
-
-// Encode appends the frame as it is stored and sent: the numbers of columns and
-// of patterns as uint32, then each column and the counts as float64, all
-// little-endian. Origins are left out.
-func (f *Frame) Encode(data []byte) []byte {
-	data = slices.Grow(data, int(EncodedSize(len(f.Columns), f.Len())))
-	data = binary.LittleEndian.AppendUint32(data, uint32(len(f.Columns)))
-	data = binary.LittleEndian.AppendUint32(data, uint32(f.Len()))
-	for _, column := range f.Columns {
-		data = AppendFloats(data, column)
-	}
-	return AppendFloats(data, f.Counts)
-}
-
-// DecodeFrame reverses Encode. The frame takes over data's memory where it can,
-// so a worker never holds a shard twice.
-func DecodeFrame(data []byte) (*Frame, error) {
-	if len(data) < frameHeaderBytes {
-		return nil, errors.New("the shard is cut short")
-	}
-	columns, patterns := int(binary.LittleEndian.Uint32(data)), int(binary.LittleEndian.Uint32(data[4:]))
-	if columns > maxColumns || patterns == 0 || EncodedSize(columns, patterns) != int64(len(data)) {
-		return nil, errors.New("the shard's length does not match its shape")
-	}
-	data = data[frameHeaderBytes:]
-	var values []float64
-	if start := unsafe.Pointer(&data[0]); !cpu.IsBigEndian && uintptr(start)%8 == 0 {
-		values = unsafe.Slice((*float64)(start), len(data)/8)
-	} else {
-		values = make([]float64, len(data)/8)
-		ReadFloats(values, data)
-	}
-	all := slices.Collect(slices.Chunk(values, patterns))
-	return &Frame{Columns: all[:columns], Counts: all[columns]}, nil
-}
-
-// AppendFloats appends values to data in little-endian order.
-func AppendFloats(data []byte, values []float64) []byte {
-	if !cpu.IsBigEndian {
-		return append(data, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))...)
-	}
-	for _, x := range values {
-		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(x))
-	}
-	return data
-}
-
-// ReadFloats fills dst from the start of data, and returns the rest.
-func ReadFloats(dst []float64, data []byte) []byte {
-	for i := range dst {
-		dst[i] = math.Float64frombits(binary.LittleEndian.Uint64(data[8*i:]))
-	}
-	return data[8*len(dst):]
 }

@@ -1,4 +1,5 @@
-package analysis
+// Package analysisfile reads the YAML of an analysis file.
+package analysisfile
 
 import (
 	"errors"
@@ -12,52 +13,43 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/table"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
-// Limits on an analysis, far above real use.
+// Limits on the file, far above real use.
 const (
-	MaxFileBytes = 1 << 20
-	maxListItems = table.MaxLevels
-	maxModels    = 100
-	maxVariables = 1000
-	maxEffects   = 500
-
-	MaxChains = 64
-	MinDraws  = 10
-	MaxDraws  = 1_000_000
-	MaxWarmup = 1_000_000
+	maxFileBytes = 1 << 20
+	maxListItems = frame.MaxLevels
 )
-
-// Methods lists the ways of evaluating the g-formula.
-var Methods = []string{"auto", "cf", "sim"}
 
 // Read parses and checks the analysis file at path.
-func Read(path string) (*Analysis, error) {
+func Read(path string) (*analysis.Analysis, error) {
 	place := invalid.Place{File: path}
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, place.Errorf("%s; give the path of an analysis file", table.Reason(err))
+		return nil, place.Errorf("%s; give the path of an analysis file", invalid.Reason(err))
 	}
-	content, err := io.ReadAll(io.LimitReader(file, MaxFileBytes+1))
+	content, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
 	if err = errors.Join(err, file.Close()); err != nil {
-		return nil, place.Errorf("%s; give the path of an analysis file", table.Reason(err))
+		return nil, place.Errorf("%s; give the path of an analysis file", invalid.Reason(err))
 	}
 	return Parse(path, content)
 }
 
 // Parse parses and checks an analysis. file names it in messages.
-func Parse(file string, content []byte) (*Analysis, error) {
-	a := &Analysis{File: file}
-	if len(content) > MaxFileBytes {
-		return nil, a.Place().Errorf("it is larger than the limit of %d bytes; give the analysis file, not the data", MaxFileBytes)
+func Parse(file string, content []byte) (*analysis.Analysis, error) {
+	a := &analysis.Analysis{File: file}
+	if len(content) > maxFileBytes {
+		return nil, a.Place().Errorf("it is larger than the limit of %d bytes; give the analysis file, not the data", maxFileBytes)
 	}
 	// Text pasted from a web page has no-break spaces, which YAML does not take for spaces.
-	a.Text = strings.ReplaceAll(table.Text(content), "\u00a0", " ")
-	root, err := a.document()
+	a.Text = strings.ReplaceAll(spelling.Decode(content), "\u00a0", " ")
+	root, err := document(a)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +61,7 @@ func Parse(file string, content []byte) (*Analysis, error) {
 	if d.err != nil {
 		return nil, d.err
 	}
-	return a, a.check()
+	return a, a.Check()
 }
 
 var (
@@ -77,7 +69,7 @@ var (
 	lineBreak = regexp.MustCompile(`\r\n|[\r\n\x{85}\x{2028}\x{2029}]`)
 )
 
-func (a *Analysis) document() (*yaml.Node, error) {
+func document(a *analysis.Analysis) (*yaml.Node, error) {
 	var first, second yaml.Node
 	stream := yaml.NewDecoder(strings.NewReader(a.Text))
 	err := stream.Decode(&first)
@@ -100,7 +92,7 @@ func (a *Analysis) document() (*yaml.Node, error) {
 	return nil, place.Errorf("this is not valid YAML (%s); indent with spaces, not tabs, and put quotes round a value that has a colon, comma, backquote or bracket", problem)
 }
 
-func (d *decoder) analysis(n *yaml.Node, a *Analysis) {
+func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
 	count := func(dst **int, what string, least, most uint64) func(*yaml.Node) {
 		return func(n *yaml.Node) { *dst = new(int(d.whole(n, what, least, most))) }
 	}
@@ -121,21 +113,21 @@ func (d *decoder) analysis(n *yaml.Node, a *Analysis) {
 			d.each(n, "`effects`", func(n *yaml.Node) { a.Effects = append(a.Effects, d.effect(n)) })
 		},
 		"seed":   func(n *yaml.Node) { a.Settings.Seed = new(d.whole(n, "`seed`", 0, math.MaxUint64)) },
-		"chains": count(&a.Settings.Chains, "`chains`", 1, MaxChains),
-		"warmup": count(&a.Settings.Warmup, "`warmup`", 0, MaxWarmup),
-		"draws":  count(&a.Settings.Draws, "`draws`", MinDraws, MaxDraws),
-		"method": func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", Methods) },
+		"chains": count(&a.Settings.Chains, "`chains`", 1, analysis.MaxChains),
+		"warmup": count(&a.Settings.Warmup, "`warmup`", 0, analysis.MaxWarmup),
+		"draws":  count(&a.Settings.Draws, "`draws`", analysis.MinDraws, analysis.MaxDraws),
+		"method": func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", analysis.Methods) },
 	}
 	maps.Copy(known, d.tableKeys(&a.Data))
 	d.fields(n, "the analysis", known)
 }
 
 // tableKeys are the keys that say how to read a table.
-func (d *decoder) tableKeys(t *Table) keys {
+func (d *decoder) tableKeys(t *analysis.Table) keys {
 	return keys{
 		"columns": func(n *yaml.Node) {
-			t.Columns = map[string]Text{}
-			d.pairs(n, "`columns`", func(name Text, header *yaml.Node) { t.Columns[name.Value] = d.text(header, "a column's name") })
+			t.Columns = map[string]analysis.Text{}
+			d.pairs(n, "`columns`", func(name analysis.Text, header *yaml.Node) { t.Columns[name.Value] = d.text(header, "a column's name") })
 		},
 		"sheet":   func(n *yaml.Node) { t.Sheet = d.text(n, "`sheet`").Value },
 		"missing": func(n *yaml.Node) { t.Missing = d.valueLists(n, "`missing`") },
@@ -147,10 +139,10 @@ func (d *decoder) tableKeys(t *Table) keys {
 	}
 }
 
-func (d *decoder) valueLists(n *yaml.Node, what string) map[string]Factor {
-	lists := map[string]Factor{}
-	d.pairs(n, what, func(name Text, values *yaml.Node) {
-		f := Factor{Place: name.Place}
+func (d *decoder) valueLists(n *yaml.Node, what string) map[string]analysis.Factor {
+	lists := map[string]analysis.Factor{}
+	d.pairs(n, what, func(name analysis.Text, values *yaml.Node) {
+		f := analysis.Factor{Place: name.Place}
 		for _, t := range d.texts(values, "the list for "+name.Value) {
 			f.Levels = append(f.Levels, t.Value)
 		}
@@ -159,8 +151,8 @@ func (d *decoder) valueLists(n *yaml.Node, what string) map[string]Factor {
 	return lists
 }
 
-func (d *decoder) model(n *yaml.Node) Model {
-	m := Model{Place: d.place(n)}
+func (d *decoder) model(n *yaml.Node) analysis.Model {
+	m := analysis.Model{Place: d.place(n)}
 	d.fields(n, "a model", keys{
 		"formula": func(n *yaml.Node) {
 			text := d.text(n, "`formula`")
@@ -188,17 +180,19 @@ func commaHint(text string) string {
 	return ""
 }
 
-func (d *decoder) source(n *yaml.Node) Source {
-	s := Source{Borrow: BorrowAll, Place: d.place(n)}
+func (d *decoder) source(n *yaml.Node) analysis.Source {
+	s := analysis.Source{Borrow: analysis.BorrowAll, Place: d.place(n)}
 	known := keys{
 		"external": func(n *yaml.Node) { s.External.Paths = d.texts(n, "`external`") },
 		"file":     func(n *yaml.Node) { s.Path = d.text(n, "`file`") },
 		"models":   func(n *yaml.Node) { s.Models = d.texts(n, "a prior's `models`") },
-		"borrow":   func(n *yaml.Node) { s.Borrow = d.choice(n, "`borrow`", []string{BorrowAll, BorrowConfounder}) },
-		"firth":    func(n *yaml.Node) { s.Firth = d.boolean(n, "`firth`") },
+		"borrow": func(n *yaml.Node) {
+			s.Borrow = d.choice(n, "`borrow`", []string{analysis.BorrowAll, analysis.BorrowConfounder})
+		},
+		"firth": func(n *yaml.Node) { s.Firth = d.boolean(n, "`firth`") },
 		"inflation": func(n *yaml.Node) {
 			t := d.text(n, "`inflation`")
-			if s.Inflation, _ = table.ParseNumber(t.Value); s.Inflation < 1 || s.Inflation > 1e9 {
+			if s.Inflation, _ = spelling.ParseNumber(t.Value); s.Inflation < 1 || s.Inflation > 1e9 {
 				d.fail(t.Place, "`inflation` multiplies standard errors, so it must be a number from 1 to 1e9, not %q", invalid.Clip(t.Value))
 			}
 		},
@@ -211,7 +205,7 @@ func (d *decoder) source(n *yaml.Node) Source {
 		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
 	case s.Path.Given() && (s.Firth || s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != ""):
 		d.fail(s.Place, "`firth`, `columns`, `missing`, `decimal` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
-	case s.Inflation == 0 && s.Borrow == BorrowAll:
+	case s.Inflation == 0 && s.Borrow == analysis.BorrowAll:
 		s.Inflation = 1
 	case s.Inflation == 0:
 		s.Inflation = 1000
@@ -219,9 +213,9 @@ func (d *decoder) source(n *yaml.Node) Source {
 	return s
 }
 
-func (d *decoder) exposure(n *yaml.Node) (e Exposure) {
+func (d *decoder) exposure(n *yaml.Node) (e analysis.Exposure) {
 	if !is(n, yaml.MappingNode) {
-		return Exposure{Name: d.text(n, "`exposure`")}
+		return analysis.Exposure{Name: d.text(n, "`exposure`")}
 	}
 	d.fields(n, "`exposure`", keys{
 		"name":    func(n *yaml.Node) { e.Name = d.text(n, "`name`") },
@@ -234,7 +228,7 @@ func (d *decoder) exposure(n *yaml.Node) (e Exposure) {
 	return e
 }
 
-func (d *decoder) outcome(n *yaml.Node, a *Analysis) {
+func (d *decoder) outcome(n *yaml.Node, a *analysis.Analysis) {
 	if !is(n, yaml.MappingNode) {
 		a.Outcome = d.text(n, "`outcome`")
 		return

@@ -1,0 +1,99 @@
+package analysisfile
+
+import (
+	"cmp"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+)
+
+func (d *decoder) effect(n *yaml.Node) analysis.Effect {
+	e := analysis.Effect{Place: d.place(n)}
+	var hasRegime, hasVersus bool
+	known := keys{
+		"name": func(n *yaml.Node) { e.Name = d.text(n, "`name`").Value },
+		"type": func(n *yaml.Node) { e.Type = d.choice(n, "an effect's type", analysis.Types) },
+		"scale": func(n *yaml.Node) {
+			e.Scale = d.choice(n, "`scale`", []string{analysis.Difference, analysis.Ratio, analysis.OddsRatio})
+		},
+		"treated": func(n *yaml.Node) { e.Treated = d.text(n, "`treated`") },
+		"control": func(n *yaml.Node) { e.Control = d.text(n, "`control`") },
+		"at":      func(n *yaml.Node) { e.At = d.fixedMediators(n) },
+		"regime":  func(n *yaml.Node) { e.Regime, hasRegime = d.rules(n, "`regime`"), true },
+		"versus":  func(n *yaml.Node) { e.Versus, hasVersus = d.rules(n, "`versus`"), true },
+		"of":      func(n *yaml.Node) { e.Of = d.choice(n, "`of`", []string{"rNIE", "NIE", "DR"}) },
+		"where":   func(n *yaml.Node) { e.Where = d.text(n, "`where`") },
+		"by":      func(n *yaml.Node) { e.By = d.text(n, "`by`") },
+	}
+	if is(n, yaml.MappingNode) {
+		d.fields(n, "an effect", known)
+	} else {
+		known["type"](n)
+	}
+
+	switch {
+	case e.Type == "":
+		d.fail(e.Place, "an effect needs a `type`, as in {name: direct, type: rNDE}")
+	case e.Type == "CDE" && len(e.At) == 0:
+		d.fail(e.Place, "a CDE needs the value at which the mediator is fixed, as in {type: CDE, at: 0}")
+	case e.Type != "CDE" && e.At != nil:
+		d.fail(e.Place, "`at` belongs to a CDE, and this effect is %s: remove it, or change the type", e.Type)
+	case e.Type == "ACE" && (!hasRegime || !hasVersus):
+		d.fail(e.Place, "an ACE needs a `regime` and a `versus`; the natural course is written {}")
+	case e.Type != "ACE" && (hasRegime || hasVersus):
+		d.fail(e.Place, "`regime` and `versus` belong to an ACE, and this effect is %s: remove them, or change the type", e.Type)
+	case e.Type == "ACE" && (e.Treated.Given() || e.Control.Given()):
+		d.fail(e.Place, "an ACE takes its treatments from `regime` and `versus`: remove `treated` and `control`")
+	case e.Type != "PM" && e.Of != "":
+		d.fail(e.Place, "`of` belongs to a PM, and this effect is %s: remove it, or change the type", e.Type)
+	case e.Type == "PM" && e.Scale != "" && e.Scale != analysis.Difference:
+		d.fail(e.Place, "a PM is a ratio of two differences: remove `scale`")
+	case e.Type == "PM":
+		e.Of = cmp.Or(e.Of, "rNIE")
+	}
+	e.Name, e.Scale = cmp.Or(e.Name, e.Type), cmp.Or(e.Scale, analysis.Difference)
+	return e
+}
+
+// fixedMediators reads `at`. A lone value has no Variable until check names it.
+func (d *decoder) fixedMediators(n *yaml.Node) []analysis.Rule {
+	if is(n, yaml.MappingNode) {
+		return d.rules(n, "`at`")
+	}
+	return []analysis.Rule{{Value: d.text(n, "`at`")}}
+}
+
+func (d *decoder) rules(n *yaml.Node, what string) []analysis.Rule {
+	var rules []analysis.Rule
+	if is(n, yaml.ScalarNode) && resolve(n).Value == "natural" {
+		return nil
+	}
+	d.pairs(n, what, func(variable analysis.Text, value *yaml.Node) {
+		r := analysis.Rule{Variable: variable}
+		if is(value, yaml.MappingNode) {
+			d.fields(value, "the rule for "+variable.Value, keys{"probability": func(n *yaml.Node) { r.Chances = d.chances(n) }})
+			if len(r.Chances) == 0 {
+				d.fail(variable.Place, "the rule for %s needs a value or a probability, as in {probability: 0.3}", variable.Value)
+			}
+		} else {
+			r.Value = d.text(value, "the rule for "+variable.Value)
+			if hint := commaHint(r.Value.Value); hint != "" && resolve(value).Style == 0 && resolve(n).Style&yaml.FlowStyle != 0 {
+				d.fail(r.Value.Place, "the rule %q has a parenthesis that is never closed%s", r.Value.Value, hint)
+			}
+		}
+		rules = append(rules, r)
+	})
+	return rules
+}
+
+func (d *decoder) chances(n *yaml.Node) []analysis.Chance {
+	if !is(n, yaml.MappingNode) {
+		return []analysis.Chance{{Probability: d.text(n, "`probability`")}}
+	}
+	var chances []analysis.Chance
+	d.pairs(n, "`probability`", func(level analysis.Text, p *yaml.Node) {
+		chances = append(chances, analysis.Chance{Level: level, Probability: d.text(p, "a level's probability")})
+	})
+	return chances
+}
