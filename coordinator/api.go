@@ -302,7 +302,7 @@ func (s *service) EvaluateEffects(ctx context.Context, r *bdfv1.EvaluateEffectsR
 	answer, err := read(s, r.GetId(), func(run *store.Run) (*Result, error) {
 		select {
 		case <-t.turn:
-			return (&job{coordinator: s.coordinator, run: run, started: time.Now()}).newEffects(ctx, a, settings)
+			return (&job{coordinator: s.coordinator, run: run}).newEffects(ctx, a, settings)
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
@@ -311,7 +311,11 @@ func (s *service) EvaluateEffects(ctx context.Context, r *bdfv1.EvaluateEffectsR
 		return nil, s.status(err)
 	}
 	message, err := resultMessage(answer)
-	return &bdfv1.EvaluateEffectsResponse{Result: message}, s.status(err)
+	response := &bdfv1.EvaluateEffectsResponse{Result: message}
+	if r.GetIncludeDraws() {
+		response.EffectDraws = slices.Concat(answer.EffectDraws...)
+	}
+	return response, s.status(err)
 }
 
 func (s *service) StreamDraws(r *bdfv1.StreamDrawsRequest, stream bdfv1.Estimator_StreamDrawsServer) error {

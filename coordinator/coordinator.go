@@ -12,7 +12,6 @@ import (
 	"errors"
 	"log/slog"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
@@ -20,6 +19,7 @@ import (
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/pool"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/store"
 	"github.com/bdfusion/bdf/internal/transport"
@@ -75,37 +75,26 @@ type coordinator struct {
 	store    store.Store
 	security transport.Security
 	kernels  *vec.Kernels
-	metrics  *metrics
+	pool     *pool.Pool
 }
 
 func newCoordinator(o Options) (*coordinator, error) {
-	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	o.WorkerTimeout, o.WorkerWait = cmp.Or(o.WorkerTimeout, 10*time.Second), cmp.Or(o.WorkerWait, 30*time.Second)
-	c := &coordinator{Options: o, store: store.Store(o.Store), security: transport.Security{TLS: o.TLS, Insecure: o.Insecure}, metrics: newMetrics()}
-	switch {
-	case o.Store == "":
+	if o.Store == "" {
 		return nil, invalid.Errorf("there is no store; give --store a folder")
-	case !slices.Contains([]string{"", "auto", "workers"}, o.Placement):
-		return nil, invalid.Errorf("--placement cannot be %q; use auto or workers", o.Placement)
-	case o.Placement == "workers" && len(o.Workers) == 0:
-		return nil, invalid.Errorf("--placement workers needs --workers; name some, or drop it")
-	case o.WorkerTimeout < time.Second || o.WorkerWait < 0:
-		return nil, invalid.Errorf("--worker-timeout must be at least 1s, and --worker-wait cannot be negative")
 	}
-	for _, target := range o.Workers {
-		address, _ := cutDNS(target)
-		if err := c.security.Allow(address); err != nil {
-			return nil, err
-		}
-	}
-	if err := c.security.Check(transport.Coordinator); err != nil {
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	security := transport.Security{TLS: o.TLS, Insecure: o.Insecure}
+	workers, err := pool.New(pool.Options{
+		Workers: o.Workers, Placement: o.Placement, Timeout: o.WorkerTimeout, Wait: o.WorkerWait, Security: security, Logger: o.Logger,
+	})
+	if err != nil {
 		return nil, err
 	}
-	var err error
-	if c.kernels, err = vec.Selected(); err != nil {
+	kernels, err := vec.Selected()
+	if err != nil {
 		return nil, invalid.Errorf("%w", err)
 	}
-	return c, nil
+	return &coordinator{Options: o, store: store.Store(o.Store), security: security, kernels: kernels, pool: workers}, nil
 }
 
 func (s Settings) resolve(a *analysis.Analysis) (inference.Settings, error) {
@@ -123,7 +112,6 @@ func newRequest(a *analysis.Analysis, settings Settings) (store.Request, error) 
 // Fit runs the analysis in a file. If ctx ends or the run otherwise stops
 // short, the error says how to resume it. Bad input leaves no run behind.
 func Fit(ctx context.Context, analysisFile string, settings Settings, options Options) (*Result, error) {
-	started := time.Now()
 	c, err := newCoordinator(options)
 	if err != nil {
 		return nil, err
@@ -136,7 +124,8 @@ func Fit(ctx context.Context, analysisFile string, settings Settings, options Op
 	if err != nil {
 		return nil, err
 	}
-	if request.Folder, err = filepath.Abs(filepath.Dir(analysisFile)); err != nil {
+	request.Folder, err = filepath.Abs(filepath.Dir(analysisFile))
+	if err != nil {
 		return nil, err
 	}
 	if options.Run != "" {
@@ -153,7 +142,7 @@ func Fit(ctx context.Context, analysisFile string, settings Settings, options Op
 		return nil, err
 	}
 
-	j := &job{coordinator: c, run: run, files: dataset.In(filepath.Dir(analysisFile)), progress: c.Progress, started: started}
+	j := &job{coordinator: c, run: run, files: dataset.In(filepath.Dir(analysisFile)), progress: c.Progress}
 	answer, err := j.complete(ctx)
 	if invalid.Is(err) && !j.sampled {
 		return nil, errors.Join(err, run.Discard())
@@ -177,7 +166,7 @@ func Resume(ctx context.Context, name string, options Options) (*Result, error) 
 	if err != nil {
 		return nil, err
 	}
-	j := &job{coordinator: c, run: run, progress: c.Progress, started: time.Now()}
+	j := &job{coordinator: c, run: run, progress: c.Progress}
 	if run.Request.Folder != "" {
 		j.files = dataset.In(run.Request.Folder)
 	}
@@ -200,6 +189,6 @@ func Effects(ctx context.Context, name, analysisFile string, settings Settings, 
 	var id string
 	c.store, id = c.store.Locate(name)
 	return store.With(c.store, id, func(run *store.Run) (*Result, error) {
-		return (&job{coordinator: c, run: run, progress: c.Progress, started: time.Now()}).newEffects(ctx, a, settings)
+		return (&job{coordinator: c, run: run, progress: c.Progress}).newEffects(ctx, a, settings)
 	})
 }

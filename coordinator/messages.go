@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/pool"
 	"github.com/bdfusion/bdf/internal/store"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
@@ -30,7 +31,7 @@ var statusCodes = []struct {
 	{store.ErrWrite, codes.ResourceExhausted},
 	{errOverloaded, codes.ResourceExhausted},
 	{errUploadLimit, codes.ResourceExhausted},
-	{errNoWorkers, codes.Unavailable},
+	{pool.ErrNoWorkers, codes.Unavailable},
 	{errCancelled, codes.Canceled},
 	{context.Canceled, codes.Canceled},
 	{context.DeadlineExceeded, codes.DeadlineExceeded},

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/store"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
@@ -20,8 +22,10 @@ type service struct {
 	stopping context.Context
 	queue    *queue
 	uploads  *uploads
-	dataDir  *os.Root
-	working  sync.WaitGroup
+	// runsByState counts the store's runs, for Prometheus.
+	runsByState *prometheus.GaugeVec
+	dataDir     *os.Root
+	working     sync.WaitGroup
 
 	// changing is held while a run is started, resumed, cancelled or deleted.
 	changing sync.Mutex
@@ -55,14 +59,14 @@ func (s *service) track(id string, request store.Request, state store.State, a *
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	if old := s.runs[id]; old != nil {
-		s.metrics.runs.WithLabelValues(string(old.state)).Dec()
+		s.runsByState.WithLabelValues(string(old.state)).Dec()
 		delete(s.requests, old.requestID)
 		delete(s.runs, id)
 	}
 	if state == "" {
 		return
 	}
-	s.metrics.runs.WithLabelValues(string(state)).Inc()
+	s.runsByState.WithLabelValues(string(state)).Inc()
 	if s.runs[id] = (&tracked{state, request.RequestID, a}); request.RequestID != "" {
 		s.requests[request.RequestID] = id
 	}
@@ -148,15 +152,15 @@ func (s *service) launch(run *store.Run, t *ticket) *attempt {
 			s.track(run.ID, run.Request, store.Running, a)
 		case <-ctx.Done(): // complete will only record that
 		}
-		j.started = time.Now()
+		started := time.Now()
 		a.answer, a.err = j.complete(ctx)
 		t.leave()
 
 		state := run.Status().State
-		if j.manifest != nil || state == store.Failed || run.Request.Transient {
+		if j.loaded() || state == store.Failed || run.Request.Transient {
 			s.uploads.removeInline(run.Request)
 		}
-		s.logEnd(run.ID, state, a.err, time.Since(j.started))
+		s.logEnd(run.ID, state, a.err, time.Since(started))
 		release := run.Close
 		if run.Request.Transient {
 			state, release = "", run.Discard

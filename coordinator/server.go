@@ -52,6 +52,7 @@ func Serve(ctx context.Context, options ServerOptions) error {
 		queue:   newQueue(cmp.Or(options.MaxRuns, 4), max(0, cmp.Or(options.Queue, 64))),
 		uploads: &uploads{folder: filepath.Join(options.Store, "uploads"), limit: cmp.Or(options.MaxUploads, 32<<30)},
 		runs:    map[string]*tracked{}, requests: map[string]string{},
+		runsByState: prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "bdf_runs", Help: "Runs in the store, by state."}, []string{"state"}),
 	}
 	defer s.working.Wait()
 	defer stop()
@@ -70,7 +71,7 @@ func Serve(ctx context.Context, options ServerOptions) error {
 	}
 	return transport.Service{
 		Security: c.security, Role: transport.Coordinator, Listen: options.Listen, Monitor: options.Monitor, Logger: c.Logger, Ready: options.Ready,
-		Metrics:  []prometheus.Collector{c.metrics.rounds, c.metrics.shards, c.metrics.workersLost, c.metrics.runs},
+		Metrics:  append(c.pool.Metrics(), s.runsByState),
 		Register: func(server *grpc.Server) { bdfv1.RegisterEstimatorServer(server, s) },
 	}.Serve(ctx)
 }

@@ -11,7 +11,6 @@ import (
 	"testing"
 
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/study"
 )
 
 const paperCase = "testdata/cases/paper/analysis.yaml"
@@ -121,7 +120,7 @@ func TestEachCheckFiresOnItsOwnFault(t *testing.T) {
 // The figures are from R.
 func TestComparatorsMatchTheReference(t *testing.T) {
 	t.Parallel()
-	c := decode[study.Comparison](t, bdf(t, "compare", paperCase, "--json").ok(t))
+	c := decode[result.Comparison](t, bdf(t, "compare", paperCase, "--json").ok(t))
 	for k, want := range []float64{0.33062467, 0.24456550, 0.24557664} {
 		if e := c.Estimates[k]; !(math.Abs(float64(e.Estimate)-want) <= 1e-6 && e.Lower < e.Estimate && e.Estimate < e.Upper) {
 			t.Errorf("got %+v, want %v", e, want)
@@ -147,7 +146,7 @@ func TestSweepFindsTheTippingPoint(t *testing.T) {
 		return z, a, u, 0.1*a + 0.3*u + r.NormFloat64()
 	}), "confounded.yaml", "{formula: y ~", "{formula: a ~ u, family: binomial}, {formula: y ~")
 	plot := filepath.Join(t.TempDir(), "sweep.svg")
-	s := decode[study.Sweep](t, bdf(t, "sweep", analysis, "--parameter", "y[u]=0:0.6:4", "--json", "--plot", plot, "--draws", "500").ok(t))
+	s := decode[result.Sweep](t, bdf(t, "sweep", analysis, "--parameter", "y[u]=0:0.6:4", "--json", "--plot", plot, "--draws", "500").ok(t))
 	naive := *fit(t, analysis, "--draws", "100").Effects[0].Naive
 	for _, p := range s.Points {
 		// The cohort estimates the 0.6 with a standard error of 0.036.
@@ -159,7 +158,7 @@ func TestSweepFindsTheTippingPoint(t *testing.T) {
 		t.Fatalf("the tipping points are %+v", s.Tipping)
 	}
 	at := s.Tipping[0].Values[0]
-	there := decode[study.Sweep](t, bdf(t, "sweep", analysis, "--parameter", fmt.Sprintf("y[u]=%v,1", at), "--json", "--draws", "500").ok(t)).Points[0].Effects[0]
+	there := decode[result.Sweep](t, bdf(t, "sweep", analysis, "--parameter", fmt.Sprintf("y[u]=%v,1", at), "--json", "--draws", "500").ok(t)).Points[0].Effects[0]
 	if math.Abs(there.Lower) > 0.3*there.SD { // a 2.5% quantile of 2,000 draws has an error of 0.06 sd
 		t.Errorf("at the tipping point %v the interval is %+v", at, there.Interval)
 	}
@@ -173,7 +172,7 @@ func TestSweepFindsTheTippingPoint(t *testing.T) {
 func TestASliceOfTheStudy(t *testing.T) {
 	t.Parallel()
 	plot := filepath.Join(t.TempDir(), "boxes.svg")
-	r := decode[study.Results](t, bdf(t, "study", "--replicates", "4", "--sizes", "10000", "--json", "--plot", plot).ok(t))
+	r := decode[result.Study](t, bdf(t, "study", "--replicates", "4", "--sizes", "10000", "--json", "--plot", plot).ok(t))
 	if len(r.Cells) != 8*5 || !strings.HasPrefix(read(t, plot), "<svg") {
 		t.Fatalf("there are %d cells", len(r.Cells))
 	}

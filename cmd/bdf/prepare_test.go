@@ -10,7 +10,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/bdfusion/bdf/internal/study"
+	"github.com/bdfusion/bdf/internal/result"
 )
 
 func TestInitDraftsAnAnalysisThatChecks(t *testing.T) {
@@ -26,7 +26,7 @@ func TestInitDraftsAnAnalysisThatChecks(t *testing.T) {
 	for _, pair := range pairs {
 		out := filepath.Join(t.TempDir(), "analysis.yaml")
 		bdf(t, "init", pair[0], pair[1], "--out", out).ok(t)
-		if r := decode[study.Rehearsal](t, bdf(t, "check", out, "--json").ok(t)); len(r.Contrast.Unmeasured) != 1 || len(r.Effects) != 3 || r.Tables[0].Rows < 3000 {
+		if r := decode[result.DryRun](t, bdf(t, "check", out, "--json").ok(t)); len(r.Contrast.Unmeasured) != 1 || len(r.Effects) != 3 || r.Tables[0].Rows < 3000 {
 			t.Errorf("%s gives %+v", read(t, out), r)
 		}
 		bdf(t, "init", pair[0], pair[1], "--out", out).refused(t, "already exists")

@@ -87,6 +87,14 @@ const (
 	BorrowConfounder = "confounder"
 )
 
+// UsualInflation is the default for a way of borrowing.
+func UsualInflation(borrow string) float64 {
+	if borrow == BorrowConfounder {
+		return 1000
+	}
+	return 1
+}
+
 // Source is where some priors come from: an external table or a prior file.
 type Source struct {
 	External Table

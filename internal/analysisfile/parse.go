@@ -205,10 +205,8 @@ func (d *decoder) source(n *yaml.Node) analysis.Source {
 		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
 	case s.Path.Given() && (s.Firth || s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != ""):
 		d.fail(s.Place, "`firth`, `columns`, `missing`, `decimal` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
-	case s.Inflation == 0 && s.Borrow == analysis.BorrowAll:
-		s.Inflation = 1
 	case s.Inflation == 0:
-		s.Inflation = 1000
+		s.Inflation = analysis.UsualInflation(s.Borrow)
 	}
 	return s
 }

@@ -5,9 +5,11 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/report"
 	"github.com/bdfusion/bdf/internal/result"
@@ -35,7 +37,14 @@ func writeReport(c *cobra.Command, b backend, run string, answer *result.Result,
 	if err != nil {
 		return err
 	}
-	page, err := report.HTML(answer, draws)
+	if answer.EffectDraws != nil {
+		draws = draws.WithEffects(answer)
+	}
+	a, err := analysisfile.Parse(answer.Provenance.File, []byte(answer.Provenance.Analysis))
+	if err != nil {
+		return err
+	}
+	page, err := report.HTML(answer, draws, a.Graph())
 	if err != nil {
 		return err
 	}
@@ -101,4 +110,19 @@ func drawsCommand() *cobra.Command {
 	c.Flags().StringVar(&out, "out", "", "write to this new `file`, and not to standard output")
 	c.Flags().StringVar(&format, "format", "csv", "csv or parquet, which is the default for an --out that ends in .parquet")
 	return c
+}
+
+// checkOutput finds before a long run that a flag's file cannot be written, or
+// would replace something that is not a file of that kind.
+func checkOutput(flag, path string, extensions ...string) error {
+	if path == "" {
+		return nil
+	}
+	if info, err := os.Stat(path); err == nil && (info.IsDir() || info.Size() > 0 && !slices.Contains(extensions, filepath.Ext(path))) {
+		return invalid.Errorf("--%s would overwrite %s; give a name that ends in %s", flag, path, extensions[0])
+	}
+	if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+		return invalid.Errorf("--%s cannot write %s, since there is no such folder; make it first", flag, path)
+	}
+	return nil
 }

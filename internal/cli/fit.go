@@ -38,6 +38,10 @@ func (f *runFlags) add(c *cobra.Command) {
 
 func addCoordinatorFlags(c *cobra.Command, o *coordinator.Options) {
 	addStoreFlag(c, &o.Store)
+	addWorkerFlags(c, o)
+}
+
+func addWorkerFlags(c *cobra.Command, o *coordinator.Options) {
 	c.Flags().StringSliceVar(&o.Workers, "workers", nil, "`addresses` of workers, as HOST:PORT or dns:///NAME:PORT")
 	c.Flags().StringVar(&o.Placement, "placement", "auto", "auto keeps a small table in this process, and workers never does")
 	c.Flags().DurationVar(&o.WorkerTimeout, "worker-timeout", 10*time.Second, "move a worker's shards once it has been silent this long")
@@ -61,7 +65,8 @@ func (f *runFlags) run(c *cobra.Command, stored string, produce func(backend) (*
 	f.options.Progress, f.options.Logger = display.progress(), display.logger()
 	return f.with(func(b backend) error {
 		answer, err := produce(b)
-		if closeDisplay(); err != nil {
+		closeDisplay()
+		if err != nil {
 			return err
 		}
 		if f.json {
@@ -94,16 +99,22 @@ func addSettings(c *cobra.Command, names ...string) func() coordinator.Settings 
 		c.Flags().AddFlag(all.Lookup(name))
 	}
 	return func() (s coordinator.Settings) {
-		for name, set := range map[string]func(){
-			"seed": func() { s.Seed = seed }, "method": func() { s.Method = *method },
-			"chains": func() { s.Chains = chains }, "warmup": func() { s.Warmup = warmup }, "draws": func() { s.Draws = draws },
-		} {
-			if all.Changed(name) {
-				set()
-			}
+		s.Seed = ifChanged(all, "seed", seed)
+		s.Chains = ifChanged(all, "chains", chains)
+		s.Warmup = ifChanged(all, "warmup", warmup)
+		s.Draws = ifChanged(all, "draws", draws)
+		if all.Changed("method") {
+			s.Method = *method
 		}
 		return s
 	}
+}
+
+func ifChanged[T any](flags *pflag.FlagSet, name string, value *T) *T {
+	if flags.Changed(name) {
+		return value
+	}
+	return nil
 }
 
 func fitCommand() *cobra.Command {
@@ -135,6 +146,7 @@ func effectsCommand() *cobra.Command {
 		Example: "  bdf effects 20270114-093012-5f3a9c01 subgroups.yaml",
 	}
 	flags.add(c)
+	flags.addReport(c)
 	settings := addSettings(c, "seed", "method")
 	c.RunE = func(c *cobra.Command, args []string) error {
 		return flags.run(c, args[0], func(b backend) (*coordinator.Result, error) {

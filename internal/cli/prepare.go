@@ -9,13 +9,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/analysisfile"
-	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/report"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/starter"
-	"github.com/bdfusion/bdf/internal/study"
 )
 
 func initCommand() *cobra.Command {
@@ -47,23 +46,22 @@ func initCommand() *cobra.Command {
 }
 
 func checkCommand() *cobra.Command {
-	var flags studyFlags
+	var flags unstoredFlags
 	c := &cobra.Command{
 		Use: "check ANALYSIS", Short: "Do everything short of sampling, and show what was understood", Args: takes("an analysis file"),
 		Long:    "Show how each column was read, the rows left out, the models' terms, the external\nfits, the checks that need no draws, and the memory that a fit would take.",
 		Example: "  bdf check analysis.yaml",
 	}
-	flags.add(c, false)
+	flags.add(c)
 	given := addSettings(c, allSettings...)
 	c.RunE = func(c *cobra.Command, args []string) error {
-		return present(c, flags, func(progress inference.Progress) (*study.Rehearsal, error) {
-			a, options, settings, err := readSettled(args[0], analysis.Settings(given()))
+		return present(c, flags, func(d *display) (*result.DryRun, error) {
+			request, err := flags.request(args[0], given(), d)
 			if err != nil {
 				return nil, err
 			}
-			progress(inference.PhaseLoad, 0, 0)
-			return study.Rehearse(c.Context(), a, options, settings, progress)
-		}, report.Rehearsal, nil)
+			return fit.DryRun(c.Context(), request)
+		}, report.DryRun, nil)
 	}
 	return c
 }

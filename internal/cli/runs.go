@@ -34,7 +34,8 @@ func runsCommand() *cobra.Command {
 			runs, rows := []listed{}, [][]string{{"Run", "State", "Analysis"}}
 			for _, id := range ids {
 				if e, err := s.Describe(id); err == nil { // else it has just been deleted
-					runs, rows = append(runs, listed{id, e.State, e.Created, e.File, e.Error}), append(rows, []string{id, string(e.State), e.File})
+					runs = append(runs, listed{Run: id, State: e.State, Created: e.Created, Analysis: e.File, Error: e.Error})
+					rows = append(rows, []string{id, string(e.State), e.File})
 				}
 			}
 			switch {

@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc"
@@ -257,11 +258,17 @@ func (c *Client) Effects(ctx context.Context, id, analysisFile string, settings 
 	if err != nil {
 		return nil, err
 	}
-	response, err := c.api.EvaluateEffects(ctx, &bdfv1.EvaluateEffectsRequest{Id: id, Analysis: message(a, settings)})
+	response, err := c.api.EvaluateEffects(ctx, &bdfv1.EvaluateEffectsRequest{Id: id, Analysis: message(a, settings), IncludeDraws: true})
 	if err != nil {
 		return nil, c.explain(err)
 	}
-	return decode(response.GetResult())
+	answer, err := decode(response.GetResult())
+	if err != nil {
+		return nil, err
+	}
+	perEffect := answer.Diagnostics.Chains * answer.Diagnostics.Draws
+	answer.EffectDraws = slices.AppendSeq([][]float64{}, slices.Chunk(response.GetEffectDraws(), max(1, perEffect)))
+	return answer, nil
 }
 
 // Result fetches a finished run's result.

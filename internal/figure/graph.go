@@ -10,21 +10,15 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgsvg"
-)
 
-// Node is a variable of a causal graph, or several that are alike.
-type Node struct {
-	Name, Role string
-	Unmeasured bool
-	// Parents are the indexes of earlier nodes.
-	Parents []int
-}
+	"github.com/bdfusion/bdf/internal/result"
+)
 
 const graphWidth, nodeWidth, nodeHeight, nodePitch, arrowhead = 310, 140, 30, 50, 5
 
 // Graph draws nodes from top to bottom in causal order. An arrow that skips a
 // node bows out to the side, so none crosses a box however many there are.
-func Graph(nodes []Node) SVG {
+func Graph(nodes []result.Node) SVG {
 	height := vg.Length(len(nodes)*nodePitch - (nodePitch - nodeHeight) + 4)
 	svg := vgsvg.New(graphWidth, height)
 	canvas := draw.New(svg)
@@ -66,7 +60,7 @@ func arrow(canvas draw.Canvas, c color.Color, from, first, second, to vg.Point) 
 	canvas.FillPolygon(c, []vg.Point{to, neck.Add(across), neck.Sub(across)})
 }
 
-func box(canvas draw.Canvas, n Node, centre vg.Point) {
+func box(canvas draw.Canvas, n result.Node, centre vg.Point) {
 	outline := draw.LineStyle{Color: blue, Width: 1}
 	if n.Unmeasured {
 		outline = draw.LineStyle{Color: orange, Width: 1, Dashes: dashes}

@@ -47,7 +47,9 @@ func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Jou
 		if err != nil {
 			return err
 		}
-		s, key, first := &summer{Problem: p}, random.Seed(p.Settings.Seed).For("effects").At(chain), 0
+		s := &summer{Problem: p}
+		key := random.Seed(p.Settings.Seed).For("effects").At(chain)
+		first := 0
 		thetas := make([]float64, 0, effectBatch*size)
 		for batch := range slices.Chunk(draws, effectBatch*(size+Statistics)) {
 			thetas = thetas[:0]
@@ -59,7 +61,8 @@ func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Jou
 				return err
 			}
 			for one := range slices.Chunk(answer, plan.Query.Width()) {
-				sums[chain*p.Settings.Draws+first], first = one, first+1
+				sums[chain*p.Settings.Draws+first] = one
+				first++
 			}
 			p.report(PhaseEffects, done.Add(int64(len(thetas)/size)), int64(total))
 		}
@@ -76,21 +79,28 @@ func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Jou
 	return sums, checkFinite(plan, sums)
 }
 
-// plugInDraws simulations are averaged for a plug-in, leaving a seventh of one's noise.
-const plugInDraws = 50
+const (
+	// plugInDraws simulations are averaged for a plug-in, leaving a seventh of one's noise.
+	plugInDraws = 50
+	// plugInNodes is the quadrature rule of a plug-in that has none chosen.
+	plugInNodes = 12
+)
 
 // PlugIn evaluates a query at one θ, with the rows weighted as they are counted.
 // A query with no method gets the closed form if that is easy.
 func (p *Problem) PlugIn(ctx context.Context, q gformula.Query, theta []float64) ([]float64, error) {
 	if q.Method == "" {
-		q.Method, q.Means = gformula.ClosedForm, slices.Clone(q.Means)
+		q.Method = gformula.ClosedForm
+		q.Means = slices.Clone(q.Means)
 		for i := range q.Means {
-			if q.Means[i].Nodes = 12; p.obstacle(q.Means[i], q.Means[i].Nodes) != "" {
+			q.Means[i].Nodes = plugInNodes
+			if p.obstacle(q.Means[i], plugInNodes) != "" {
 				q.Method = gformula.Simulation
 			}
 		}
 	}
-	if q.PlugIn = true; q.Method == gformula.Simulation {
+	q.PlugIn = true
+	if q.Method == gformula.Simulation {
 		theta = slices.Repeat(theta, plugInDraws)
 	}
 	all, err := (&summer{Problem: p}).means(ctx, &q, theta, random.Seed(p.Settings.Seed).For("plug-in"), 0)

@@ -30,6 +30,8 @@ const (
 	PhaseSample  = "sampling"
 	PhaseEffects = "effects"
 	PhaseChecks  = "checks"
+	// PhaseFits counts whole fits, in a command that makes many.
+	PhaseFits = "fits"
 )
 
 // Progress hears how much of a phase is done, from several goroutines at once.
@@ -53,12 +55,12 @@ type Problem struct {
 	Progress Progress
 }
 
-// A round's request and its answer each stay below these numbers of values. So
-// that a worker's memory is mostly shards, an answer for more than usualChains
-// values of θ also stays below usualAnswerValues.
 const (
-	maxRequestValues  = 1 << 17
-	maxAnswerValues   = 1 << 22
+	// A round's request and its answer each stay below these numbers of values.
+	maxRequestValues = 1 << 17
+	maxAnswerValues  = 1 << 22
+	// A round has more than usualChains values of θ only while its answer stays below
+	// usualAnswerValues, so that a worker's memory is mostly shards.
 	usualAnswerValues = 1 << 18
 	usualChains       = 8
 )
@@ -82,14 +84,12 @@ func (s *summer) sum(ctx context.Context, task compute.Task, out []float64) erro
 	size := len(s.System.Parameters)
 	count := len(task.Thetas) / size
 	width := len(out) / count
-	batch := count
-	if count > 1 {
-		batch = max(1, min(maxRequestValues/size, maxAnswerValues/(s.Shards*width), max(usualChains, usualAnswerValues/(s.Shards*width))))
-	}
+	batch := s.thetasInRound(width)
 	for from := 0; from < count; from += batch {
 		to := min(from+batch, count)
 		s.part = task
-		if s.part.Thetas = task.Thetas[from*size : to*size]; task.Keys != nil {
+		s.part.Thetas = task.Thetas[from*size : to*size]
+		if task.Keys != nil {
 			s.part.Keys = task.Keys[from:to]
 		}
 		total := out[from*width : to*width]
@@ -105,6 +105,13 @@ func (s *summer) sum(ctx context.Context, task compute.Task, out []float64) erro
 		}
 	}
 	return nil
+}
+
+// thetasInRound is the most values of θ that one round carries, when each shard answers each with width values.
+func (p *Problem) thetasInRound(width int) int {
+	answer := p.Shards * width
+	usual := max(usualChains, usualAnswerValues/answer)
+	return max(1, min(usual, maxRequestValues/len(p.System.Parameters), maxAnswerValues/answer))
 }
 
 func (p *Problem) likelihood(ctx context.Context) posterior.Likelihood {

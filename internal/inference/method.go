@@ -84,7 +84,8 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 	}
 
 	q := &plan.Query
-	if q.Method = gformula.ClosedForm; p.Settings.Method == gformula.Simulation {
+	q.Method = gformula.ClosedForm
+	if p.Settings.Method == gformula.Simulation {
 		q.Method = gformula.Simulation
 	}
 	for mean := 0; mean < len(q.Means) && q.Method == gformula.ClosedForm; mean++ {
@@ -137,7 +138,9 @@ func (p *Problem) chooseNodes(mean *gformula.Mean, try func(gformula.Query) ([][
 		var values []float64
 		var change float64
 		for _, s := range sums {
-			values, change = append(values, q.Value(s, 0, 1)), max(change, math.Abs(q.Value(s, 0, 1)-q.Value(s, 0, 0)))
+			coarse, fine := q.Value(s, 0, 0), q.Value(s, 0, 1)
+			values = append(values, fine)
+			change = max(change, math.Abs(fine-coarse))
 		}
 		if math.IsNaN(change) {
 			return "it is undefined for extreme values of a gaussian variable", nil
@@ -154,7 +157,8 @@ func checkFinite(plan *estimand.Plan, sums [][]float64) error {
 	for i := range plan.Effects {
 		e := &plan.Effects[i]
 		for _, s := range sums {
-			switch x := plan.Value(e, s); {
+			x := plan.Value(e, s)
+			switch {
 			case !math.IsNaN(x) && !math.IsInf(x, 0):
 			case q.Weight(s, e.Group) == 0 || e.Against >= 0 && q.Weight(s, e.Against) == 0:
 				return e.Errorf("the subgroup %s is so small that a resample had nobody in it; use --method cf, or a larger subgroup", e.Subgroup)

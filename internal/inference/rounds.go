@@ -56,7 +56,8 @@ func (r *rounds) runIfComplete() {
 	}
 	r.thetas, r.out = r.thetas[:0], r.out[:0]
 	for _, w := range r.waiting {
-		r.thetas, r.out = append(r.thetas, w.theta...), append(r.out, w.out...)
+		r.thetas = append(r.thetas, w.theta...)
+		r.out = append(r.out, w.out...)
 	}
 	err := Protect(func() error { return r.likelihood(r.waiting[0].nodes, r.thetas, r.out) })
 	for i, w := range r.waiting {

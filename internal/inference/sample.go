@@ -99,11 +99,13 @@ func (s *sampler) run(index int, density *posterior.Density) error {
 			return nil
 		}
 		err := s.journal.Commit(index, state, draws)
-		draws, committed = draws[:0], state.Iteration
+		draws = draws[:0]
+		committed = state.Iteration
 		return err
 	}
 
-	for s.track(index, state); state.Kept() < s.Settings.Draws; s.track(index, state) {
+	s.track(index, state)
+	for state.Kept() < s.Settings.Draws {
 		kept := state.Kept()
 		info, err := chain.Step()
 		if err != nil {
@@ -122,6 +124,7 @@ func (s *sampler) run(index int, density *posterior.Density) error {
 				return err
 			}
 		}
+		s.track(index, state)
 	}
 	return commit()
 }
@@ -140,7 +143,8 @@ func (s *sampler) track(index int, state *nuts.State) {
 		if iteration < warmup || iteration == 0 {
 			phase = PhaseWarmup
 		}
-		done, total = done+iteration, total+warmup+int64(s.Settings.Draws)
+		done += iteration
+		total += warmup + int64(s.Settings.Draws)
 	}
 	s.report(phase, done, total)
 }

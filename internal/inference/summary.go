@@ -1,23 +1,14 @@
 package inference
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/diagnostics"
 	"github.com/bdfusion/bdf/internal/estimand"
-	"github.com/bdfusion/bdf/internal/nuts"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
-)
-
-// The thresholds of Vehtari et al. (2021) and Betancourt (2016).
-const (
-	worstRHat        = 1.01
-	leastESSPerChain = 100
-	leastEBFMI       = 0.3
 )
 
 // Summarize describes the posterior. The caller adds what it knows of the run
@@ -55,25 +46,13 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 	r.Effects = summarizeEffects(plan, sums, summarizer, &warnings)
 
 	before := len(warnings)
-	p.judge(r, &warnings)
+	judgeChains(r, &warnings)
 	if g.QuadratureShift > posterior.QuadratureTolerance {
 		warnings.Add("quadrature", "Doubling the quadrature nodes from %d would move the posterior by about %.2g standard deviations, and more nodes are beyond the limit. Model the continuous unmeasured variable more simply, or as ordinal.", g.Nodes, g.QuadratureShift)
 	}
-	r.Diagnostics.OK, r.Warnings = len(warnings) == before, warnings
+	r.Diagnostics.OK = len(warnings) == before
+	r.Warnings = warnings
 	return r, nil
-}
-
-func addChain(d *result.Diagnostics, state *nuts.State, draws [][]float64, size int) {
-	d.GradientEvaluations += state.Gradients
-	d.StepSize, d.Warmup = append(d.StepSize, state.StepSize), append(d.Warmup, state.Warmup)
-	d.EBFMI = append(d.EBFMI, result.Number(diagnostics.EBFMI(each(draws, func(draw []float64) float64 { return draw[size+Energy] }))))
-	for _, draw := range draws {
-		depth := int(draw[size+Depth])
-		d.Divergences, d.MaxTreeDepth = d.Divergences+int(draw[size+Divergent]), max(d.MaxTreeDepth, depth)
-		if depth == nuts.MaxDepth {
-			d.TreeDepthHits++
-		}
-	}
 }
 
 func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnostics.Summarizer, warnings *result.Warnings) []result.Effect {
@@ -104,16 +83,23 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 			if e.Scale == analysis.Ratio && coversZero(summary.Second.Interval) {
 				warnings.Add("unstable_ratio", "The denominator of %s may be zero, so the ratio has no useful mean. Ask for a difference.", e.Name)
 			}
-			if spread := math.Abs(summary.Second.Mean) + summary.Second.SD; e.Scale == analysis.Difference && summary.SD <= 1e-13*spread ||
-				e.Scale != analysis.Difference && summary.SD <= 1e-13 {
+			if variesOnlyByRounding(summary) {
 				warnings.Add("null_by_construction", "%s is null in every draw, because the formulas have no path for it. It is an assumption and not a finding.", e.Name)
-				nan := result.Number(math.NaN())
+				nan := result.Undefined()
 				summary.MCSE, summary.ESSBulk, summary.ESSTail, summary.RHat = nan, nan, nan, nan
 			}
 		}
 		effects = append(effects, summary)
 	}
 	return effects
+}
+
+func variesOnlyByRounding(e result.Effect) bool {
+	unit := 1.0
+	if e.Scale == analysis.Difference {
+		unit = math.Abs(e.Second.Mean) + e.Second.SD
+	}
+	return e.SD <= 1e-13*unit
 }
 
 func coversZero(i result.Interval) bool { return i.Lower <= 0 && i.Upper >= 0 }
@@ -124,51 +110,5 @@ func warnOfProportion(name string, indirect, total result.Interval, warnings *re
 		warnings.Add("proportion_mediated", "%s is unstable, because the total effect's interval (%.3g to %.3g) covers zero. Report the direct and indirect effects.", name, total.Lower, total.Upper)
 	case indirect.Mean*(total.Mean-indirect.Mean) < 0:
 		warnings.Add("proportion_mediated", "%s is not a proportion, because the indirect effect (%.3g) and the direct effect (%.3g) differ in sign. Report the two.", name, indirect.Mean, total.Mean-indirect.Mean)
-	}
-}
-
-// judge fills in the extremes of the diagnostics, and warns of each that fails.
-func (p *Problem) judge(r *result.Result, warnings *result.Warnings) {
-	d := &r.Diagnostics
-	d.MaxRHat, d.MinESSBulk, d.MinESSTail = 0, result.Number(math.Inf(1)), result.Number(math.Inf(1))
-	var worstMixed, fewest string
-	consider := func(name string, q result.Posterior) {
-		if q.RHat > d.MaxRHat {
-			d.MaxRHat, worstMixed = q.RHat, name
-		}
-		if min(q.ESSBulk, q.ESSTail) < min(d.MinESSBulk, d.MinESSTail) {
-			fewest = name
-		}
-		if !math.IsNaN(float64(q.ESSBulk + q.ESSTail)) {
-			d.MinESSBulk, d.MinESSTail = min(d.MinESSBulk, q.ESSBulk), min(d.MinESSTail, q.ESSTail)
-		}
-	}
-	for i, parameter := range r.Parameters {
-		if name := p.System.Parameters[i].String(); math.IsNaN(float64(parameter.RHat)) {
-			d.MaxRHat, worstMixed = result.Number(math.Inf(1)), name // a parameter that never moved
-		} else {
-			consider(name, parameter.Posterior)
-		}
-	}
-	for _, e := range r.Effects {
-		consider(e.Name, e.Posterior)
-	}
-
-	total := d.Chains * d.Draws
-	more := fmt.Sprintf("Run again with --draws %d.", 4*d.Draws)
-	if d.Divergences > 0 {
-		warnings.Add("divergences", "%d of %d draws diverged, so the sampler may have missed part of the posterior. Simplify the models, use less inflation, or run again with --warmup 2000.", d.Divergences, total)
-	}
-	if d.MaxRHat > worstRHat {
-		warnings.Add("rhat", "The chains disagree: R-hat is %.3f for %s, and should be at most %v. %s", d.MaxRHat, worstMixed, worstRHat, more)
-	}
-	if least := min(d.MinESSBulk, d.MinESSTail); least < result.Number(leastESSPerChain*d.Chains) {
-		warnings.Add("ess", "%s has only %.0f effective draws, and should have %d. %s", fewest, least, leastESSPerChain*d.Chains, more)
-	}
-	if d.TreeDepthHits > 0 {
-		warnings.Add("tree_depth", "%d of %d trajectories were cut off at the greatest tree depth, so the posterior is hard to explore. Simplify the models, or use less inflation.", d.TreeDepthHits, total)
-	}
-	if least := slices.Min(d.EBFMI); least < leastEBFMI {
-		warnings.Add("ebfmi", "A chain's E-BFMI is %.2f, below %v, so it may not have reached the posterior's tails. Simplify the models, or run again with --warmup 2000.", least, leastEBFMI)
 	}
 }

@@ -17,7 +17,8 @@ var indexColumns = []string{".chain", ".iteration", ".draw"}
 
 // WriteCSV writes draws as posterior::as_draws_df reads them, at full precision.
 func WriteCSV(w io.Writer, d *result.Draws) error {
-	out, row := csv.NewWriter(w), append([]string{}, indexColumns...)
+	out := csv.NewWriter(w)
+	row := slices.Clone(indexColumns)
 	for _, name := range d.Names {
 		if strings.ContainsAny(name[:1], "=+-@\t\r") { // a spreadsheet would run it
 			name = "'" + name
@@ -48,7 +49,8 @@ func WriteParquet(w io.Writer, d *result.Draws) error {
 		}
 		schema.fields = append(schema.fields, parquet.Group{name: kind}.Fields()...)
 	}
-	out, row := parquet.NewWriter(w, parquet.NewSchema("draws", schema), parquet.Compression(&parquet.Snappy)), parquet.Row{}
+	out := parquet.NewWriter(w, parquet.NewSchema("draws", schema), parquet.Compression(&parquet.Snappy))
+	var row parquet.Row
 	for i := range d.Columns[0] {
 		row = row[:0]
 		for _, index := range indexes(d, i) {

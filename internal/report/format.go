@@ -23,8 +23,9 @@ func Figure(x, sd float64) string {
 func magnitude(x float64) float64 { return math.Floor(math.Log10(math.Abs(x))) }
 
 func significant(x float64, digits int) string {
-	// Rounding may carry into the next power of ten.
-	switch x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', digits-1, 64), 64); {
+	// Round first, since that may carry into the next power of ten.
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', digits-1, 64), 64)
+	switch {
 	case x == 0:
 		return "0"
 	case magnitude(x) < -6 || magnitude(x) > 9 && !math.IsInf(x, 0):
@@ -74,7 +75,8 @@ func Grid(alignment string, rows [][]string) string {
 	for _, row := range rows {
 		cells := make([]string, len(row))
 		for j, cell := range row {
-			if padding := strings.Repeat(" ", widths[j]-utf8.RuneCountInString(cell)); alignment[j] == 'r' {
+			padding := strings.Repeat(" ", widths[j]-utf8.RuneCountInString(cell))
+			if alignment[j] == 'r' {
 				cells[j] = padding + cell
 			} else {
 				cells[j] = cell + padding

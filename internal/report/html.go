@@ -9,11 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/bdfusion/bdf/internal/analysis"
-	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/figure"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/study"
 )
 
 //go:embed page.html
@@ -28,7 +25,7 @@ type page struct {
 	Question, Rows, PriorSources, Sampler, Command string
 	Answers                                        []answered
 	Verdicts, Assumptions                          []string
-	Models                                         []analysis.Model
+	Models                                         []result.Model
 	HasNaive                                       bool
 
 	Graph                               template.HTML
@@ -40,18 +37,14 @@ type page struct {
 type answered struct{ Name, Description, Text string }
 
 // HTML returns the report on a run: one page that refers to nothing outside itself.
-func HTML(r *result.Result, draws *result.Draws) ([]byte, error) {
-	a, err := analysisfile.Parse(r.Provenance.File, []byte(r.Provenance.Analysis))
-	if err != nil {
-		return nil, err
-	}
+func HTML(r *result.Result, draws *result.Draws, graph result.Graph) ([]byte, error) {
 	if len(draws.Columns) != len(r.Parameters)+len(r.Effects) {
 		return nil, fmt.Errorf("the draws are not those of the run %s", r.Run)
 	}
 	p := &page{
 		Result: r, Question: question(r.Contrast), Rows: rowsUsed(r), PriorSources: priorsUsed(r.Priors), Sampler: samplerVerdict(r.Diagnostics),
-		Command: command(r), Verdicts: checkVerdicts(r), Assumptions: assumptions(r), Models: a.Models, HasNaive: hasNaive(r.Effects),
-		Graph: template.HTML(figure.Graph(causalGraph(a))), EffectTable: effectRows(r.Effects),
+		Command: command(r), Verdicts: checkVerdicts(r), Assumptions: assumptions(r), Models: graph.Models, HasNaive: hasNaive(r.Effects),
+		Graph: template.HTML(figure.Graph(graph.Nodes)), EffectTable: effectRows(r.Effects),
 	}
 	for _, e := range r.Effects {
 		description := e.Description
@@ -73,6 +66,9 @@ func HTML(r *result.Result, draws *result.Draws) ([]byte, error) {
 }
 
 func command(r *result.Result) string {
+	if r.EffectDraws != nil {
+		return fmt.Sprintf("bdf effects %s ANALYSIS --seed %d --method %s", r.Run, r.Seed, r.Method)
+	}
 	text := fmt.Sprintf("bdf fit ANALYSIS --seed %d --chains %d --draws %d --method %s", r.Seed, r.Diagnostics.Chains, r.Diagnostics.Draws, r.Method)
 	if r.Provenance.Warmup != nil {
 		text += " --warmup " + strconv.Itoa(*r.Provenance.Warmup)
@@ -94,7 +90,7 @@ func (p *page) addFigures(draws *result.Draws) {
 		if scale := scaleOf(e); !slices.Contains(scales, scale) {
 			scales = append(scales, scale)
 			alike := slices.DeleteFunc(slices.Clone(p.Effects), func(other result.Effect) bool { return scaleOf(other) != scale })
-			p.Forests = append(p.Forests, template.HTML(figure.Forest(alike, scale, study.Null(e))))
+			p.Forests = append(p.Forests, template.HTML(figure.Forest(alike, scale, e.Null())))
 		}
 		k := len(p.Parameters) + i
 		add(&p.Densities, func() figure.SVG { return figure.Density(e.Name, draws.Columns[k]) })
@@ -117,7 +113,7 @@ func (p *page) addTables() {
 	p.ParameterTable = [][]string{{"Parameter", "Mean", "95% interval", "Prior mean", "Prior SD", "R-hat", "Bulk ESS"}}
 	for _, q := range p.Parameters {
 		p.ParameterTable = append(p.ParameterTable, []string{
-			parameterName(q), Figure(q.Mean, q.SD), interval(q.Interval), Figure(q.PriorMean, q.PriorSD), Figure(q.PriorSD, 0), fixed(float64(q.RHat), 3), Count(float64(q.ESSBulk)),
+			q.Name(), Figure(q.Mean, q.SD), interval(q.Interval), Figure(q.PriorMean, q.PriorSD), Figure(q.PriorSD, 0), fixed(float64(q.RHat), 3), Count(float64(q.ESSBulk)),
 		})
 	}
 	if t := p.Checks.Transportability; t != nil {

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
 )
 
@@ -27,7 +26,7 @@ func Summary(r *result.Result) string {
 		rows := [][]string{{"Confounder's coefficient", "Posterior", "95% interval", "Prior", "Prior SD"}}
 		for _, p := range r.Parameters {
 			if p.Bias && !slices.Contains(r.Contrast.Unmeasured, p.Model) {
-				rows = append(rows, []string{parameterName(p), Figure(p.Mean, p.SD), interval(p.Interval), Figure(p.PriorMean, p.PriorSD), Figure(p.PriorSD, 0)})
+				rows = append(rows, []string{p.Name(), Figure(p.Mean, p.SD), interval(p.Interval), Figure(p.PriorMean, p.PriorSD), Figure(p.PriorSD, 0)})
 			}
 		}
 		text.WriteString("\n" + Grid("lrrrr", rows))
@@ -68,8 +67,8 @@ func hasNaive(effects []result.Effect) bool {
 }
 
 // verdict chooses a sentence by whether there is a warning with any of the codes.
-func verdict(warnings []result.Warning, passed, failed string, codes ...string) string {
-	if slices.ContainsFunc(warnings, func(w result.Warning) bool { return slices.Contains(codes, w.Code) }) {
+func verdict(warnings result.Warnings, passed, failed string, codes ...string) string {
+	if warnings.Has(codes...) {
 		return failed
 	}
 	return passed
@@ -98,10 +97,6 @@ func pValue(p float64) string {
 		return "< 0.0001"
 	}
 	return "= " + significant(p, 2)
-}
-
-func parameterName(p result.Parameter) string {
-	return model.Parameter{Model: p.Model, Level: p.Level, Term: p.Term}.String()
 }
 
 func interval(i result.Interval) string {
@@ -187,7 +182,8 @@ func priorsUsed(priors []result.Prior) string {
 	models := map[result.Prior][]string{}
 	for _, p := range priors {
 		name := p.Model
-		if p.Model = ""; models[p] == nil {
+		p.Model = ""
+		if models[p] == nil {
 			kinds = append(kinds, p)
 		}
 		models[p] = append(models[p], name)
@@ -219,4 +215,15 @@ func samplerVerdict(d result.Diagnostics) string {
 	return fmt.Sprintf("%s Of %d × %s draws %s diverged. The worst R-hat is %s, the fewest effective draws %s, the deepest tree %d and the lowest E-BFMI %s.",
 		verdict, d.Chains, Count(d.Draws), divergences, fixed(float64(d.MaxRHat), 3), Count(float64(min(d.MinESSBulk, d.MinESSTail))),
 		d.MaxTreeDepth, fixed(float64(slices.Min(d.EBFMI)), 2))
+}
+
+func warningLines(warnings []result.Warning) string {
+	var text strings.Builder
+	for i, w := range warnings {
+		if i == 0 {
+			text.WriteString("\n")
+		}
+		text.WriteString(Wrap("Warning  ", w.Message))
+	}
+	return text.String()
 }

@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/study"
 )
 
 // answer puts an effect into a sentence or two.
@@ -14,7 +12,7 @@ func answer(c result.Contrast, e result.Effect) string {
 	text := fmt.Sprintf("It is %s (95%% interval %s).", Figure(e.Mean, e.SD), interval(e.Interval))
 	if e.First != nil {
 		change := "a " + scaleOf(e) + " of " + Figure(e.Mean, e.SD)
-		if e.Scale == analysis.OddsRatio {
+		if e.Scale == result.OddsRatio {
 			change = "an" + change[1:]
 		}
 		subject := "mean outcome"
@@ -24,7 +22,7 @@ func answer(c result.Contrast, e result.Effect) string {
 		text = fmt.Sprintf("With %s, the %s would be %s. With %s, it would be %s. That is %s (95%% interval %s).",
 			e.First.World, subject, Figure(e.First.Mean, e.First.SD), e.Second.World, Figure(e.Second.Mean, e.Second.SD), change, interval(e.Interval))
 	}
-	if null := study.Null(e); e.Lower <= null && null <= e.Upper {
+	if null := e.Null(); e.Lower <= null && null <= e.Upper {
 		text += fmt.Sprintf(" The interval includes %v, so the direction is uncertain.", null)
 	}
 	if e.Naive != nil {

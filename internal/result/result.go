@@ -31,6 +31,10 @@ type Result struct {
 	Timing      Timing      `json:"timing"`
 	Warnings    []Warning   `json:"warnings"`
 	Provenance  Provenance  `json:"provenance"`
+
+	// EffectDraws is set only for new effects from stored draws, which their run does not keep.
+	// It holds each effect's draws, chain after chain.
+	EffectDraws [][]float64 `json:"-"`
 }
 
 // Provenance is, with the seed and the version, what is needed to repeat a run.
@@ -54,6 +58,9 @@ type File struct {
 // Number is a figure that may be undefined, such as the R-hat of a constant.
 // It is then NaN, and null in JSON.
 type Number float64
+
+// Undefined returns the Number that has no value.
+func Undefined() Number { return Number(math.NaN()) }
 
 // MarshalJSON implements json.Marshaler.
 func (n Number) MarshalJSON() ([]byte, error) {
@@ -138,6 +145,21 @@ type Effect struct {
 	Second *Mean `json:"second,omitempty"`
 }
 
+// The scales on which two means are compared.
+const (
+	Difference = "difference"
+	Ratio      = "ratio"
+	OddsRatio  = "odds_ratio"
+)
+
+// Null returns the value that means no effect.
+func (e Effect) Null() float64 {
+	if e.Scale == Difference {
+		return 0
+	}
+	return 1
+}
+
 // Mean is the posterior of the outcome's mean in one world.
 type Mean struct {
 	World string `json:"world"`
@@ -154,6 +176,14 @@ type Parameter struct {
 	Posterior
 	PriorMean float64 `json:"prior_mean"`
 	PriorSD   float64 `json:"prior_sd"`
+}
+
+// Name is what the draws and messages call the parameter.
+func (p Parameter) Name() string {
+	if p.Level != "" {
+		return fmt.Sprintf("%s[%s,%s]", p.Model, p.Level, p.Term)
+	}
+	return fmt.Sprintf("%s[%s]", p.Model, p.Term)
 }
 
 // Diagnostics describes the sampler's work.
@@ -245,7 +275,12 @@ type Warnings []Warning
 
 // Add appends a warning, unless it is already there.
 func (w *Warnings) Add(code, format string, args ...any) {
-	if warning := (Warning{code, fmt.Sprintf(format, args...)}); !slices.Contains(*w, warning) {
+	if warning := (Warning{Code: code, Message: fmt.Sprintf(format, args...)}); !slices.Contains(*w, warning) {
 		*w = append(*w, warning)
 	}
+}
+
+// Has reports whether there is a warning with any of the codes.
+func (w Warnings) Has(codes ...string) bool {
+	return slices.ContainsFunc(w, func(one Warning) bool { return slices.Contains(codes, one.Code) })
 }

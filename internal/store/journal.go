@@ -24,8 +24,9 @@ type Journal struct {
 }
 
 // Journal returns the journal of a run with the given number of parameters.
-func (r *Run) Journal(parameters int) *Journal {
-	return &Journal{r, parameters + inference.Statistics, time.Now(), slices.Repeat([]time.Duration{CommitInterval}, r.Request.Settings.Chains)}
+func (r *Run) Journal(parameters int) inference.Journal {
+	due := slices.Repeat([]time.Duration{CommitInterval}, r.Request.Settings.Chains)
+	return &Journal{run: r, width: parameters + inference.Statistics, opened: time.Now(), due: due}
 }
 
 // State implements inference.Journal.

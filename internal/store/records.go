@@ -4,13 +4,10 @@ import (
 	"time"
 
 	"github.com/bdfusion/bdf/internal/inference"
-	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/prior"
-	"github.com/bdfusion/bdf/internal/result"
 )
 
 // Version is the format of the run files that this release writes. The JSON of
-// the types below, and of those that they hold, is part of it.
+// the types below, of fit.Manifest, and of those that they hold, is part of it.
 const Version = 1
 
 // The keys of the records. Those of a chain go on with big-endian uint32s.
@@ -63,26 +60,4 @@ const (
 type Status struct {
 	State State  `json:"state"`
 	Error string `json:"error,omitempty"`
-}
-
-// Manifest is what loading the analysis's files gave.
-type Manifest struct {
-	Model  model.Spec    `json:"model"`
-	Prior  *prior.Prior  `json:"prior"`
-	Ranges []model.Range `json:"ranges"`
-	Spans  []prior.Span  `json:"spans"`
-	Shards []Shard       `json:"shards"`
-
-	Files    []result.File   `json:"files"`
-	Tables   []result.Table  `json:"tables"`
-	Sources  []result.Prior  `json:"sources"`
-	Warnings result.Warnings `json:"warnings"`
-}
-
-// Shard describes a shard's file.
-type Shard struct {
-	// Hash is the SHA-256 of the file, and its name.
-	Hash     string  `json:"hash"`
-	Patterns int     `json:"patterns"`
-	Rows     float64 `json:"rows"`
 }

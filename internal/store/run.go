@@ -13,9 +13,10 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
 )
@@ -81,7 +82,8 @@ func (s Store) open(id string, readOnly bool, patience time.Duration) (*Run, err
 		return nil, err
 	}
 	r := &Run{file: file{path: path}, ID: id}
-	switch info, err := os.Stat(path); {
+	info, err := os.Stat(path)
+	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, s.notFound(id)
 	case err == nil && info.Size() == 0: // bbolt would make a new database of it
@@ -131,10 +133,10 @@ func (r *Run) SetStatus(status Status) error {
 }
 
 // Manifest returns nil until the tables have been loaded.
-func (r *Run) Manifest() (*Manifest, error) { return optional[Manifest](r, key(keyManifest)) }
+func (r *Run) Manifest() (*fit.Manifest, error) { return optional[fit.Manifest](r, key(keyManifest)) }
 
 // SetManifest completes the loading of the tables.
-func (r *Run) SetManifest(m *Manifest) error {
+func (r *Run) SetManifest(m *fit.Manifest) error {
 	r.shardBuffer = nil
 	syncFolder(shardFolder(r.path))
 	return r.putJSON(key(keyManifest), m)
@@ -206,7 +208,7 @@ func (r *Run) Draws() (*result.Draws, error) {
 	settings, size := r.Request.Settings, len(answer.Parameters)
 	d := &result.Draws{Chains: settings.Chains, Columns: make([][]float64, size)}
 	for _, p := range answer.Parameters {
-		d.Names = append(d.Names, model.Parameter{Model: p.Model, Level: p.Level, Term: p.Term}.String())
+		d.Names = append(d.Names, p.Name())
 	}
 	journal := r.Journal(size)
 	for chain := range settings.Chains {
@@ -214,7 +216,7 @@ func (r *Run) Draws() (*result.Draws, error) {
 		if err != nil {
 			return nil, err
 		}
-		for draw := range slices.Chunk(values, journal.width) {
+		for draw := range slices.Chunk(values, size+inference.Statistics) {
 			for i, x := range draw[:size] {
 				d.Columns[i] = append(d.Columns[i], x)
 			}
@@ -225,7 +227,8 @@ func (r *Run) Draws() (*result.Draws, error) {
 		if err != nil {
 			return nil, err
 		}
-		d.Names, d.Columns = append(d.Names, e.Name), append(d.Columns, values)
+		d.Names = append(d.Names, e.Name)
+		d.Columns = append(d.Columns, values)
 	}
 	return d, nil
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/frame"
 )
 
@@ -23,10 +24,10 @@ func hashOf(data []byte) string {
 
 // PutShard writes a shard. It counts for nothing until a Manifest lists it.
 // Only one may be written at a time.
-func (r *Run) PutShard(frame *frame.Frame) (Shard, error) {
-	r.shardBuffer = frame.Encode(r.shardBuffer[:0])
+func (r *Run) PutShard(rows *frame.Frame) (fit.Shard, error) {
+	r.shardBuffer = rows.Encode(r.shardBuffer[:0])
 	data := r.shardBuffer
-	shard := Shard{Hash: hashOf(data), Patterns: frame.Len(), Rows: frame.Total()}
+	shard := fit.Shard{Hash: hashOf(data), Patterns: rows.Len(), Rows: rows.Total()}
 	path := filepath.Join(shardFolder(r.path), shard.Hash)
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err == nil {
@@ -37,7 +38,7 @@ func (r *Run) PutShard(frame *frame.Frame) (Shard, error) {
 }
 
 // Shard returns a shard's bytes, which frame.Decode reads.
-func (r *Run) Shard(shard Shard) ([]byte, error) {
+func (r *Run) Shard(shard fit.Shard) ([]byte, error) {
 	data, err := os.ReadFile(filepath.Join(shardFolder(r.path), filepath.Base(shard.Hash)))
 	switch {
 	case err != nil:

@@ -17,6 +17,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -31,7 +32,7 @@ var (
 	// ErrBusy says that another process has the run open.
 	ErrBusy = errors.New("another process is using it")
 	// ErrDamaged says that a run's files are not as they were written.
-	ErrDamaged = errors.New("it is damaged")
+	ErrDamaged = fit.ErrDamaged
 	// ErrNewer says that a later release wrote the run.
 	ErrNewer = errors.New("a newer bdf wrote it")
 )

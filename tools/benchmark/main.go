@@ -80,7 +80,7 @@ func goBenchmark(name, pkg string, flags ...string) {
 
 func gradient() { goBenchmark("WideGradient", "./internal/likelihood", "-cpu", "1") }
 
-func rounds() { goBenchmark("Round", "./coordinator") }
+func rounds() { goBenchmark("Round", "./internal/pool") }
 
 func sampling(r run) float64 { return r.Timing.Sampling }
 

@@ -7,12 +7,13 @@
 package bdfv1
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
-	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 )
 
 const (
@@ -1458,7 +1459,9 @@ type EvaluateEffectsRequest struct {
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// An analysis with the run's models. It has no files, and of its settings only
 	// the seed and the method may be given.
-	Analysis      *Analysis `protobuf:"bytes,2,opt,name=analysis,proto3" json:"analysis,omitempty"`
+	Analysis *Analysis `protobuf:"bytes,2,opt,name=analysis,proto3" json:"analysis,omitempty"`
+	// Whether to return the effects' draws too.
+	IncludeDraws  bool `protobuf:"varint,3,opt,name=include_draws,json=includeDraws,proto3" json:"include_draws,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1507,11 +1510,20 @@ func (x *EvaluateEffectsRequest) GetAnalysis() *Analysis {
 	return nil
 }
 
+func (x *EvaluateEffectsRequest) GetIncludeDraws() bool {
+	if x != nil {
+		return x.IncludeDraws
+	}
+	return false
+}
+
 // EvaluateEffectsResponse holds the result, which is not stored.
 type EvaluateEffectsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The result.
-	Result        *Result `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	Result *Result `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	// If they were asked for: each effect's draws in turn, chain after chain.
+	EffectDraws   []float64 `protobuf:"fixed64,2,rep,packed,name=effect_draws,json=effectDraws,proto3" json:"effect_draws,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1549,6 +1561,13 @@ func (*EvaluateEffectsResponse) Descriptor() ([]byte, []int) {
 func (x *EvaluateEffectsResponse) GetResult() *Result {
 	if x != nil {
 		return x.Result
+	}
+	return nil
+}
+
+func (x *EvaluateEffectsResponse) GetEffectDraws() []float64 {
+	if x != nil {
+		return x.EffectDraws
 	}
 	return nil
 }
@@ -1805,12 +1824,14 @@ const file_bdf_v1_estimator_proto_rawDesc = "" +
 	"\x03run\x18\x01 \x01(\v2\v.bdf.v1.RunR\x03run\"\"\n" +
 	"\x10DeleteRunRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x13\n" +
-	"\x11DeleteRunResponse\"V\n" +
+	"\x11DeleteRunResponse\"{\n" +
 	"\x16EvaluateEffectsRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12,\n" +
-	"\banalysis\x18\x02 \x01(\v2\x10.bdf.v1.AnalysisR\banalysis\"A\n" +
+	"\banalysis\x18\x02 \x01(\v2\x10.bdf.v1.AnalysisR\banalysis\x12#\n" +
+	"\rinclude_draws\x18\x03 \x01(\bR\fincludeDraws\"d\n" +
 	"\x17EvaluateEffectsResponse\x12&\n" +
-	"\x06result\x18\x01 \x01(\v2\x0e.bdf.v1.ResultR\x06result\"$\n" +
+	"\x06result\x18\x01 \x01(\v2\x0e.bdf.v1.ResultR\x06result\x12!\n" +
+	"\feffect_draws\x18\x02 \x03(\x01R\veffectDraws\"$\n" +
 	"\x12StreamDrawsRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"O\n" +
 	"\x13StreamDrawsResponse\x12\x14\n" +

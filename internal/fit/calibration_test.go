@@ -1,4 +1,4 @@
-package study
+package fit
 
 import (
 	"flag"
@@ -11,9 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/inference"
-	"github.com/bdfusion/bdf/internal/nuts"
 	"github.com/bdfusion/bdf/internal/result"
 )
 
@@ -28,19 +26,20 @@ type calibration struct {
 
 // ranks counts, for each parameter and effect, how often the truth fell in each tenth of its posterior.
 func (c calibration) ranks(t *testing.T, replicates int) (histograms map[string][]float64, divergences int) {
-	source, desk := rand.NewPCG(uint64(c.levels), uint64(c.rows)), desk{t, t.TempDir(), c.levels}
-	load := func(p population) *Data {
-		desk.save("main.csv", p.table(source, c.rows))
-		return desk.load("")
+	// The truth is ranked among 99 of the 800 draws, which are then as good as independent.
+	const draws, thinning, kept = 200, 8, 99
+	source := rand.NewPCG(uint64(c.levels), uint64(c.rows))
+	tables := folder{t, t.TempDir(), c.levels}
+	open := func(p population, seed int) *Fit {
+		tables.save("main.csv", p.table(source, c.rows))
+		return tables.open("", inference.Settings{Seed: uint64(seed), Chains: 4, Draws: draws})
 	}
 	base := usual(c.levels)
-	desk.save("external.csv", base.table(source, 1000))
-	first := load(base)
+	tables.save("external.csv", base.table(source, 1000))
+	first := open(base, 0).Problem
 	centre, _ := first.Prior.Marginals()
 	_, scale, _ := first.Prior.Roots()
 
-	// The truth is ranked among 99 of the 800 draws, which are then as good as independent.
-	const draws, thinning, kept = 200, 8, 99
 	histograms = map[string][]float64{}
 	rank := func(name string, truth float64, draw func(int) float64) {
 		below := 0
@@ -60,19 +59,16 @@ func (c calibration) ranks(t *testing.T, replicates int) (histograms map[string]
 			noise[i] = c.spread * rand.New(source).NormFloat64()
 			truth.theta[p.String()] = centre[i] + floats.Dot(scale[i*len(centre):][:len(centre)], noise)
 		}
-		d := load(truth)
-		fit := must(sample(t.Context(), must(d.problem(inference.Settings{Seed: uint64(replicate), Chains: 4, Warmup: nuts.AutoWarmup, Draws: draws}))))
+		f := open(truth, replicate)
+		answer := must(f.Estimate(t.Context()))
 		value := func(draw, k int) float64 {
-			return must(fit.draws.Draws(draw / draws))[draw%draws*(len(centre)+inference.Statistics)+k]
+			return must(f.Journal().Draws(draw / draws))[draw%draws*(len(centre)+inference.Statistics)+k]
 		}
-		for k, p := range d.System.Parameters {
+		for k, p := range first.System.Parameters {
 			rank(p.String(), truth.theta[p.String()], func(draw int) float64 { return value(draw, k) })
 		}
-		for draw := range 4 * draws {
-			divergences += int(value(draw, len(centre)+inference.Divergent))
-		}
-		plan := must(estimand.New(d.Analysis, d.System, d.Ranges))
-		effects := inference.EffectDraws(plan, must(fit.evaluate(t.Context(), plan, "cf")))
+		divergences += answer.Diagnostics.Divergences
+		effects := answer.Draws
 		rank("rNDE", truth.mean(1, 0)-truth.mean(0, 0), func(draw int) float64 { return effects[0][draw] })
 		rank("rNIE", truth.mean(1, 1)-truth.mean(1, 0), func(draw int) float64 { return effects[1][draw] })
 	}
@@ -124,32 +120,47 @@ func TestCalibrationNoticesAWrongPrior(t *testing.T) {
 	}
 }
 
-// Here the truth is fixed, and both tables are drawn afresh. Inflation alone is
-// known to cover too seldom, so its figures are only logged.
+// coverage is the percent of 95% intervals that hold the truth, for the rNDE, the rNIE and y[u].
+// The truth is fixed, and both tables are drawn afresh.
+func coverage(t *testing.T, setting string, replicates int) []float64 {
+	source, p := rand.NewPCG(1, 1), usual(2)
+	tables := folder{t, t.TempDir(), 2}
+	truths := []float64{p.mean(1, 0) - p.mean(0, 0), p.mean(1, 1) - p.mean(1, 0), p.theta["y[u]"]}
+	covered := make([]float64, len(truths))
+	for replicate := range replicates {
+		tables.save("main.csv", p.table(source, 10_000))
+		tables.save("external.csv", p.table(source, 1000))
+		r := must(tables.open(setting, inference.Settings{Seed: uint64(replicate), Chains: 2, Draws: 500}).Estimate(t.Context()))
+		confounder := slices.IndexFunc(r.Parameters, func(q result.Parameter) bool { return q.Name() == "y[u]" })
+		for k, i := range []result.Interval{r.Effects[0].Interval, r.Effects[1].Interval, r.Parameters[confounder].Interval} {
+			if i.Lower <= truths[k] && truths[k] <= i.Upper {
+				covered[k] += 100 / float64(replicates)
+			}
+		}
+	}
+	t.Logf("95%% intervals cover the rNDE, the rNIE and y[u] in %.1f percent", covered)
+	return covered
+}
+
+// leastCoverage is four standard errors below 95 percent.
+func leastCoverage(replicates int) float64 { return 95 - 4*math.Sqrt(95*5/float64(replicates)) }
+
 func TestCoverageOfEachWayOfBorrowing(t *testing.T) {
-	for _, setting := range []string{"inflation: 1", "inflation: 1000", "borrow: confounder"} {
+	for _, setting := range []string{"inflation: 1", "borrow: confounder"} {
 		t.Run(setting, func(t *testing.T) {
 			t.Parallel()
-			source, desk, p := rand.NewPCG(1, 1), desk{t, t.TempDir(), 2}, usual(2)
-			truths, covered := []float64{p.mean(1, 0) - p.mean(0, 0), p.mean(1, 1) - p.mean(1, 0), p.theta["y[u]"]}, make([]float64, 3)
-			for replicate := range *replicates {
-				desk.save("main.csv", p.table(source, 10_000))
-				desk.save("external.csv", p.table(source, 1000))
-				d := desk.load(setting)
-				fit := must(sample(t.Context(), must(d.problem(inference.Settings{Seed: uint64(replicate), Chains: 2, Warmup: nuts.AutoWarmup, Draws: 500}))))
-				plan := must(estimand.New(d.Analysis, d.System, d.Ranges))
-				r := must(fit.Summarize(fit.geometry, plan, fit.draws, must(fit.evaluate(t.Context(), plan, "cf"))))
-				confounder := slices.IndexFunc(r.Parameters, func(q result.Parameter) bool { return q.Model == "y" && q.Term == "u" })
-				for k, i := range []result.Interval{r.Effects[0].Interval, r.Effects[1].Interval, r.Parameters[confounder].Interval} {
-					if i.Lower <= truths[k] && truths[k] <= i.Upper {
-						covered[k] += 100 / float64(*replicates)
-					}
-				}
-			}
-			t.Logf("95%% intervals cover the rNDE, the rNIE and y[u] in %.1f percent", covered)
-			if setting != "inflation: 1000" && floats.Min(covered) < 95-4*math.Sqrt(95*5/float64(*replicates)) {
-				t.Fail()
+			if covered := coverage(t, setting, *replicates); floats.Min(covered) < leastCoverage(*replicates) {
+				t.Errorf("they cover in only %.1f percent", covered)
 			}
 		})
 	}
+	// The manual warns that this covers y[u] in about 78 percent. In 400 replicates, that is six standard errors under the bound.
+	t.Run("inflation: 1000", func(t *testing.T) {
+		t.Parallel()
+		n := max(400, *replicates)
+		covered := coverage(t, "inflation: 1000", n)
+		if covered[0] < leastCoverage(n) || covered[2] >= leastCoverage(n) {
+			t.Errorf("they cover in %.1f percent; the rNDE should be sound, and y[u] should not", covered)
+		}
+	})
 }

@@ -1,4 +1,4 @@
-package coordinator
+package pool
 
 import (
 	"sync"
@@ -13,7 +13,6 @@ type metrics struct {
 	rounds      *prometheus.HistogramVec
 	shards      *prometheus.GaugeVec
 	workersLost prometheus.Counter
-	runs        *prometheus.GaugeVec
 
 	mutex sync.Mutex
 	held  map[string]int // shards, by worker
@@ -26,7 +25,6 @@ func newMetrics() *metrics {
 		}, []string{"kind"}),
 		shards:      prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "bdf_shards", Help: "Shards placed on each worker."}, []string{"worker"}),
 		workersLost: prometheus.NewCounter(prometheus.CounterOpts{Name: "bdf_workers_lost_total", Help: "Times that a run lost a worker."}),
-		runs:        prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "bdf_runs", Help: "Runs in the store, by state."}, []string{"state"}),
 		held:        map[string]int{},
 	}
 }
@@ -43,7 +41,8 @@ func (m *metrics) observeRound(task *compute.Task, start time.Time) {
 func (m *metrics) addShards(worker string, change int) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
-	if m.held[worker] += change; m.held[worker] > 0 {
+	m.held[worker] += change
+	if m.held[worker] > 0 {
 		m.shards.WithLabelValues(worker).Set(float64(m.held[worker]))
 		return
 	}

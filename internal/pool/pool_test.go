@@ -1,4 +1,4 @@
-package coordinator
+package pool
 
 import (
 	"context"
@@ -10,7 +10,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/bdfusion/bdf/worker"
+	"github.com/bdfusion/bdf/internal/fit"
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/simulate"
 )
 
 func TestPlacementIsBalancedAndMovesLittle(t *testing.T) {
@@ -44,8 +46,8 @@ func TestPlacementIsBalancedAndMovesLittle(t *testing.T) {
 
 // The only worker is replaced by one that DNS announces after the run has begun.
 func TestWorkersAreFoundByPollingDNS(t *testing.T) {
-	folder := paper(t)
-	first, stop := startWorker(t, worker.Options{})
+	request := simulated(t, simulate.Designs()[0], 3000)
+	first, stop := startWorker(t, "127.0.0.1:0")
 	_, port, _ := net.SplitHostPort(first)
 	var hosts atomic.Value
 	hosts.Store([]string{"127.0.0.1"})
@@ -54,16 +56,21 @@ func TestWorkersAreFoundByPollingDNS(t *testing.T) {
 	if l, err := net.Listen("tcp", "127.0.0.2:0"); err != nil || l.Close() != nil {
 		t.Skip("this system has only one loopback address")
 	}
-	log := &logs{}
-	startWorker(t, worker.Options{Listen: "127.0.0.2:" + port, Logger: log.logger()})
+	startWorker(t, "127.0.0.2:"+port)
+	want := must(must(fit.Open(t.Context(), request)).Run(t.Context()))
 
 	var once sync.Once
-	got := localAnswer(t, folder, 1, Options{Workers: []string{"dns:///localhost:" + port}, Placement: "workers", Progress: func(phase string, _, _ int64) {
-		if phase == "sampling" {
+	request.Pool = must(New(Options{Workers: []string{"dns:///localhost:" + port}, Placement: "workers"}))
+	request.Progress = func(phase string, _, _ int64) {
+		if phase == inference.PhaseSample {
 			once.Do(func() { stop(); hosts.Store([]string{"127.0.0.2"}) })
 		}
-	}})
-	if !slices.Equal(got.Parameters, localAnswer(t, folder, 1, Options{}).Parameters) || log.count("session opened") != 1 {
+	}
+	f := must(fit.Open(t.Context(), request))
+	defer f.Close()
+	got := must(f.Run(t.Context()))
+	sessions := f.Problem.Workers.(*workers).sessions
+	if !slices.Equal(got.Parameters, want.Parameters) || len(sessions) != 1 || sessions[0].address != "127.0.0.2:"+port {
 		t.Error("the new worker did not finish the run with the same bits")
 	}
 }

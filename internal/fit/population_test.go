@@ -1,4 +1,4 @@
-package study
+package fit
 
 import (
 	"fmt"
@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,6 +13,8 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/nuts"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -95,24 +96,39 @@ func usual(levels int) population {
 	}}
 }
 
-// desk is a folder of a population's tables.
-type desk struct {
+// folder holds a population's tables.
+type folder struct {
 	*testing.T
-	folder string
+	path   string
 	levels int
 }
 
-func (d desk) save(name, text string) {
-	_ = os.Remove(filepath.Join(d.folder, name)) // truncating a file makes some systems flush it
-	if err := os.WriteFile(filepath.Join(d.folder, name), []byte(text), 0o600); err != nil {
+func (d folder) save(name, text string) {
+	_ = os.Remove(filepath.Join(d.path, name)) // truncating a file makes some systems flush it
+	if err := os.WriteFile(filepath.Join(d.path, name), []byte(text), 0o600); err != nil {
 		d.Fatal(err)
 	}
 }
 
-// load reads the tables, with any further setting of the prior.
-func (d desk) load(setting string) *Data {
-	a := must(analysisfile.Parse("population", fmt.Appendf(nil, `{data: main.csv, weights: n, factors: {m: [%s]}, priors: {external: external.csv, %s},
-models: [{formula: u ~ z1 + z2 + a, family: binomial, unmeasured: true}, {formula: m ~ z1 + z2 + a + u, family: %s}, {formula: y ~ z1 + z2 + a * m + u, family: binomial}],
-exposure: a, mediator: m, outcome: y, effects: [rNDE, rNIE]}`, strings.Join([]string{"0", "1", "2"}[:d.levels], ", "), setting, map[int]string{2: "binomial", 3: "categorical"}[d.levels])))
-	return must(Load(d.Context(), a, dataset.Options{Files: dataset.In(d.folder), Kernels: vec.Available()[0]}))
+// open loads the tables, with any further setting of the prior.
+func (d folder) open(setting string, settings inference.Settings) *Fit {
+	levels, mediator := "0, 1", "binomial"
+	if d.levels == 3 {
+		levels, mediator = "0, 1, 2", "categorical"
+	}
+	a := must(analysisfile.Parse("population", fmt.Appendf(nil, `
+data: main.csv
+weights: n
+factors: {m: [%s]}
+priors: {external: external.csv, %s}
+models:
+  - {formula: u ~ z1 + z2 + a, family: binomial, unmeasured: true}
+  - {formula: m ~ z1 + z2 + a + u, family: %s}
+  - {formula: y ~ z1 + z2 + a * m + u, family: binomial}
+exposure: a
+mediator: m
+outcome: y
+effects: [rNDE, rNIE]`, levels, setting, mediator)))
+	settings.Warmup, settings.Method = nuts.AutoWarmup, "cf"
+	return must(Open(d.Context(), Request{Analysis: a, Settings: settings, Files: dataset.In(d.path), Kernels: vec.Available()[0]}))
 }

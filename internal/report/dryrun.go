@@ -5,11 +5,11 @@ import (
 	"math"
 	"strings"
 
-	"github.com/bdfusion/bdf/internal/study"
+	"github.com/bdfusion/bdf/internal/result"
 )
 
-// Rehearsal is what `bdf check` prints for a person.
-func Rehearsal(r *study.Rehearsal) string {
+// DryRun is what `bdf check` prints for a person.
+func DryRun(r *result.DryRun) string {
 	var text strings.Builder
 	text.WriteString(Wrap("", question(r.Contrast)) + "\n")
 	for _, f := range r.Files {

@@ -1,4 +1,4 @@
-package coordinator
+package pool
 
 import (
 	"context"
@@ -39,15 +39,16 @@ type session struct {
 }
 
 // openSession connects afresh, so that no earlier failure's back-off delays it.
-func (c *coordinator) openSession(ctx context.Context, address string, open *bdfv1.Open) (*session, error) {
-	connection, err := c.security.Dial(address, transport.Worker)
+func (p *Pool) openSession(ctx context.Context, address string, open *bdfv1.Open) (*session, error) {
+	connection, err := p.Security.Dial(address, transport.Worker)
 	if err != nil {
 		return nil, err
 	}
-	s := &session{address: address, connection: connection, timeout: c.WorkerTimeout, capacity: math.MaxInt64}
+	s := &session{address: address, connection: connection, timeout: p.Timeout, capacity: math.MaxInt64}
 	s.ctx, s.cancel = context.WithCancelCause(ctx)
 	s.watchdog = time.AfterFunc(s.timeout, func() { s.cancel(fmt.Errorf("it was silent for %v", s.timeout)) })
-	if s.stream, err = bdfv1.NewWorkerClient(connection).Session(s.ctx); err == nil {
+	s.stream, err = bdfv1.NewWorkerClient(connection).Session(s.ctx)
+	if err == nil {
 		_, err = s.call(ctx, nil, &bdfv1.SessionRequest{Step: &bdfv1.SessionRequest_Open{Open: open}})
 	} else {
 		err = s.explain(err)
@@ -96,7 +97,8 @@ func (s *session) call(ctx context.Context, out []float64, requests ...*bdfv1.Se
 			return "", s.explain(errors.New("its answer has the wrong length"))
 		}
 		frame.ReadFloats(out[:n], response.GetValues())
-		if out = out[n:]; response.GetDone() {
+		out = out[n:]
+		if response.GetDone() {
 			return response.GetRefusal(), nil
 		}
 	}

@@ -1,4 +1,4 @@
-package coordinator
+package pool
 
 import (
 	"cmp"
@@ -13,9 +13,11 @@ const nowhere = -1
 // to the lightest workers, and others move only if that lightens the heaviest.
 func place(sizes []int64, owners []int, capacities []int64) []int {
 	owners = slices.Clone(owners)
-	loads, largestFirst := make([]int64, len(capacities)), make([]int, len(sizes))
+	loads := make([]int64, len(capacities))
+	largestFirst := make([]int, len(sizes))
 	for shard, owner := range owners {
-		if largestFirst[shard] = shard; owner != nowhere {
+		largestFirst[shard] = shard
+		if owner != nowhere {
 			loads[owner] += sizes[shard]
 		}
 	}
@@ -34,7 +36,8 @@ func place(sizes []int64, owners []int, capacities []int64) []int {
 		if owners[shard] != nowhere {
 			continue
 		}
-		if owners[shard] = lightestWithRoom(shard); owners[shard] != nowhere {
+		owners[shard] = lightestWithRoom(shard)
+		if owners[shard] != nowhere {
 			loads[owners[shard]] += sizes[shard]
 		}
 	}
@@ -47,7 +50,10 @@ func place(sizes []int64, owners []int, capacities []int64) []int {
 				continue
 			}
 			if to := lightestWithRoom(shard); to != nowhere && loads[to]+sizes[shard] < loads[heaviest] {
-				owners[shard], loads[to], loads[heaviest], moved = to, loads[to]+sizes[shard], loads[heaviest]-sizes[shard], true
+				owners[shard] = to
+				loads[to] += sizes[shard]
+				loads[heaviest] -= sizes[shard]
+				moved = true
 				break
 			}
 		}

@@ -1,0 +1,86 @@
+package comparator
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/mle"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/random"
+)
+
+// Where there is no closed form, this many simulations are averaged for each estimate.
+const simulations = 50
+
+// naive is maximum likelihood in the main table with some terms dropped,
+// plugged into the g-formula.
+type naive struct {
+	plan      *estimand.Plan
+	main      *frame.Frame
+	fitters   []*mle.Fitter
+	evaluator *gformula.Evaluator
+}
+
+// newNaive drops the unmeasured variables, and if additive, the exposure–mediator interaction.
+func (d *data) newNaive(plan *estimand.Plan, additive bool) (*naive, error) {
+	spec := model.Spec{Variables: d.System.Variables[:d.System.Measured]}
+	for _, m := range d.Analysis.Models {
+		if m.Unmeasured {
+			continue
+		}
+		f := m.Formula.Without(d.Analysis.Unmeasured())
+		if additive {
+			f.Terms = slices.DeleteFunc(f.Terms, func(t formula.Term) bool { return joins(f, t, plan.Contrast.Exposure, plan.Contrast.Mediators) })
+		}
+		spec.Models = append(spec.Models, model.Regression{Formula: f.String(), Family: m.Family, Link: m.Link})
+	}
+	system, err := model.Compile(spec)
+	if err != nil {
+		return nil, err
+	}
+	n := &naive{plan: plan, main: d.main}
+	for _, m := range system.Models {
+		fitter, err := mle.NewFitter(system, m, d.main, d.Kernels)
+		if err != nil {
+			return nil, fmt.Errorf("in the main table's model of %s, %w", m.Name, err)
+		}
+		n.fitters = append(n.fitters, fitter)
+	}
+	query := plan.Query
+	query.PlugIn = true
+	n.evaluator, err = gformula.Compile(system, &query, d.Kernels)
+	return n, err
+}
+
+// estimate refits with other counts for the main table's patterns.
+func (n *naive) estimate(ctx context.Context, counts []float64, key random.Key) (float64, error) {
+	var theta []float64
+	for _, fitter := range n.fitters {
+		own, err := fitter.Estimate(counts)
+		if err != nil {
+			return 0, err
+		}
+		theta = append(theta, own...)
+	}
+	draws := []gformula.Draw{{Theta: theta}}
+	width := n.plan.Query.Width()
+	if n.plan.Query.Method == gformula.Simulation {
+		draws = nil
+		for i := range simulations {
+			draws = append(draws, gformula.Draw{Theta: theta, Key: key.At(i), People: floats.Sum(counts)})
+		}
+	}
+	sums := make([]float64, len(draws)*width)
+	err := n.evaluator.Evaluate(ctx, &frame.Frame{Columns: n.main.Columns, Counts: counts}, draws, sums)
+	for one := range slices.Chunk(sums[width:], width) {
+		floats.Add(sums[:width], one)
+	}
+	return n.plan.Value(&n.plan.Effects[0], sums), err
+}

@@ -1,0 +1,94 @@
+package fit
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
+)
+
+const (
+	// A larger table is only read, since a dry run must say what memory a run needs without needing it.
+	maxDryRunBytes = 2 << 30
+	// A process needs baseBytes, and as much as windowBytes more to count rows.
+	baseBytes   = 50 << 20
+	windowBytes = 100 << 20
+	// The collector lets memory grow to twice what is in use.
+	garbageFactor = 2
+	// Draws are held as stored, by parameter, and sorted.
+	copiesOfDraws = 3
+)
+
+// DryRun does what a fit would, up to the first draw. It uses no Record.
+func DryRun(ctx context.Context, request Request) (*result.DryRun, error) {
+	record := newMemory(request.Settings.Chains, maxDryRunBytes)
+	request.Record = record
+	f := newFit(request)
+	if err := f.prepare(ctx); err != nil {
+		return nil, err
+	}
+	plan, err := f.NewPlan()
+	if err != nil {
+		return nil, err
+	}
+	r := f.describeInput(plan, record.bytes)
+	if !record.holdsShards() {
+		r.Warnings.Add("not_rehearsed", "The main table is too large to hold here, so its mode was not found, and transportability and overlap were not checked.")
+		return r, nil
+	}
+
+	if err := f.placeShards(ctx); err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	checked, err := f.Check(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r.Method = checked.Plan.Query.Method
+	r.Checks = checked.Checks
+	r.Warnings = checked.Warnings
+	return r, nil
+}
+
+func (f *Fit) describeInput(plan *estimand.Plan, shardBytes int64) *result.DryRun {
+	drawBytes := copiesOfDraws * 8 * f.Problem.StoredValues(plan)
+	r := &result.DryRun{
+		Contrast: plan.Contrast, Files: f.Manifest.Files, Priors: f.Manifest.Sources,
+		Size:     result.Size{Patterns: f.Problem.Patterns, Shards: f.Problem.Shards, Bytes: shardBytes},
+		Memory:   baseBytes + min(windowBytes, 4*shardBytes) + garbageFactor*(shardBytes+drawBytes),
+		Warnings: f.afterTableWarnings(plan.Warnings),
+	}
+	for i, t := range f.Manifest.Tables {
+		read := result.ReadTable{Table: t}
+		for _, c := range f.Loaded.Columns[i] {
+			read.Columns = append(read.Columns, result.Column(c))
+		}
+		r.Tables = append(r.Tables, read)
+	}
+	for _, m := range f.Problem.System.Models {
+		r.Models = append(r.Models, describeModel(m, f.Problem.Prior))
+	}
+	for _, e := range plan.Effects {
+		r.Effects = append(r.Effects, e.Name)
+	}
+	return r
+}
+
+func describeModel(m *model.Model, p *prior.Prior) result.ModelTerms {
+	described := result.ModelTerms{Model: result.Model{Formula: m.Formula, Family: m.Family, Link: m.Link, Unmeasured: m.Unmeasured()}}
+	block := p.Blocks[m.Index]
+	for i, parameter := range m.Parameters() {
+		se := math.Sqrt(block.Covariance[i][i])
+		term := result.Term{Name: parameter.String(), Bias: parameter.Bias, Mean: block.Mean[i], SE: result.Number(se), SD: block.Inflation[i] * se}
+		if slices.Contains(block.Weak, i) {
+			term.SE = result.Undefined()
+		}
+		described.Terms = append(described.Terms, term)
+	}
+	return described
+}

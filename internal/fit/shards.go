@@ -1,0 +1,124 @@
+package fit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/inference"
+)
+
+// Pool is some remote workers.
+type Pool interface {
+	// Wants reports whether a table is worth sending to them.
+	Wants(Shards) bool
+	// Place sends it. release frees it there.
+	Place(context.Context, Shards) (workers inference.Workers, release func(), err error)
+}
+
+// Shards is a main table, as a Pool sees it.
+type Shards struct {
+	// Run names the fit in logs.
+	Run      string
+	Spec     compute.Spec
+	Patterns int64
+	// Sizes has each shard's length in bytes.
+	Sizes []int64
+	// Read returns a shard's bytes. It is safe for concurrent use.
+	Read func(index int) ([]byte, error)
+}
+
+// load takes the manifest from the Record, or else reads the analysis's files into it.
+func (f *Fit) load(ctx context.Context) (err error) {
+	f.Manifest, err = f.Record.Manifest()
+	if f.Manifest != nil || err != nil {
+		return err
+	}
+	if f.Files == nil {
+		return errors.New("the run's tables were never loaded, and only its coordinator can find them; start that again")
+	}
+	if f.Progress != nil {
+		f.Progress(inference.PhaseLoad, 0, 0)
+	}
+
+	var shards []Shard
+	d, err := dataset.Load(ctx, f.Analysis, dataset.Options{
+		Files: f.Files, Kernels: f.Kernels,
+		Begin: func() error {
+			shards = nil
+			return f.Record.ResetShards()
+		},
+		Shard: func(rows *frame.Frame) error {
+			shard, err := f.Record.PutShard(rows)
+			shards = append(shards, shard)
+			return err
+		},
+	})
+	if err != nil {
+		return err
+	}
+	f.Loaded = d
+	f.Manifest = &Manifest{
+		Model: d.System.Spec, Prior: d.Prior, Ranges: d.Ranges, Spans: d.Spans, Shards: shards,
+		Files: d.Files, Tables: d.Tables, Sources: d.Sources, Warnings: d.Warnings,
+	}
+	return f.Record.SetManifest(f.Manifest)
+}
+
+func (f *Fit) shards() Shards {
+	s := Shards{
+		Run: f.Request.Run, Spec: compute.Spec{Model: f.Manifest.Model}, Patterns: f.Problem.Patterns,
+		Read: func(index int) ([]byte, error) { return f.Record.Shard(f.Manifest.Shards[index]) },
+	}
+	for _, shard := range f.Manifest.Shards {
+		s.Spec.ShardRows = append(s.Spec.ShardRows, shard.Rows)
+		s.Sizes = append(s.Sizes, frame.EncodedSize(f.Problem.System.Measured, shard.Patterns))
+	}
+	return s
+}
+
+// placeShards gives the problem its workers: the pool's, or one in this process.
+func (f *Fit) placeShards(ctx context.Context) error {
+	defer func() { f.loadSeconds = time.Since(f.started).Seconds() }()
+	shards, p := f.shards(), f.Problem
+	if f.Pool != nil && f.Pool.Wants(shards) {
+		workers, release, err := f.Pool.Place(ctx, shards)
+		if err != nil {
+			return err
+		}
+		f.release = release
+		p.Workers = workers
+		p.Lockstep = true
+		return nil
+	}
+
+	embedded, err := compute.NewJob(shards.Spec, f.Kernels)
+	if err != nil {
+		return err
+	}
+	p.Workers = inference.NewLocal(embedded, p.Shards)
+	p.Lockstep = p.Shards > 1
+	return f.EachShard(ctx, embedded.Put)
+}
+
+// EachShard passes over the main table, reading one shard at a time. visit must not change it.
+func (f *Fit) EachShard(ctx context.Context, visit func(index int, shard *frame.Frame) error) error {
+	for index, listed := range f.Manifest.Shards {
+		data, err := f.Record.Shard(listed)
+		if err != nil {
+			return err
+		}
+		shard, err := frame.Decode(data)
+		if err != nil {
+			return err
+		}
+		if err := cmp.Or(visit(index, shard), ctx.Err()); err != nil {
+			return err
+		}
+	}
+	return nil
+}

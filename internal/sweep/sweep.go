@@ -1,0 +1,108 @@
+// Package sweep refits an analysis with one or two bias parameters fixed at each
+// point of a grid, and finds where each effect's interval reaches the null.
+package sweep
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bdfusion/bdf/internal/fit"
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/result"
+)
+
+// Run sweeps the requested parameters. The tables are read and placed once. Every
+// point has the same seed, so that Monte Carlo error does not roughen the curves.
+func Run(ctx context.Context, request fit.Request, parameters []string) (*result.Sweep, error) {
+	f, err := fit.Open(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	axes, err := parseAxes(f, parameters)
+	if err != nil {
+		return nil, err
+	}
+	checked, err := f.Check(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s := &result.Sweep{Contrast: checked.Plan.Contrast, Tipping: []result.Tipping{}, Checks: checked.Checks, Warnings: checked.Warnings}
+	for _, a := range axes {
+		s.Axes = append(s.Axes, a.Axis)
+	}
+
+	grid := points(axes)
+	for done, values := range grid {
+		if request.Progress != nil {
+			request.Progress(inference.PhaseFits, int64(done), int64(len(grid)))
+		}
+		if err := addPoint(ctx, s, f, axes, values); err != nil {
+			return nil, err
+		}
+	}
+	for row := range slices.Chunk(s.Points, len(axes[0].Values)) {
+		s.Tipping = append(s.Tipping, tippingPoints(row)...)
+	}
+	return s, nil
+}
+
+// points lists the grid, with the first axis varying fastest.
+func points(axes []axis) [][]float64 {
+	others := [][]float64{nil}
+	if len(axes) > 1 {
+		others = points(axes[1:])
+	}
+	var grid [][]float64
+	for _, other := range others {
+		for _, x := range axes[0].Values {
+			grid = append(grid, append([]float64{x}, other...))
+		}
+	}
+	return grid
+}
+
+func addPoint(ctx context.Context, s *result.Sweep, f *fit.Fit, axes []axis, values []float64) error {
+	fixed := f.Problem.Prior
+	var where []string
+	for k, a := range axes {
+		fixed = fixed.Given(a.parameter, values[k])
+		where = append(where, a.Name+" = "+strconv.FormatFloat(values[k], 'g', 4, 64))
+	}
+	point := f.Under(fixed)
+	point.Problem.Progress = nil // the sweep counts whole fits
+	answer, err := point.Estimate(ctx)
+	if err != nil {
+		return err
+	}
+	for _, w := range answer.Warnings {
+		if !slices.Contains(answer.Plan.Warnings, w) { // those have been given once for all
+			s.Warnings.Add(w.Code, "At %s: %s", strings.Join(where, " and "), w.Message)
+		}
+	}
+	s.Points = append(s.Points, result.Point{Values: values, Effects: answer.Effects})
+	return nil
+}
+
+// tippingPoints looks between neighbouring points of one row of the grid.
+func tippingPoints(row []result.Point) (found []result.Tipping) {
+	for k, e := range row[0].Effects {
+		for i := 1; i < len(row); i++ {
+			before, after := row[i-1], row[i]
+			look := func(end string, from, to float64) {
+				from, to = from-e.Null(), to-e.Null()
+				if (from < 0) == (to < 0) {
+					return
+				}
+				values := slices.Clone(after.Values)
+				values[0] -= to / (to - from) * (after.Values[0] - before.Values[0])
+				found = append(found, result.Tipping{Effect: e.Name, End: end, Values: values})
+			}
+			look("lower", before.Effects[k].Lower, after.Effects[k].Lower)
+			look("upper", before.Effects[k].Upper, after.Effects[k].Upper)
+		}
+	}
+	return found
+}
