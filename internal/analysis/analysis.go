@@ -5,6 +5,7 @@ package analysis
 import (
 	"slices"
 
+	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
@@ -80,6 +81,9 @@ type Model struct {
 	Unmeasured   bool
 	invalid.Place
 }
+
+// Traits describes the model's family.
+func (m Model) Traits() *family.Descriptor { return family.Named(m.Family) }
 
 // The ways of borrowing from a source.
 const (

@@ -48,7 +48,8 @@ func (a *Analysis) checkModel(i int) error {
 		return m.Errorf("%s already has a model, on line %d; keep one", response, a.Models[first].Line)
 	}
 	for _, name := range m.Formula.Predictors() {
-		switch j := a.Model(name); {
+		j := a.Model(name)
+		switch {
 		case j == i:
 			return m.Errorf("the model of %s uses %s itself, which is a cycle; remove it from the right-hand side", response, name)
 		case j > i && a.Causes(response, name):
@@ -57,37 +58,53 @@ func (a *Analysis) checkModel(i int) error {
 			return m.Errorf("the model of %s uses %s, whose model comes later, on line %d; list the models in causal order", response, name, a.Models[j].Line)
 		}
 	}
+	return m.checkFamily()
+}
 
-	links := family.Links(m.Family)
+// checkFamily also fills in the default link.
+func (m *Model) checkFamily() error {
+	response := m.Formula.Response
+	traits := m.Traits()
+	links := traits.Links
 	if m.Link == "" {
 		m.Link = links[0]
 	}
 	switch {
 	case !slices.Contains(links, m.Link):
 		return m.Errorf("the %s family has no %s link; %s", m.Family, m.Link, invalid.Choices(m.Link, links))
-	case m.Unmeasured && !family.HasLevels(m.Family) && m.Family != family.Gaussian:
-		return m.Errorf("an unmeasured variable cannot be %s, which has no finite sum or quadrature; make %s binomial, categorical, ordinal or gaussian", m.Family, response)
-	case m.Family == family.Categorical && len(m.Formula.Offsets) > 0:
-		return m.Errorf("a categorical model has several predictors, so an offset has no one meaning; remove it")
-	case m.Family == family.Ordinal && !m.Formula.Intercept:
-		return m.Errorf("an ordinal model's cut points take the place of its intercept; remove the 0 or -1")
+	case m.Unmeasured && !traits.CanBeUnmeasured():
+		allowed := family.NamesWhere((*family.Descriptor).CanBeUnmeasured)
+		return m.Errorf("an unmeasured variable cannot be %s, which has no finite sum or quadrature; make %s %s", m.Family, response, alternatives(allowed))
+	case !traits.AllowsOffsets() && len(m.Formula.Offsets) > 0:
+		return m.Errorf("%s model has several predictors, so an offset has no one meaning; remove it", traits.WithArticle())
+	case traits.CutPoints && !m.Formula.Intercept:
+		return m.Errorf("%s model's cut points take the place of its intercept; remove the 0 or -1", traits.WithArticle())
 	case !m.Formula.Intercept && len(m.Formula.Terms) == 0:
 		return m.Errorf("the model of %s has no terms; give it at least an intercept", response)
 	}
 	return nil
 }
 
+// alternatives writes two or more names as "a, b or c".
+func alternatives(names []string) string {
+	last := len(names) - 1
+	return strings.Join(names[:last], ", ") + " or " + names[last]
+}
+
 // Causes reports whether a chain of formulas leads from one variable to another.
 func (a *Analysis) Causes(cause, effect string) bool {
-	pending, seen := []string{effect}, map[string]bool{}
+	pending := []string{effect}
+	seen := map[string]bool{}
 	for len(pending) > 0 {
 		i := a.Model(pending[0])
-		if pending = pending[1:]; i < 0 {
+		pending = pending[1:]
+		if i < 0 {
 			continue
 		}
 		for _, name := range a.Models[i].Formula.Predictors() {
 			if !seen[name] {
-				pending, seen[name] = append(pending, name), true
+				pending = append(pending, name)
+				seen[name] = true
 			}
 		}
 	}

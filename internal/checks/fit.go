@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/model"
@@ -72,7 +71,7 @@ func reported(s *model.System, m *model.Model) []float64 {
 	switch {
 	case m.Levels() == nil:
 		return []float64{math.NaN()}
-	case m.Family == family.Binomial:
+	case m.Traits.Binary:
 		return s.LevelValues(m.Response)[1:]
 	}
 	return s.LevelValues(m.Response)

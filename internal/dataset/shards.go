@@ -26,7 +26,7 @@ type cutter struct {
 	loader   *loader
 	checker  *checker
 	plan     *prior.Plan
-	survey   *prior.Survey
+	summary  *prior.MainSummary
 	patterns int
 }
 
@@ -46,7 +46,7 @@ func (l *loader) newCutter(known, reading *readTable) (*cutter, error) {
 	if c.plan, err = l.plan(c.Dataset, variables); err != nil {
 		return nil, err
 	}
-	c.checker, c.survey = newChecker(c.System, reading, l.Kernels), c.plan.NewSurvey(l.Kernels)
+	c.checker, c.summary = newChecker(c.System, reading, l.Kernels), c.plan.NewMainSummary(l.Kernels)
 	return c, l.Begin()
 }
 
@@ -76,7 +76,7 @@ func (c *cutter) cut(w table.Window) error {
 	shards := (n + size - 1) / size
 	for i := range shards {
 		shard := w.Slice(i*n/shards, (i+1)*n/shards)
-		c.survey.Add(shard)
+		c.summary.Add(shard)
 		if err := c.loader.Shard(shard); err != nil {
 			return err
 		}
@@ -86,7 +86,7 @@ func (c *cutter) cut(w table.Window) error {
 
 func (c *cutter) finish(main *readTable) (_ *Dataset, err error) {
 	l := c.loader
-	if c.Prior, err = c.survey.Finish(main.Name()); err != nil {
+	if c.Prior, err = c.summary.Finish(main.Name()); err != nil {
 		return nil, err
 	}
 	for _, name := range l.analysis.Unmeasured() {

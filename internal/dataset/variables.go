@@ -45,85 +45,119 @@ func (l *loader) resolve(names []string, main *readTable) ([]model.Variable, err
 }
 
 func (l *loader) variable(name string, tables []*readTable) (model.Variable, error) {
-	responseFamily, place := "", l.analysis.Place()
-	if i := l.analysis.Model(name); i >= 0 {
-		responseFamily, place = l.analysis.Models[i].Family, l.analysis.Models[i].Place
-	}
 	v, declared := l.declared[name]
 	if !declared {
 		var err error
-		if v, err = l.infer(name, responseFamily, tables); err != nil {
+		if v, err = l.infer(name, tables); err != nil {
 			return v, err
 		}
 	}
-
-	example := fmt.Sprintf("factors: {%s: [%s]}", name, invalid.List(v.Levels))
-	switch {
-	case responseFamily == "":
-	case !family.HasLevels(responseFamily) && v.Factor:
-		return v, place.Errorf("a %s model needs numbers, and %s is a factor (%s); change the family, or the column", responseFamily, name, invalid.List(v.Levels))
-	case !family.HasLevels(responseFamily) && v.Levels != nil:
-		return v, place.Errorf("factor(%s) needs levels, and a %s model can give %s any value; use it as a number, or model it as categorical", name, responseFamily, name)
-	case !family.HasLevels(responseFamily):
-	case len(v.Levels) == 0:
-		return v, place.Errorf("no table shows the levels of %s; list them under `factors`", name)
-	case len(v.Levels) == 1:
-		return v, place.Errorf("%s is %s in every row, so it cannot be modelled; check the column", name, v.Levels[0])
-	case responseFamily == family.Binomial && len(v.Levels) > 2:
-		return v, place.Errorf("a binomial model needs two levels, and %s has %d (%s); use family: categorical, or list stray codes under `missing`", name, len(v.Levels), invalid.List(v.Levels))
-	case responseFamily == family.Binomial && !v.Ordered:
-		return v, place.Errorf("it is not clear which level of %s is the event; list its levels with the event second, as in %s", name, example)
-	case responseFamily == family.Ordinal && !v.Ordered:
-		return v, place.Errorf("an ordinal model needs the order of the levels of %s; list them in order, as in %s", name, example)
+	if i := l.analysis.Model(name); i >= 0 {
+		return v, checkResponse(l.analysis.Models[i], v)
 	}
 	return v, nil
 }
 
-// infer types an undeclared variable by what the tables hold.
-func (l *loader) infer(name, responseFamily string, tables []*readTable) (model.Variable, error) {
-	v := model.Variable{Name: name}
-	var numeric, wordy *readTable
-	numbers, countable := l.numbersInPriorFiles(name), true
+// traitsOf describes the family of a variable's model. One with no model has no traits.
+func (l *loader) traitsOf(name string) *family.Descriptor {
+	if i := l.analysis.Model(name); i >= 0 {
+		return l.analysis.Models[i].Traits()
+	}
+	return &family.Descriptor{}
+}
+
+// checkResponse refuses a variable whose type or levels do not suit its model's family.
+func checkResponse(m analysis.Model, v model.Variable) error {
+	name, traits := v.Name, m.Traits()
+	kind := traits.WithArticle()
+	example := fmt.Sprintf("factors: {%s: [%s]}", name, invalid.List(v.Levels))
+	switch {
+	case !traits.HasLevels && v.Factor:
+		return m.Errorf("%s model needs numbers, and %s is a factor (%s); change the family, or the column", kind, name, invalid.List(v.Levels))
+	case !traits.HasLevels && v.Levels != nil:
+		return m.Errorf("factor(%s) needs levels, and %s model can give %s any value; use it as a number, or model it as categorical", name, kind, name)
+	case !traits.HasLevels:
+		return nil
+	case len(v.Levels) == 0:
+		return m.Errorf("no table shows the levels of %s; list them under `factors`", name)
+	case len(v.Levels) == 1:
+		return m.Errorf("%s is %s in every row, so it cannot be modelled; check the column", name, v.Levels[0])
+	case traits.Binary && len(v.Levels) > 2:
+		return m.Errorf("%s model needs two levels, and %s has %d (%s); use family: categorical, or list stray codes under `missing`", kind, name, len(v.Levels), invalid.List(v.Levels))
+	case traits.Binary && !v.Ordered:
+		return m.Errorf("it is not clear which level of %s is the event; list its levels with the event second, as in %s", name, example)
+	case traits.OrderedLevels && !v.Ordered:
+		return m.Errorf("%s model needs the order of the levels of %s; list them in order, as in %s", kind, name, example)
+	}
+	return nil
+}
+
+// columnValues is what all the sources hold in one column.
+type columnValues struct {
+	words []string
+	// wordTable is the last table that has words there, or nil.
+	wordTable *readTable
+	// numbers are distinct and ascending, with FALSE and TRUE as 0 and 1.
+	numbers []float64
+	// logical and numeric say that some table has such a column, and
+	// tooMany that one has more distinct numbers than were kept.
+	logical, numeric, tooMany bool
+}
+
+func (l *loader) valuesOf(name string, tables []*readTable) columnValues {
+	seen := columnValues{numbers: l.numbersInPriorFiles(name)}
 	for _, t := range tables {
-		switch c := t.column(name); {
+		c := t.column(name)
+		switch {
 		case c == nil:
 		case c.Logical():
-			numbers, v.Factor = append(numbers, 0, 1), true
+			seen.logical = true
+			seen.numbers = append(seen.numbers, 0, 1)
 		case c.Kind == table.Words:
-			wordy = t
+			seen.wordTable = t
 			for _, code := range c.Distinct {
-				if word := c.Words[int(code)]; spelling.FindLevel(v.Levels, word) < 0 {
-					v.Levels = append(v.Levels, word)
+				if word := c.Words[int(code)]; spelling.FindLevel(seen.words, word) < 0 {
+					seen.words = append(seen.words, word)
 				}
 			}
 		default:
-			numeric, numbers, countable = t, append(numbers, c.Distinct...), countable && c.Distinct != nil
+			seen.numeric = true
+			seen.numbers = append(seen.numbers, c.Distinct...)
+			seen.tooMany = seen.tooMany || c.Distinct == nil
 		}
 	}
-	numbers = slices.Compact(slices.Sorted(slices.Values(numbers)))
+	seen.numbers = slices.Compact(slices.Sorted(slices.Values(seen.numbers)))
+	return seen
+}
 
+// infer types an undeclared variable by what the tables hold.
+func (l *loader) infer(name string, tables []*readTable) (model.Variable, error) {
+	seen := l.valuesOf(name, tables)
+	traits := l.traitsOf(name)
+	v := model.Variable{Name: name, Levels: seen.words, Factor: seen.logical}
 	switch {
-	case wordy != nil && (numeric != nil || len(numbers) > 0):
-		return v, invalid.Place{File: wordy.Name()}.Errorf("%s holds words here (%s), and numbers or TRUE and FALSE in another source; code it the same way in all", name, invalid.List(v.Levels))
-	case wordy != nil:
+	case seen.wordTable != nil && (seen.numeric || len(seen.numbers) > 0):
+		return v, invalid.Place{File: seen.wordTable.Name()}.Errorf("%s holds words here (%s), and numbers or TRUE and FALSE in another source; code it the same way in all", name, invalid.List(v.Levels))
+	case seen.wordTable != nil:
 		collate.New(language.English).SortStrings(v.Levels) // as R sorts them
 		v.Factor = true
 		return v, nil
-	case v.Factor && numeric == nil:
-		v.Levels, v.Ordered = logicalLevels, true
+	case seen.logical && !seen.numeric:
+		v.Levels = logicalLevels
+		v.Ordered = true
 		return v, nil
-	case responseFamily == family.Binomial:
+	case traits.Binary:
 		return model.Variable{Name: name, Levels: []string{"0", "1"}, Ordered: true}, nil
 	}
 
-	v.Factor = family.HasLevels(responseFamily)
+	v.Factor = traits.HasLevels
 	if !v.Factor && !inFactorCall(l.analysis.Models, name) {
 		return v, nil
 	}
-	if !countable || len(numbers) > frame.MaxLevels {
+	if seen.tooMany || len(seen.numbers) > frame.MaxLevels {
 		return v, l.analysis.Place().Errorf("%s is used as a factor, and has more than the limit of %d values; group them, or use it as a number", name, frame.MaxLevels)
 	}
-	for _, x := range numbers {
+	for _, x := range seen.numbers {
 		v.Levels = append(v.Levels, spelling.FormatNumber(x))
 	}
 	v.Ordered = true
@@ -154,25 +188,31 @@ func inFactorCall(models []analysis.Model, name string) bool {
 
 // expands reports whether a formula gives v a coefficient for each level.
 func expands(models []analysis.Model, v model.Variable) bool {
-	return inFactorCall(models, v.Name) || v.Factor && anyTerm(models, func(e *formula.Expr) bool { return e.Kind == formula.Name && e.Text == v.Name })
+	isBareName := func(e *formula.Expr) bool { return e.Kind == formula.Name && e.Text == v.Name }
+	return inFactorCall(models, v.Name) || v.Factor && anyTerm(models, isBareName)
 }
 
 func anyTerm(models []analysis.Model, test func(*formula.Expr) bool) bool {
 	return slices.ContainsFunc(models, func(m analysis.Model) bool { return slices.ContainsFunc(m.Formula.Exprs(), test) })
 }
 
+func typeName(v model.Variable) string {
+	if v.Factor {
+		return "a factor"
+	}
+	return "a number"
+}
+
 // checkAgreement compares a prior file's idea of a variable with the analysis's.
 func (l *loader) checkAgreement(theirs, ours model.Variable) error {
 	if theirs.Factor != ours.Factor {
-		kind := map[bool]string{true: "a factor", false: "a number"}
-		return fmt.Errorf("%s is %s here and %s in the analysis; make `factors` agree, or have the prior made again", ours.Name, kind[theirs.Factor], kind[ours.Factor])
+		return fmt.Errorf("%s is %s here and %s in the analysis; make `factors` agree, or have the prior made again", ours.Name, typeName(theirs), typeName(ours))
 	}
 	if !ours.Factor && (!expands(l.analysis.Models, ours) || theirs.Levels == nil) {
 		return nil
 	}
 	// Coefficients are matched by name, so only the reference must come first, unless the order is modelled.
-	i := l.analysis.Model(ours.Name)
-	inOrder := i >= 0 && l.analysis.Models[i].Family == family.Ordinal
+	inOrder := l.traitsOf(ours.Name).OrderedLevels
 	agree := len(theirs.Levels) == len(ours.Levels)
 	for k, level := range theirs.Levels {
 		at := spelling.FindLevel(ours.Levels, level)

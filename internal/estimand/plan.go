@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -130,7 +129,7 @@ func (p planner) events() ([][]string, error) {
 	switch {
 	case levels == nil || event != nil:
 		return [][]string{event}, nil
-	case m.Family == family.Binomial:
+	case m.Traits.Binary:
 		return [][]string{levels[1:]}, nil
 	}
 	return slices.Collect(slices.Chunk(levels, 1)), nil

@@ -6,25 +6,42 @@ import (
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
+// Binomial names the model of an event.
+const Binomial = "binomial"
+
+var binomialDescriptor = Descriptor{
+	Name:  Binomial,
+	Links: []string{"logit", "probit", "cloglog"},
+	build: func(link string, _ []string) Family { return binomial{link} },
+
+	HasLevels: true,
+	Binary:    true,
+
+	Firth: true,
+
+	WeakIntercept: cancelOffset,
+}
+
 type binomial struct{ link string }
 
 func (binomial) Shape() (int, []string) { return 1, nil }
 
 func (f binomial) Density(b *tape.Builder, y tape.Value, predictors []tape.Value) Density {
-	eta, sign := predictors[0], b.Sub(b.Add(y, y), tape.One)
+	eta := predictors[0]
+	sign := b.Sub(b.Add(y, y), tape.One)
 	switch f.link {
 	case "probit":
 		x := b.Mul(sign, eta)
 		score := b.Mul(sign, b.Map("normal hazard", special.NormalHazard, x))
-		return Density{b.Map("log normal cdf", special.LogNormalCDF, x), tape.One, []tape.Value{score}}
+		return logDensity(b.Map("log normal cdf", special.LogNormalCDF, x), score)
 	case "cloglog":
 		hazard := b.Exp(eta)
 		logEvent := b.Map("log cloglog", logInverseCloglog, eta)
 		eventScore := b.Exp(b.Sub(b.Sub(eta, hazard), logEvent))
-		return Density{b.Choose(y, logEvent, b.Neg(hazard)), tape.One, []tape.Value{b.Choose(y, eventScore, b.Neg(hazard))}}
+		return logDensity(b.Choose(y, logEvent, b.Neg(hazard)), b.Choose(y, eventScore, b.Neg(hazard)))
 	}
 	log, factor, score := b.Logistic(eta, sign)
-	return Density{log, factor, []tape.Value{score}}
+	return Density{Log: log, Factor: factor, Scores: []tape.Value{score}}
 }
 
 // logInverseCloglog is log(1 - exp(-exp(eta))).

@@ -2,6 +2,22 @@ package family
 
 import "github.com/bdfusion/bdf/internal/tape"
 
+// Categorical names the model of unordered levels.
+const Categorical = "categorical"
+
+var categoricalDescriptor = Descriptor{
+	Name:  Categorical,
+	Links: []string{"logit"},
+	build: func(_ string, levels []string) Family { return categorical{len(levels)} },
+
+	HasLevels:        true,
+	EquationPerLevel: true,
+
+	Firth: true,
+
+	WeakIntercept: cancelOffset,
+}
+
 // categorical is the baseline-category logit: a predictor for each level but the first.
 type categorical struct{ levels int }
 

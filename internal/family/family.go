@@ -2,24 +2,12 @@
 //
 // A family reads a row's predictors: first its linear predictors, then each of
 // its extra parameters. A response with levels is given as the level's index.
+//
+// Each family has one file, with its Descriptor, and one entry in the list of
+// descriptors. Other packages ask the Descriptor, and name a family only to choose it.
 package family
 
-import (
-	"slices"
-
-	"github.com/bdfusion/bdf/internal/tape"
-)
-
-// The families' names.
-const (
-	Binomial         = "binomial"
-	Categorical      = "categorical"
-	Ordinal          = "ordinal"
-	Gaussian         = "gaussian"
-	Poisson          = "poisson"
-	NegativeBinomial = "negative_binomial"
-	Gamma            = "gamma"
-)
+import "github.com/bdfusion/bdf/internal/tape"
 
 // Density is one row's probability of its response, as Factor·exp(Log). The
 // Factor is of moderate size: carrying it apart saves a logarithm for each
@@ -29,6 +17,11 @@ type Density struct {
 	Log, Factor tape.Value
 	// Scores are the derivatives of the log density in each predictor.
 	Scores []tape.Value
+}
+
+// logDensity is a Density with no Factor.
+func logDensity(log tape.Value, scores ...tape.Value) Density {
+	return Density{Log: log, Factor: tape.One, Scores: scores}
 }
 
 // Family is a response distribution with its link.
@@ -58,69 +51,12 @@ type Numeric interface {
 	Domain(y float64) string
 }
 
-// Names lists the families.
-func Names() []string {
-	return []string{Binomial, Categorical, Ordinal, Gaussian, Poisson, NegativeBinomial, Gamma}
-}
-
-// Links lists a family's links, the default first.
-func Links(name string) []string {
-	switch name {
-	case Binomial:
-		return []string{"logit", "probit", "cloglog"}
-	case Categorical:
-		return []string{"logit"}
-	case Ordinal:
-		return []string{"logit", "probit"}
-	case Gaussian:
-		return []string{"identity"}
-	case Poisson, NegativeBinomial, Gamma:
-		return []string{"log"}
-	}
-	return nil
-}
-
-// HasLevels reports whether the named family is Finite.
-func HasLevels(name string) bool { return name == Binomial || name == Categorical || name == Ordinal }
-
-// New returns the named family for a response with the given levels, or false
-// if the three do not go together.
-func New(name, link string, levels []string) (Family, bool) {
-	if !slices.Contains(Links(name), link) || HasLevels(name) && len(levels) < 2 {
-		return nil, false
-	}
-	switch name {
-	case Binomial:
-		return binomial{link}, len(levels) == 2
-	case Categorical:
-		return categorical{len(levels)}, true
-	case Ordinal:
-		return ordinal{link, levels}, true
-	case Gaussian:
-		return gaussian{}, true
-	case Poisson:
-		return poisson{}, true
-	case NegativeBinomial:
-		return negativeBinomial{}, true
-	}
-	return gamma{}, true
-}
-
-// indicators returns, for each level, whether y is its index.
-func indicators(b *tape.Builder, y tape.Value, levels int) []tape.Value {
-	is := make([]tape.Value, levels)
-	for k := range is {
-		is[k] = b.Equal(y, b.Const(float64(k)))
-	}
-	return is
-}
-
-// DrawLevel turns a uniform variate into the index of a level.
-func DrawLevel(b *tape.Builder, probabilities []tape.Value, uniform tape.Value) tape.Value {
-	index, below := tape.Zero, tape.Zero
-	for _, p := range probabilities[:len(probabilities)-1] {
-		below = b.Add(below, p)
-		index = b.Add(index, b.Less(below, uniform))
-	}
-	return index
+// Integrable is a Numeric family whose response is a smooth function of one
+// standard normal z, so that Gauss–Hermite quadrature can average over it.
+type Integrable interface {
+	Numeric
+	// FromStandard returns the response at z.
+	FromStandard(b *tape.Builder, predictors []tape.Value, z tape.Value) tape.Value
+	// StandardDensity is the density of z. Its scores hold the response fixed.
+	StandardDensity(b *tape.Builder, predictors []tape.Value, z tape.Value) Density
 }

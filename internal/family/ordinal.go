@@ -2,11 +2,53 @@ package family
 
 import (
 	"math"
+	"slices"
 
 	"github.com/bdfusion/bdf/internal/special"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
+
+// Ordinal names the model of ordered levels.
+const Ordinal = "ordinal"
+
+var ordinalDescriptor = Descriptor{
+	Name:  Ordinal,
+	Links: []string{"logit", "probit"},
+	build: func(link string, levels []string) Family { return ordinal{link: link, levels: levels} },
+
+	HasLevels:     true,
+	OrderedLevels: true,
+	CutPoints:     true,
+	Admissible:    ascending,
+
+	StartExtra: evenCutPoint,
+
+	WeakExtra: empiricalCutPoint,
+}
+
+func ascending(cuts []float64) bool {
+	for k := 1; k < len(cuts); k++ {
+		if !(cuts[k-1] < cuts[k]) {
+			return false
+		}
+	}
+	return true
+}
+
+// evenCutPoint spaces the cut points evenly within 2 of the mean offset.
+func evenCutPoint(k, cuts int, meanOffset float64) float64 {
+	return meanOffset + 4*float64(k+1)/float64(cuts+1) - 2
+}
+
+// empiricalCutPoint is the log odds of being at or below level k, plus the mean offset.
+func empiricalCutPoint(s Summary, k int) float64 {
+	var below float64
+	for _, weight := range s.LevelWeights[:k+1] {
+		below += weight
+	}
+	return vec.Log(below/(s.Weight-below)) + s.MeanOffset
+}
 
 // ordinal is the cumulative model of MASS::polr: P(Y ≤ k) = F(cut_k - η).
 type ordinal struct {
@@ -61,7 +103,8 @@ func (f ordinal) interval(b *tape.Builder, y tape.Value, predictors []tape.Value
 	out := b.Call("ordinal "+f.link, 5, func(_ tape.Position, out, in [][]float64) {
 		y, eta, cuts := in[0], in[1], in[2:]
 		for i := range y {
-			lower, upper, k := math.Inf(-1), math.Inf(1), int(y[i])
+			k := int(y[i])
+			lower, upper := math.Inf(-1), math.Inf(1)
 			if k > 0 && k <= len(cuts) {
 				lower = cuts[k-1][i] - eta[i]
 			}
@@ -71,17 +114,21 @@ func (f ordinal) interval(b *tape.Builder, y tape.Value, predictors []tape.Value
 			logMass := f.logMass(lower, upper)
 			atLower, lowerSlope := f.densityOver(lower, logMass)
 			atUpper, upperSlope := f.densityOver(upper, logMass)
-			out[0][i], out[1][i], out[2][i] = logMass, -atLower, atUpper
-			out[3][i], out[4][i] = -atLower*(lowerSlope+atLower), atUpper*(upperSlope-atUpper)
+			out[0][i] = logMass
+			out[1][i] = -atLower
+			out[2][i] = atUpper
+			out[3][i] = -atLower * (lowerSlope + atLower)
+			out[4][i] = atUpper * (upperSlope - atUpper)
 		}
 	}, append([]tape.Value{y}, predictors...)...)
-	return interval{out[0], out[1], out[2], out[3], out[4]}
+	return interval{logMass: out[0], lower: out[1], upper: out[2], lowerCurve: out[3], upperCurve: out[4]}
 }
 
 // ends gives the derivatives of a row's two ends in each predictor.
 func (f ordinal) ends(b *tape.Builder, y tape.Value) (lower, upper []tape.Value) {
-	is, minusOne := indicators(b, y, len(f.levels)), []tape.Value{b.Const(-1)}
-	return append(minusOne[:1:1], is[1:]...), append(minusOne[:1:1], is[:len(is)-1]...)
+	is := indicators(b, y, len(f.levels))
+	inEta := []tape.Value{b.Const(-1)}
+	return slices.Concat(inEta, is[1:]), slices.Concat(inEta, is[:len(is)-1])
 }
 
 func (f ordinal) Density(b *tape.Builder, y tape.Value, predictors []tape.Value) Density {
@@ -114,7 +161,8 @@ func (f ordinal) Probabilities(b *tape.Builder, predictors []tape.Value) []tape.
 	below := tape.Zero
 	for _, cut := range predictors[1:] {
 		atMost := binomial{f.link}.Probabilities(b, []tape.Value{b.Sub(cut, predictors[0])})[1]
-		probabilities, below = append(probabilities, b.Sub(atMost, below)), atMost
+		probabilities = append(probabilities, b.Sub(atMost, below))
+		below = atMost
 	}
 	return append(probabilities, b.Sub(tape.One, below))
 }

@@ -133,7 +133,7 @@ func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values
 			if c.strategy == byPerson {
 				return []tape.Value{law.Draw(c.Builder, predictors, c.uniform(stream))}, whole
 			}
-			return c.quadrature(predictors, from.share, nodes)
+			return c.quadrature(law.(family.Integrable), predictors, from.share, nodes)
 		}
 	}
 
@@ -151,10 +151,10 @@ func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values
 	return values, shares
 }
 
-func (c *compiler) quadrature(predictors []tape.Value, share tape.Value, nodes int) (values, shares []tape.Value) {
+func (c *compiler) quadrature(law family.Integrable, predictors []tape.Value, share tape.Value, nodes int) (values, shares []tape.Value) {
 	points, weights := special.NormalRule(nodes)
 	for q, x := range points {
-		values = append(values, family.FromStandard(c.Builder, predictors, c.Const(x)))
+		values = append(values, law.FromStandard(c.Builder, predictors, c.Const(x)))
 		shares = append(shares, c.Scale(weights[q], share))
 	}
 	return values, shares

@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/model"
 )
 
@@ -216,7 +215,7 @@ func (g *graph) shape(nodes int) Shape {
 		case !n.random():
 		case g.outcomes(n) != nil:
 			branches = float64(len(g.outcomes(n)))
-		case n.model.Family == family.Gaussian:
+		case n.model.Traits.Quadrature:
 			shape.Quadrature, branches = true, float64(nodes)
 		default:
 			shape.Obstacle = fmt.Sprintf("%s is %s, which has no finite sum", n.model.Name, n.model.Family)

@@ -41,14 +41,21 @@ type trial struct {
 
 func newTrial(r *rand.Rand, patterns int, models ...string) trial {
 	s := oracle.Build(models...)
-	return trial{name: strings.Join(models, "; "), system: s, rows: oracle.RandomRows(s, r, patterns), theta: oracle.RandomTheta(s, r), other: oracle.RandomTheta(s, r)}
+	return trial{
+		name:   strings.Join(models, "; "),
+		system: s,
+		rows:   oracle.RandomRows(s, r, patterns),
+		theta:  oracle.RandomTheta(s, r),
+		other:  oracle.RandomTheta(s, r),
+	}
 }
 
 // check compares the likelihood with the oracle's, the gradient with finite
 // differences, each kernel with the first, and counted rows with expanded ones.
 func (c trial) check(t *testing.T) {
 	t.Helper()
-	evaluate, last := evaluator(t, c.system, c.nodes, vec.Available()[0]), len(c.theta)
+	evaluate := evaluator(t, c.system, c.nodes, vec.Available()[0])
+	last := len(c.theta)
 	got := evaluate(c.rows, c.theta)
 
 	var want float64 // a difference, since constants are left out
@@ -77,7 +84,8 @@ func (c trial) check(t *testing.T) {
 			t.Errorf("%s: %s gives other bits", c.name, k.Name)
 		}
 	}
-	if expanded := evaluate(oracle.Expand(c.rows), c.theta); !slices.EqualFunc(expanded, got, func(a, b float64) bool { return math.Abs(a-b) <= 1e-11*(1+math.Abs(b)) }) {
+	near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-11*(1+math.Abs(b)) }
+	if expanded := evaluate(oracle.Expand(c.rows), c.theta); !slices.EqualFunc(expanded, got, near) {
 		t.Errorf("%s: expanded rows give %v, and counted ones %v", c.name, expanded, got)
 	}
 }
@@ -142,7 +150,9 @@ func TestNodesFollowANarrowIntegrand(t *testing.T) {
 func TestHugePredictorsStayExact(t *testing.T) {
 	s := oracle.Build("u ~ 1 | binomial", "m ~ 0 + z + u | categorical", "y ~ 0 + z + u | binomial")
 	row := frame.New(s.Measured, 1)
-	row.Counts[0], row.Columns[s.Variable("z")][0], row.Columns[s.Variable("m")][0] = 1, 1, 7
+	row.Counts[0] = 1
+	row.Columns[s.Variable("z")][0] = 1
+	row.Columns[s.Variable("m")][0] = 7
 	for _, k := range vec.Available() {
 		evaluate := evaluator(t, s, 0, k)
 		// Both responses are at their first level, which has probability e^-5000 if u = 0 and e^-4000 if u = 1.
@@ -158,12 +168,15 @@ func TestHugePredictorsStayExact(t *testing.T) {
 	}
 }
 
-// Shifts on both sides of tameShifts, with predictors far beyond exp's range.
+// Shifts on both sides of maxShift, with predictors far beyond exp's range.
 func TestSharedExponentialsNeverLoseATerm(t *testing.T) {
 	s := oracle.Build("u ~ 1 | binomial", "m ~ 0 + z + u | binomial", "y ~ 0 + z + u | binomial")
 	row := frame.New(s.Measured, 1)
-	row.Counts[0], row.Columns[s.Variable("z")][0], row.Columns[s.Variable("m")][0] = 1, 1, 1
-	evaluate, r := evaluator(t, s, 0, vec.Available()[0]), rand.New(rand.NewPCG(5, 5))
+	row.Counts[0] = 1
+	row.Columns[s.Variable("z")][0] = 1
+	row.Columns[s.Variable("m")][0] = 1
+	evaluate := evaluator(t, s, 0, vec.Available()[0])
+	r := rand.New(rand.NewPCG(5, 5))
 	logExpit := func(x float64) float64 { return min(x, 0) - math.Log1p(math.Exp(-math.Abs(x))) }
 	for range 20_000 {
 		theta := make([]float64, 5)

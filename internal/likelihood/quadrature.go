@@ -3,7 +3,6 @@ package likelihood
 import (
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/special"
 	"github.com/bdfusion/bdf/internal/tape"
@@ -19,7 +18,8 @@ import (
 // gradient, and as accurate as the likelihood itself.
 
 const (
-	// nonQuadraticSteps Newton steps of at most longestStep reach 12 deviations.
+	// Centring takes nonQuadraticSteps Newton steps, each of at most longestStep
+	// standard deviations, and so can move the nodes by 12.
 	nonQuadraticSteps = 8
 	longestStep       = 1.5
 	// Where the integrand is not log-concave, a step may double the spread at most.
@@ -38,6 +38,7 @@ type placement struct {
 	logDet tape.Value
 }
 
+// at returns the residuals e at the node x.
 func (c compiler) at(f placement, x []float64) []tape.Value {
 	e := slices.Clone(f.centre)
 	for i := range e {
@@ -73,7 +74,8 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 	var joints []joint
 	points, weights := special.NormalRule(nodes)
 	for index := range grid(sizes) {
-		x, logWeight := make([]float64, len(sizes)), 0.0
+		x := make([]float64, len(sizes))
+		logWeight := 0.0
 		for i, q := range index {
 			x[i] = points[q]
 			logWeight += vec.Log(weights[q]) + x[i]*x[i]/2
@@ -88,7 +90,10 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 // newtonSteps says how much centring the integrand needs. A response with
 // levels tells little about U, and one step is exact for a linear gaussian one.
 func (c compiler) newtonSteps() int {
-	continuous := func(v int) bool { m := c.system.ModelOf(v); return m != nil && isContinuous(m) }
+	continuous := func(v int) bool {
+		m := c.system.ModelOf(v)
+		return m != nil && isContinuous(m)
+	}
 	narrow, quadratic := false, true
 	for _, m := range c.mixed {
 		if !slices.ContainsFunc(m.Parents, continuous) {
@@ -96,7 +101,7 @@ func (c compiler) newtonSteps() int {
 		}
 		narrow = narrow || !m.Unmeasured() && m.Levels() == nil
 		if m.Levels() == nil {
-			quadratic = quadratic && m.Family == family.Gaussian && m.LinearIn(continuous)
+			quadratic = quadratic && m.Traits.QuadraticLogDensity && m.LinearIn(continuous)
 		}
 	}
 	switch {
@@ -135,7 +140,8 @@ func (c compiler) recentre(f placement, values model.Values, damped bool) placem
 	l := c.cholesky(curvature)
 	slope = c.solveLower(l, slope)
 	next := placement{logDet: f.logDet}
-	step, longest := make([]tape.Value, d), c.Const(longestStep)
+	step := make([]tape.Value, d)
+	longest := c.Const(longestStep)
 	for i := range d {
 		next.spread = append(next.spread, c.solveLower(l, f.spread[i]))
 		next.logDet = c.Sub(next.logDet, c.Log(l[i][i]))

@@ -44,35 +44,38 @@ type Basis struct {
 func Orthonormalise(design [][]float64, weights []float64, names []model.Column) (*Basis, error) {
 	total := floats.Sum(weights)
 	length := func(x []float64) float64 { return math.Sqrt(weightedDot(weights, x, x) / total) }
-	lengths, recipes := make([]float64, len(design)), make([][]float64, len(design))
+	lengths := make([]float64, len(design))
+	// combinations[k] gives the k'th orthonormal column in terms of the original ones.
+	combinations := make([][]float64, len(design))
 	for k, x := range design {
-		lengths[k], recipes[k] = length(x), make([]float64, len(design))
-		recipes[k][k] = 1
+		lengths[k] = length(x)
+		combinations[k] = make([]float64, len(design))
+		combinations[k][k] = 1
 		for range 2 {
 			for j, q := range design[:k] {
 				along := weightedDot(weights, q, x) / total
 				floats.AddScaled(x, -along, q)
-				floats.AddScaled(recipes[k], -along, recipes[j])
+				floats.AddScaled(combinations[k], -along, combinations[j])
 			}
 		}
 		own := length(x)
 		if !(own > aliasTolerance*lengths[k]) {
 			e := &AliasError{Term: names[k].Name}
 			for j := range k {
-				if math.Abs(recipes[k][j])*lengths[j] > 1e-6*lengths[k] {
+				if math.Abs(combinations[k][j])*lengths[j] > 1e-6*lengths[k] {
 					e.With = append(e.With, names[j].Name)
 				}
 			}
 			return nil, e
 		}
 		floats.Scale(1/own, x)
-		floats.Scale(1/own, recipes[k])
+		floats.Scale(1/own, combinations[k])
 	}
 
 	basis := &Basis{Inverse: make([][]float64, len(design))}
 	for j := range design {
 		for k := range design {
-			basis.Inverse[j] = append(basis.Inverse[j], recipes[k][j])
+			basis.Inverse[j] = append(basis.Inverse[j], combinations[k][j])
 		}
 	}
 	return basis, nil
@@ -98,10 +101,12 @@ func (t *Triangle) Add(design [][]float64, weights []float64) {
 		for i, w := range weights {
 			stacked[k][i] = math.Sqrt(w) * column[i]
 		}
-		stacked[k], t.columns[k] = append(stacked[k], t.columns[k]...), make([]float64, n)
+		stacked[k] = append(stacked[k], t.columns[k]...)
+		t.columns[k] = make([]float64, n)
 	}
 	for j, q := range stacked {
-		if t.columns[j][j] = floats.Norm(q, 2); t.columns[j][j] == 0 {
+		t.columns[j][j] = floats.Norm(q, 2)
+		if t.columns[j][j] == 0 {
 			continue
 		}
 		floats.Scale(1/t.columns[j][j], q)

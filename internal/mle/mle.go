@@ -67,31 +67,35 @@ func Fit(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels
 	if err := best.factor.InverseTo(&inverse); err != nil || mat.Trace(&inverse) > flatVariance {
 		return nil, p.unbounded(best.phi)
 	}
-	p.followGLM(best.phi, &inverse)
+	p.followGLM(best.phi, &inverse, data.Total())
 	return p.original(best.phi, &inverse), nil
 }
 
-// Fitter fits one model to the same patterns under many weights, as a bootstrap does.
+// Fitter fits one model to the same patterns under many sets of counts, as a bootstrap does.
 type Fitter struct {
 	problem *problem
+	system  *model.System
+	data    *frame.Frame
 	// origin is the estimate under the patterns' own counts, once it is known.
 	origin []float64
 }
 
 // NewFitter prepares the design.
 func NewFitter(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.Kernels) (*Fitter, error) {
-	if data.Total() <= float64(m.Size()) {
+	if rows := data.Total(); rows <= float64(m.Size()) {
 		return nil, ErrTooFewRows
 	}
 	p, err := newProblem(s, m, data, kernels)
-	return &Fitter{problem: p}, err
+	return &Fitter{problem: p, system: s, data: data}, err
 }
 
-// Estimate returns the maximum under the weights. The first call must be with
-// the patterns' own counts; later ones start from there, and may be concurrent.
-func (f *Fitter) Estimate(weights []float64) ([]float64, error) {
-	p, start, tolerance := *f.problem, f.origin, resampledStep
-	if p.weights = weights; start == nil {
+// Estimate returns the maximum with other counts for the patterns. The first call
+// must be with their own; later ones start from there, and may be concurrent.
+func (f *Fitter) Estimate(counts []float64) ([]float64, error) {
+	p := *f.problem
+	p.weights = f.system.LikelihoodWeights(&frame.Frame{Columns: f.data.Columns, Counts: counts})
+	start, tolerance := f.origin, resampledStep
+	if start == nil {
 		start, tolerance = p.start(), convergedStep
 	}
 	best, err := p.maximise(start, tolerance)
@@ -104,11 +108,8 @@ func (f *Fitter) Estimate(weights []float64) ([]float64, error) {
 	return p.original(best.phi, nil).Mean, nil
 }
 
-// SupportsFirth reports whether Firth's penalty applies to m. It needs the
-// expected information, and only these families can be separated and have it.
-func SupportsFirth(m *model.Model) bool {
-	return m.Family == family.Binomial || m.Family == family.Categorical || m.Family == family.Poisson
-}
+// SupportsFirth reports whether Firth's penalty applies to m.
+func SupportsFirth(m *model.Model) bool { return m.Traits.Firth }
 
 // maximise is Fisher scoring with step halving.
 func (p *problem) maximise(start []float64, tolerance float64) (*point, error) {
@@ -136,6 +137,8 @@ func (p *problem) maximise(start []float64, tolerance float64) (*point, error) {
 	return nil, p.unbounded(at.phi)
 }
 
+// advance halves the fraction of the step until the objective rises, or the
+// fraction is below trusted. It returns nil if no fraction will do.
 func (p *problem) advance(from *point, step []float64, fraction, trusted float64) *point {
 	for ; fraction > 1e-12; fraction /= 2 {
 		next := p.evaluate(floats.AddScaledTo(make([]float64, len(step)), from.phi, fraction, step))
@@ -155,12 +158,12 @@ func (p *problem) unbounded(phi []float64) error {
 	distance := make([]float64, len(theta))
 	for i := range theta {
 		distance[i] = math.Abs(theta[i] - start[i])
-		if i < m.Equations*len(m.Columns) {
+		if i < m.Coefficients() {
 			distance[i] *= p.ranges[i%len(m.Columns)]
 		}
 	}
-	if p.family() == family.Gaussian || p.family() == family.Gamma {
-		clear(distance[:len(distance)-1]) // only a perfect fit has no maximum
+	if m.Traits.UnboundedOnlyIfExact {
+		clear(distance[:len(distance)-1]) // blame the last extra alone
 	}
 	e := &UnboundedError{}
 	for i, parameter := range m.Parameters() {
@@ -171,29 +174,27 @@ func (p *problem) unbounded(phi []float64) error {
 	return e
 }
 
-// followGLM replaces the maximum likelihood dispersion by summary.glm's.
-func (p *problem) followGLM(phi []float64, covariance *mat.SymDense) {
-	last, n := len(phi)-1, floats.Sum(p.weights)
-	freedom := n - float64(last)
-	var scale float64
-	switch p.family() {
-	case family.Gaussian:
-		scale = n / freedom
-		phi[last] += vec.Log(scale) / 2
-		covariance.SetSym(last, last, 1/(2*freedom))
-	case family.Gamma:
-		var pearson float64
-		for i, eta := range p.predictors(phi)[0] {
-			residual := p.y[i]*vec.Exp(-eta) - 1
-			pearson += p.weights[i] * residual * residual
-		}
-		scale = vec.Exp(phi[last]) * pearson / freedom
-	default:
+// followGLM replaces the maximum likelihood dispersion by summary.glm's, in a
+// family that has one. rows is n, which need not be the sum of the weights.
+func (p *problem) followGLM(phi []float64, covariance *mat.SymDense, rows float64) {
+	if p.model.Traits.Dispersion == nil {
 		return
 	}
-	for i := range last {
+	extra := p.model.Coefficients()
+	dispersion := p.model.Traits.Dispersion(family.Fit{
+		Y:             p.y,
+		Predictor:     p.predictors(phi)[0],
+		Weights:       p.weights,
+		TotalWeight:   floats.Sum(p.weights),
+		Freedom:       rows - float64(p.model.Coefficients()),
+		Extra:         phi[extra],
+		ExtraVariance: covariance.At(extra, extra),
+	})
+	phi[extra] = dispersion.Extra
+	covariance.SetSym(extra, extra, dispersion.ExtraVariance)
+	for i := range extra {
 		for j := range i + 1 {
-			covariance.SetSym(i, j, scale*covariance.At(i, j))
+			covariance.SetSym(i, j, dispersion.CovarianceScale*covariance.At(i, j))
 		}
 	}
 }

@@ -59,7 +59,7 @@ func TestFitsMatchR(t *testing.T) {
 	for _, want := range r.Fits {
 		name := fmt.Sprint(want.Regression, " firth ", want.Firth)
 		got, err := r.fit(t, want.Regression, want.Firth)
-		if err != nil || len(got.Mean) != len(want.Mean) {
+		if err != nil || len(got.Mean) != len(want.Mean) || len(want.Covariance) == 0 && !want.Firth {
 			t.Errorf("%s: got %v, %v", name, got, err)
 			continue
 		}
@@ -105,7 +105,8 @@ func TestAliasedTermsAreNamed(t *testing.T) {
 		"real ~ x + I(x > 0)":         "I(x > 0)TRUE is constant",
 		"real ~ f + f:separated":      "fr:separated is zero in every row",
 	} {
-		if _, err := r.fit(t, model.Regression{Formula: text, Family: "gaussian", Link: "identity"}, false); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := r.fit(t, model.Regression{Formula: text, Family: "gaussian", Link: "identity"}, false)
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
 	}
@@ -122,7 +123,8 @@ func TestTriangleMatchesTheWholeDesign(t *testing.T) {
 	}
 	got, err := triangle.Basis(make([]model.Column, 3))
 	want, wantErr := Orthonormalise(design(0, 150), r.Table["w"], make([]model.Column, 3))
-	if err != nil || wantErr != nil || !slices.EqualFunc(slices.Concat(got.Inverse...), slices.Concat(want.Inverse...), func(a, b float64) bool { return math.Abs(a-b) < 1e-12 }) {
+	near := func(a, b float64) bool { return math.Abs(a-b) < 1e-12 }
+	if err != nil || wantErr != nil || !slices.EqualFunc(slices.Concat(got.Inverse...), slices.Concat(want.Inverse...), near) {
 		t.Errorf("got %v, %v; want %v, %v", got, err, want, wantErr)
 	}
 }

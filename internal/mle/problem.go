@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/tape"
@@ -17,14 +16,16 @@ import (
 // problem is a model on an orthonormal design. Its parameters φ are laid out as
 // the model's are. Columns such as year and year² then cost no accuracy.
 type problem struct {
-	model              *model.Model
-	y, offset, weights []float64
-	basis              *Basis
+	model     *model.Model
+	y, offset []float64
+	// weights are the likelihood weights. Their sum is not to be taken for n.
+	weights []float64
+	basis   *Basis
 	// columns holds the design of each predictor, and first its first index in φ.
 	columns [][][]float64
 	first   []int
 	ranges  []float64 // of the original columns
-	// unit is the scale of a gaussian response, which is fitted divided by it.
+	// unit is the scale of a location-scale response, which is fitted divided by it.
 	unit  float64
 	firth bool
 
@@ -32,8 +33,6 @@ type problem struct {
 	// lower triangle of the information, row by row.
 	program *tape.Program
 }
-
-func (p *problem) family() string { return p.model.Family }
 
 func newProblem(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.Kernels) (*problem, error) {
 	b := tape.NewBuilder()
@@ -43,28 +42,33 @@ func newProblem(s *model.System, m *model.Model, data *frame.Frame, kernels *vec
 		keep = append(keep, c.Emit(b, observed))
 	}
 	values := b.Compile(kernels, keep...).Columns(tape.RowsOf(data), tape.Draw{})
-	p := &problem{model: m, y: values[0], offset: values[1], weights: data.Counts, unit: 1}
-	design, ones := values[2:], slices.Repeat([]float64{1}, data.Len())
+	p := &problem{model: m, y: values[0], offset: values[1], weights: s.LikelihoodWeights(data), unit: 1}
+	design := values[2:]
+	ones := slices.Repeat([]float64{1}, data.Len())
 	for _, column := range design {
 		p.ranges = append(p.ranges, floats.Max(column)-floats.Min(column))
 	}
 
 	columns := m.Columns
-	if m.Family == family.Ordinal { // the cut points are its intercept
-		design, columns = slices.Insert(design, 0, ones), slices.Insert(slices.Clone(columns), 0, model.Column{Name: model.Intercept})
+	if m.Traits.CutPoints { // they span the constant, so the columns must be orthogonal to it
+		design = slices.Insert(design, 0, ones)
+		columns = slices.Insert(slices.Clone(columns), 0, model.Column{Name: model.Intercept})
 	}
-	var err error
-	if p.basis, err = Orthonormalise(design, p.weights, columns); err != nil {
+	basis, err := Orthonormalise(design, p.weights, columns)
+	if err != nil {
 		return nil, err
 	}
+	p.basis = basis
 	q := design[len(design)-len(m.Columns):]
 	for e := range m.Equations {
-		p.columns, p.first = append(p.columns, q), append(p.first, e*len(q))
+		p.columns = append(p.columns, q)
+		p.first = append(p.first, e*len(q))
 	}
 	for k := range m.Extras {
-		p.columns, p.first = append(p.columns, [][]float64{ones}), append(p.first, m.Equations*len(q)+k)
+		p.columns = append(p.columns, [][]float64{ones})
+		p.first = append(p.first, m.Equations*len(q)+k)
 	}
-	if m.Family == family.Gaussian {
+	if m.Traits.LocationScale {
 		p.standardise()
 	}
 	p.compile(kernels)
@@ -84,6 +88,7 @@ func (p *problem) standardise() {
 	floats.Scale(1/p.unit, p.y)
 }
 
+// mean is the weighted mean of x·y.
 func (p *problem) mean(x, y []float64) float64 {
 	return weightedDot(p.weights, x, y) / floats.Sum(p.weights)
 }
@@ -105,32 +110,31 @@ func (p *problem) compile(kernels *vec.Kernels) {
 	}
 	d := p.model.Law.Density(b, b.Input(0), predictors)
 	keep := append([]tape.Value{b.Add(d.Log, b.Log(d.Factor))}, d.Scores...)
-	p.program = b.Compile(kernels, slices.Concat(keep, slices.Concat(p.model.Law.Information(b, b.Input(0), predictors)...))...)
+	for _, row := range p.model.Law.Information(b, b.Input(0), predictors) {
+		keep = append(keep, row...)
+	}
+	p.program = b.Compile(kernels, keep...)
 }
 
-// start gives a first φ: least squares on the scale of the link, or for a
-// response with levels, zero with evenly spaced cut points.
+// start gives a first φ: least squares on the scale of the link, and the family's own extras.
 func (p *problem) start() []float64 {
 	m := p.model
-	phi, target := make([]float64, m.Size()), make([]float64, len(p.y))
+	target := make([]float64, len(p.y))
 	for i, y := range p.y {
-		switch {
-		case m.Family == family.Gaussian:
-			target[i] = y
-		case m.Family == family.Gamma:
-			target[i] = vec.Log(y)
-		case m.Levels() == nil:
-			target[i] = vec.Log(y + 0.5)
+		if m.Traits.StartPredictor != nil {
+			target[i] = m.Traits.StartPredictor(y)
 		}
 		target[i] -= p.offset[i]
 	}
+	phi := make([]float64, m.Size())
 	for k, q := range p.columns[0] {
 		phi[k] = p.mean(q, target)
 	}
-	if m.Family == family.Ordinal {
-		centre := p.mean(p.offset, p.columns[1][0])
+	if m.Traits.StartExtra != nil {
+		ones := p.columns[m.Equations][0] // an extra's design
+		meanOffset := p.mean(p.offset, ones)
 		for k := range m.Extras {
-			phi[len(m.Columns)+k] = centre + 4*float64(k+1)/float64(len(m.Extras)+1) - 2
+			phi[m.Coefficients()+k] = m.Traits.StartExtra(k, len(m.Extras), meanOffset)
 		}
 	}
 	return phi
@@ -151,9 +155,12 @@ func (p *problem) predictors(phi []float64) [][]float64 {
 // rowTerms runs the program. information[j][k] is for k ≤ j.
 func (p *problem) rowTerms(eta [][]float64) (log []float64, scores [][]float64, information [][][]float64) {
 	out := p.program.Columns(tape.Rows{Columns: append([][]float64{p.y}, eta...), Weights: p.weights}, tape.Draw{})
-	log, scores, out = out[0], out[1:1+len(eta)], out[1+len(eta):]
+	log = out[0]
+	scores = out[1 : 1+len(eta)]
+	out = out[1+len(eta):]
 	for j := range eta {
-		information, out = append(information, out[:j+1]), out[j+1:]
+		information = append(information, out[:j+1])
+		out = out[j+1:]
 	}
 	return log, scores, information
 }
@@ -170,23 +177,7 @@ func (p *problem) evaluate(phi []float64) *point {
 	eta := p.predictors(phi)
 	log, scores, rowInformation := p.rowTerms(eta)
 	at := &point{phi: phi, score: make([]float64, len(phi)), objective: floats.Dot(p.weights, log)}
-	information, weighted := mat.NewSymDense(len(phi), nil), make([]float64, len(p.y))
-	for j := range p.columns {
-		for k := range j + 1 {
-			floats.MulTo(weighted, p.weights, rowInformation[j][k])
-			for a, x := range p.columns[j] {
-				for c, z := range p.columns[k] {
-					if j != k || c <= a {
-						information.SetSym(p.first[j]+a, p.first[k]+c, weightedDot(weighted, x, z))
-					}
-				}
-			}
-		}
-	}
-	if last := len(phi) - 1; p.family() == family.NegativeBinomial {
-		// Far from the maximum, the dispersion's observed information can be negative.
-		information.SetSym(last, last, math.Abs(information.At(last, last)))
-	}
+	information := p.information(rowInformation)
 	if math.IsNaN(at.objective) || math.IsInf(at.objective, 0) || !at.factor.Factorize(information) {
 		return nil
 	}
@@ -201,65 +192,34 @@ func (p *problem) evaluate(phi []float64) *point {
 	return at
 }
 
-// penalise adds ½ log det I to the objective, and its derivative to the scores:
-// ½ Σ_jk H_jk ∂W_jk/∂η, for a row's information W and leverages H = x I⁻¹ xᵀ.
-func (p *problem) penalise(at *point, eta, scores [][]float64) bool {
-	var inverse mat.SymDense
-	if at.factor.InverseTo(&inverse) != nil {
-		return false
-	}
-	at.objective += at.factor.LogDet() / 2
-
-	const h = 1e-4
-	moved := func(l int, by float64) [][][]float64 {
-		shifted := slices.Clone(eta)
-		shifted[l] = slices.Clone(eta[l])
-		floats.AddConst(by, shifted[l])
-		_, _, information := p.rowTerms(shifted)
-		return information
-	}
-	leverages := p.leverages(&inverse)
-	for l := range eta {
-		up, down := moved(l, h), moved(l, -h)
-		for j := range eta {
-			for k := range j + 1 {
-				share := 1.0 // an element below the diagonal stands for two
-				if j == k {
-					share = 0.5
-				}
-				for i, leverage := range leverages[j][k] {
-					scores[l][i] += share * leverage * (up[j][k][i] - down[j][k][i]) / (2 * h)
-				}
-			}
-		}
-	}
-	return true
-}
-
-func (p *problem) leverages(inverse *mat.SymDense) [][][]float64 {
-	leverages := make([][][]float64, len(p.columns))
+// information sums the rows' information about the predictors into that about φ.
+func (p *problem) information(rowInformation [][][]float64) *mat.SymDense {
+	information := mat.NewSymDense(p.model.Size(), nil)
+	weighted := make([]float64, len(p.y))
 	for j := range p.columns {
 		for k := range j + 1 {
-			h := make([]float64, len(p.y))
+			floats.MulTo(weighted, p.weights, rowInformation[j][k])
 			for a, x := range p.columns[j] {
 				for c, z := range p.columns[k] {
-					entry := inverse.At(p.first[j]+a, p.first[k]+c)
-					for i := range h {
-						h[i] += entry * x[i] * z[i]
+					if j != k || c <= a {
+						information.SetSym(p.first[j]+a, p.first[k]+c, weightedDot(weighted, x, z))
 					}
 				}
 			}
-			leverages[j] = append(leverages[j], h)
 		}
 	}
-	return leverages
+	if p.model.Traits.IndefiniteInformation { // keep the step uphill
+		last := p.model.Size() - 1
+		information.SetSym(last, last, math.Abs(information.At(last, last)))
+	}
+	return information
 }
 
 // original maps φ, and its covariance if given, back to the model's parameters.
 func (p *problem) original(phi []float64, covariance *mat.SymDense) *Estimate {
 	m, inverse := p.model, p.basis.Inverse
 	size, width := m.Size(), len(m.Columns)
-	skip := len(inverse) - width // the ordinal's constant
+	skip := len(inverse) - width // 1 if a constant was put first for the cut points, or else 0
 	t := mat.NewDense(size, size, nil)
 	for e := range m.Equations {
 		for a := range width {
@@ -270,15 +230,17 @@ func (p *problem) original(phi []float64, covariance *mat.SymDense) *Estimate {
 	}
 	for i := m.Equations * width; i < size; i++ {
 		t.Set(i, i, 1)
-		for c := range width * skip {
-			t.Set(i, c, -inverse[0][1+c])
+		if m.Traits.CutPoints { // they absorb the constant that centring took out of each column
+			for c := range width {
+				t.Set(i, c, -inverse[0][1+c])
+			}
 		}
 	}
 
 	var theta mat.VecDense
 	theta.MulVec(t, mat.NewVecDense(size, phi))
 	e := &Estimate{Mean: theta.RawVector().Data}
-	if m.Family == family.Gaussian {
+	if m.Traits.LocationScale {
 		e.Mean[size-1] += vec.Log(p.unit)
 	}
 	if covariance != nil {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/tape"
 )
@@ -18,7 +17,7 @@ type coding struct {
 
 // expand sets the model's columns as R's model.matrix does with treatment contrasts.
 func (m *Model) expand(f *formula.Formula) error {
-	if f.Intercept && m.Family != family.Ordinal {
+	if f.Intercept && !m.Traits.CutPoints {
 		m.Columns = []Column{{Name: Intercept}}
 	}
 	// With no intercept, the first factor keeps its reference level in its place.
@@ -81,7 +80,7 @@ func interact(left, right []Column) []Column {
 			if l.Name != "" {
 				name = l.Name + ":" + r.Name
 			}
-			columns = append(columns, Column{name, slices.Concat(l.Parts, r.Parts), merge(l.Reads, r.Reads)})
+			columns = append(columns, Column{Name: name, Parts: slices.Concat(l.Parts, r.Parts), Reads: merge(l.Reads, r.Reads)})
 		}
 	}
 	return columns
@@ -111,7 +110,7 @@ func (s *System) code(e *formula.Expr) (coding, error) {
 	case asFactor:
 		return coding{}, fmt.Errorf("%s is not supported: factor() takes one column or a comparison, so add the grouped column to the data", e)
 	default:
-		return coding{columns: []Column{{e.String(), []*Expr{x}, x.Reads}}}, s.checkNumeric(x, inner)
+		return coding{columns: []Column{{Name: e.String(), Parts: []*Expr{x}, Reads: x.Reads}}}, s.checkNumeric(x, inner)
 	}
 	if len(levels) < 2 {
 		return coding{}, fmt.Errorf("%s has only one level, so it is constant; remove it from the formula", e)
@@ -119,9 +118,9 @@ func (s *System) code(e *formula.Expr) (coding, error) {
 
 	c := coding{factor: true}
 	for k, level := range levels {
-		is := &Expr{Reads: x.Reads, Jumps: x.Reads, Logical: true, Variable: -1}
+		is := &Expr{Reads: x.Reads, Jumps: x.Reads, Logical: true, Variable: noVariable}
 		is.Emit = func(b *tape.Builder, at Values) tape.Value { return b.Equal(x.Emit(b, at), b.Const(values[k])) }
-		c.columns = append(c.columns, Column{e.String() + level, []*Expr{is}, x.Reads})
+		c.columns = append(c.columns, Column{Name: e.String() + level, Parts: []*Expr{is}, Reads: x.Reads})
 	}
 	return c, nil
 }

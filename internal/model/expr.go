@@ -19,13 +19,18 @@ type Expr struct {
 	Reads, Jumps []int
 	// Logical is set if it is 1 for true and 0 for false.
 	Logical bool
-	// Variable is the variable that the expression is, or -1.
+	// Variable is the variable that the expression is, or noVariable.
 	Variable int
 }
 
+// noVariable marks an expression that is more than a bare name.
+const noVariable = -1
+
+func (e *Expr) isVariable() bool { return e.Variable != noVariable }
+
 // Constant returns an expression that is always x.
 func Constant(x float64) *Expr {
-	return &Expr{Variable: -1, Emit: func(b *tape.Builder, _ Values) tape.Value { return b.Const(x) }}
+	return &Expr{Variable: noVariable, Emit: func(b *tape.Builder, _ Values) tape.Value { return b.Const(x) }}
 }
 
 // Bind resolves a numeric or logical expression.
@@ -49,7 +54,7 @@ func (s *System) IsText(variable int) bool {
 }
 
 func (s *System) checkNumeric(x *Expr, e *formula.Expr) error {
-	if x.Variable >= 0 && s.IsText(x.Variable) {
+	if x.isVariable() && s.IsText(x.Variable) {
 		v := s.Variables[x.Variable]
 		return fmt.Errorf("%s is a factor, so it has no numeric value; compare it with a level, as in %s == %q", e, formula.Quote(v.Name), v.Levels[len(v.Levels)-1])
 	}
@@ -79,7 +84,8 @@ func (s *System) bind(e *formula.Expr) (*Expr, error) {
 	}
 	args := make([]*Expr, len(e.Args))
 	for i, a := range e.Args {
-		if args[i], err = s.Bind(a); err != nil {
+		args[i], err = s.Bind(a)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -92,8 +98,10 @@ func (s *System) bindName(name string) (*Expr, error) {
 		return nil, fmt.Errorf("there is no variable %q; %s", name, invalid.Choices(name, s.Names()))
 	}
 	return &Expr{
-		Emit:  func(_ *tape.Builder, values Values) tape.Value { return values[v] },
-		Reads: []int{v}, Variable: v, Logical: slices.Equal(s.Variables[v].Levels, []string{"FALSE", "TRUE"}),
+		Emit:     func(_ *tape.Builder, values Values) tape.Value { return values[v] },
+		Reads:    []int{v},
+		Variable: v,
+		Logical:  slices.Equal(s.Variables[v].Levels, []string{"FALSE", "TRUE"}),
 	}, nil
 }
 
@@ -113,7 +121,7 @@ func (s *System) Level(variable int, text string) (float64, error) {
 // asLevel binds e as a level of the factor that other is. It gives nil if other
 // is no factor, or e is not a literal.
 func (s *System) asLevel(e *formula.Expr, other *Expr, exact bool) (*Expr, error) {
-	if other == nil || other.Variable < 0 || !s.Variables[other.Variable].Factor {
+	if other == nil || !other.isVariable() || !s.Variables[other.Variable].Factor {
 		return nil, nil
 	}
 	text := e.Text
@@ -154,7 +162,7 @@ func (s *System) bindComparison(op string, left, right *formula.Expr) (*Expr, er
 			return nil, err
 		}
 	}
-	if a, b := bound[0].Variable, bound[1].Variable; a < 0 || b < 0 || !slices.Equal(s.Variables[a].Levels, s.Variables[b].Levels) {
+	if !s.haveSameLevels(bound[0], bound[1]) {
 		for i, side := range sides {
 			if err := s.checkNumeric(bound[i], side); err != nil {
 				return nil, err
@@ -162,6 +170,11 @@ func (s *System) bindComparison(op string, left, right *formula.Expr) (*Expr, er
 		}
 	}
 	return comparison(op).apply(bound...), nil
+}
+
+// haveSameLevels reports whether both are bare variables, with one list of levels.
+func (s *System) haveSameLevels(a, b *Expr) bool {
+	return a.isVariable() && b.isVariable() && slices.Equal(s.Variables[a.Variable].Levels, s.Variables[b.Variable].Levels)
 }
 
 // bindMembership binds x %in% c(a, b, ...).
@@ -201,17 +214,12 @@ func (s *System) BindValue(e *formula.Expr, variable int) (*Expr, error) {
 	case e.Kind == formula.Operator && e.Text == "(":
 		return s.BindValue(e.Args[0], variable)
 	case e.IsCall("ifelse") && len(e.Args) == 3:
-		test, err := s.Bind(e.Args[0])
-		args := []*Expr{test, nil, nil}
-		for i := 1; i < 3 && err == nil; i++ {
-			args[i], err = s.BindValue(e.Args[i], variable)
-		}
-		if err != nil {
-			return nil, err
-		}
-		return functions[signature{"ifelse", 3}].apply(args...), nil
+		return s.bindChoiceOfValues(e, variable)
 	case v.Factor:
-		if level, err := s.asLevel(e, &Expr{Variable: variable}, true); level != nil && (err == nil || e.Text != "TRUE" && e.Text != "FALSE") {
+		level, err := s.asLevel(e, &Expr{Variable: variable}, true)
+		// TRUE and FALSE, unless they are levels, are read below as conditions.
+		isCondition := err != nil && (e.Text == "TRUE" || e.Text == "FALSE")
+		if level != nil && !isCondition {
 			return level, err
 		}
 	}
@@ -220,7 +228,7 @@ func (s *System) BindValue(e *formula.Expr, variable int) (*Expr, error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case x.Variable >= 0 && v.Factor && slices.Equal(s.Variables[x.Variable].Levels, v.Levels):
+	case x.isVariable() && v.Factor && slices.Equal(s.Variables[x.Variable].Levels, v.Levels):
 		return x, nil
 	case x.Logical && len(v.Levels) == 2 && !v.Ordered:
 		return nil, fmt.Errorf("true would mean the second level of %s, whose order is not declared; list its levels under `factors`", v.Name)
@@ -231,4 +239,21 @@ func (s *System) BindValue(e *formula.Expr, variable int) (*Expr, error) {
 		return nil, fmt.Errorf("%s does not give a level of %s; name levels, as in ifelse(x > 0, %q, %q)", e, v.Name, v.Levels[len(v.Levels)-1], v.Levels[0])
 	}
 	return x, s.checkNumeric(x, e)
+}
+
+// bindChoiceOfValues binds ifelse(test, yes, no), where yes and no are values of the variable.
+func (s *System) bindChoiceOfValues(e *formula.Expr, variable int) (*Expr, error) {
+	test, err := s.Bind(e.Args[0])
+	if err != nil {
+		return nil, err
+	}
+	args := []*Expr{test}
+	for _, arg := range e.Args[1:] {
+		value, err := s.BindValue(arg, variable)
+		if err != nil {
+			return nil, err
+		}
+		args = append(args, value)
+	}
+	return functions[signature{"ifelse", 3}].apply(args...), nil
 }

@@ -35,14 +35,14 @@ func pairwise(f binary) function {
 	return function{emit: func(b *tape.Builder, x []tape.Value) tape.Value { return f(b, x[0], x[1]) }}
 }
 
-func rough(f function) function {
+func nonSmooth(f function) function {
 	f.jumps = math.MaxInt
 	return f
 }
 
 func logical(f function) function {
 	f.logical = true
-	return rough(f)
+	return nonSmooth(f)
 }
 
 func not(b *tape.Builder, x tape.Value) tape.Value { return b.Equal(x, tape.Zero) }
@@ -81,9 +81,9 @@ var functions = map[signature]function{
 	{"exp", 1}:    unary((*tape.Builder).Exp),
 	{"sqrt", 1}:   unary((*tape.Builder).Sqrt),
 	{"plogis", 1}: unary((*tape.Builder).Expit),
-	{"abs", 1}:    rough(unary(func(b *tape.Builder, x tape.Value) tape.Value { return b.Max(b.Neg(x), x) })),
-	{"pmin", 2}:   rough(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return b.Choose(b.Less(x, y), x, y) })),
-	{"pmax", 2}:   rough(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return b.Choose(b.Less(x, y), y, x) })),
+	{"abs", 1}:    nonSmooth(unary(func(b *tape.Builder, x tape.Value) tape.Value { return b.Max(b.Neg(x), x) })),
+	{"pmin", 2}:   nonSmooth(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return b.Choose(b.Less(x, y), x, y) })),
+	{"pmax", 2}:   nonSmooth(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return b.Choose(b.Less(x, y), y, x) })),
 	{"ifelse", 3}: {jumps: 1, emit: func(b *tape.Builder, x []tape.Value) tape.Value { return b.Choose(x[0], x[1], x[2]) }},
 }
 
@@ -94,10 +94,11 @@ func power(b *tape.Builder, base, exponent tape.Value) tape.Value {
 		return b.Map2("power", pow, base, exponent)
 	}
 	product := tape.One
-	for k := int(math.Abs(n)); k > 0; k, base = k/2, b.Mul(base, base) {
+	for k := int(math.Abs(n)); k > 0; k /= 2 {
 		if k%2 == 1 {
 			product = b.Mul(product, base)
 		}
+		base = b.Mul(base, base)
 	}
 	if n < 0 {
 		return b.Div(tape.One, product)
@@ -133,7 +134,7 @@ func lookUp(e *formula.Expr) (function, error) {
 }
 
 func (f function) apply(args ...*Expr) *Expr {
-	e := &Expr{Variable: -1, Logical: f.logical}
+	e := &Expr{Variable: noVariable, Logical: f.logical}
 	for i, a := range args {
 		e.Reads, e.Jumps = merge(e.Reads, a.Reads), merge(e.Jumps, a.Jumps)
 		if i < f.jumps {

@@ -14,7 +14,9 @@ type Model struct {
 	Name     string
 	Index    int // in causal order
 	Response int
-	Law      family.Family
+	// Traits describes the family, and Law is that family with this link and these levels.
+	Traits *family.Descriptor
+	Law    family.Family
 	// Parents are the variables that the formula reads.
 	Parents []int
 	Columns []Column
@@ -38,8 +40,11 @@ type Column struct {
 	Reads []int
 }
 
+// Coefficients returns the number of parameters that come before the Extras.
+func (m *Model) Coefficients() int { return m.Equations * len(m.Columns) }
+
 // Size returns the number of parameters.
-func (m *Model) Size() int { return m.Equations*len(m.Columns) + len(m.Extras) }
+func (m *Model) Size() int { return m.Coefficients() + len(m.Extras) }
 
 // Parameters returns the model's own parameters.
 func (m *Model) Parameters() []Parameter { return m.system.Parameters[m.First : m.First+m.Size()] }
@@ -49,7 +54,7 @@ func (m *Model) Unmeasured() bool { return m.system.Variables[m.Response].Unmeas
 
 // Levels returns the response's levels, or nil if the family is numeric.
 func (m *Model) Levels() []string {
-	if !family.HasLevels(m.Family) {
+	if !m.Traits.HasLevels {
 		return nil
 	}
 	return m.system.Variables[m.Response].Levels
@@ -105,9 +110,10 @@ func (m *Model) Design(b *tape.Builder, values Values) Design {
 		return !slices.ContainsFunc(reads, func(v int) bool { return v >= m.system.Measured || values[v] != b.Input(v) })
 	}
 	size := m.Equations + len(m.Extras)
-	d := Design{make([]tape.Value, size), make([][]tape.Term, size), make([][]tape.Term, size)}
+	d := Design{Predictors: make([]tape.Value, size), Shared: make([][]tape.Term, size), Varying: make([][]tape.Term, size)}
 	for k, c := range m.Columns {
-		terms, column := d.Varying, c.Emit(b, values)
+		terms := d.Varying
+		column := c.Emit(b, values)
 		if observed(c.Reads) {
 			terms = d.Shared
 		}
@@ -116,7 +122,7 @@ func (m *Model) Design(b *tape.Builder, values Values) Design {
 		}
 	}
 	for k := range m.Extras {
-		d.Shared[m.Equations+k] = []tape.Term{{Index: m.First + m.Equations*len(m.Columns) + k, Column: tape.One}}
+		d.Shared[m.Equations+k] = []tape.Term{{Index: m.First + m.Coefficients() + k, Column: tape.One}}
 	}
 	for j := range d.Predictors {
 		d.Predictors[j] = b.Linear(b.Linear(tape.Zero, d.Shared[j]), d.Varying[j])
@@ -132,7 +138,7 @@ func (m *Model) Design(b *tape.Builder, values Values) Design {
 func (m *Model) LinearIn(chosen func(variable int) bool) bool {
 	isLinear := func(parts ...*Expr) bool {
 		parts = slices.DeleteFunc(slices.Clone(parts), func(e *Expr) bool { return !slices.ContainsFunc(e.Reads, chosen) })
-		return len(parts) == 0 || len(parts) == 1 && parts[0].Variable >= 0
+		return len(parts) == 0 || len(parts) == 1 && parts[0].isVariable()
 	}
 	return !slices.ContainsFunc(m.Offsets, func(e *Expr) bool { return !isLinear(e) }) &&
 		!slices.ContainsFunc(m.Columns, func(c Column) bool { return !isLinear(c.Parts...) })

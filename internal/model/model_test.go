@@ -49,7 +49,8 @@ func TestDesignsMatchRsModelMatrix(t *testing.T) {
 		var names []string
 		var keep []tape.Value
 		for _, c := range s.Models[0].Columns {
-			names, keep = append(names, c.Name), append(keep, c.Emit(b, s.Observed(b)))
+			names = append(names, c.Name)
+			keep = append(keep, c.Emit(b, s.Observed(b)))
 		}
 		if !slices.Equal(names, want.Names) {
 			t.Errorf("%s: the columns are %q, and R's are %q", text, names, want.Names)
@@ -103,7 +104,10 @@ func TestValuesMayNameLevels(t *testing.T) {
 		{"f", `ifelse(x > 1, 1, 0)`, 0, "not a level"},
 		{"g", `x > 1`, 0, "order is not declared"},
 	} {
-		e, _ := formula.ParseExpr(c.text)
+		e, err := formula.ParseExpr(c.text)
+		if err != nil {
+			t.Fatal(err)
+		}
 		bound, err := s.BindValue(e, s.Variable(c.variable))
 		if err != nil || c.fault != "" {
 			if err == nil || c.fault == "" || !strings.Contains(err.Error(), c.fault) {
@@ -112,7 +116,7 @@ func TestValuesMayNameLevels(t *testing.T) {
 			continue
 		}
 		b := tape.NewBuilder()
-		if got, _ := b.Constant(bound.Emit(b, Values{b.Const(2)})); got != c.want {
+		if got, ok := b.Constant(bound.Emit(b, Values{b.Const(2)})); !ok || got != c.want {
 			t.Errorf("%s = %s is %v, want %v", c.variable, c.text, got, c.want)
 		}
 	}
@@ -132,7 +136,8 @@ func TestBiasParametersAreThoseWithTheUnmeasured(t *testing.T) {
 			bias = append(bias, p.String())
 		}
 	}
-	if got, want := strings.Join(bias, " "), "u[(Intercept)] u[a] u[log_sigma] y[I(u^2)] y[a:u]"; got != want {
+	got, want := strings.Join(bias, " "), "u[(Intercept)] u[a] u[log_sigma] y[I(u^2)] y[a:u]"
+	if got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }

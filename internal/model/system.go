@@ -95,7 +95,9 @@ func (e *RegressionError) Error() string { return e.Err.Error() }
 func Compile(spec Spec) (*System, error) {
 	s := &System{Spec: spec, Variables: spec.Variables, modelOf: make([]*Model, len(spec.Variables))}
 	for i, v := range spec.Variables {
-		if s.Variable(v.Name) != i || !v.Unmeasured && i != s.Measured || len(v.Levels) > frame.MaxLevels || v.Factor && len(v.Levels) == 0 {
+		misplaced := s.Variable(v.Name) != i || !v.Unmeasured && i != s.Measured
+		badLevels := len(v.Levels) > frame.MaxLevels || v.Factor && len(v.Levels) == 0
+		if misplaced || badLevels {
 			return nil, fmt.Errorf("the variable %q is repeated, out of place or without proper levels", v.Name)
 		}
 		if !v.Unmeasured {
@@ -105,7 +107,7 @@ func Compile(spec Spec) (*System, error) {
 	}
 	for i, r := range spec.Models {
 		if err := s.add(r); err != nil {
-			return nil, &RegressionError{i, err}
+			return nil, &RegressionError{Index: i, Err: err}
 		}
 	}
 	for i, v := range spec.Variables {
@@ -117,48 +119,67 @@ func Compile(spec Spec) (*System, error) {
 }
 
 func (s *System) add(r Regression) error {
-	f, err := formula.Parse(r.Formula)
+	m, err := s.newModel(r)
 	if err != nil {
 		return err
 	}
-	m := &Model{Regression: r, Name: f.Response, Index: len(s.Models), Response: s.Variable(f.Response), First: len(s.Parameters), system: s}
-	if m.Response < 0 {
-		return fmt.Errorf("there is no variable %q", f.Response)
-	}
-	levels := s.Variables[m.Response].Levels
-	var ok bool
-	if m.Law, ok = family.New(r.Family, r.Link, levels); !ok {
-		return fmt.Errorf("%s has %d levels, which a %s model with a %s link cannot have", m.Name, len(levels), r.Family, r.Link)
-	}
-	m.Equations, m.Extras = m.Law.Shape()
-	if err := m.expand(f); err != nil {
-		return err
-	}
-	usedBefore := slices.ContainsFunc(append(slices.Clone(s.Models), m), func(earlier *Model) bool { return slices.Contains(earlier.Parents, m.Response) })
-	if usedBefore || s.modelOf[m.Response] != nil {
+	readsResponse := func(reader *Model) bool { return slices.Contains(reader.Parents, m.Response) }
+	switch {
+	case readsResponse(m) || slices.ContainsFunc(s.Models, readsResponse) || s.modelOf[m.Response] != nil:
 		return fmt.Errorf("the model of %s is repeated or out of causal order", m.Name)
-	}
-	if m.Unmeasured() && !family.HasLevels(r.Family) && r.Family != family.Gaussian {
+	case m.Unmeasured() && !m.Traits.CanBeUnmeasured():
 		return fmt.Errorf("the unmeasured variable %s cannot be %s", m.Name, r.Family)
-	}
-	if m.First+m.Size() > MaxParameters {
+	case m.First+m.Size() > MaxParameters:
 		return fmt.Errorf("the models have more than the limit of %d parameters; use fewer levels or interactions", MaxParameters)
 	}
+	s.addParameters(m)
+	s.Models = append(s.Models, m)
+	s.modelOf[m.Response] = m
+	return nil
+}
 
+// newModel builds the model that would come next, without adding it.
+func (s *System) newModel(r Regression) (*Model, error) {
+	f, err := formula.Parse(r.Formula)
+	if err != nil {
+		return nil, err
+	}
+	m := &Model{
+		Regression: r,
+		Name:       f.Response,
+		Index:      len(s.Models),
+		Response:   s.Variable(f.Response),
+		Traits:     family.Named(r.Family),
+		First:      len(s.Parameters),
+		system:     s,
+	}
+	if m.Response < 0 {
+		return nil, fmt.Errorf("there is no variable %q", f.Response)
+	}
+	levels := s.Variables[m.Response].Levels
+	law, ok := m.Traits.New(r.Link, levels)
+	if !ok {
+		return nil, fmt.Errorf("%s has %d levels, which a %s model with a %s link cannot have", m.Name, len(levels), r.Family, r.Link)
+	}
+	m.Law = law
+	m.Equations, m.Extras = law.Shape()
+	return m, m.expand(f)
+}
+
+func (s *System) addParameters(m *Model) {
 	for e := range m.Equations {
 		level := ""
-		if r.Family == family.Categorical {
-			level = levels[e+1]
+		if m.Traits.EquationPerLevel {
+			level = m.Levels()[e+1]
 		}
 		for _, c := range m.Columns {
-			s.Parameters = append(s.Parameters, Parameter{m.Name, level, c.Name, m.Unmeasured() || s.AnyUnmeasured(c.Reads)})
+			bias := m.Unmeasured() || s.AnyUnmeasured(c.Reads)
+			s.Parameters = append(s.Parameters, Parameter{Model: m.Name, Level: level, Term: c.Name, Bias: bias})
 		}
 	}
 	for _, name := range m.Extras {
-		s.Parameters = append(s.Parameters, Parameter{m.Name, "", name, m.Unmeasured()})
+		s.Parameters = append(s.Parameters, Parameter{Model: m.Name, Term: name, Bias: m.Unmeasured()})
 	}
-	s.Models, s.modelOf[m.Response] = append(s.Models, m), m
-	return nil
 }
 
 // Variable returns the index of the named variable, or -1.
@@ -228,17 +249,12 @@ func Indexes(n int) []float64 {
 	return indexes
 }
 
-// Admissible reports whether θ is in the parameter space: cut points must ascend.
+// Admissible reports whether θ is in the parameter space, which a family may restrict.
 func (s *System) Admissible(theta []float64) bool {
 	for _, m := range s.Models {
-		if m.Family != family.Ordinal {
-			continue
-		}
-		cuts := theta[m.First+len(m.Columns) : m.First+m.Size()]
-		for k := 1; k < len(cuts); k++ {
-			if !(cuts[k-1] < cuts[k]) {
-				return false
-			}
+		admissible := m.Traits.Admissible
+		if admissible != nil && !admissible(theta[m.First+m.Coefficients():m.First+m.Size()]) {
+			return false
 		}
 	}
 	return true

@@ -77,7 +77,7 @@ func RandomModels(r *rand.Rand) []string {
 			terms = append(terms, terms[len(terms)-1]+":"+terms[1+r.IntN(len(terms)-2)])
 		}
 		laws := slices.DeleteFunc(Laws(), func(law string) bool {
-			return name == "a" && !strings.HasPrefix(law, "binomial") || name != "y" && !family.HasLevels(strings.Fields(law)[0])
+			return name == "a" && !strings.HasPrefix(law, "binomial") || name != "y" && !family.Named(strings.Fields(law)[0]).HasLevels
 		})
 		if known = append(known, name); name != "a" || name != order[0] {
 			models = append(models, fmt.Sprintf("%s ~ %s | %s", name, strings.Join(terms, " + "), laws[r.IntN(len(laws))]))

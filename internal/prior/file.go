@@ -45,7 +45,12 @@ func NewSpan(variable string, least, greatest float64, rows int64) Span {
 		rounded, _ := spelling.ParseNumber(fmt.Sprintf("%.0fe%d", round(x/math.Pow10(exponent)), exponent))
 		return rounded
 	}
-	return Span{variable, min(least, outwards(least, math.Floor)), max(greatest, outwards(greatest, math.Ceil)), rows}
+	return Span{
+		Variable: variable,
+		From:     min(least, outwards(least, math.Floor)),
+		To:       max(greatest, outwards(greatest, math.Ceil)),
+		Rows:     rows,
+	}
 }
 
 // Fit is one model's estimates, not inflated. Only Name and Coefficients are
@@ -60,8 +65,8 @@ type Fit struct {
 	Coefficients []Coefficient `json:"coefficients"`
 	Covariance   [][]float64   `json:"covariance,omitempty"`
 
-	// typed is set if only standard errors were given.
-	typed bool
+	// onlySEs is set if the file gave standard errors and no covariance.
+	onlySEs bool
 }
 
 // Coefficient is one estimate, on the scale of the link.
@@ -72,7 +77,7 @@ type Coefficient struct {
 	SE       *float64 `json:"se,omitempty"`
 }
 
-// Label is a level's name, which a typed file may give as a number.
+// Label is a level's name, which a hand-written file may give as a number.
 type Label string
 
 // UnmarshalJSON implements json.Unmarshaler.
@@ -104,7 +109,8 @@ func ReadFile(r io.Reader, name string) (*File, error) {
 	if versioned.Version < 0 || versioned.Version > FileVersion {
 		return nil, place.Errorf("it has format version %d, and this bdf reads up to %d; upgrade bdf", versioned.Version, FileVersion)
 	}
-	f, decoder := &File{}, json.NewDecoder(bytes.NewReader(data))
+	f := &File{}
+	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(f); err != nil {
 		return nil, jsonError(err, data, place)
@@ -121,15 +127,18 @@ func ReadFile(r io.Reader, name string) (*File, error) {
 }
 
 func jsonError(err error, data []byte, place invalid.Place) error {
-	offset, problem := int64(-1), strings.TrimPrefix(err.Error(), "json: ")
+	const unknownOffset = -1
+	offset := int64(unknownOffset)
+	problem := strings.TrimPrefix(err.Error(), "json: ")
 	if syntax := new(json.SyntaxError); errors.As(err, &syntax) {
 		offset = syntax.Offset
 	} else if mismatch := new(json.UnmarshalTypeError); errors.As(err, &mismatch) {
-		offset, problem = mismatch.Offset, fmt.Sprintf("%q cannot be a %s", mismatch.Field, mismatch.Value)
+		offset = mismatch.Offset
+		problem = fmt.Sprintf("%q cannot be a %s", mismatch.Field, mismatch.Value)
 	} else if field, unknown := strings.CutPrefix(problem, "unknown field "); unknown {
 		offset = int64(bytes.Index(data, []byte(field)))
 	}
-	if offset >= 0 {
+	if offset > unknownOffset {
 		place.Line = int64(bytes.Count(data[:min(offset, int64(len(data)))], []byte("\n"))) + 1
 	}
 	return place.Errorf(`this is not a prior file (%s); its layout is {"models": [{"name": …, "coefficients": [{"term": …, "estimate": …, "se": …}]}]}`, problem)
@@ -141,23 +150,24 @@ func (f *Fit) check() error {
 	if n == 0 || n > model.MaxParameters {
 		return fmt.Errorf(`"coefficients" must have from 1 to %d entries`, model.MaxParameters)
 	}
-	typed := f.Covariance == nil
-	f.typed = typed
-	if !typed && (len(f.Covariance) != n || slices.ContainsFunc(f.Covariance, func(row []float64) bool { return len(row) != n })) {
+	f.onlySEs = f.Covariance == nil
+	if !f.onlySEs && (len(f.Covariance) != n || slices.ContainsFunc(f.Covariance, func(row []float64) bool { return len(row) != n })) {
 		return fmt.Errorf(`"covariance" must be %d by %d, in the order of the coefficients`, n, n)
 	}
 	for i, c := range f.Coefficients {
 		switch {
 		case c.Estimate == nil:
 			return fmt.Errorf(`%q has no "estimate"; add it, on the scale of the link`, c.Term)
-		case c.SE == nil && typed:
+		case c.SE == nil && f.onlySEs:
 			return fmt.Errorf(`%q has no "se"; give one for each coefficient, or a "covariance"`, c.Term)
 		case c.SE == nil:
 		case !(*c.SE > 1e-150 && *c.SE < 1e150):
 			return fmt.Errorf(`the "se" of %q must be greater than 0`, c.Term)
-		case typed:
+		case f.onlySEs:
 			f.Covariance = append(f.Covariance, make([]float64, n))
-			f.Covariance[i][i], f.Coefficients[i].SE = *c.SE**c.SE, nil
+			se := *c.SE
+			f.Covariance[i][i] = se * se
+			f.Coefficients[i].SE = nil
 		case !(math.Abs(math.Sqrt(f.Covariance[i][i]) / *c.SE - 1) < 0.01):
 			return fmt.Errorf(`the "se" of %q disagrees with the "covariance"; keep one of them`, c.Term)
 		}

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bdfusion/bdf/internal/analysis"
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/mle"
@@ -38,7 +37,14 @@ func fitModel(s *model.System, m *model.Model, data *frame.Frame, firth bool, ke
 	if err != nil {
 		return Fit{}, fmt.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
 	}
-	fit := Fit{Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link, Rows: int64(data.Total()), Firth: firth && mle.SupportsFirth(m)}
+	fit := Fit{
+		Name:    m.Name,
+		Formula: m.Formula,
+		Family:  m.Family,
+		Link:    m.Link,
+		Rows:    int64(data.Total()),
+		Firth:   firth && mle.SupportsFirth(m),
+	}
 	for i, p := range m.Parameters() {
 		fit.Coefficients = append(fit.Coefficients, Coefficient{Term: p.Term, Level: Label(p.Level), Estimate: &estimate.Mean[i]})
 		fit.Covariance = append(fit.Covariance, mat.Row(nil, i, estimate.Covariance))
@@ -71,11 +77,10 @@ func explain(err error, s *model.System, m *model.Model, data *frame.Frame, firt
 	if len(terms) > 1 {
 		terms = slices.DeleteFunc(terms, func(t string) bool { return t == model.Intercept })
 	}
-	switch {
-	case m.Family == family.Gaussian || m.Family == family.Gamma:
-		return fmt.Errorf("its terms predict %s exactly, leaving no variance; remove the term that %s is computed from", m.Name, m.Name)
-	case m.Family == family.NegativeBinomial && slices.Contains(terms, "log_dispersion"):
-		return errors.New("the counts are not overdispersed, so log_dispersion is infinite; use family: poisson")
+	if m.Traits.ExplainUnbounded != nil {
+		if reason := m.Traits.ExplainUnbounded(m.Name, terms); reason != nil {
+			return reason
+		}
 	}
 	remedy := "remove the term or merge rare levels"
 	if mle.SupportsFirth(m) && !firth {

@@ -17,7 +17,7 @@ func TestGivenIsTheConditionalNormal(t *testing.T) {
 	}}
 	means, sds := p.Given(1, 3).Marginals()
 	for i, want := range [][2]float64{{7, 1}, {3, 2 * fixedSpread}, {20, 30 * math.Sqrt(0.75)}} {
-		if math.Abs(means[i]-want[0]) > 1e-12 || math.Abs(sds[i]/want[1]-1) > 1e-6 {
+		if !(math.Abs(means[i]-want[0]) <= 1e-12 && math.Abs(sds[i]/want[1]-1) <= 1e-6) {
 			t.Errorf("parameter %d has mean %v and sd %v, want %v", i, means[i], sds[i], want)
 		}
 	}

@@ -162,7 +162,7 @@ func (d *Data) brokenAssumptions(c result.Contrast, method string, interacts boo
 		broken = append(broken, "It assumes no exposure–mediator interaction, and the analysis has one.")
 	}
 	modified := slices.ContainsFunc(outcome.Formula.Terms, func(t formula.Term) bool { return joins(outcome.Formula, t, u, []string{c.Exposure}) })
-	if method == "dg" && (outcome.Family != family.Gaussian || modified) {
+	if method == "dg" && (!family.Named(outcome.Family).LinearMean || modified) {
 		broken = append(broken, fmt.Sprintf("It assumes that %s makes the same difference at each exposure, which this model of %s does not allow.", u, c.Outcome))
 	}
 	return broken

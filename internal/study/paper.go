@@ -229,9 +229,9 @@ func paperData(a *analysis.Analysis, main, external *frame.Frame, kernels *vec.K
 	if err != nil {
 		return nil, err
 	}
-	survey := plan.NewSurvey(kernels)
-	survey.Add(main)
+	summary := plan.NewMainSummary(kernels)
+	summary.Add(main)
 	d := &dataset.Dataset{System: system, Cohort: cohort, Sources: plan.Sources, Ranges: slices.Repeat([]model.Range{{Max: 1, Values: []float64{0, 1}}}, system.Measured)}
-	d.Prior, err = survey.Finish("a simulated main table")
+	d.Prior, err = summary.Finish("a simulated main table")
 	return &Data{Dataset: d, Analysis: a, Shards: []*frame.Frame{main}, Kernels: kernels}, err
 }

@@ -1,0 +1,171 @@
+package likelihood
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/tape"
+)
+
+type compiler struct {
+	*tape.Builder
+	system *model.System
+	// mixed lists the models that involve an unmeasured variable.
+	mixed []*model.Model
+}
+
+// part is what one model gives to a joint.
+type part struct {
+	design model.Design
+	scores []tape.Value
+}
+
+// joint is the product of some models' densities at one u, as factor·exp(log)·Π exp(unmeasuredLogs).
+type joint struct {
+	log, factor tape.Value
+	// unmeasuredLogs holds the logs that belong to unmeasured variables with levels.
+	unmeasuredLogs []tape.Value
+	parts          []part
+}
+
+func (c compiler) wholeLog(j joint) tape.Value { return c.Add(c.Add(j.unmeasuredLogs...), j.log) }
+
+// discreteValues yields each joint value of the unmeasured variables that have levels.
+func (c compiler) discreteValues(observed model.Values) iter.Seq[model.Values] {
+	var variables, sizes []int
+	for _, m := range c.mixed {
+		if m.Unmeasured() && m.Levels() != nil {
+			variables = append(variables, m.Response)
+			sizes = append(sizes, len(m.Levels()))
+		}
+	}
+	return func(yield func(model.Values) bool) {
+		for levels := range grid(sizes) {
+			values := slices.Clone(observed)
+			for i, v := range variables {
+				values[v] = c.Const(c.system.LevelValues(v)[levels[i]])
+			}
+			if !yield(values) {
+				return
+			}
+		}
+	}
+}
+
+// grid yields each combination of indexes below sizes, the last varying fastest.
+func grid(sizes []int) iter.Seq[[]int] {
+	return func(yield func([]int) bool) {
+		at := make([]int, len(sizes))
+		for yield(at) {
+			i := len(at) - 1
+			for i >= 0 && at[i] == sizes[i]-1 {
+				at[i] = 0
+				i--
+			}
+			if i < 0 {
+				return
+			}
+			at[i]++
+		}
+	}
+}
+
+// joint multiplies the models' densities. standard has the standardised residual
+// of each continuous unmeasured variable, in causal order.
+func (c compiler) joint(models []*model.Model, values model.Values, standard []tape.Value) joint {
+	j := joint{log: tape.Zero, factor: tape.One}
+	values = slices.Clone(values)
+	for _, m := range models {
+		design := m.Design(c.Builder, values)
+		var density family.Density
+		if isContinuous(m) {
+			law := m.Law.(family.Integrable)
+			values[m.Response] = law.FromStandard(c.Builder, design.Predictors, standard[0])
+			density = law.StandardDensity(c.Builder, design.Predictors, standard[0])
+			standard = standard[1:]
+		} else {
+			density = m.Law.Density(c.Builder, m.Y(c.Builder, values), design.Predictors)
+		}
+		if m.Unmeasured() && !isContinuous(m) {
+			j.unmeasuredLogs = append(j.unmeasuredLogs, density.Log)
+		} else {
+			j.log = c.Add(j.log, density.Log)
+		}
+		j.factor = c.Mul(j.factor, density.Factor)
+		j.parts = append(j.parts, part{design: design, scores: density.Scores})
+	}
+	return j
+}
+
+// sumOut accumulates the mixture's gradient, and returns its sum as factor·exp(log).
+func (c compiler) sumOut(mixture []joint) (log, factor tape.Value) {
+	if len(c.mixed) == 0 {
+		return tape.Zero, tape.One
+	}
+	log, shares := c.shares(mixture)
+	factor = c.Add(shares...)
+	perShare := c.Div(c.system.LikelihoodWeight(c.Builder), factor)
+	for u := range shares {
+		shares[u] = c.Mul(shares[u], perShare)
+	}
+	c.accumulateScores(mixture, shares)
+	return log, factor
+}
+
+// shares writes the joints as shares·exp(log), with the largest share of moderate size.
+func (c compiler) shares(mixture []joint) (log tape.Value, shares []tape.Value) {
+	log = mixture[0].log
+	if !slices.ContainsFunc(mixture, func(j joint) bool { return j.log != log }) {
+		// Only the probabilities of u differ in their logs, and those sum to 1.
+		for _, j := range mixture {
+			share := j.factor
+			for _, own := range j.unmeasuredLogs {
+				share = c.Mul(share, c.Exp(own))
+			}
+			shares = append(shares, share)
+		}
+		return log, shares
+	}
+	log = c.wholeLog(mixture[0])
+	for _, j := range mixture[1:] {
+		log = c.Max(log, c.wholeLog(j))
+	}
+	for _, j := range mixture {
+		shares = append(shares, c.ScaledExp(j.factor, c.wholeLog(j), log))
+	}
+	return log, shares
+}
+
+// accumulateScores adds Σ_u weights[u]·score·column to the gradient.
+func (c compiler) accumulateScores(mixture []joint, weights []tape.Value) {
+	type group struct {
+		score, weight tape.Value
+		varying       []tape.Term
+	}
+	for m, first := range mixture[0].parts {
+		for p, shared := range first.design.Shared {
+			// Values of u that a model does not read give it the same score.
+			var groups []group
+			index := map[[2]tape.Value]int{}
+			for u, j := range mixture {
+				part := j.parts[m]
+				key := [2]tape.Value{part.design.Predictors[p], part.scores[p]}
+				if _, seen := index[key]; !seen {
+					index[key] = len(groups)
+					groups = append(groups, group{score: part.scores[p], varying: part.design.Varying[p]})
+				}
+				g := &groups[index[key]]
+				g.weight = c.Add(g.weight, weights[u])
+			}
+			total := tape.Zero
+			for _, g := range groups {
+				residual := c.Mul(g.weight, g.score)
+				c.Accumulate(residual, g.varying...)
+				total = c.Add(total, residual)
+			}
+			c.Accumulate(total, shared...)
+		}
+	}
+}

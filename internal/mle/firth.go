@@ -1,0 +1,62 @@
+package mle
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// penalise adds ½ log det I to the objective, and its derivative to the scores:
+// ½ Σ_jk H_jk ∂W_jk/∂η, for a row's information W and leverages H = x I⁻¹ xᵀ.
+func (p *problem) penalise(at *point, eta, scores [][]float64) bool {
+	var inverse mat.SymDense
+	if at.factor.InverseTo(&inverse) != nil {
+		return false
+	}
+	at.objective += at.factor.LogDet() / 2
+
+	const h = 1e-4
+	moved := func(l int, by float64) [][][]float64 {
+		shifted := slices.Clone(eta)
+		shifted[l] = slices.Clone(eta[l])
+		floats.AddConst(by, shifted[l])
+		_, _, information := p.rowTerms(shifted)
+		return information
+	}
+	leverages := p.leverages(&inverse)
+	for l := range eta {
+		up, down := moved(l, h), moved(l, -h)
+		for j := range eta {
+			for k := range j + 1 {
+				share := 1.0 // an element below the diagonal stands for two
+				if j == k {
+					share = 0.5
+				}
+				for i, leverage := range leverages[j][k] {
+					scores[l][i] += share * leverage * (up[j][k][i] - down[j][k][i]) / (2 * h)
+				}
+			}
+		}
+	}
+	return true
+}
+
+func (p *problem) leverages(inverse *mat.SymDense) [][][]float64 {
+	leverages := make([][][]float64, len(p.columns))
+	for j := range p.columns {
+		for k := range j + 1 {
+			h := make([]float64, len(p.y))
+			for a, x := range p.columns[j] {
+				for c, z := range p.columns[k] {
+					entry := inverse.At(p.first[j]+a, p.first[k]+c)
+					for i := range h {
+						h[i] += entry * x[i] * z[i]
+					}
+				}
+			}
+			leverages[j] = append(leverages[j], h)
+		}
+	}
+	return leverages
+}

@@ -1,0 +1,191 @@
+package prior
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/mle"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// MainSummary gathers from the main table what weak priors need, and finds aliased terms.
+type MainSummary struct {
+	plan   *Plan
+	models []*modelSummary
+}
+
+// modelSummary covers the columns of one model that read no unmeasured variable.
+type modelSummary struct {
+	*model.Model
+	columns []model.Column // with a constant first, if the model has cut points
+	indexes []int          // of each in the model's own columns, or notInModel
+	program *tape.Program  // y, the offset, and the columns
+	weak    bool
+	settled bool // there is a prior, and the rows so far have full rank
+
+	triangle   mle.Triangle
+	columnSums []float64
+	response   responseSums
+}
+
+// notInModel is the index of the constant that stands for the cut points.
+const notInModel = -1
+
+// NewMainSummary returns a MainSummary that has seen no rows.
+func (p *Plan) NewMainSummary(kernels *vec.Kernels) *MainSummary {
+	summary := &MainSummary{plan: p}
+	for _, m := range p.system.Models {
+		if !m.Unmeasured() {
+			summary.models = append(summary.models, p.newModelSummary(m, kernels))
+		}
+	}
+	return summary
+}
+
+func (p *Plan) newModelSummary(m *model.Model, kernels *vec.Kernels) *modelSummary {
+	s := &modelSummary{Model: m, weak: p.blocks[m.Index].Weak != nil}
+	if m.Traits.CutPoints {
+		s.columns = []model.Column{{Name: model.Intercept}}
+		s.indexes = []int{notInModel}
+	}
+	for k, c := range m.Columns {
+		if !p.system.AnyUnmeasured(c.Reads) {
+			s.columns = append(s.columns, c)
+			s.indexes = append(s.indexes, k)
+		}
+	}
+	s.columnSums = make([]float64, len(s.columns))
+	s.response.levelWeights = make([]float64, len(m.Levels()))
+
+	b := tape.NewBuilder()
+	observed := p.system.Observed(b)
+	y := m.Y(b, observed)
+	offset := tape.Zero
+	if !slices.ContainsFunc(m.Offsets, func(e *model.Expr) bool { return p.system.AnyUnmeasured(e.Reads) }) {
+		offset = m.Offset(b, observed)
+	}
+	keep := []tape.Value{y, offset}
+	for _, c := range s.columns {
+		keep = append(keep, c.Emit(b, observed))
+	}
+	s.program = b.Compile(kernels, keep...)
+	return s
+}
+
+func (m *modelSummary) hasConstant() bool {
+	return len(m.columns) > 0 && m.columns[0].Name == model.Intercept
+}
+
+// Add takes in a shard of the main table.
+func (s *MainSummary) Add(shard *frame.Frame) {
+	weights := s.plan.system.LikelihoodWeights(shard)
+	for _, m := range s.models {
+		if !m.settled {
+			m.add(shard, weights)
+		}
+	}
+}
+
+func (m *modelSummary) add(shard *frame.Frame, weights []float64) {
+	values := m.program.Columns(tape.RowsOf(shard), tape.Draw{})
+	responses, offsets, design := values[0], values[1], values[2:]
+	m.triangle.Add(design, weights)
+	if !m.weak {
+		_, err := m.triangle.Basis(m.columns)
+		m.settled = err == nil
+		return
+	}
+	for k, column := range design {
+		m.columnSums[k] += floats.Dot(weights, column)
+	}
+	for i, w := range weights {
+		y := responses[i]
+		if m.Traits.LocationScale {
+			y -= offsets[i]
+		}
+		m.response.add(y, offsets[i], w)
+	}
+}
+
+// responseSums holds weighted sums, with the response taken about its first value for accuracy.
+type responseSums struct {
+	weight              float64
+	levelWeights        []float64
+	origin, y, ySquared float64
+	offset, exposure    float64
+}
+
+func (r *responseSums) add(y, offset, w float64) {
+	if r.weight == 0 {
+		r.origin = y
+	}
+	if len(r.levelWeights) > 0 {
+		r.levelWeights[int(y)] += w
+	}
+	r.weight += w
+	r.offset += w * offset
+	r.exposure += w * vec.Exp(offset)
+	r.y += w * (y - r.origin)
+	r.ySquared += w * (y - r.origin) * (y - r.origin)
+}
+
+func (r *responseSums) summary() family.Summary {
+	return family.Summary{
+		Weight:       r.weight,
+		LevelWeights: r.levelWeights,
+		Mean:         r.origin + r.y/r.weight,
+		SD:           math.Sqrt(r.ySquared/r.weight - r.y*r.y/(r.weight*r.weight)),
+		MeanOffset:   r.offset / r.weight,
+		Exposure:     r.exposure,
+	}
+}
+
+// Finish completes the prior. name is the main table's, for messages.
+func (s *MainSummary) Finish(name string) (*Prior, error) {
+	p := s.plan
+	for _, m := range s.models {
+		basis, err := m.triangle.Basis(m.columns)
+		if alias := new(mle.AliasError); errors.As(err, &alias) && !m.weak {
+			p.Warnings.Add("aliased_term", "The main table cannot estimate the term %s in the model of %s, which is constant there or determined by other terms. Only the prior informs it.", alias.Term, m.Name)
+			continue
+		}
+		if err == nil && m.weak {
+			err = m.checkResponse()
+		}
+		if err != nil {
+			return nil, invalid.Place{File: name}.Errorf("the model of %s cannot be fitted: %w", m.Name, err)
+		}
+		if m.weak {
+			p.blocks[m.Index].fillWeak(m.weakBlock(basis, p.system.AnyUnmeasured(m.Parents)))
+		}
+	}
+	return &Prior{Blocks: p.blocks}, nil
+}
+
+// fillWeak copies from weak the prior of the parameters that no source covers.
+func (b *Block) fillWeak(weak Block) {
+	for _, i := range b.Weak {
+		b.Mean[i] = weak.Mean[i]
+		for _, j := range b.Weak {
+			b.Covariance[i][j] = weak.Covariance[i][j]
+		}
+	}
+}
+
+func (m *modelSummary) checkResponse() error {
+	if k := slices.Index(m.response.levelWeights, 0); k >= 0 {
+		return invalid.Errorf("no complete row has %s = %s; remove that level, or merge it with another", m.Name, m.Levels()[k])
+	}
+	if m.response.ySquared == 0 {
+		return invalid.Errorf("%s is the same in every row; check the column", m.Name)
+	}
+	return nil
+}
