@@ -70,7 +70,8 @@ func (t Table) reading() map[string][]string {
 func (a *Analysis) Paths() []Text {
 	paths := slices.Clone(a.Data.Paths)
 	for _, s := range a.Priors {
-		if paths = append(paths, s.External.Paths...); s.Path.Given() {
+		paths = append(paths, s.External.Paths...)
+		if s.Path.Given() {
 			paths = append(paths, s.Path)
 		}
 	}

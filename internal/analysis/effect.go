@@ -13,12 +13,6 @@ const (
 	OddsRatio  = "odds_ratio"
 )
 
-// Types lists the types of effect.
-var Types = []string{"TE", "rNDE", "rNIE", "rTE", "NDE", "NIE", "CDE", "RD", "DR", "ACE", "PM"}
-
-// Rules lists all of the effect's rules.
-func (e Effect) Rules() []Rule { return slices.Concat(e.At, e.Regime, e.Versus) }
-
 // Effect is one requested effect.
 type Effect struct {
 	Name, Type, Scale string
@@ -33,6 +27,24 @@ type Effect struct {
 	// Where keeps one subgroup, and By compares several.
 	Where, By Text
 	invalid.Place
+}
+
+// Rules lists all of the effect's rules.
+func (e Effect) Rules() []Rule { return slices.Concat(e.At, e.Regime, e.Versus) }
+
+// Definition returns the effect's type.
+func (e Effect) Definition() EffectType { return TypeNamed(e.Type) }
+
+// Worlds lists the first and the second world, and for a proportion then those of
+// the total effect. It is not for an effect that compares regimes.
+func (e Effect) Worlds() []World {
+	t := e.Definition()
+	if !t.Proportion {
+		return []World{t.First, t.Second}
+	}
+	part := TypeNamed(e.Of)
+	total := TypeNamed(part.PartOf)
+	return []World{part.First, part.Second, total.First, total.Second}
 }
 
 // Rule sets one variable.

@@ -88,6 +88,9 @@ func (s subject) run(t *testing.T, p *Plan, method string, n int, shards ...*fra
 			values[effect.Name] = append(values[effect.Name], p.Value(&p.Effects[i], draw))
 		}
 	}
+	if len(values) == 0 {
+		t.Fatalf("%s: the plan has no effects to check", s.name)
+	}
 	return values
 }
 
@@ -99,10 +102,10 @@ func (s subject) mean(p, set oracle.Person) float64 {
 // randomised is E[Y(a, G(source))], for the given mediators.
 func (s subject) randomised(p oracle.Person, a, source float64, mediators ...string) float64 {
 	last := s.ModelOf(s.Variable(mediators[len(mediators)-1])).Index
-	return s.Under(p, oracle.Person{"a": source}, last+1, s.steps, func(lender oracle.Person) float64 {
+	return s.Under(p, oracle.Person{"a": source}, last+1, s.steps, func(other oracle.Person) float64 {
 		set := oracle.Person{"a": a}
 		for _, m := range mediators {
-			set[m] = lender[m]
+			set[m] = other[m]
 		}
 		return s.mean(p, set)
 	})
@@ -163,7 +166,8 @@ func TestClosedFormEqualsEnumeration(t *testing.T) {
 	identified, refused := 0, 0
 	for range 120 {
 		s := newSubject(r, oracle.RandomModels(r)...)
-		row, m := oracle.RandomRows(s.System, r, 1), s.Variable("m")
+		row := oracle.RandomRows(s.System, r, 1)
+		m := s.Variable("m")
 		person := oracle.People(s.System, row)[0]
 		effects := fmt.Sprintf("[TE, rNDE, rNIE, rTE, RD, DR, {type: CDE, at: %s}, {name: ratio, type: rNDE, scale: ratio}", s.Variables[m].Levels[1])
 		if s.outcome().Levels() != nil {
@@ -176,16 +180,21 @@ func TestClosedFormEqualsEnumeration(t *testing.T) {
 		s.checkExact(t, p, row, s.truths(person, s.LevelValues(m)[1], "m"), 1e-11)
 
 		if p, err = s.plan(mediation + "[NDE, NIE]"); err != nil {
-			if refused++; !strings.Contains(err.Error(), "ask for rNDE and rNIE") || !s.hasInducedConfounder() {
+			refused++
+			if !strings.Contains(err.Error(), "ask for rNDE and rNIE") || !s.hasInducedConfounder() {
 				t.Errorf("%s: %v", s.name, err)
 			}
 			continue
 		}
-		if identified++; s.hasInducedConfounder() {
+		identified++
+		if s.hasInducedConfounder() {
 			t.Errorf("%s: NDE was not refused", s.name)
 		}
 		cross := s.natural(person)
-		s.checkExact(t, p, row, map[string]float64{"NDE": cross - s.mean(person, oracle.Person{"a": 0}), "NIE": s.mean(person, oracle.Person{"a": 1}) - cross}, 1e-11)
+		s.checkExact(t, p, row, map[string]float64{
+			"NDE": cross - s.mean(person, oracle.Person{"a": 0}),
+			"NIE": s.mean(person, oracle.Person{"a": 1}) - cross,
+		}, 1e-11)
 	}
 	if identified < 20 || refused < 20 {
 		t.Errorf("only %d natural effects were identified, and %d refused", identified, refused)
@@ -232,7 +241,8 @@ func TestDrawsAgreeWithEnumerationAndThePartsSum(t *testing.T) {
 				s.checkMean(t, method+" "+name, values, want[name])
 			}
 			for d := range got["TE"] {
-				if math.Abs(got["rNDE"][d]+got["rNIE"][d]-got["rTE"][d])+math.Abs(got["RD"][d]+got["DR"][d]-got["TE"][d]) > 1e-12 {
+				gap := math.Abs(got["rNDE"][d]+got["rNIE"][d]-got["rTE"][d]) + math.Abs(got["RD"][d]+got["DR"][d]-got["TE"][d])
+				if !(gap <= 1e-12) {
 					t.Fatalf("%s: by %s, the parts of draw %d do not sum", s.name, method, d)
 				}
 			}
@@ -256,7 +266,8 @@ func TestWeightsHaveTheBootstrapsVariance(t *testing.T) {
 			effects = append(effects, s.mean(person, oracle.Person{"a": 1})-s.mean(person, oracle.Person{"a": 0}))
 		}
 		mean, variance := stat.PopMeanVariance(effects, rows.Counts)
-		for method, want := range map[string]float64{gformula.ClosedForm: variance / (rows.Total() + 1), gformula.Simulation: variance / rows.Total()} {
+		wants := map[string]float64{gformula.ClosedForm: variance / (rows.Total() + 1), gformula.Simulation: variance / rows.Total()}
+		for method, want := range wants {
 			for _, shards := range [][]*frame.Frame{{rows}, {rows.Slice(0, 3), oracle.Expand(rows.Slice(3, 9))}} {
 				squares := s.run(t, p, method, 20_000, shards...)["TE"]
 				floats.AddConst(-mean, squares)
@@ -290,7 +301,8 @@ func TestMediatorsWithoutLevels(t *testing.T) {
 
 func TestJointMediatorsAndTheProportionMediated(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 5))
-	s := newSubject(r, "u ~ z + a | binomial", "m ~ a + u | binomial", "l ~ a + m | binomial", "n ~ a + m + l + u | ordinal", "y ~ a * n + m + l + u | poisson")
+	s := newSubject(r, "u ~ z + a | binomial", "m ~ a + u | binomial", "l ~ a + m | binomial",
+		"n ~ a + m + l + u | ordinal", "y ~ a * n + m + l + u | poisson")
 	row := oracle.RandomRows(s.System, r, 1)
 	p, err := s.plan("exposure: a\nmediator: [m, n]\neffects: [rNDE, rNIE, DR, PM]")
 	if err != nil {
@@ -317,10 +329,14 @@ func TestRegimesOverThreeVisits(t *testing.T) {
 	before := func(name string, set oracle.Person, f func(oracle.Person) float64) float64 {
 		return s.Under(person, set, s.ModelOf(s.Variable(name)).Index, 0, f)
 	}
-	natural, truth := s.mean(person, nil), map[bool]float64{true: 1}
+	natural := s.mean(person, nil)
 	truths := map[string]float64{"static": s.mean(person, oracle.Person{"a": 1, "b": 1, "c": 2}) - natural, "stochastic": -natural}
 	truths["dynamic"] = -natural + before("b", oracle.Person{"a": 1}, func(q oracle.Person) float64 {
-		return before("c", oracle.Person{"a": 1, "ub": q["ub"], "l": q["l"], "b": truth[q["l"] == 3]}, func(q oracle.Person) float64 {
+		set := oracle.Person{"a": 1, "ub": q["ub"], "l": q["l"], "b": 0}
+		if q["l"] == 3 {
+			set["b"] = 1
+		}
+		return before("c", set, func(q oracle.Person) float64 {
 			return s.Mean(s.outcome(), q.With("c", 2*q["k"]*q["b"]))
 		})
 	})
@@ -342,7 +358,8 @@ func TestSubgroups(t *testing.T) {
 	r := rand.New(rand.NewPCG(7, 7))
 	s := newSubject(r, "m ~ a + f | binomial", "y ~ a * f + m + z | binomial")
 	rows := oracle.RandomRows(s.System, r, 4)
-	rows.Columns[s.Variable("f")], rows.Columns[s.Variable("z")] = []float64{0, 1, 2, 2}, []float64{1, 2, 1, -1}
+	rows.Columns[s.Variable("f")] = []float64{0, 1, 2, 2}
+	rows.Columns[s.Variable("z")] = []float64{1, 2, 1, -1}
 	p, err := s.plan(mediation + "[{type: TE, by: f, where: z > 0}, {name: low, type: TE, where: z < 0}]")
 	if err != nil {
 		t.Fatal(err)
@@ -352,7 +369,8 @@ func TestSubgroups(t *testing.T) {
 		te = append(te, s.truths(person, 0, "m")["TE"])
 	}
 	s.checkExact(t, p, rows, map[string]float64{
-		"TE[f=P]": te[0], "TE[f=Q]": te[1], "TE[f=R]": te[2], "low": te[3], "TE[f=Q] - TE[f=P]": te[1] - te[0], "TE[f=R] - TE[f=P]": te[2] - te[0],
+		"TE[f=P]": te[0], "TE[f=Q]": te[1], "TE[f=R]": te[2], "low": te[3],
+		"TE[f=Q] - TE[f=P]": te[1] - te[0], "TE[f=R] - TE[f=P]": te[2] - te[0],
 	}, 1e-12)
 	if len(p.Effects) != 6 {
 		t.Errorf("%d effects, want 6", len(p.Effects))
@@ -365,9 +383,15 @@ func TestAnotherEffectChangesNoBit(t *testing.T) {
 	sparse, crowded := oracle.RandomRows(s.System, r, 700), oracle.RandomRows(s.System, r, 300)
 	floats.Scale(20, crowded.Counts)
 	for _, method := range []string{gformula.ClosedForm, gformula.Simulation} {
-		alone, _ := s.plan(mediation + "[rNIE]")
-		among, _ := s.plan(mediation + "[{type: CDE, at: 1, by: f}, TE, rNIE]")
-		if a, b := s.run(t, alone, method, 5, sparse, crowded)["rNIE"], s.run(t, among, method, 5, sparse, crowded)["rNIE"]; !slices.Equal(a, b) {
+		draws := func(effects string) []float64 {
+			p, err := s.plan(mediation + effects)
+			if err != nil {
+				t.Fatal(err)
+			}
+			return s.run(t, p, method, 5, sparse, crowded)["rNIE"]
+		}
+		a, b := draws("[rNIE]"), draws("[{type: CDE, at: 1, by: f}, TE, rNIE]")
+		if len(a) != 5 || !slices.Equal(a, b) {
 			t.Errorf("%s: alone %v, and among others %v", method, a, b)
 		}
 	}

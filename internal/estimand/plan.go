@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/gformula"
@@ -29,45 +28,6 @@ type Plan struct {
 	Warnings result.Warnings
 }
 
-// Effect is one reported quantity.
-type Effect struct {
-	Name, Type, Scale, Description, Subgroup string
-	invalid.Place
-	// Means are the indexes of the first and second mean. A proportion mediated
-	// has two more, those of the total effect.
-	Means []int
-	// Group is the subgroup. If Against is not -1, the effect there is compared with it.
-	Group, Against int
-	// NeedsUnmeasured is set if the effect has no meaning without an unmeasured variable.
-	NeedsUnmeasured bool
-}
-
-// Value computes the effect from one draw's sums.
-func (p *Plan) Value(e *Effect, sums []float64) float64 {
-	x := p.within(e, e.Group, sums)
-	switch {
-	case e.Against < 0:
-		return x
-	case e.Scale == analysis.Difference:
-		return x - p.within(e, e.Against, sums)
-	}
-	return x / p.within(e, e.Against, sums)
-}
-
-func (p *Plan) within(e *Effect, group int, sums []float64) float64 {
-	mean := func(k int) float64 { return p.Query.Value(sums, group, e.Means[k]) }
-	first, second := mean(0), mean(1)
-	switch {
-	case len(e.Means) == 4:
-		return (first - second) / (mean(2) - mean(3))
-	case e.Scale == analysis.Ratio:
-		return first / second
-	case e.Scale == analysis.OddsRatio:
-		return first / (1 - first) / (second / (1 - second))
-	}
-	return first - second
-}
-
 type planner struct {
 	*Plan
 	analysis *analysis.Analysis
@@ -78,7 +38,7 @@ type planner struct {
 // New plans an analysis's effects, which have passed CheckEffects. ranges
 // describes the main table's columns.
 func New(a *analysis.Analysis, s *model.System, ranges []model.Range) (*Plan, error) {
-	p := planner{&Plan{}, a, s, ranges}
+	p := planner{Plan: &Plan{}, analysis: a, system: s, ranges: ranges}
 	p.Contrast = result.Contrast{Outcome: a.Outcome.Value, Unmeasured: a.Unmeasured()}
 	for _, m := range a.Mediators {
 		p.Contrast.Mediators = append(p.Contrast.Mediators, m.Value)
@@ -148,7 +108,7 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 		return err
 	}
 	for _, event := range events {
-		base := Effect{Name: e.Name, Type: e.Type, Scale: e.Scale, Description: p.describe(e, worlds), Place: e.Place, Against: -1}
+		base := Effect{Name: e.Name, Type: e.Type, Scale: e.Scale, Description: p.describe(e, worlds), Place: e.Place}
 		base.NeedsUnmeasured = slices.ContainsFunc(worlds, p.needsUnmeasured)
 		if len(events) > 1 {
 			base.Name += "[" + event[0] + "]"
@@ -173,7 +133,8 @@ func (p planner) needsUnmeasured(w gformula.World) bool {
 	}
 	for _, r := range w.Rules {
 		if bound, err := gformula.BindRule(p.system, r); err == nil { // worlds has reported any error
-			used = append(append(used, bound.Variable), bound.Reads()...)
+			used = append(used, bound.Variable)
+			used = append(used, bound.Reads()...)
 		}
 	}
 	return p.system.AnyUnmeasured(used)
@@ -186,7 +147,8 @@ func (p planner) mean(m gformula.Mean) (int, error) {
 	if _, err := gformula.Describe(p.system, m); err != nil {
 		return 0, err
 	}
-	p.Query.Means, p.Worlds = append(p.Query.Means, m), append(p.Worlds, describeWorld(m.World))
+	p.Query.Means = append(p.Query.Means, m)
+	p.Worlds = append(p.Worlds, describeWorld(m.World))
 	return len(p.Query.Means) - 1, nil
 }
 
@@ -196,110 +158,4 @@ func (p planner) explain(err error, e analysis.Effect) error {
 			cmp.Or(e.Of, e.Type), p.analysis.Exposure.Name.Value, witness.Variable)
 	}
 	return e.Errorf("%w", err)
-}
-
-// definition is what METHOD calls a type of effect: two worlds, each written as
-// the exposure's level and then, if it is set apart, the mediator's.
-type definition struct {
-	words  string
-	worlds [2]string
-}
-
-// a is treated and b is control. G is a fresh draw, M one's own, and m a fixed value.
-var definitions = map[string]definition{
-	"TE":   {"total effect", [2]string{"a", "b"}},
-	"rNDE": {"direct effect, with the mediator drawn as under control", [2]string{"aGb", "bGb"}},
-	"rNIE": {"indirect effect, through the mediator's distribution", [2]string{"aGa", "aGb"}},
-	"rTE":  {"sum of rNDE and rNIE", [2]string{"aGa", "bGb"}},
-	"NDE":  {"natural direct effect", [2]string{"aMb", "b"}},
-	"NIE":  {"natural indirect effect", [2]string{"a", "aMb"}},
-	"CDE":  {"controlled direct effect", [2]string{"am", "bm"}},
-	"RD":   {"residual disparity, once the mediator is distributed as under control", [2]string{"aGb", "b"}},
-	"DR":   {"disparity reduction, from distributing the mediator as under control", [2]string{"a", "aGb"}},
-}
-
-// totalOf names the total effect of which an indirect effect is part.
-var totalOf = map[string]string{"rNIE": "rTE", "NIE": "TE", "DR": "TE"}
-
-func (p planner) worlds(e analysis.Effect) ([]gformula.World, error) {
-	if e.Type == "ACE" {
-		regime, err := p.rules(e.Regime)
-		if err != nil {
-			return nil, err
-		}
-		versus, err := p.rules(e.Versus)
-		if err == nil && reflect.DeepEqual(regime, versus) {
-			err = e.Errorf("`regime` and `versus` are the same; change one")
-		}
-		return []gformula.World{{Rules: regime}, {Rules: versus}}, err
-	}
-
-	levels, err := p.contrast(e)
-	if err != nil {
-		return nil, err
-	}
-	fixed, err := p.rules(e.At)
-	if err != nil {
-		return nil, err
-	}
-	written := []string{}
-	for _, name := range []string{cmp.Or(e.Of, e.Type), totalOf[e.Of]} {
-		if d, ok := definitions[name]; ok {
-			written = append(written, d.worlds[:]...)
-		}
-	}
-	var worlds []gformula.World
-	for _, code := range written {
-		w := gformula.World{Rules: slices.Concat(levels[code[0]], fixed)}
-		if len(code) == 3 {
-			w.Mediators, w.Source, w.Independent = p.Contrast.Mediators, levels[code[2]], code[1] == 'G'
-		}
-		worlds = append(worlds, w)
-	}
-	return worlds, nil
-}
-
-func (p planner) describe(e analysis.Effect, worlds []gformula.World) string {
-	words := definitions[e.Type].words
-	switch e.Type {
-	case "ACE":
-		return fmt.Sprintf("average effect of {%s} versus {%s}", describeWorld(worlds[0]), describeWorld(worlds[1]))
-	case "PM":
-		words = fmt.Sprintf("proportion mediated, %s / %s", e.Of, totalOf[e.Of])
-	case "CDE":
-		words += ", at " + describeRules(worlds[0].Rules[1:])
-	}
-	if e.Treated.Given() || e.Control.Given() {
-		levels, _ := p.contrast(e) // worlds has checked it
-		words += fmt.Sprintf(", for %s versus %s", describeRules(levels['a']), levels['b'][0].Value)
-	}
-	return words
-}
-
-func describeWorld(w gformula.World) string {
-	text := cmp.Or(describeRules(w.Rules), "the natural course")
-	switch {
-	case w.Mediators == nil:
-		return text
-	case w.Independent:
-		return fmt.Sprintf("%s, %s drawn as under %s", text, strings.Join(w.Mediators, " and "), describeRules(w.Source))
-	}
-	return fmt.Sprintf("%s, own %s under %s", text, strings.Join(w.Mediators, " and "), describeRules(w.Source))
-}
-
-func describeRules(rules []gformula.Rule) string {
-	var parts []string
-	for _, r := range rules {
-		if r.Chances == nil {
-			parts = append(parts, r.Variable+" = "+r.Value)
-		}
-		for _, c := range r.Chances {
-			event := r.Variable
-			if c.Level != "" {
-				event += " = " + c.Level
-			}
-			parts = append(parts, fmt.Sprintf("P(%s) = %s", event, c.Probability))
-		}
-	}
-	return strings.Join(parts, ", ")
 }

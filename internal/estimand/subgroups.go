@@ -35,14 +35,16 @@ func (p planner) groups(e analysis.Effect) ([]subgroup, error) {
 		label := shorts[k]
 		switch {
 		case e.Where.Given() && e.By.Given():
-			condition, label = fmt.Sprintf("(%s) & (%s)", e.Where.Value, condition), e.Where.Value+", "+label
+			condition = fmt.Sprintf("(%s) & (%s)", e.Where.Value, condition)
+			label = e.Where.Value + ", " + label
 		case e.Where.Given():
-			condition, label = e.Where.Value, e.Where.Value
+			condition = e.Where.Value
+			label = e.Where.Value
 		}
 		if !slices.Contains(p.Query.Groups, condition) {
 			p.Query.Groups = append(p.Query.Groups, condition)
 		}
-		groups = append(groups, subgroup{slices.Index(p.Query.Groups, condition), shorts[k], label})
+		groups = append(groups, subgroup{index: slices.Index(p.Query.Groups, condition), short: shorts[k], label: label})
 	}
 	return groups, nil
 }
@@ -78,7 +80,8 @@ func (p planner) split(by string) (conditions, names []string, err error) {
 		} else if variable.Factor {
 			literal = `"` + level + `"`
 		}
-		conditions, names = append(conditions, name+" == "+literal), append(names, variable.Name+"="+level)
+		conditions = append(conditions, name+" == "+literal)
+		names = append(names, variable.Name+"="+level)
 	}
 	return conditions, names, nil
 }
@@ -88,10 +91,13 @@ func (p planner) addForGroups(base Effect, groups []subgroup, split bool) {
 	names := make([]string, len(groups))
 	for k, g := range groups {
 		e := base
-		if e.Group, e.Subgroup = g.index, g.label; split {
+		e.Group = g.index
+		e.Subgroup = g.label
+		if split {
 			e.Name += "[" + g.short + "]"
 		}
-		names[k], p.Effects = e.Name, append(p.Effects, e)
+		names[k] = e.Name
+		p.Effects = append(p.Effects, e)
 	}
 	sign, word := " / ", "ratio"
 	if base.Scale == analysis.Difference {
@@ -99,8 +105,11 @@ func (p planner) addForGroups(base Effect, groups []subgroup, split bool) {
 	}
 	for k := 1; k < len(groups); k++ {
 		e := base
-		e.Name, e.Group, e.Against = names[k]+sign+names[0], groups[k].index, groups[0].index
-		e.Description, e.Subgroup = word+" between subgroups in the "+base.Description, groups[k].label+" versus "+groups[0].label
+		e.Name = names[k] + sign + names[0]
+		e.Group = groups[k].index
+		e.Against = &groups[0].index
+		e.Description = word + " between subgroups in the " + base.Description
+		e.Subgroup = groups[k].label + " versus " + groups[0].label
 		p.Effects = append(p.Effects, e)
 	}
 }

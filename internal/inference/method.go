@@ -156,7 +156,7 @@ func checkFinite(plan *estimand.Plan, sums [][]float64) error {
 		for _, s := range sums {
 			switch x := plan.Value(e, s); {
 			case !math.IsNaN(x) && !math.IsInf(x, 0):
-			case q.Weight(s, e.Group) == 0 || e.Against >= 0 && q.Weight(s, e.Against) == 0:
+			case q.Weight(s, e.Group) == 0 || e.ComparesSubgroups() && q.Weight(s, *e.Against) == 0:
 				return e.Errorf("the subgroup %s is so small that a resample had nobody in it; use --method cf, or a larger subgroup", e.Subgroup)
 			default:
 				return undefined(plan, e, s)

@@ -96,7 +96,7 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 		e := plan.Effects[i]
 		summary := result.Effect{Name: e.Name, Type: e.Type, Scale: e.Scale, Description: e.Description, Subgroup: e.Subgroup, Posterior: summarizer.Posterior(draws)}
 		switch {
-		case e.Against >= 0:
+		case e.ComparesSubgroups():
 		case e.Type == "PM":
 			warnOfProportion(e.Name, difference(e.Group, e.Means), difference(e.Group, e.Means[2:]), warnings)
 		default:
