@@ -48,7 +48,8 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 		return err
 	}
 	fit := s.newFit()
-	if r.Checks, err = s.BeforeSampling(ctx, &warnings, fit.add); err != nil {
+	r.Checks, err = s.BeforeSampling(ctx, &warnings, fit.add)
+	if err != nil {
 		return err
 	}
 	r.Checks.Fit, err = fit.finish(ctx, mean, &warnings)
@@ -56,9 +57,10 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 	return err
 }
 
-// BeforeSampling makes the checks that need no draws. It also shows visit each shard.
+// BeforeSampling makes the checks that need no draws. It also calls visit with each shard.
 func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, visit func(*frame.Frame)) (c result.Checks, err error) {
-	if c.Transportability, err = s.Transportability(ctx, warnings); err != nil {
+	c.Transportability, err = s.Transportability(ctx, warnings)
+	if err != nil {
 		return c, err
 	}
 	overlap := s.newOverlap()
@@ -67,7 +69,8 @@ func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, 
 		visit(shard)
 		return nil
 	})
-	c.Overlap, c.Fit = overlap.finish(warnings), []result.Calibration{}
+	c.Overlap = overlap.finish(warnings)
+	c.Fit = []result.Calibration{}
 	return c, err
 }
 
@@ -93,14 +96,19 @@ func (s Subject) addNaive(ctx context.Context, mean []float64, effects []result.
 		return unlessInvalid(err)
 	}
 	sums, err := s.PlugIn(ctx, s.Plan.Query, fit.Theta)
-	for i := 0; err == nil && i < len(effects); i++ {
-		if e := &s.Plan.Effects[i]; !e.NeedsUnmeasured {
-			if x := s.Plan.Value(e, sums); !math.IsNaN(x) && !math.IsInf(x, 0) {
-				effects[i].Naive = &x
-			}
+	if err != nil {
+		return err
+	}
+	for i := range effects {
+		e := &s.Plan.Effects[i]
+		if e.NeedsUnmeasured {
+			continue
+		}
+		if x := s.Plan.Value(e, sums); !math.IsNaN(x) && !math.IsInf(x, 0) {
+			effects[i].Naive = &x
 		}
 	}
-	return err
+	return nil
 }
 
 // unlessInvalid lets a check be left out where its own fit is impossible, since

@@ -38,7 +38,8 @@ type classes struct {
 }
 
 func (s Subject) classesOf(v int) classes {
-	r, name := s.Ranges[v], s.System.Variables[v].Name
+	r := s.Ranges[v]
+	name := s.System.Variables[v].Name
 	c := classes{variable: v, least: r.Min, width: (r.Max - r.Min) / fewValues}
 	if r.Values != nil && (len(r.Values) <= fewValues || s.System.Variables[v].Factor) {
 		c.values = r.Values
@@ -77,6 +78,7 @@ type crossing struct {
 }
 
 // overlap looks for gaps in the main table, and for rows outside the external one.
+// It counts rows, whatever their weights.
 type overlap struct {
 	Subject
 	classes   []classes
@@ -100,7 +102,8 @@ func (s Subject) newOverlap() *overlap {
 			if !o.precedes(v, t) {
 				continue
 			}
-			if o.cross(t, v); o.classes[v].values != nil {
+			o.cross(t, v)
+			if o.classes[v].values != nil {
 				discrete = append(discrete, v)
 			}
 		}
@@ -110,7 +113,8 @@ func (s Subject) newOverlap() *overlap {
 	}
 	for _, span := range s.Spans {
 		if v := s.System.Variable(span.Variable); v >= 0 && v < s.System.Measured && s.System.ModelOf(v) == nil {
-			o.spans, o.outside = append(o.spans, span), append(o.outside, 0)
+			o.spans = append(o.spans, span)
+			o.outside = append(o.outside, 0)
 		}
 	}
 	return o
@@ -118,21 +122,24 @@ func (s Subject) newOverlap() *overlap {
 
 // precedes reports whether v is a covariate or an earlier variable for a treatment.
 func (o *overlap) precedes(v, treatment int) bool {
-	position := gformula.Position(o.System, v)
-	if position < -1 { // no model uses it
+	s := o.System
+	if v == treatment || !gformula.InModels(s, v) {
 		return false
 	}
-	return v != treatment && (position < gformula.Position(o.System, treatment) || o.System.ModelOf(v) == nil && !slices.Contains(o.treatments(), v))
+	isCovariate := s.ModelOf(v) == nil && !slices.Contains(o.treatments(), v)
+	return isCovariate || gformula.Position(s, v) < gformula.Position(s, treatment)
 }
 
 func (o *overlap) cross(treatment int, covariates ...int) {
 	strata := 1
 	for _, v := range covariates {
-		if strata *= len(o.classes[v].names); strata > maxStrata {
+		strata *= len(o.classes[v].names)
+		if strata > maxStrata {
 			return
 		}
 	}
-	o.crossings = append(o.crossings, crossing{treatment, covariates, make([]float64, strata*len(o.classes[treatment].names))})
+	counts := make([]float64, strata*len(o.classes[treatment].names))
+	o.crossings = append(o.crossings, crossing{treatment: treatment, covariates: covariates, counts: counts})
 }
 
 func (o *overlap) add(shard *frame.Frame) {
@@ -174,7 +181,8 @@ func (o *overlap) finish(warnings *result.Warnings) []result.Gap {
 			continue
 		}
 		slices.SortStableFunc(gaps, func(a, b result.Gap) int { return cmp.Compare(b.Rows, a.Rows) })
-		g, others := gaps[0], ""
+		g := gaps[0]
+		others := ""
 		if len(gaps) > 1 {
 			others = fmt.Sprintf(", and %d more strata are like it", len(gaps)-1)
 		}
@@ -194,14 +202,16 @@ func (o *overlap) finish(warnings *result.Warnings) []result.Gap {
 
 func (o *overlap) gaps(c crossing) (gaps []result.Gap) {
 	treatment := o.classes[c.treatment]
-	strata, totals := slices.Collect(slices.Chunk(c.counts, len(treatment.values))), make([]float64, len(treatment.values))
+	strata := slices.Collect(slices.Chunk(c.counts, len(treatment.values)))
+	totals := make([]float64, len(treatment.values))
 	for _, counts := range strata {
 		floats.Add(totals, counts)
 	}
 	for stratum, counts := range strata {
 		rows := floats.Sum(counts)
 		for level, count := range counts {
-			if expected := rows * totals[level] / float64(o.Rows); expected >= leastExpected && count < min(rareShare*rows, expected/5) {
+			expected := rows * totals[level] / float64(o.Rows)
+			if expected >= leastExpected && count < min(rareShare*rows, expected/5) {
 				gaps = append(gaps, result.Gap{
 					Variable: o.System.Variables[c.treatment].Name, Level: o.System.Spell(c.treatment, treatment.values[level]),
 					Stratum: o.describe(c.covariates, stratum), Rows: int64(rows), Count: int64(count),
@@ -216,7 +226,8 @@ func (o *overlap) describe(covariates []int, stratum int) string {
 	parts := make([]string, len(covariates))
 	for k, v := range slices.Backward(covariates) {
 		names := o.classes[v].names
-		parts[k], stratum = names[stratum%len(names)], stratum/len(names)
+		parts[k] = names[stratum%len(names)]
+		stratum /= len(names)
 	}
 	return strings.Join(parts, ", ")
 }

@@ -18,6 +18,8 @@ const (
 	// The warning is given at falseAlarms, and then names the models at modelLevel.
 	falseAlarms = 0.01
 	modelLevel  = 0.05
+	// A prior that is inflated by less than this still pulls on what the main table identifies.
+	leastVagueInflation = 10
 )
 
 // Transportability tests whether the external fit predicts the law of the
@@ -32,20 +34,7 @@ const (
 // V + A·Σ·Aᵀ with A = [J, -1], and its Wald statistic is chi-squared.
 func (s Subject) Transportability(ctx context.Context, warnings *result.Warnings) (*result.Transportability, error) {
 	external, _ := s.Prior.Marginals()
-	sampling, tested := mat.NewDense(len(external), len(external), nil), make([][]int, len(s.System.Models))
-	for _, m := range s.System.Models {
-		block := s.Prior.Blocks[m.Index]
-		covariance := block.Sampling
-		if covariance == nil {
-			covariance = block.Covariance
-		}
-		for i, p := range m.Parameters() {
-			copy(sampling.RawRowView(m.First + i)[m.First:], covariance[i])
-			if !p.Bias && block.Sampling != nil {
-				tested[m.Index] = append(tested[m.Index], m.First+i)
-			}
-		}
-	}
+	sampling, tested := s.externalCovariance()
 	all := slices.Concat(tested...)
 	if all == nil {
 		return nil, nil
@@ -72,11 +61,11 @@ func (s Subject) Transportability(ctx context.Context, warnings *result.Warnings
 	covariance.Product(a, sampling, a.T())
 	covariance.Add(&covariance, fit.Covariance)
 
-	t := &result.Transportability{}
-	var ok bool
-	if t.Agreement, ok = wald(fit.Theta, external, &covariance, all); !ok {
+	overall, ok := wald(fit.Theta, external, &covariance, all)
+	if !ok {
 		return nil, nil
 	}
+	t := &result.Transportability{Agreement: overall}
 	for _, m := range s.System.Models {
 		if own, ok := wald(fit.Theta, external, &covariance, tested[m.Index]); ok {
 			own.Model = m.Name
@@ -87,6 +76,28 @@ func (s Subject) Transportability(ctx context.Context, warnings *result.Warnings
 		s.warnOfDisagreement(t, warnings)
 	}
 	return t, nil
+}
+
+// externalCovariance returns Σ, and for each model the parameters that can be
+// tested: those of I, where one source gave their whole covariance.
+func (s Subject) externalCovariance() (sampling *mat.Dense, tested [][]int) {
+	size := len(s.System.Parameters)
+	sampling = mat.NewDense(size, size, nil)
+	tested = make([][]int, len(s.System.Models))
+	for _, m := range s.System.Models {
+		block := s.Prior.Blocks[m.Index]
+		covariance := block.Sampling
+		if covariance == nil {
+			covariance = block.Covariance
+		}
+		for i, p := range m.Parameters() {
+			copy(sampling.RawRowView(m.First + i)[m.First:], covariance[i])
+			if !p.Bias && block.Sampling != nil {
+				tested[m.Index] = append(tested[m.Index], m.First+i)
+			}
+		}
+	}
+	return sampling, tested
 }
 
 // wald tests that two estimates agree in the given parameters.
@@ -116,15 +127,16 @@ func wald(first, second []float64, covariance *mat.Dense, parameters []int) (_ r
 func (s Subject) warnOfDisagreement(t *result.Transportability, warnings *result.Warnings) {
 	least := slices.MinFunc(t.Models, func(a, b result.Agreement) int { return cmp.Compare(a.P, b.P) }).P
 	var names []string
-	trusting := false
+	informative := false
 	for _, m := range t.Models {
 		if m.P < modelLevel || m.P == least {
 			names = append(names, fmt.Sprintf("%s (p = %.2g)", m.Model, m.P))
-			trusting = trusting || slices.Max(s.Prior.Blocks[s.System.ModelOf(s.System.Variable(m.Model)).Index].Inflation) < 10
+			block := s.Prior.Blocks[s.System.ModelOf(s.System.Variable(m.Model)).Index]
+			informative = informative || slices.Max(block.Inflation) < leastVagueInflation
 		}
 	}
 	remedy := "The main table decides what it can identify, but the confounder's effects are borrowed and may differ too. See how much that matters with `bdf sweep`."
-	if trusting {
+	if informative {
 		remedy = "The prior is pulling the result towards the external population. Check that the variables are coded alike, set `borrow: confounder`, and see how much the confounder's effects matter with `bdf sweep`."
 	}
 	warnings.Add("transportability", "The external fit does not predict the main table (chi-squared %.1f on %d degrees of freedom, p = %.2g). They disagree in the model of %s. %s",

@@ -2,13 +2,11 @@ package gformula
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/special"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
@@ -39,12 +37,16 @@ type compiler struct {
 	observed model.Values
 }
 
+// count is the number of people in each pattern: as observed in the closed form,
+// and as resampled in a simulation. It is not their weight.
+func (c *compiler) count() tape.Value { return c.Weight() }
+
 // expectation walks the graph, keeping a branch for each joint value of the
 // nodes still needed, and returns Σ share·E[outcome | branch].
 func (c *compiler) expectation(g *graph, nodes int) tape.Value {
 	branches := []branch{{share: tape.One, values: make([]tape.Value, len(g.nodes))}}
 	if c.strategy == byCounts {
-		branches[0].share = c.Weight()
+		branches[0].share = c.count()
 	}
 	last := len(g.nodes) - 1
 	for _, n := range g.nodes[:last] {
@@ -52,7 +54,7 @@ func (c *compiler) expectation(g *graph, nodes int) tape.Value {
 		for at, from := range branches {
 			values, shares := c.divide(g, n, from, at, nodes)
 			for k, value := range values {
-				to := branch{shares[k], slices.Clone(from.values)}
+				to := branch{share: shares[k], values: slices.Clone(from.values)}
 				to.values[n.index] = value
 				next = append(next, to)
 			}
@@ -85,7 +87,8 @@ func (c *compiler) forget(g *graph, current int, branches []branch) []branch {
 		if at, seen := index[key]; seen {
 			merged[at].share = c.Add(merged[at].share, b.share)
 		} else {
-			index[key], merged = len(merged), append(merged, b)
+			index[key] = len(merged)
+			merged = append(merged, b)
 		}
 	}
 	return merged
@@ -105,16 +108,19 @@ func (c *compiler) outcomeMean(g *graph, at model.Values) tape.Value {
 	if law, ok := m.Law.(family.Numeric); ok {
 		return law.Mean(c.Builder, predictors)
 	}
-	p, sum := m.Law.(family.Finite).Probabilities(c.Builder, predictors), tape.Zero
+	p := m.Law.(family.Finite).Probabilities(c.Builder, predictors)
+	sum := tape.Zero
 	for _, level := range g.event {
 		sum = c.Add(sum, p[level])
 	}
 	return sum
 }
 
-// divide gives a node's values in a branch, which is the at'th, and the share of each.
+// divide gives a node's values in a branch, and the share of each. at is the
+// branch's index, which names its random stream.
 func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values, shares []tape.Value) {
-	parents, whole := c.parentValues(n, from), []tape.Value{from.share}
+	parents := c.parentValues(n, from)
+	whole := []tape.Value{from.share}
 	if !n.random() {
 		return []tape.Value{n.rule.value(c.Builder, parents)}, whole
 	}
@@ -143,7 +149,8 @@ func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values
 		return []tape.Value{model.Translate(c.Builder, level, model.Indexes(len(outcomes)), outcomes)}, whole
 	}
 	for k, x := range outcomes {
-		values, shares = append(values, c.Const(x)), append(shares, c.Mul(from.share, probabilities[k]))
+		values = append(values, c.Const(x))
+		shares = append(shares, c.Mul(from.share, probabilities[k]))
 	}
 	if c.strategy == byCounts {
 		shares = c.multinomial(fmt.Sprintf("%s %d", stream, at), from.share, probabilities)
@@ -160,72 +167,25 @@ func (c *compiler) quadrature(law family.Integrable, predictors []tape.Value, sh
 	return values, shares
 }
 
-func streamIndex(name string) int { return int(random.Seed(0).For(name) >> 1) }
-
-func (c *compiler) uniform(stream string) tape.Value {
-	index := streamIndex(stream)
-	return c.Random("uniform "+stream, 1, func(at tape.Position, out, _ [][]float64) {
-		at.Key.At(index).Uniforms(out[0], at.Start)
-	})[0]
-}
-
-func (c *compiler) multinomial(stream string, people tape.Value, probabilities []tape.Value) []tape.Value {
-	index := streamIndex(stream)
-	return c.Random("multinomial "+stream, len(probabilities), func(at tape.Position, out, in [][]float64) {
-		key, counts := at.Key.At(index), make([]float64, len(out))
-		for i, n := range in[0] {
-			var total float64
-			for k := range counts {
-				counts[k], total = in[1+k][i], total+in[1+k][i]
-			}
-			s := key.At(at.Start + i).Stream()
-			if s.Multinomial(counts, n, counts); math.IsNaN(total) {
-				counts[0] = total
-			}
-			for k, count := range counts {
-				out[k][i] = count
-			}
-		}
-	}, append([]tape.Value{people}, probabilities...)...)
-}
-
-// bootstrapWeight is Gamma(count): a Dirichlet weight but for its normalisation,
-// which waits until the shards have been added.
-func (c *compiler) bootstrapWeight() tape.Value {
-	index := streamIndex("gamma")
-	return c.Random("bootstrap", 1, func(at tape.Position, out, in [][]float64) {
-		key, weights, logUniforms := at.Key.At(index), out[0], in[1]
-		for i, count := range in[0] {
-			switch count {
-			case 1:
-				weights[i] = -logUniforms[i]
-			case 0:
-				weights[i] = 0
-			default:
-				s := key.At(at.Start + i).Stream()
-				weights[i] = s.Gamma(count)
-			}
-		}
-	}, c.Weight(), c.Log(c.uniform("bootstrap")))[0]
-}
-
 // compile returns a program for the chosen means, and for the groups' weights
 // unless it runs person by person.
 func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec.Kernels) (*tape.Program, error) {
 	c := &compiler{Builder: tape.NewBuilder(), system: e.system, strategy: s}
 	c.observed = e.system.Observed(c.Builder)
-	weight := c.Weight()
+	people := c.count()
 	if s == byProbability && !e.query.PlugIn {
-		weight = c.bootstrapWeight()
+		people = c.bayesianBootstrap(people)
 	}
+	weight := e.system.WeightOf(c.Builder, people)
 	members := make([]tape.Value, len(e.groups))
 	for k, group := range e.groups {
-		if members[k] = group.Emit(c.Builder, c.observed); s != byPerson {
-			c.Accumulate(weight, tape.Term{Index: e.query.index(k, -1), Column: members[k]})
+		members[k] = group.Emit(c.Builder, c.observed)
+		if s != byPerson {
+			c.Accumulate(weight, tape.Term{Index: e.query.weightIndex(k), Column: members[k]})
 		}
 	}
-	if s == byCounts {
-		weight = tape.One // the shares are numbers of people already
+	if s == byCounts { // the shares are numbers of people already
+		weight = e.system.WeightOf(c.Builder, tape.One)
 	}
 	for mean, g := range e.graphs {
 		if !chosen(mean) {

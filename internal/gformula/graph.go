@@ -2,11 +2,19 @@ package gformula
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/model"
+)
+
+// The people whose variables a graph holds. The numbers are part of the names of random streams.
+const (
+	// subject is the person whose outcome is wanted.
+	subject = 0
+	// independentCopy has the subject's baseline covariates, and supplies G(a).
+	independentCopy = 1
 )
 
 // node is a counterfactual variable: a variable of one person, with the nodes
@@ -14,7 +22,7 @@ import (
 type node struct {
 	index    int
 	variable int
-	// person is 1 for the independent person who lends G its value.
+	// person is subject or independentCopy.
 	person  int
 	model   *model.Model // unless there is a rule
 	rule    *BoundRule
@@ -61,48 +69,68 @@ func newWorld(s *model.System, rules []Rule, person int) (*world, error) {
 	return w, nil
 }
 
-func newGraph(s *model.System, mean Mean) (*graph, error) {
-	w, err := newWorld(s, mean.World.Rules, 0)
+// bindWorld binds the subject's world, and that in which its mediators arise.
+func bindWorld(s *model.System, written World) (*world, error) {
+	w, err := newWorld(s, written.Rules, subject)
 	if err != nil {
 		return nil, err
 	}
-	lender := 0
-	if mean.World.Independent {
-		lender = 1
-	}
-	if w.source, err = newWorld(s, mean.World.Source, lender); err != nil {
-		return nil, err
-	}
-	for _, name := range mean.World.Mediators {
+	for _, name := range written.Mediators {
 		w.mediators = append(w.mediators, s.Variable(name))
 	}
+	sourcePerson := subject
+	if written.Independent {
+		sourcePerson = independentCopy
+	}
+	w.source, err = newWorld(s, written.Source, sourcePerson)
+	return w, err
+}
 
-	g, outcome := &graph{system: s}, s.Variable(mean.Outcome)
+func newGraph(s *model.System, mean Mean) (*graph, error) {
+	w, err := bindWorld(s, mean.World)
+	if err != nil {
+		return nil, err
+	}
+	outcome := s.Variable(mean.Outcome)
 	if outcome < 0 || s.ModelOf(outcome) == nil || w.rules[outcome] != nil || slices.Contains(w.mediators, outcome) {
 		return nil, fmt.Errorf("the outcome %q must follow a model", mean.Outcome)
 	}
+	g := &graph{system: s}
 	for _, level := range mean.Event {
-		if g.event = append(g.event, slices.Index(s.ModelOf(outcome).Levels(), level)); slices.Contains(g.event, -1) {
+		k := slices.Index(s.ModelOf(outcome).Levels(), level)
+		if k < 0 {
 			return nil, fmt.Errorf("%q is not a level of the outcome", level)
 		}
+		g.event = append(g.event, k)
 	}
-	var gate *node
+	var condition *node
 	if mean.Among != nil {
-		if g.among, err = BindRule(s, *mean.Among); err != nil {
-			return nil, err
-		}
-		if _, isConstant := g.among.Constant(); !isConstant || Position(s, g.among.Variable) >= Position(s, outcome) && s.ModelOf(g.among.Variable) != nil {
-			return nil, fmt.Errorf("the outcome can be restricted only to one value of an earlier variable")
-		}
-		if gate, err = g.resolve(w, g.among.Variable); err != nil {
+		if condition, err = g.restrict(w, *mean.Among, outcome); err != nil {
 			return nil, err
 		}
 	}
 	last, err := g.resolve(w, outcome)
-	if err == nil && gate != nil {
-		last.parents, gate.lastUse = append(last.parents, gate), last.index
+	if err == nil && condition != nil { // keep its value until the outcome is reached
+		last.parents = append(last.parents, condition)
+		condition.lastUse = last.index
 	}
 	return g, err
+}
+
+// restrict binds a mean's Among, and returns the node of its variable, if that has one.
+func (g *graph) restrict(w *world, among Rule, outcome int) (*node, error) {
+	s := g.system
+	bound, err := BindRule(s, among)
+	if err != nil {
+		return nil, err
+	}
+	_, isConstant := bound.Constant()
+	tooLate := s.ModelOf(bound.Variable) != nil && Position(s, bound.Variable) >= Position(s, outcome)
+	if !isConstant || tooLate {
+		return nil, errors.New("the outcome can be restricted only to one value of an earlier variable")
+	}
+	g.among = bound
+	return g.resolve(w, bound.Variable)
 }
 
 // resolve returns the node of a variable in a world, adding it if it is new.
@@ -115,11 +143,13 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 	}
 	n := &node{variable: variable, person: w.person, rule: w.rules[variable]}
 	var reads []int
-	if n.rule != nil {
+	switch {
+	case n.rule != nil:
 		reads = n.rule.Reads()
-	} else if n.model = g.system.ModelOf(variable); n.model != nil {
+	case g.system.ModelOf(variable) != nil:
+		n.model = g.system.ModelOf(variable)
 		reads = slices.Clone(n.model.Parents)
-	} else {
+	default: // it stays as observed
 		return nil, nil
 	}
 	if w.visiting[variable] {
@@ -154,7 +184,8 @@ func (g *graph) add(n *node) (*node, error) {
 			return nil, &RecantingError{g.system.Variables[n.variable].Name}
 		}
 	}
-	n.index, g.nodes = len(g.nodes), append(g.nodes, n)
+	n.index = len(g.nodes)
+	g.nodes = append(g.nodes, n)
 	for _, parent := range n.parents {
 		parent.lastUse = n.index
 	}
@@ -180,76 +211,4 @@ func (g *graph) continuous(n *node) bool {
 		return g.outcomes(n) == nil
 	}
 	return !n.rule.Value.Logical && slices.ContainsFunc(n.parents, g.continuous)
-}
-
-// Shape says how a mean can be computed.
-type Shape struct {
-	// Obstacle, if set, says why there is no closed form.
-	Obstacle string
-	// Quadrature is set if the closed form integrates over gaussian variables.
-	Quadrature bool
-	// Terms bounds the number of terms in the closed form, for each row.
-	Terms float64
-}
-
-// Describe checks a mean and returns its Shape.
-func Describe(s *model.System, mean Mean) (Shape, error) {
-	g, err := newGraph(s, mean)
-	if err != nil {
-		return Shape{}, err
-	}
-	return g.shape(mean.Nodes), nil
-}
-
-func (g *graph) shape(nodes int) Shape {
-	var shape Shape
-	// values bounds how many different values each node has across the terms.
-	states, values := 1.0, make([]float64, len(g.nodes))
-	for i, n := range g.nodes {
-		shape.Obstacle = cmp.Or(shape.Obstacle, g.jump(n))
-		if i == len(g.nodes)-1 {
-			break
-		}
-		branches := 1.0
-		switch {
-		case !n.random():
-		case g.outcomes(n) != nil:
-			branches = float64(len(g.outcomes(n)))
-		case n.model.Traits.Quadrature:
-			shape.Quadrature, branches = true, float64(nodes)
-		default:
-			shape.Obstacle = fmt.Sprintf("%s is %s, which has no finite sum", n.model.Name, n.model.Family)
-		}
-		if values[i] = branches; !n.random() || g.outcomes(n) == nil {
-			for _, parent := range n.parents {
-				values[i] *= values[parent.index]
-			}
-		}
-		live := 1.0
-		for _, earlier := range g.nodes[:i+1] {
-			if earlier.lastUse > i {
-				live *= values[earlier.index]
-			}
-		}
-		shape.Terms += states * branches
-		states = math.Min(states*branches, live)
-	}
-	shape.Terms += states
-	return shape
-}
-
-// jump describes a step or kink in a continuous parent, which quadrature would miss.
-func (g *graph) jump(n *node) string {
-	var exprs []*model.Expr
-	if n.rule != nil {
-		exprs = n.rule.exprs()
-	} else {
-		exprs = n.model.Exprs()
-	}
-	for _, parent := range n.parents {
-		if g.continuous(parent) && slices.ContainsFunc(exprs, func(e *model.Expr) bool { return slices.Contains(e.Jumps, parent.variable) }) {
-			return fmt.Sprintf("%s depends on a threshold in the continuous %s", g.system.Variables[n.variable].Name, g.system.Variables[parent.variable].Name)
-		}
-	}
-	return ""
 }

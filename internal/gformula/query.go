@@ -18,7 +18,7 @@ type Query struct {
 	// Groups are logical expressions of the baseline covariates. An empty one is everybody.
 	Groups []string `json:"groups"`
 	Means  []Mean   `json:"means"`
-	// PlugIn weights the closed form's rows by their counts, and not by the Bayesian bootstrap.
+	// PlugIn leaves the Bayesian bootstrap out of the closed form, so each pattern keeps its own weight.
 	PlugIn bool `json:"plug_in,omitempty"`
 }
 
@@ -32,9 +32,11 @@ func (q *Query) Value(sums []float64, group, mean int) float64 {
 }
 
 // Weight returns a group's total weight.
-func (q *Query) Weight(sums []float64, group int) float64 { return sums[q.index(group, -1)] }
+func (q *Query) Weight(sums []float64, group int) float64 { return sums[q.weightIndex(group)] }
 
-func (q *Query) index(group, mean int) int { return group*(1+len(q.Means)) + 1 + mean }
+func (q *Query) weightIndex(group int) int { return group * (1 + len(q.Means)) }
+
+func (q *Query) index(group, mean int) int { return q.weightIndex(group) + 1 + mean }
 
 // Mean is the outcome's expectation in a world.
 type Mean struct {

@@ -50,12 +50,22 @@ func BindRule(s *model.System, r Rule) (*BoundRule, error) {
 }
 
 // Position places a variable in the causal order. One with no model comes just
-// before the first model that uses it.
+// before the first model that uses it, or before all others if no model does.
 func Position(s *model.System, variable int) float64 {
 	if m := s.ModelOf(variable); m != nil {
 		return float64(m.Index)
 	}
-	return float64(slices.IndexFunc(s.Models, func(m *model.Model) bool { return slices.Contains(m.Parents, variable) })) - 0.5
+	return float64(firstReader(s, variable)) - 0.5
+}
+
+// firstReader returns the index of the first model that uses a variable, or -1.
+func firstReader(s *model.System, variable int) int {
+	return slices.IndexFunc(s.Models, func(m *model.Model) bool { return slices.Contains(m.Parents, variable) })
+}
+
+// InModels reports whether a variable has a model or is used by one.
+func InModels(s *model.System, variable int) bool {
+	return s.ModelOf(variable) != nil || firstReader(s, variable) >= 0
 }
 
 func bindValue(s *model.System, variable int, text string) (*model.Expr, error) {
@@ -98,12 +108,16 @@ func (r *BoundRule) bindChances(s *model.System, chances []Chance) error {
 		case c.Level == "" && len(chances) == 1 && len(v.Levels) == 2 && v.Ordered:
 			r.Outcomes = r.allowed
 		case c.Level == "":
-			return fmt.Errorf("one probability needs two levels in a declared order, and %s has %s; give each level's, as in {probability: {%s: 1}}", v.Name, invalid.List(v.Levels), append(slices.Clone(v.Levels), "0")[0])
+			example := "0"
+			if len(v.Levels) > 0 {
+				example = v.Levels[0]
+			}
+			return fmt.Errorf("one probability needs two levels in a declared order, and %s has %s; give each level's, as in {probability: {%s: 1}}", v.Name, invalid.List(v.Levels), example)
 		case v.Levels != nil || !isNumber:
 			if x, err = s.Level(r.Variable, c.Level); err != nil {
 				return err
 			}
-			fallthrough
+			r.Outcomes = append(r.Outcomes, x)
 		default:
 			r.Outcomes = append(r.Outcomes, x)
 		}
@@ -124,7 +138,8 @@ func (r *BoundRule) checkConstants(s *model.System, written Rule) error {
 		return nil
 	}
 	x, _ := b.Constant(r.value(b, nil))
-	switch levels := s.Variables[r.Variable].Levels; {
+	levels := s.Variables[r.Variable].Levels
+	switch {
 	case math.IsNaN(x) && levels != nil:
 		return fmt.Errorf("%q is not a level of %s; %s", written.Value, written.Variable, invalid.Choices(written.Value, levels))
 	case math.IsNaN(x) || math.IsInf(x, 0):

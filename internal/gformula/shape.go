@@ -1,0 +1,87 @@
+package gformula
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/model"
+)
+
+// Shape says how a mean can be computed.
+type Shape struct {
+	// Obstacle, if set, says why there is no closed form.
+	Obstacle string
+	// Quadrature is set if the closed form integrates over gaussian variables.
+	Quadrature bool
+	// Terms bounds the number of terms in the closed form, for each row.
+	Terms float64
+}
+
+// Describe checks a mean and returns its Shape.
+func Describe(s *model.System, mean Mean) (Shape, error) {
+	g, err := newGraph(s, mean)
+	if err != nil {
+		return Shape{}, err
+	}
+	return g.shape(mean.Nodes), nil
+}
+
+func (g *graph) shape(nodes int) Shape {
+	var shape Shape
+	// states bounds the branches alive, and values how many different values each node has across them.
+	states := 1.0
+	values := make([]float64, len(g.nodes))
+	for i, n := range g.nodes {
+		shape.Obstacle = cmp.Or(shape.Obstacle, g.jump(n))
+		if i == len(g.nodes)-1 {
+			break
+		}
+		branches := 1.0
+		switch {
+		case !n.random():
+		case g.outcomes(n) != nil:
+			branches = float64(len(g.outcomes(n)))
+		case n.model.Traits.Quadrature:
+			shape.Quadrature = true
+			branches = float64(nodes)
+		default:
+			shape.Obstacle = fmt.Sprintf("%s is %s, which has no finite sum", n.model.Name, n.model.Family)
+		}
+		values[i] = branches
+		if !n.random() || g.outcomes(n) == nil {
+			for _, parent := range n.parents {
+				values[i] *= values[parent.index]
+			}
+		}
+		live := 1.0
+		for _, earlier := range g.nodes[:i+1] {
+			if earlier.lastUse > i {
+				live *= values[earlier.index]
+			}
+		}
+		shape.Terms += states * branches
+		states = math.Min(states*branches, live)
+	}
+	shape.Terms += states
+	return shape
+}
+
+// jump describes a step or kink in a continuous parent, which quadrature would miss.
+func (g *graph) jump(n *node) string {
+	var exprs []*model.Expr
+	if n.rule != nil {
+		exprs = n.rule.exprs()
+	} else {
+		exprs = n.model.Exprs()
+	}
+	for _, parent := range n.parents {
+		jumps := func(e *model.Expr) bool { return slices.Contains(e.Jumps, parent.variable) }
+		if g.continuous(parent) && slices.ContainsFunc(exprs, jumps) {
+			names := g.system.Names()
+			return fmt.Sprintf("%s depends on a threshold in the continuous %s", names[n.variable], names[parent.variable])
+		}
+	}
+	return ""
+}
