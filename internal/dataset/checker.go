@@ -34,7 +34,8 @@ type checkedTerm struct {
 }
 
 func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
-	c, b := &checker{system: s, table: t}, tape.NewBuilder()
+	c := &checker{system: s, table: t}
+	b := tape.NewBuilder()
 	observed := s.Observed(b)
 	var keep []tape.Value
 	for _, m := range s.Models {
@@ -47,7 +48,8 @@ func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
 				continue
 			}
 			if v := column.Emit(b, observed); !slices.Contains(keep, v) {
-				keep, c.terms = append(keep, v), append(c.terms, checkedTerm{column.Name, m.Name, column.Reads})
+				keep = append(keep, v)
+				c.terms = append(c.terms, checkedTerm{name: column.Name, model: m.Name, reads: column.Reads})
 			}
 		}
 	}
@@ -106,7 +108,7 @@ func (c *checker) responseProblem(m *model.Model, y float64) string {
 	law, numeric := m.Law.(family.Numeric)
 	switch {
 	case !numeric && !slices.Contains(c.system.LevelValues(m.Response), y):
-		return "a binomial response must be 0 or 1; list its two levels under `factors` with the event second, or list the code under `missing`"
+		return m.Traits.WithArticle() + " response must be 0 or 1; list its two levels under `factors` with the event second, or list the code under `missing`"
 	case !numeric:
 	case math.Abs(y) >= hugeValue:
 		return "that is too large to compute with; rescale the column, or list the code under `missing`"

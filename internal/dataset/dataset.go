@@ -78,47 +78,53 @@ func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset,
 
 	// Shards need the variables' levels, which only the whole table shows. Those
 	// of the first window nearly always stand, and then one pass is enough.
-	var c *cutter
 	warnings := slices.Clone(l.warnings)
-	main, err := l.read(ctx, a.Data, names, a.Weights, func(w table.Window) (err error) {
+	main, s, err := l.readOnce(ctx, names)
+	if err == nil && s == nil {
+		l.warnings = warnings
+		main, s, err = l.readAgain(ctx, main)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s.finish(main)
+}
+
+// readOnce cuts the shards with the variables that the first window gives. If
+// those do not hold, it reads on to the end and returns no sharder.
+func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable, s *sharder, err error) {
+	main, err = l.read(ctx, l.analysis.Data, names, l.analysis.Weights, func(w table.Window) (err error) {
 		if w.First {
 			seen := &readTable{Summary: w.Summary, names: names}
-			if c, err = l.newCutter(seen, seen); err != nil && (w.Last || !invalid.Is(err)) {
+			s, err = l.newSharder(seen, seen)
+			laterRowsMayMend := invalid.Is(err) && !w.Last
+			if err != nil && !laterRowsMayMend {
 				return err
 			}
 		}
-		if c != nil && !c.fits(w) {
-			c = nil
+		if s == nil || !s.variablesHold(w) {
+			s = nil
+			return nil
 		}
-		return c.cut(w)
+		return s.add(w)
 	})
-	if err != nil {
-		return nil, err
-	}
-	if c == nil {
-		l.warnings = warnings
-		main, c, err = l.readAgain(ctx, main)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return c.finish(main)
+	return main, s, err
 }
 
 // readAgain cuts the shards with the variables that the whole table gave.
-func (l *loader) readAgain(ctx context.Context, whole *readTable) (main *readTable, c *cutter, err error) {
+func (l *loader) readAgain(ctx context.Context, whole *readTable) (main *readTable, s *sharder, err error) {
 	main, err = l.read(ctx, l.analysis.Data, whole.names, l.analysis.Weights, func(w table.Window) (err error) {
 		if w.First {
-			if c, err = l.newCutter(whole, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
+			if s, err = l.newSharder(whole, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
 				return err
 			}
 		}
-		return c.cut(w)
+		return s.add(w)
 	})
 	if err == nil && !reflect.DeepEqual(main.Summary, whole.Summary) {
 		err = invalid.Place{File: whole.Name()}.Errorf("it changed while it was being read; try again")
 	}
-	return main, c, err
+	return main, s, err
 }
 
 func (l *loader) resolveAll(main *readTable) ([]model.Variable, error) {
@@ -182,7 +188,8 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 		if err != nil {
 			return nil, nil, err
 		}
-		file.Models, file.Spans = append(file.Models, fits...), append(file.Spans, s.spans(variables)...)
+		file.Models = append(file.Models, fits...)
+		file.Spans = append(file.Spans, s.spans(variables)...)
 	}
 	for _, name := range a.Unmeasured() {
 		if !slices.Contains(names, name) {

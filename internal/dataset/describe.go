@@ -29,12 +29,14 @@ func (d *Dataset) addTable(t *readTable, role string) {
 	var columns []Column
 	for i, name := range t.names {
 		c := &t.Columns[i]
-		columns = append(columns, Column{name, c.Found, describe(d.System.Variables[d.System.Variable(name)], c), c.MissingRows})
+		v := d.System.Variables[d.System.Variable(name)]
+		columns = append(columns, Column{Name: name, Header: c.Found, As: describe(v, c), Missing: c.MissingRows})
 	}
 	if t.weights != "" {
-		columns = append(columns, Column{t.weights, t.weights, "counts of identical rows", t.MissingWeights})
+		columns = append(columns, Column{Name: t.weights, Header: t.weights, As: "counts of identical rows", Missing: t.MissingWeights})
 	}
-	d.Tables, d.Columns = append(d.Tables, t.report(role)), append(d.Columns, columns)
+	d.Tables = append(d.Tables, t.report(role))
+	d.Columns = append(d.Columns, columns)
 }
 
 func describe(v model.Variable, c *table.ColumnSummary) string {
@@ -51,9 +53,11 @@ func describe(v model.Variable, c *table.ColumnSummary) string {
 	}
 	var values []string
 	for _, x := range c.Distinct {
-		if values = append(values, spelling.FormatNumber(x)); c.Labels[x] != "" {
-			values[len(values)-1] += " (" + c.Labels[x] + ")"
+		value := spelling.FormatNumber(x)
+		if label := c.Labels[x]; label != "" {
+			value += " (" + label + ")"
 		}
+		values = append(values, value)
 	}
 	return "numbers: " + invalid.List(values)
 }

@@ -64,7 +64,9 @@ func (l *loader) header(t analysis.Table, names []string) ([]string, error) {
 }
 
 // read leaves out rows with missing values, and says so.
-func (l *loader) read(ctx context.Context, t analysis.Table, names []string, weights string, sink func(table.Window) error) (*readTable, error) {
+func (l *loader) read(
+	ctx context.Context, t analysis.Table, names []string, weights string, sink func(table.Window) error,
+) (*readTable, error) {
 	r, err := l.request(t, names)
 	if err != nil {
 		return nil, err
@@ -76,7 +78,7 @@ func (l *loader) read(ctx context.Context, t analysis.Table, names []string, wei
 	if err != nil {
 		return nil, err
 	}
-	read := &readTable{summary, names, weights}
+	read := &readTable{Summary: summary, names: names, weights: weights}
 	var gaps []string
 	missing := read.report("").Missing
 	for _, name := range slices.Sorted(maps.Keys(missing)) {
@@ -162,7 +164,8 @@ func (l *loader) checkUnusedNames(used, header []string) error {
 			_, hasAlias := a.Data.Columns[name]
 			harmless := (hasAlias || spelling.FindColumn(header, name) >= 0) && spelling.FindColumn(used, name) < 0 && aliased[name] == ""
 			if !slices.Contains(used, name) && !harmless {
-				return list[name].Errorf("no formula or effect uses %q; %s", name, invalid.Choices(name, slices.DeleteFunc(used, func(n string) bool { return n == "" })))
+				known := slices.DeleteFunc(used, func(n string) bool { return n == "" })
+				return list[name].Errorf("no formula or effect uses %q; %s", name, invalid.Choices(name, known))
 			}
 		}
 	}

@@ -20,8 +20,8 @@ const (
 	sortedPatterns = 1 << 16
 )
 
-// cutter turns windows of the main table into shards, and gathers a Dataset on the way.
-type cutter struct {
+// sharder turns windows of the main table into shards, and gathers a Dataset on the way.
+type sharder struct {
 	*Dataset
 	loader   *loader
 	checker  *checker
@@ -30,8 +30,8 @@ type cutter struct {
 	patterns int
 }
 
-// newCutter takes the variables from known, and will cut the windows of reading.
-func (l *loader) newCutter(known, reading *readTable) (*cutter, error) {
+// newSharder takes the variables from known, and will cut the windows of reading.
+func (l *loader) newSharder(known, reading *readTable) (*sharder, error) {
 	if err := l.checkUnusedNames(slices.Concat(known.names, l.analysis.Unmeasured()), known.Header); err != nil {
 		return nil, err
 	}
@@ -39,54 +39,61 @@ func (l *loader) newCutter(known, reading *readTable) (*cutter, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &cutter{Dataset: &Dataset{}, loader: l}
-	if c.System, err = compile(variables, l.analysis.Models); err != nil {
+	s := &sharder{Dataset: &Dataset{}, loader: l}
+	s.System, err = compile(variables, l.analysis.Models)
+	if err != nil {
 		return nil, err
 	}
-	if c.plan, err = l.plan(c.Dataset, variables); err != nil {
+	s.plan, err = l.plan(s.Dataset, variables)
+	if err != nil {
 		return nil, err
 	}
-	c.checker, c.summary = newChecker(c.System, reading, l.Kernels), c.plan.NewMainSummary(l.Kernels)
-	return c, l.Begin()
+	s.checker = newChecker(s.System, reading, l.Kernels)
+	s.summary = s.plan.NewMainSummary(l.Kernels)
+	return s, l.Begin()
 }
 
-// fits reports whether the variables still stand after a window.
-func (c *cutter) fits(w table.Window) bool {
+// variablesHold reports whether the variables' types and levels are unchanged by a window.
+func (s *sharder) variablesHold(w table.Window) bool {
 	if w.First {
 		return true
 	}
-	variables, err := c.loader.resolveAll(c.checker.table)
-	return err == nil && reflect.DeepEqual(variables, c.System.Variables)
+	variables, err := s.loader.resolveAll(s.checker.table)
+	return err == nil && reflect.DeepEqual(variables, s.System.Variables)
 }
 
-// cut splits a window evenly. A nil cutter lets it pass.
-func (c *cutter) cut(w table.Window) error {
-	if c == nil {
-		return nil
-	}
-	if err := c.checker.prepare(w.Frame); err != nil {
+// add splits a window evenly into shards.
+func (s *sharder) add(w table.Window) error {
+	if err := s.checker.prepare(w.Frame); err != nil {
 		return err
 	}
 	n := w.Len()
 	if w.First && w.Last && n <= sortedPatterns {
 		w.Frame = w.Sorted()
 	}
-	c.patterns += n
-	size := min(largestShard, max(smallestShard, 1<<bits.Len(uint(c.patterns-1)/targetShards)))
+	s.patterns += n
+	size := shardSize(s.patterns)
 	shards := (n + size - 1) / size
 	for i := range shards {
 		shard := w.Slice(i*n/shards, (i+1)*n/shards)
-		c.summary.Add(shard)
-		if err := c.loader.Shard(shard); err != nil {
+		s.summary.Add(shard)
+		if err := s.loader.Shard(shard); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (c *cutter) finish(main *readTable) (_ *Dataset, err error) {
-	l := c.loader
-	if c.Prior, err = c.summary.Finish(main.Name()); err != nil {
+// shardSize is the least power of two that fits the patterns into targetShards shards, within the limits.
+func shardSize(patterns int) int {
+	size := 1 << bits.Len(uint(patterns-1)/targetShards)
+	return min(largestShard, max(smallestShard, size))
+}
+
+func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
+	l := s.loader
+	s.Prior, err = s.summary.Finish(main.Name())
+	if err != nil {
 		return nil, err
 	}
 	for _, name := range l.analysis.Unmeasured() {
@@ -94,15 +101,16 @@ func (c *cutter) finish(main *readTable) (_ *Dataset, err error) {
 			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured.", main.Name(), name)
 		}
 	}
-	c.Ranges = l.describeMain(c.System, main)
-	c.addTable(main, "main")
-	for _, s := range l.sources {
-		if s.table != nil {
-			c.addTable(s.table, "external")
+	s.Ranges = l.describeMain(s.System, main)
+	s.addTable(main, "main")
+	for _, source := range l.sources {
+		if source.table != nil {
+			s.addTable(source.table, "external")
 		} else {
-			c.Files = append(c.Files, result.File{Name: s.name, Format: "prior file", SHA256: s.digest})
+			s.Files = append(s.Files, result.File{Name: source.name, Format: "prior file", SHA256: source.digest})
 		}
 	}
-	c.Sources, c.Warnings = c.plan.Sources, slices.Concat(l.warnings, c.plan.Warnings)
-	return c.Dataset, nil
+	s.Sources = s.plan.Sources
+	s.Warnings = slices.Concat(l.warnings, s.plan.Warnings)
+	return s.Dataset, nil
 }

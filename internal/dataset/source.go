@@ -81,15 +81,21 @@ func (l *loader) readPriorFile(s *source) error {
 	if err = errors.Join(err, opened.Close()); err != nil {
 		return err
 	}
+	return l.adoptFile(s)
+}
 
+// adoptFile finds the models that a prior file serves, and takes the levels that it declares for them.
+func (l *loader) adoptFile(s *source) error {
 	var offered []string
 	for _, fit := range s.file.Models {
-		if offered = append(offered, fit.Name); s.Models == nil && l.analysis.Model(fit.Name) < 0 {
+		offered = append(offered, fit.Name)
+		if s.Models == nil && l.analysis.Model(fit.Name) < 0 {
 			return s.Errorf("%s has a model of %q and the analysis has none; correct the name, or list the `models` to take from the file", s.name, fit.Name)
 		}
 	}
 	for _, m := range l.analysis.Models {
-		switch name := m.Formula.Response; {
+		name := m.Formula.Response
+		switch {
 		case slices.Contains(offered, name) && (s.Models == nil || s.lists(name)):
 			s.models = append(s.models, m)
 		case s.lists(name):
@@ -113,29 +119,17 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 		return err
 	}
 	absent := slices.DeleteFunc(a.Unmeasured(), func(name string) bool { return table.Has(header, l.column(spec, name)) })
-	for _, m := range a.Models {
-		response := m.Formula.Response
-		confounders := slices.DeleteFunc(append(m.Formula.Predictors(), response), func(n string) bool { return !slices.Contains(a.Unmeasured(), n) })
-		hasOwn := slices.ContainsFunc(confounders, func(n string) bool { return !slices.Contains(absent, n) })
-		switch useless := slices.Contains(absent, response) || len(confounders) > 0 && !hasOwn; {
-		case s.Models != nil && !s.lists(response):
-		case useless && (s.Models != nil || len(absent) == len(a.Unmeasured())):
-			s.models = append(s.models, m) // reading will name the column that is not there
-		case !useless:
-			if reduced := m.Formula.Without(absent); reduced.String() != m.Formula.String() {
-				m.Formula, m.Written = reduced, reduced.String()
-			}
-			s.models = append(s.models, m)
-		}
-	}
+	s.models = s.servedModels(a, absent)
 
-	names, weights := analysis.Variables(s.models), ""
+	names := analysis.Variables(s.models)
+	weights := ""
 	if a.Weights != "" && table.Has(header, l.column(spec, a.Weights)) {
 		weights = a.Weights
 	}
 	s.rows = frame.New(len(names), 0)
 	s.table, err = l.read(ctx, spec, names, weights, func(w table.Window) error {
-		if s.rows.Append(w.Frame); s.rows.Len()*len(names) > maxExternalCells {
+		s.rows.Append(w.Frame)
+		if s.rows.Len()*len(names) > maxExternalCells {
 			return s.Errorf("the external table has more than the limit of %d cells in distinct rows; use a sample of it", maxExternalCells)
 		}
 		return nil
@@ -146,11 +140,38 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 	return err
 }
 
+// servedModels lists the models to fit to a table that lacks the absent confounders, without their terms.
+func (s *source) servedModels(a *analysis.Analysis, absent []string) []analysis.Model {
+	unmeasured := a.Unmeasured()
+	var served []analysis.Model
+	for _, m := range a.Models {
+		response := m.Formula.Response
+		variables := append(m.Formula.Predictors(), response)
+		confounders := slices.DeleteFunc(variables, func(name string) bool { return !slices.Contains(unmeasured, name) })
+		hasOwn := slices.ContainsFunc(confounders, func(name string) bool { return !slices.Contains(absent, name) })
+		useless := slices.Contains(absent, response) || len(confounders) > 0 && !hasOwn
+		switch {
+		case s.Models != nil && !s.lists(response):
+		case useless && (s.Models != nil || len(absent) == len(unmeasured)):
+			served = append(served, m) // reading will name the column that is not there
+		case !useless:
+			if reduced := m.Formula.Without(absent); reduced.String() != m.Formula.String() {
+				m.Formula = reduced
+				m.Written = reduced.String()
+			}
+			served = append(served, m)
+		}
+	}
+	return served
+}
+
 // externalTable says how to read a source's table. It inherits the main table's
 // missing codes, and each column name that it has.
 func (l *loader) externalTable(s *source) (spec analysis.Table, header []string, err error) {
-	spec, main := s.External, l.analysis.Data
-	spec.Columns, spec.Missing = inherit(main.Columns, spec.Columns), inherit(main.Missing, spec.Missing)
+	spec = s.External
+	main := l.analysis.Data
+	spec.Columns = inherit(main.Columns, spec.Columns)
+	spec.Missing = inherit(main.Missing, spec.Missing)
 	if spec.Decimal == 0 {
 		spec.Decimal = main.Decimal
 	}
@@ -183,72 +204,4 @@ func (l *loader) checkConfoundersAreMeasured() error {
 		}
 	}
 	return nil
-}
-
-// fits returns a source's fit of each model that it serves.
-func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error) {
-	find := func(name string) model.Variable {
-		return variables[slices.IndexFunc(variables, func(v model.Variable) bool { return v.Name == name })]
-	}
-	if s.file != nil {
-		for _, theirs := range s.file.Variables {
-			if err := l.checkAgreement(theirs, find(theirs.Name)); err != nil {
-				return nil, invalid.Place{File: s.name}.Errorf("%w", err)
-			}
-		}
-		return slices.DeleteFunc(slices.Clone(s.file.Models), func(f prior.Fit) bool { return s.Models != nil && !s.lists(f.Name) }), nil
-	}
-
-	var own []model.Variable
-	for _, name := range s.table.names {
-		own = append(own, find(name))
-		own[len(own)-1].Unmeasured = false
-	}
-	system, err := compile(own, s.models)
-	if err != nil {
-		return nil, err
-	}
-	rows := frame.New(len(own), 0) // a copy, since the levels may yet change
-	rows.Append(s.rows)
-	if err := newChecker(system, s.table, l.Kernels).prepare(rows); err != nil {
-		return nil, err
-	}
-	for v, variable := range own {
-		for k, level := range variable.Levels {
-			if system.ModelOf(v) == nil && !slices.Contains(rows.Columns[v], system.LevelValues(v)[k]) && expands(s.models, variable) {
-				return nil, invalid.Place{File: s.name}.Errorf("no complete row has %s = %s, so that level can have no prior; merge it with another level, or remove it from `factors` and the main table", variable.Name, level)
-			}
-		}
-	}
-	s.fitted = rows.Sorted()
-	return prior.FitTable(system, s.fitted, s.name, s.Source, l.Kernels)
-}
-
-func (s *source) spans(variables []model.Variable) []prior.Span {
-	if s.file != nil {
-		return s.file.Spans
-	}
-	var spans []prior.Span
-	for _, v := range variables {
-		if c := s.table.column(v.Name); c != nil && v.Levels == nil && c.Kind == table.Numbers && c.Min < c.Max {
-			spans = append(spans, prior.NewSpan(v.Name, c.Min, c.Max, s.table.Rows))
-		}
-	}
-	return spans
-}
-
-// cohort returns the rows with their columns in the order of variables, or nil
-// if the source does not have as many as are needed.
-func (s *source) cohort(variables []model.Variable, needed int) *frame.Frame {
-	if s.table == nil || len(s.table.names) < needed {
-		return nil
-	}
-	cohort := frame.New(len(variables), s.fitted.Len())
-	cohort.Counts = s.fitted.Counts
-	for v, variable := range variables {
-		if at := slices.Index(s.table.names, variable.Name); at >= 0 {
-			cohort.Columns[v] = s.fitted.Columns[at]
-		}
-	}
-	return cohort
 }

@@ -39,7 +39,8 @@ func (r reference) fit(t *testing.T, regression model.Regression, firth bool) (*
 	t.Helper()
 	stages, binary := []string{"I", "II", "III", "IV"}, []string{"0", "1"}
 	variables := []model.Variable{
-		{Name: "x"}, {Name: "t"}, {Name: "real"}, {Name: "count"}, {Name: "positive"}, {Name: "f", Levels: []string{"p", "q", "r"}, Factor: true},
+		{Name: "x"}, {Name: "t"}, {Name: "real"}, {Name: "count"}, {Name: "positive"},
+		{Name: "f", Levels: []string{"p", "q", "r"}, Factor: true},
 		{Name: "binary", Levels: binary}, {Name: "separated", Levels: binary},
 		{Name: "level", Levels: stages, Factor: true}, {Name: "sparse", Levels: stages, Factor: true},
 	}
@@ -92,7 +93,8 @@ func TestNoMaximumNamesTheParameter(t *testing.T) {
 		{Formula: "separated ~ binary * f", Family: "gaussian", Link: "identity"}: "separated[log_sigma]",
 	} {
 		_, err := r.fit(t, regression, false)
-		if unbounded := new(UnboundedError); !errors.As(err, &unbounded) || !strings.Contains(err.Error(), want) || len(unbounded.Parameters) > 2 {
+		unbounded := new(UnboundedError)
+		if !errors.As(err, &unbounded) || !strings.Contains(err.Error(), want) || len(unbounded.Parameters) > 2 {
 			t.Errorf("%v: got %v, want %s", regression, err, want)
 		}
 	}

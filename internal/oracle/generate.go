@@ -16,7 +16,11 @@ import (
 // whose name begins with u is unmeasured. The covariates are z, a positive t, a
 // factor f, and a unless that has a model.
 func Build(models ...string) *model.System {
-	spec := model.Spec{Variables: []model.Variable{{Name: "z"}, {Name: "t"}, {Name: "f", Levels: []string{"P", "Q", "R"}, Factor: true, Ordered: true}}}
+	spec := model.Spec{Variables: []model.Variable{
+		{Name: "z"},
+		{Name: "t"},
+		{Name: "f", Levels: []string{"P", "Q", "R"}, Factor: true, Ordered: true},
+	}}
 	var unmeasured []model.Variable
 	for _, text := range models {
 		formula, law, _ := strings.Cut(text, " | ")
@@ -27,7 +31,8 @@ func Build(models ...string) *model.System {
 		spec.Models = append(spec.Models, model.Regression{Formula: formula, Family: name, Link: link})
 		v := model.Variable{Name: strings.Fields(formula)[0], Ordered: true, Unmeasured: formula[0] == 'u'}
 		v.Levels = map[string][]string{"binomial": {"0", "1"}, "categorical": {"7", "3", "5"}, "ordinal": {"L", "M", "H"}}[name]
-		if v.Factor = len(v.Levels) > 2; v.Unmeasured {
+		v.Factor = len(v.Levels) > 2
+		if v.Unmeasured {
 			unmeasured = append(unmeasured, v)
 		} else {
 			spec.Variables = append(spec.Variables, v)
@@ -79,7 +84,8 @@ func RandomModels(r *rand.Rand) []string {
 		laws := slices.DeleteFunc(Laws(), func(law string) bool {
 			return name == "a" && !strings.HasPrefix(law, "binomial") || name != "y" && !family.Named(strings.Fields(law)[0]).HasLevels
 		})
-		if known = append(known, name); name != "a" || name != order[0] {
+		known = append(known, name)
+		if name != "a" || name != order[0] {
 			models = append(models, fmt.Sprintf("%s ~ %s | %s", name, strings.Join(terms, " + "), laws[r.IntN(len(laws))]))
 		}
 	}
@@ -101,7 +107,8 @@ func RandomRows(s *model.System, r *rand.Rand, n int) *frame.Frame {
 	for i := range n {
 		f.Counts[i] = float64(1 + r.IntN(3))
 		for v, variable := range s.Variables[:s.Measured] {
-			x, law := math.Round(r.NormFloat64()*4)/4, ""
+			x := math.Round(r.NormFloat64()*4) / 4
+			law := ""
 			if m := s.ModelOf(v); m != nil {
 				law = m.Family
 			}

@@ -45,7 +45,8 @@ func (o Oracle) factor(part string, p Person) float64 {
 	}
 	for i, v := range o.Variables {
 		level, isLevel := strings.CutPrefix(part, v.Name)
-		switch k := slices.Index(v.Levels, level); {
+		k := slices.Index(v.Levels, level)
+		switch {
 		case part == v.Name:
 			return p[v.Name]
 		case part == "I("+v.Name+"^2)":
@@ -90,7 +91,9 @@ func inverseLink(link string, x float64) float64 {
 // Density is the probability, or density, that m gives to the person's response.
 func (o Oracle) Density(m *model.Model, p Person) float64 {
 	eta, extras := o.predictors(m, p)
-	y, k, mean := p[m.Name], slices.Index(o.LevelValues(m.Response), p[m.Name]), math.Exp(eta[""])
+	y := p[m.Name]
+	k := slices.Index(o.LevelValues(m.Response), p[m.Name])
+	mean := math.Exp(eta[""])
 	switch m.Family {
 	case "binomial":
 		if k == 1 {
