@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// flatness scales the prior that stands in for none. It keeps a term that the
-// main table cannot estimate finite, and moves no other by a visible amount.
+// flatness divides the prior's standard deviations, to give a nearly flat prior.
+// It keeps finite a term that the main table cannot estimate, and moves no other visibly.
 const flatness = 1e-5
 
 // Conditional is the main table's maximum likelihood estimate of the parameters
@@ -18,13 +18,15 @@ type Conditional struct {
 	// Covariance is that of the estimate, and zero for the bias parameters.
 	Covariance *mat.SymDense
 
+	// search is nil if every parameter is a bias parameter.
 	search *search
 }
 
 // GivenBias starts from start, and keeps its bias parameters.
 func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Conditional, error) {
 	flat := *p
-	flat.mean, flat.whiten = start, mat.NewDense(p.size, p.size, nil)
+	flat.mean = start
+	flat.whiten = mat.NewDense(p.size, p.size, nil)
 	var axes []float64
 	for i, parameter := range p.system.Parameters {
 		if parameter.Bias {
@@ -37,12 +39,13 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 			}
 		}
 		axes = append(axes, axis...)
-		flat.whiten.Set(i, i, flatness/floats.Norm(p.scale.RawRowView(i), 2))
+		flat.whiten.Set(i, i, flatness/p.priorSD(i))
 	}
 	if axes == nil {
 		return &Conditional{Theta: start, Covariance: mat.NewSymDense(p.size, nil)}, nil
 	}
-	s := &search{Posterior: &flat, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(mat.NewDense(len(axes)/p.size, p.size, axes).T())}
+	byRow := mat.NewDense(len(axes)/p.size, p.size, axes)
+	s := &search{Posterior: &flat, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(byRow.T())}
 	if err := s.climb(start); err != nil {
 		return nil, err
 	}
@@ -55,7 +58,8 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 // Sensitivity returns the derivative of Theta in each bias parameter, as that
 // parameter's column of a square matrix. It is zero in the bias parameters' rows.
 func (c *Conditional) Sensitivity() (*mat.Dense, error) {
-	sensitivity, s := mat.NewDense(len(c.Theta), len(c.Theta), nil), c.search
+	sensitivity := mat.NewDense(len(c.Theta), len(c.Theta), nil)
+	s := c.search
 	var thetas [][]float64
 	var bias []int
 	var steps []float64
@@ -63,19 +67,25 @@ func (c *Conditional) Sensitivity() (*mat.Dense, error) {
 		if s == nil || !s.system.Parameters[i].Bias {
 			continue
 		}
-		step := differenceStep * floats.Norm(s.scale.RawRowView(i), 2)
+		step := differenceStep * s.priorSD(i)
 		up, down := slices.Clone(c.Theta), slices.Clone(c.Theta)
-		up[i], down[i] = up[i]+step, down[i]-step
-		thetas, bias, steps = append(thetas, up, down), append(bias, i), append(steps, step)
+		up[i] += step
+		down[i] -= step
+		thetas = append(thetas, up, down)
+		bias = append(bias, i)
+		steps = append(steps, step)
 	}
 	if bias == nil {
 		return sensitivity, nil
 	}
 	values, err := s.evaluate(s.nodes, thetas...)
-	for k := 0; err == nil && k < len(bias); k++ {
+	if err != nil {
+		return nil, err
+	}
+	for k := range bias {
 		change := floats.SubTo(make([]float64, s.size), values[2*k].gradient, values[2*k+1].gradient)
 		floats.Scale(0.5/steps[k], change)
 		sensitivity.SetCol(bias[k], multiply(c.Covariance, change))
 	}
-	return sensitivity, err
+	return sensitivity, nil
 }

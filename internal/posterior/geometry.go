@@ -19,6 +19,8 @@ const (
 	QuadratureTolerance = 0.02
 	// probes is the number of random points at which a geometry is judged.
 	probes = 16
+	// maxQuadratureShift stands for any quadrature shift that is larger or not a number, which JSON could not hold.
+	maxQuadratureShift = 1e6
 )
 
 // nodeCounts lists the quadrature rules to try for a system, each of which can be doubled.
@@ -50,9 +52,11 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 	}
 	s := &search{Posterior: p, likelihood: l}
 	var g *Geometry
-	for _, s.nodes = range counts {
+	for _, nodes := range counts {
+		s.nodes = nodes
 		start := p.mean
-		if g != nil && g.QuadratureShift < 1 { // else so coarse a rule may have led the search astray
+		// Go on from the last rule's mode, unless that rule was too coarse to trust.
+		if g != nil && g.QuadratureShift < 1 {
 			start = s.at.theta
 		} else {
 			s.axes = mat.DenseCopyOf(p.scale)
@@ -68,7 +72,8 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 		if g, err = s.straighten(g); err != nil {
 			return nil, err
 		}
-		if g.QuadratureShift, err = s.quadratureShift(g); err != nil {
+		g.QuadratureShift, err = s.quadratureShift(g)
+		if err != nil {
 			return nil, err
 		}
 		if g.QuadratureShift <= QuadratureTolerance {
@@ -94,7 +99,9 @@ func (s *search) alignWithPrior() {
 // standard normal log density at each. Draws outside the parameter space
 // are pulled in towards the mode.
 func (m *Map) Probes(n int, spread float64) (thetas [][]float64, logDensities []float64) {
-	density, stream, z := m.NewDensity(nil), random.Seed(0).For("probes").Stream(), make([]float64, m.size)
+	density := m.NewDensity(nil)
+	stream := random.Seed(0).For("probes").Stream()
+	z := make([]float64, m.size)
 	for range n {
 		for i := range z {
 			z[i] = spread * stream.Normal()
@@ -102,7 +109,8 @@ func (m *Map) Probes(n int, spread float64) (thetas [][]float64, logDensities []
 		for tries := 0; tries < 100 && !m.system.Admissible(density.Theta(z)); tries++ {
 			floats.Scale(0.5, z)
 		}
-		thetas, logDensities = append(thetas, slices.Clone(density.Theta(z))), append(logDensities, -floats.Dot(z, z)/2)
+		thetas = append(thetas, slices.Clone(density.Theta(z)))
+		logDensities = append(logDensities, -floats.Dot(z, z)/2)
 	}
 	return thetas, logDensities
 }
@@ -128,8 +136,8 @@ func (s *search) quadratureShift(g *Geometry) (float64, error) {
 		changes[k] = fine[k].logDensity - coarse[k].logDensity
 	}
 	shift := max(floats.Distance(s.slope(fine[probes]), s.slope(coarse[probes]), 2), stat.StdDev(changes, nil))
-	if !(shift < 1e6) {
-		return 1e6, nil
+	if !(shift < maxQuadratureShift) {
+		return maxQuadratureShift, nil
 	}
 	return shift, nil
 }

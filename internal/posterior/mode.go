@@ -50,10 +50,12 @@ func (s *search) evaluate(nodes int, thetas ...[]float64) ([]*value, error) {
 	s.gradients += int64(len(thetas))
 	values := make([]*value, len(thetas))
 	for k, theta := range thetas {
-		own, distance := out[k*(s.size+1):(k+1)*(s.size+1)], s.priorDistance(theta)
-		v := &value{theta, own[:s.size], own[s.size] - floats.Dot(distance, distance)/2}
+		own := out[k*(s.size+1) : (k+1)*(s.size+1)]
+		distance := s.priorDistance(theta)
+		v := &value{theta: theta, gradient: own[:s.size], logDensity: own[s.size] - floats.Dot(distance, distance)/2}
 		floats.Sub(v.gradient, multiply(s.whiten.T(), distance))
-		if total := v.logDensity + floats.Sum(v.gradient); math.IsNaN(total) || math.IsInf(total, 0) || !s.system.Admissible(theta) {
+		total := v.logDensity + floats.Sum(v.gradient)
+		if math.IsNaN(total) || math.IsInf(total, 0) || !s.system.Admissible(theta) {
 			v.logDensity = math.Inf(-1)
 		}
 		values[k] = v
@@ -81,7 +83,8 @@ func (s *search) climb(start []float64) error {
 	if err != nil {
 		return err
 	}
-	if s.at = values[0]; !s.at.finite() {
+	s.at = values[0]
+	if !s.at.finite() {
 		return invalid.Errorf("the likelihood of the main table is not finite at the prior's mean; check that both tables use the same units, that cut points ascend, and that no term takes the logarithm or root of an unmeasured variable that can be zero or negative")
 	}
 	for range maxNewtonSteps {
@@ -157,7 +160,8 @@ func eigen(m *mat.Dense) (values []float64, vectors *mat.Dense, ok bool) {
 	if !e.Factorize(negated, true) {
 		return nil, nil, false
 	}
-	values, vectors = e.Values(nil), &mat.Dense{}
+	values = e.Values(nil)
+	vectors = &mat.Dense{}
 	floats.Scale(-1, values)
 	e.VectorsTo(vectors)
 	return values, vectors, true
@@ -165,28 +169,12 @@ func eigen(m *mat.Dense) (values []float64, vectors *mat.Dense, ok bool) {
 
 // advance takes as much of the step as raises the posterior.
 func (s *search) advance(step []float64) (improved bool, err error) {
-	fraction := min(1, longestBiasStep/s.biasDistance(multiply(s.axes, step)))
-	for ; fraction*floats.Norm(step, 2) > nearMode/10; fraction /= 4 {
-		theta := s.moved(s.at.theta, fraction, step)
-		best := s.at
-		for previous, tries := math.Inf(-1), 0; tries <= corrections; tries++ {
-			values, err := s.evaluate(s.nodes, theta)
-			if err != nil {
-				return false, err
-			}
-			v := values[0]
-			if !(v.logDensity > previous) {
-				break
-			}
-			if previous = v.logDensity; previous > best.logDensity {
-				best = v
-			}
-			// Follow the gradient, but across the step only: along it, the fraction stands.
-			across := s.slope(v)
-			floats.AddScaled(across, -floats.Dot(across, step)/floats.Dot(step, step), step)
-			theta = s.moved(v.theta, min(1, longestBiasStep/s.biasDistance(multiply(s.axes, across))), across)
+	for fraction := s.allowedFraction(step); fraction*floats.Norm(step, 2) > nearMode/10; fraction /= 4 {
+		best, err := s.correct(s.moved(s.at.theta, fraction, step), step)
+		if err != nil {
+			return false, err
 		}
-		if best != s.at {
+		if best.logDensity > s.at.logDensity {
 			s.at = best
 			return true, nil
 		}
@@ -194,12 +182,37 @@ func (s *search) advance(step []float64) (improved bool, err error) {
 	return false, nil
 }
 
+// correct climbs from theta, where a step ended, back towards the ridge, and
+// returns the highest point that it finds. It moves only at right angles to the step.
+func (s *search) correct(theta, step []float64) (*value, error) {
+	best := &value{logDensity: math.Inf(-1)}
+	for range 1 + corrections {
+		values, err := s.evaluate(s.nodes, theta)
+		if err != nil {
+			return nil, err
+		}
+		if !(values[0].logDensity > best.logDensity) {
+			break
+		}
+		best = values[0]
+		across := s.slope(best)
+		floats.AddScaled(across, -floats.Dot(across, step)/floats.Dot(step, step), step)
+		theta = s.moved(best.theta, s.allowedFraction(across), across)
+	}
+	return best, nil
+}
+
+// allowedFraction is how much of a step along the axes stays within longestBiasStep.
+func (s *search) allowedFraction(step []float64) float64 {
+	return min(1, longestBiasStep/s.biasDistance(multiply(s.axes, step)))
+}
+
 // biasDistance is the largest move of a bias parameter, in prior standard deviations.
 func (s *search) biasDistance(change []float64) float64 {
 	var longest float64
 	for i, p := range s.system.Parameters {
 		if p.Bias {
-			longest = max(longest, math.Abs(change[i])/floats.Norm(s.scale.RawRowView(i), 2))
+			longest = max(longest, math.Abs(change[i])/s.priorSD(i))
 		}
 	}
 	return longest

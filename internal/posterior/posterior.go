@@ -40,7 +40,19 @@ func New(s *model.System, p *prior.Prior, kernels *vec.Kernels) (*Posterior, err
 	}
 	mean, _ := p.Marginals()
 	n := len(mean)
-	return &Posterior{s, kernels, n, mean, mat.NewDense(n, n, whiten), mat.NewDense(n, n, scale)}, nil
+	return &Posterior{
+		system:  s,
+		kernels: kernels,
+		size:    n,
+		mean:    mean,
+		whiten:  mat.NewDense(n, n, whiten),
+		scale:   mat.NewDense(n, n, scale),
+	}, nil
+}
+
+// priorSD is a parameter's prior standard deviation, before inflation.
+func (p *Posterior) priorSD(parameter int) float64 {
+	return floats.Norm(p.scale.RawRowView(parameter), 2)
 }
 
 // Geometry is a change of variables from the sampler's z, through x, to θ:
@@ -70,12 +82,14 @@ type Geometry struct {
 
 // expand fills in the features at z. The monomials begin with x_i x_j in the order of Shears.
 func (g *Geometry) expand(features, z []float64) {
-	x, monomials := features[:copy(features, z)], features[len(z):]
+	copy(features, z)
+	x, monomials := features[:len(z)], features[len(z):]
 	done := 0
 	for k, shear := range g.Shears {
 		x[k] += floats.Dot(shear, monomials[:done])
 		for _, earlier := range x[:k+1] {
-			monomials[done], done = x[k]*earlier, done+1
+			monomials[done] = x[k] * earlier
+			done++
 		}
 	}
 	for m := done; m < len(g.Monomials); m++ {
@@ -84,22 +98,23 @@ func (g *Geometry) expand(features, z []float64) {
 }
 
 // pullBack turns a gradient in the features into one in z, in place.
-func (g *Geometry) pullBack(pull, features []float64) {
+func (g *Geometry) pullBack(adjoint, features []float64) {
 	size := len(g.Axes)
-	m := len(g.Monomials) - 1
-	for ; m >= len(g.Shears)*(len(g.Shears)+1)/2; m-- {
+	sheared := len(g.Shears) * (len(g.Shears) + 1) / 2 // the monomials that the second loop covers
+	for m := len(g.Monomials) - 1; m >= sheared; m-- {
 		a, b := g.Monomials[m][0], g.Monomials[m][1]
-		pull[a] += pull[size+m] * features[b]
-		pull[b] += pull[size+m] * features[a]
+		adjoint[a] += adjoint[size+m] * features[b]
+		adjoint[b] += adjoint[size+m] * features[a]
 	}
 	for k := len(g.Shears) - 1; k >= 0; k-- {
-		first, total := size+len(g.Shears[k]), 0.0
-		for j, p := range pull[first : first+k+1] {
-			pull[j] += p * features[k]
+		first := size + len(g.Shears[k])
+		total := 0.0
+		for j, p := range adjoint[first : first+k+1] {
+			adjoint[j] += p * features[k]
 			total += p * features[j]
 		}
-		pull[k] += total
-		floats.AddScaled(pull[size:first], pull[k], g.Shears[k])
+		adjoint[k] += total
+		floats.AddScaled(adjoint[size:first], adjoint[k], g.Shears[k])
 	}
 }
 
@@ -122,7 +137,7 @@ func (p *Posterior) Compile(g *Geometry) *Map {
 	origin := make([]float64, vec.Padded(2*p.size))
 	copy(origin, slices.Concat(g.Origin, p.priorDistance(g.Origin)))
 	matrix := vec.NewMatrix(p.kernels, 2*p.size, len(columns), func(i, k int) float64 { return columns[k][i] })
-	return &Map{p, g, origin, matrix, len(columns)}
+	return &Map{Posterior: p, geometry: g, origin: origin, matrix: matrix, features: len(columns)}
 }
 
 func (p *Posterior) priorDistance(theta []float64) []float64 {
@@ -138,17 +153,21 @@ func multiply(m mat.Matrix, x []float64) []float64 {
 // Density evaluates a Map without allocating. Each chain has its own.
 type Density struct {
 	*Map
-	likelihood            Likelihood
-	features, image, pull []float64
-	out                   []float64
+	likelihood               Likelihood
+	features, image, adjoint []float64
+	out                      []float64
 }
 
 // NewDensity returns the density with the given likelihood, which only
 // LogDensity uses.
 func (m *Map) NewDensity(likelihood Likelihood) *Density {
 	return &Density{
-		Map: m, likelihood: likelihood, features: make([]float64, m.features),
-		image: make([]float64, len(m.origin)), pull: make([]float64, vec.Padded(m.features)), out: make([]float64, m.size+1),
+		Map:        m,
+		likelihood: likelihood,
+		features:   make([]float64, m.features),
+		image:      make([]float64, len(m.origin)),
+		adjoint:    make([]float64, vec.Padded(m.features)),
+		out:        make([]float64, m.size+1),
 	}
 }
 
@@ -169,15 +188,16 @@ func (d *Density) LogDensity(z, gradient []float64) (float64, error) {
 		return 0, err
 	}
 
-	// The image becomes the gradient with respect to itself.
+	// image holds θ and the whitened distance from the prior's mean. Overwrite
+	// each with the log density's gradient in it, and apply the chain rule.
 	logDensity := d.out[d.size]
 	copy(d.image, d.out[:d.size])
 	for i := d.size; i < 2*d.size; i++ {
 		logDensity -= d.image[i] * d.image[i] / 2
 		d.image[i] = -d.image[i]
 	}
-	d.matrix.MulTransposed(d.pull, d.image)
-	d.geometry.pullBack(d.pull, d.features)
-	copy(gradient, d.pull[:d.size])
+	d.matrix.MulTransposed(d.adjoint, d.image)
+	d.geometry.pullBack(d.adjoint, d.features)
+	copy(gradient, d.adjoint[:d.size])
 	return logDensity, nil
 }

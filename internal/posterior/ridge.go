@@ -24,12 +24,12 @@ const (
 
 	// Higher degrees are fitted while they have at most this many monomials.
 	maxMonomials = 500
-	// The crest is surveyed at soft coordinates this much wider than the
+	// The crest is located at soft coordinates this much wider than the
 	// posterior, since divergences come from its tails.
-	surveySpread = 1.5
+	tailSpread = 1.5
 	// A crest missed by less than this, in standard deviations, needs no higher degree.
 	nearCrest = 0.15
-	// Each point of the survey takes at most this many steps to the crest.
+	// Each sampled point takes at most this many steps to the crest.
 	crestSteps = 8
 )
 
@@ -44,30 +44,28 @@ func (s *search) straighten(g *Geometry) (*Geometry, error) {
 		return g, nil
 	}
 	best, err := s.misfit(g)
-	for degree := 2; err == nil; degree++ {
-		var next *Geometry
-		if degree == 2 {
-			next, err = s.quadraticBends(g)
-		} else {
-			next, err = s.fittedBends(g)
+	if err != nil {
+		return nil, err
+	}
+	raiseDegree := s.quadraticBends
+	for {
+		next, err := raiseDegree(g)
+		if err != nil || next == nil {
+			return g, err
 		}
-		if next == nil {
-			break
-		}
-		var misfit float64
-		misfit, err = s.misfit(next)
-		if !(misfit < best) {
-			break
+		misfit, err := s.misfit(next)
+		if err != nil || !(misfit < best) {
+			return g, err
 		}
 		g, best = next, misfit
+		raiseDegree = s.fittedBends
 	}
-	return g, err
 }
 
 // misfit is the variance of the log ratio of the posterior to the standard
 // normal, over a wide spread of points.
 func (s *search) misfit(g *Geometry) (float64, error) {
-	thetas, ratios := s.Compile(g).Probes(2*probes, surveySpread)
+	thetas, ratios := s.Compile(g).Probes(2*probes, tailSpread)
 	values, err := s.evaluate(s.nodes, thetas...)
 	if err != nil || !allFinite(values) {
 		return math.Inf(1), err
@@ -81,12 +79,14 @@ func (s *search) misfit(g *Geometry) (float64, error) {
 // raised returns a copy of g with the monomials of the next degree, not yet bent.
 func (g *Geometry) raised() *Geometry {
 	next := *g
-	next.Monomials, next.Bends = slices.Clone(g.Monomials), slices.Clone(g.Bends)
+	next.Monomials = slices.Clone(g.Monomials)
+	next.Bends = slices.Clone(g.Bends)
 	size := len(g.Axes)
 	// A monomial is extended by coordinates up to its last, so that none appears twice.
 	extend := func(feature, last int) {
 		for j := range last + 1 {
-			next.Monomials, next.Bends = append(next.Monomials, [2]int{feature, j}), append(next.Bends, make([]float64, size))
+			next.Monomials = append(next.Monomials, [2]int{feature, j})
+			next.Bends = append(next.Bends, make([]float64, size))
 		}
 	}
 	if len(g.Monomials) == 0 {
@@ -146,23 +146,24 @@ func (s *search) quadraticBends(g *Geometry) (*Geometry, error) {
 }
 
 // fittedBends raises the degree, and corrects all terms by least squares on a
-// survey of the crest. It returns nil if that is needless or too large.
+// sample of the crest. It returns nil if that is needless or too large.
 func (s *search) fittedBends(g *Geometry) (*Geometry, error) {
 	bent := g.raised()
 	if len(bent.Monomials) > maxMonomials {
 		return nil, nil
 	}
-	_, misses, err := s.survey(g, probes, 1)
-	if err != nil || len(misses) == 0 || floats.Norm(slices.Concat(misses...), 2) < nearCrest*math.Sqrt(float64(len(misses))) {
+	_, offsets, err := s.sampleCrest(g, probes, 1)
+	if err != nil || len(offsets) == 0 || floats.Norm(slices.Concat(offsets...), 2) < nearCrest*math.Sqrt(float64(len(offsets))) {
 		return nil, err
 	}
 	terms := 1 + g.Soft + len(bent.Monomials)
-	points, misses, err := s.survey(g, 3*terms, crestSteps)
+	points, offsets, err := s.sampleCrest(g, 3*terms, crestSteps)
 	if err != nil || len(points) < 2*terms {
 		return nil, err
 	}
 
-	design, features := mat.NewDense(len(points), terms, nil), make([]float64, s.size+len(bent.Monomials))
+	design := mat.NewDense(len(points), terms, nil)
+	features := make([]float64, s.size+len(bent.Monomials))
 	for k, z := range points {
 		bent.expand(features, z)
 		design.SetRow(k, slices.Concat([]float64{1}, features[:g.Soft], features[s.size:]))
@@ -171,7 +172,7 @@ func (s *search) fittedBends(g *Geometry) (*Geometry, error) {
 	var factor mat.Cholesky
 	var products, corrections mat.Dense
 	gram.SymOuterK(1, design.T())
-	products.Mul(design.T(), mat.NewDense(len(points), s.size, slices.Concat(misses...)))
+	products.Mul(design.T(), mat.NewDense(len(points), s.size, slices.Concat(offsets...)))
 	if !factor.Factorize(&gram) || factor.SolveTo(&corrections, &products) != nil {
 		return nil, nil
 	}
@@ -188,47 +189,51 @@ func (s *search) fittedBends(g *Geometry) (*Geometry, error) {
 	return bent, nil
 }
 
-// survey draws n values of the soft coordinates, and finds at each how far the
+// sampleCrest draws n values of the soft coordinates, and finds at each how far the
 // crest is from where g puts it. The Hessian across the ridge is near the
-// identity, so each step is just the slope. Points that get lost are left out.
-func (s *search) survey(g *Geometry, n, steps int) (points, misses [][]float64, err error) {
-	type walker struct {
-		z, theta, miss []float64
-		step           float64
+// identity, so each step is just the slope. Points that diverge are left out.
+func (s *search) sampleCrest(g *Geometry, n, steps int) (points, offsets [][]float64, err error) {
+	type probe struct {
+		z, theta []float64
+		offset   []float64 // from theta to the crest so far, along the axes
+		step     float64   // the length of the last
 	}
-	density, stream := s.Compile(g).NewDensity(nil), random.Seed(0).For("survey").Stream()
-	walkers := make([]walker, n)
-	for k := range walkers {
+	density := s.Compile(g).NewDensity(nil)
+	stream := random.Seed(0).For("survey").Stream()
+	pending := make([]probe, n)
+	for k := range pending {
 		z := make([]float64, s.size)
 		for i := range g.Soft {
-			z[i] = surveySpread * stream.Normal()
+			z[i] = tailSpread * stream.Normal()
 		}
-		walkers[k] = walker{z, slices.Clone(density.Theta(z)), make([]float64, s.size), math.Inf(1)}
+		pending[k] = probe{z: z, theta: slices.Clone(density.Theta(z)), offset: make([]float64, s.size), step: math.Inf(1)}
 	}
-	for left := steps; left > 0 && len(walkers) > 0; left-- {
+	for left := steps; left > 0 && len(pending) > 0; left-- {
 		var thetas [][]float64
-		for _, w := range walkers {
-			thetas = append(thetas, s.moved(w.theta, 1, w.miss))
+		for _, p := range pending {
+			thetas = append(thetas, s.moved(p.theta, 1, p.offset))
 		}
 		values, err := s.evaluate(s.nodes, thetas...)
 		if err != nil {
 			return nil, nil, err
 		}
-		var walking []walker
-		for k, w := range walkers {
+		var unfinished []probe
+		for k, p := range pending {
 			slope := s.slope(values[k])
 			clear(slope[:g.Soft])
-			floats.Add(w.miss, slope)
-			switch step := floats.Norm(slope, 2); {
-			case !values[k].finite() || step > w.step:
+			floats.Add(p.offset, slope)
+			step := floats.Norm(slope, 2)
+			switch {
+			case !values[k].finite() || step > p.step:
 			case step < nearCrest/5 || left == 1:
-				points, misses = append(points, w.z), append(misses, w.miss)
+				points = append(points, p.z)
+				offsets = append(offsets, p.offset)
 			default:
-				w.step = step
-				walking = append(walking, w)
+				p.step = step
+				unfinished = append(unfinished, p)
 			}
 		}
-		walkers = walking
+		pending = unfinished
 	}
-	return points, misses, nil
+	return points, offsets, nil
 }
