@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/result"
 )
@@ -28,7 +27,7 @@ func (d *data) brokenAssumptions(c result.Contrast, method string) (broken []str
 		broken = append(broken, "It assumes no exposure–mediator interaction, and the analysis has one.")
 	}
 	modified := slices.ContainsFunc(outcome.Formula.Terms, func(t formula.Term) bool { return joins(outcome.Formula, t, u, []string{c.Exposure}) })
-	if method == DeltaGamma && (outcome.Family != family.Gaussian || modified) {
+	if method == DeltaGamma && (!outcome.Traits().LinearMean || modified) {
 		broken = append(broken, fmt.Sprintf("It assumes that %s makes the same difference at each exposure, which this model of %s does not allow.", u, c.Outcome))
 	}
 	return broken

@@ -39,7 +39,8 @@ func (r reference) fit(t *testing.T, regression model.Regression, firth bool) (*
 	t.Helper()
 	stages, binary := []string{"I", "II", "III", "IV"}, []string{"0", "1"}
 	variables := []model.Variable{
-		{Name: "x"}, {Name: "t"}, {Name: "real"}, {Name: "count"}, {Name: "positive"}, {Name: "f", Levels: []string{"p", "q", "r"}, Factor: true},
+		{Name: "x"}, {Name: "t"}, {Name: "real"}, {Name: "count"}, {Name: "positive"},
+		{Name: "f", Levels: []string{"p", "q", "r"}, Factor: true},
 		{Name: "binary", Levels: binary}, {Name: "separated", Levels: binary},
 		{Name: "level", Levels: stages, Factor: true}, {Name: "sparse", Levels: stages, Factor: true},
 	}
@@ -59,7 +60,7 @@ func TestFitsMatchR(t *testing.T) {
 	for _, want := range r.Fits {
 		name := fmt.Sprint(want.Regression, " firth ", want.Firth)
 		got, err := r.fit(t, want.Regression, want.Firth)
-		if err != nil || len(got.Mean) != len(want.Mean) {
+		if err != nil || len(got.Mean) != len(want.Mean) || len(want.Covariance) == 0 && !want.Firth {
 			t.Errorf("%s: got %v, %v", name, got, err)
 			continue
 		}
@@ -92,7 +93,8 @@ func TestNoMaximumNamesTheParameter(t *testing.T) {
 		{Formula: "separated ~ binary * f", Family: "gaussian", Link: "identity"}: "separated[log_sigma]",
 	} {
 		_, err := r.fit(t, regression, false)
-		if unbounded := new(UnboundedError); !errors.As(err, &unbounded) || !strings.Contains(err.Error(), want) || len(unbounded.Parameters) > 2 {
+		unbounded := new(UnboundedError)
+		if !errors.As(err, &unbounded) || !strings.Contains(err.Error(), want) || len(unbounded.Parameters) > 2 {
 			t.Errorf("%v: got %v, want %s", regression, err, want)
 		}
 	}
@@ -105,7 +107,8 @@ func TestAliasedTermsAreNamed(t *testing.T) {
 		"real ~ x + I(x > 0)":         "I(x > 0)TRUE is constant",
 		"real ~ f + f:separated":      "fr:separated is zero in every row",
 	} {
-		if _, err := r.fit(t, model.Regression{Formula: text, Family: "gaussian", Link: "identity"}, false); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := r.fit(t, model.Regression{Formula: text, Family: "gaussian", Link: "identity"}, false)
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
 	}
@@ -122,7 +125,8 @@ func TestTriangleMatchesTheWholeDesign(t *testing.T) {
 	}
 	got, err := triangle.Basis(make([]model.Column, 3))
 	want, wantErr := Orthonormalise(design(0, 150), r.Table["w"], make([]model.Column, 3))
-	if err != nil || wantErr != nil || !slices.EqualFunc(slices.Concat(got.Inverse...), slices.Concat(want.Inverse...), func(a, b float64) bool { return math.Abs(a-b) < 1e-12 }) {
+	near := func(a, b float64) bool { return math.Abs(a-b) < 1e-12 }
+	if err != nil || wantErr != nil || !slices.EqualFunc(slices.Concat(got.Inverse...), slices.Concat(want.Inverse...), near) {
 		t.Errorf("got %v, %v; want %v, %v", got, err, want, wantErr)
 	}
 }
