@@ -40,7 +40,9 @@ func (c *Counter) Reset() {
 
 // Add counts a row, which must hold no NaN, count times.
 func (c *Counter) Add(row []float64, count float64, origin Origin) {
-	f, hash, mask := &c.frame, hashRow(row), uint64(len(c.slots)-1)
+	f := &c.frame
+	hash := hashRow(row)
+	mask := uint64(len(c.slots) - 1)
 	at := hash & mask
 	for ; c.slots[at] != 0; at = (at + 1) & mask {
 		if i := int(uint32(c.slots[at])) - 1; c.slots[at]>>32 == hash && f.holds(i, row) {
@@ -54,12 +56,14 @@ func (c *Counter) Add(row []float64, count float64, origin Origin) {
 		for j := range f.Columns {
 			f.Columns[j] = append(make([]float64, 0, f.Len()+room), f.Columns[j]...)
 		}
-		f.Counts, f.Origins = append(make([]float64, 0, f.Len()+room), f.Counts...), slices.Grow(f.Origins, room)
+		f.Counts = append(make([]float64, 0, f.Len()+room), f.Counts...)
+		f.Origins = slices.Grow(f.Origins, room)
 	}
 	for j, x := range row {
 		f.Columns[j] = append(f.Columns[j], x)
 	}
-	f.Counts, f.Origins = append(f.Counts, count), append(f.Origins, origin)
+	f.Counts = append(f.Counts, count)
+	f.Origins = append(f.Origins, origin)
 	c.slots[at] = hash<<32 | uint64(f.Len())
 	if 2*f.Len() > len(c.slots) {
 		c.grow()

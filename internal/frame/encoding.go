@@ -36,7 +36,8 @@ func Decode(data []byte) (*Frame, error) {
 	if len(data) < headerBytes {
 		return nil, errors.New("the shard is cut short")
 	}
-	columns, patterns := int(binary.LittleEndian.Uint32(data)), int(binary.LittleEndian.Uint32(data[4:]))
+	columns := int(binary.LittleEndian.Uint32(data))
+	patterns := int(binary.LittleEndian.Uint32(data[4:]))
 	if columns > MaxColumns || patterns == 0 || EncodedSize(columns, patterns) != int64(len(data)) {
 		return nil, errors.New("the shard's length does not match its shape")
 	}

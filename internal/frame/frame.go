@@ -61,7 +61,8 @@ func (f *Frame) Append(other *Frame) {
 	for j := range f.Columns {
 		f.Columns[j] = append(f.Columns[j], other.Columns[j]...)
 	}
-	f.Counts, f.Origins = append(f.Counts, other.Counts...), append(f.Origins, other.Origins...)
+	f.Counts = append(f.Counts, other.Counts...)
+	f.Origins = append(f.Origins, other.Origins...)
 }
 
 // Sorted returns the patterns in ascending order, without origins, so that the
@@ -101,7 +102,8 @@ func (f *Frame) Merged(columns []int) *Frame {
 	if !f.mayRepeat(columns) {
 		return distinct
 	}
-	counter, row := NewCounter(len(columns)), make([]float64, len(columns))
+	counter := NewCounter(len(columns))
+	row := make([]float64, len(columns))
 	for i, count := range f.Counts {
 		counter.Add(f.row(i, columns, row), count, 0)
 	}
@@ -125,7 +127,8 @@ func (f *Frame) mayRepeat(columns []int) bool {
 	if f.Len() <= sample {
 		return true
 	}
-	counter, row := NewCounter(len(columns)), make([]float64, len(columns))
+	counter := NewCounter(len(columns))
+	row := make([]float64, len(columns))
 	for i := range sample {
 		counter.Add(f.row(i, columns, row), 1, 0)
 	}

@@ -21,13 +21,16 @@ var powersOfTen = [...]float64{
 func ScanNumber(text []byte) (x float64, mark byte, ok bool) {
 	i, negative := 0, false
 	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
-		i, negative = 1, text[0] == '-'
+		i = 1
+		negative = text[0] == '-'
 	}
 	var mantissa uint64
-	digits, whole := 0, -1
+	digits := 0
+	whole := -1 // the digits before the mark, if there is one
 	for ; i < len(text); i++ {
 		if d := text[i] - '0'; d <= 9 {
-			mantissa, digits = mantissa*10+uint64(d), digits+1
+			mantissa = mantissa*10 + uint64(d)
+			digits++
 		} else if mark == 0 && (text[i] == '.' || text[i] == ',') {
 			mark, whole = text[i], digits
 		} else {
@@ -35,7 +38,7 @@ func ScanNumber(text []byte) (x float64, mark byte, ok bool) {
 		}
 	}
 	switch {
-	case digits == 0:
+	case digits == 0: // unless it begins with Unicode's minus sign, it is no number
 		if rest, found := bytes.CutPrefix(text, []byte("−")); found && len(rest) > 0 && rest[0] < 0x80 {
 			return ScanNumber(append([]byte{'-'}, rest...))
 		}
@@ -44,7 +47,7 @@ func ScanNumber(text []byte) (x float64, mark byte, ok bool) {
 		return 0, 0, false
 	case i < len(text) || digits >= len(powersOfTen) || mantissa > 1<<53:
 		x, err := strconv.ParseFloat(strings.Replace(string(text), ",", ".", 1), 64)
-		return x + 0, mark, err == nil
+		return x + 0, mark, err == nil // adding 0 turns -0 into 0
 	}
 	// Both operands are exact, so the quotient is correctly rounded.
 	x = float64(mantissa)

@@ -8,11 +8,14 @@ import "strings"
 // numbers stand for themselves, so that expressions can use them; others are
 // numbered from 0.
 func LevelValues(levels []string) []float64 {
-	values, seen, numeric := make([]float64, len(levels)), map[float64]bool{}, true
+	values := make([]float64, len(levels))
+	seen := map[float64]bool{}
+	numeric := true
 	for i, level := range levels {
 		x, ok := ParseNumber(level)
 		numeric = numeric && ok && !seen[x]
-		values[i], seen[x] = x, true
+		values[i] = x
+		seen[x] = true
 	}
 	if !numeric {
 		for i := range values {
@@ -46,7 +49,8 @@ func find(list []string, text string, resembles func(string) bool) int {
 			return i
 		}
 		if resembles(item) {
-			found, count = i, count+1
+			found = i
+			count++
 		}
 	}
 	if count > 1 {

@@ -22,6 +22,7 @@ func Decode(content []byte) string {
 // mark, and converted if it is UTF-16 or UTF-32. Other bytes pass unchanged.
 func NewReader(r io.Reader, start []byte) io.Reader {
 	var wide encoding.Encoding
+	// Pad a short file with bytes that match no signature.
 	start = append(bytes.Clone(start[:min(4, len(start))]), 1, 1, 1, 1)
 	switch {
 	case bytes.HasPrefix(start, []byte{0xef, 0xbb, 0xbf}):

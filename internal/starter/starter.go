@@ -20,7 +20,7 @@ import (
 
 // column is a column with the name that the draft gives it.
 type column struct {
-	table.Preview
+	table.ColumnPreview
 	short string
 }
 
@@ -34,23 +34,23 @@ type draft struct {
 
 // Draft returns an analysis of the two tables, to be saved in folder.
 func Draft(mainPath, externalPath, folder string) (string, error) {
-	main, err := table.Glance(mainPath)
+	main, err := table.Preview(mainPath)
 	if err != nil {
 		return "", err
 	}
-	external, err := table.Glance(externalPath)
+	external, err := table.Preview(externalPath)
 	if err != nil {
 		return "", err
 	}
 	d := &draft{}
-	shared := d.sort(main, external)
+	shared := d.matchColumns(main, external)
 	switch {
 	case len(shared) < 2:
 		return "", invalid.Errorf("%s and %s must share at least an exposure and an outcome; give those columns the same names in both", mainPath, externalPath)
 	case d.confounder.short == "":
 		return "", invalid.Errorf("%s has no usable column that %s lacks; name the large table first, and the one with the confounder second", externalPath, mainPath)
 	}
-	d.cast(shared)
+	d.assignRoles(shared)
 	return d.text(relative(mainPath, folder), relative(externalPath, folder)), nil
 }
 
@@ -71,27 +71,44 @@ var (
 
 func awkward(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' && r != '.' }
 
-// sort returns the usable columns that both tables have, and files the others.
-func (d *draft) sort(main, external []table.Preview) (shared []column) {
+// usable is false for an identifier, a constant, an empty column and free text.
+func usable(p table.ColumnPreview) bool {
+	if identifier.MatchString(p.Name) || len(p.Values) == 1 {
+		return false
+	}
+	return p.Values != nil || p.Words == 0 && p.Numbers > 0
+}
+
+// shortName returns a name that needs no backquotes in a formula, and is not taken.
+func shortName(name string, taken []string) string {
+	short := strings.Trim(strings.Join(strings.FieldsFunc(name, awkward), "_"), "_")
+	for short == "" || short[0] <= '9' || slices.Contains(taken, short) || short == "TRUE" || short == "FALSE" {
+		short = "x" + short
+	}
+	return short
+}
+
+// matchColumns returns the usable columns that both tables have. Of the others it
+// picks the weights and the confounder, and lists the rest as left out.
+func (d *draft) matchColumns(main, external []table.ColumnPreview) (shared []column) {
 	var theirs, taken []string
 	for _, p := range external {
 		theirs = append(theirs, p.Name)
 	}
-	keep := func(p table.Preview, list *[]column) {
-		if identifier.MatchString(p.Name) || len(p.Values) == 1 || p.Values == nil && (p.Words > 0 || p.Numbers == 0) {
+	keep := func(p table.ColumnPreview, list *[]column) {
+		if !usable(p) {
 			d.leftOut = append(d.leftOut, p.Name)
 			return
 		}
-		short := strings.Trim(strings.Join(strings.FieldsFunc(p.Name, awkward), "_"), "_")
-		for short == "" || short[0] <= '9' || slices.Contains(taken, short) || short == "TRUE" || short == "FALSE" {
-			short = "x" + short
-		}
-		taken, *list = append(taken, short), append(*list, column{p, short})
+		short := shortName(p.Name, taken)
+		taken = append(taken, short)
+		*list = append(*list, column{ColumnPreview: p, short: short})
 	}
 	matched := map[int]bool{}
 	for _, p := range main {
 		at := spelling.FindColumn(theirs, p.Name)
-		switch matched[at] = true; {
+		matched[at] = true
+		switch {
 		case count.MatchString(p.Name) && p.Words == 0 && p.Counts == p.Numbers && d.weights == "":
 			d.weights = p.Name
 		case at < 0:
@@ -121,13 +138,14 @@ func (d *draft) sort(main, external []table.Preview) (shared []column) {
 	return shared
 }
 
-// cast takes the columns to be in causal order, with the outcome last.
-func (d *draft) cast(shared []column) {
+// assignRoles takes the columns to be in causal order, with the outcome last.
+func (d *draft) assignRoles(shared []column) {
 	last := func() (c column) {
 		c, shared = shared[len(shared)-1], shared[:len(shared)-1]
 		return c
 	}
-	if d.outcome = last(); len(shared) > 1 {
+	d.outcome = last()
+	if len(shared) > 1 {
 		d.mediator = last()
 	}
 	d.exposure = last()
@@ -149,7 +167,8 @@ func (c column) levels(modelled bool) []string {
 }
 
 func (c column) family() string {
-	switch levels := c.levels(true); {
+	levels := c.levels(true)
+	switch {
 	case len(levels) > 2:
 		return family.Categorical
 	case len(c.Values) == 2 && (levels != nil || c.Counts == c.Numbers):
@@ -166,22 +185,37 @@ func quote(text string) string {
 	return strconv.Quote(text)
 }
 
-func (d *draft) text(mainPath, externalPath string) string {
-	var text strings.Builder
-	line := func(format string, args ...any) { fmt.Fprintf(&text, format+"\n", args...) }
-	line("# A starting analysis. The tables do not say what causes what, so each line marked")
-	line("# CHECK is a guess from the columns' order and values. Correct those, and then run")
-	line("# `bdf check` and `bdf fit` on this file.")
-	line("\ndata: %s", quote(mainPath))
-	if d.weights != "" {
-		line("weights: %s   # CHECK: each line stands for this many identical rows", quote(d.weights))
-	}
-	if d.leftOut != nil {
-		line("# Not used: %s", strings.Join(strings.Fields(invalid.List(d.leftOut)), " "))
-	}
+// page is the text of a draft.
+type page struct{ strings.Builder }
 
+func (p *page) line(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+
+func (d *draft) text(mainPath, externalPath string) string {
 	modelled := slices.DeleteFunc([]column{d.confounder, d.mediator, d.outcome}, func(c column) bool { return c.short == "" })
 	all := slices.Concat(d.covariates, []column{d.exposure}, modelled)
+	p := &page{}
+	d.writeData(p, mainPath)
+	d.writeColumns(p, all)
+	d.writeModels(p, all, externalPath)
+	d.writeEffects(p)
+	return p.String()
+}
+
+func (d *draft) writeData(p *page, mainPath string) {
+	p.line("# A starting analysis. The tables do not say what causes what, so each line marked")
+	p.line("# CHECK is a guess from the columns' order and values. Correct those, and then run")
+	p.line("# `bdf check` and `bdf fit` on this file.")
+	p.line("\ndata: %s", quote(mainPath))
+	if d.weights != "" {
+		p.line("weights: %s   # CHECK: each line stands for this many identical rows", quote(d.weights))
+	}
+	if d.leftOut != nil {
+		p.line("# Not used: %s", strings.Join(strings.Fields(invalid.List(d.leftOut)), " "))
+	}
+}
+
+// writeColumns takes all the columns in causal order. Those after the exposure have models.
+func (d *draft) writeColumns(p *page, all []column) {
 	var aliases, factors []string
 	for i, c := range all {
 		if c.short != c.Name {
@@ -195,44 +229,51 @@ func (d *draft) text(mainPath, externalPath string) string {
 		}
 	}
 	if aliases != nil {
-		line("\ncolumns:   # short names for awkward ones\n%s", strings.Join(aliases, "\n"))
+		p.line("\ncolumns:   # short names for awkward ones\n%s", strings.Join(aliases, "\n"))
 	}
-	line("\n# Codes that mean no value, besides blanks, NA and dots:\n# missing: {%s: [999, Unknown]}", all[0].short)
-	line("\n# CHECK: the first level is the reference, and a binomial response's second is the event.")
-	line("# A column of numbers is a quantity unless it is listed here.")
+	p.line("\n# Codes that mean no value, besides blanks, NA and dots:\n# missing: {%s: [999, Unknown]}", all[0].short)
+	p.line("\n# CHECK: the first level is the reference, and a binomial response's second is the event.")
+	p.line("# A column of numbers is a quantity unless it is listed here.")
 	if factors == nil {
-		line("# factors: {%s: [1, 2, 3]}", all[0].short)
+		p.line("# factors: {%s: [1, 2, 3]}", all[0].short)
 	} else {
-		line("factors:\n%s", strings.Join(factors, "\n"))
+		p.line("factors:\n%s", strings.Join(factors, "\n"))
 	}
+}
 
-	line("\n# CHECK: R formulas, in causal order. These let %s cause %s. If %[2]s causes", d.exposure.short, d.confounder.short)
-	line("# %s instead, take %[1]s out of the first model and give it one of its own.", d.exposure.short)
-	line("# Families: %s.", strings.Join(family.Names(), ", "))
-	line("models:")
+func (d *draft) writeModels(p *page, all []column, externalPath string) {
+	p.line("\n# CHECK: R formulas, in causal order. These let %s cause %s. If %[2]s causes", d.exposure.short, d.confounder.short)
+	p.line("# %s instead, take %[1]s out of the first model and give it one of its own.", d.exposure.short)
+	p.line("# Families: %s.", strings.Join(family.Names(), ", "))
+	p.line("models:")
 	var terms []string
 	for i, c := range all {
 		if i > len(d.covariates) {
-			unmeasured := map[bool]string{true: ", unmeasured: true"}[c.short == d.confounder.short]
-			line("  - {formula: %s ~ %s, family: %s%s}", c.short, strings.Join(terms, " + "), c.family(), unmeasured)
+			unmeasured := ""
+			if c.short == d.confounder.short {
+				unmeasured = ", unmeasured: true"
+			}
+			p.line("  - {formula: %s ~ %s, family: %s%s}", c.short, strings.Join(terms, " + "), c.family(), unmeasured)
 		}
 		terms = append(terms, c.short)
 	}
-	line("\npriors:\n  - external: %s", quote(externalPath))
-	line("    borrow: confounder   # take from it only what the main table cannot say")
+	p.line("\npriors:\n  - external: %s", quote(externalPath))
+	p.line("    borrow: confounder   # take from it only what the main table cannot say")
 
+}
+
+func (d *draft) writeEffects(p *page) {
 	exposure := d.exposure.short
 	if levels := d.exposure.levels(false); len(levels) > 2 {
 		exposure = fmt.Sprintf("{name: %s, treated: %s, control: %s}", exposure, quote(levels[1]), quote(levels[0]))
 	}
-	line("\nexposure: %s   # CHECK; or {name: %s, treated: 1, control: 0}", exposure, d.exposure.short)
+	p.line("\nexposure: %s   # CHECK; or {name: %s, treated: 1, control: 0}", exposure, d.exposure.short)
 	effects := "TE"
 	if d.mediator.short != "" {
-		line("mediator: %s   # CHECK", d.mediator.short)
+		p.line("mediator: %s   # CHECK", d.mediator.short)
 		effects = "TE, rNDE, rNIE"
 	}
-	line("outcome: %s   # CHECK", d.outcome.short)
-	line("\n# Others are RD, DR, NDE, NIE, PM, {type: CDE, at: 0} and {type: TE, scale: ratio}.")
-	line("effects: [%s]", effects)
-	return text.String()
+	p.line("outcome: %s   # CHECK", d.outcome.short)
+	p.line("\n# Others are RD, DR, NDE, NIE, PM, {type: CDE, at: 0} and {type: TE, scale: ratio}.")
+	p.line("effects: [%s]", effects)
 }

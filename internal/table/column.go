@@ -45,7 +45,8 @@ func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
 	r := &columnReader{Column: c, ColumnSummary: summary, known: map[string]float64{}, knownNumbers: map[float64]float64{}}
 	r.Labels = map[float64]string{}
 	if c.Levels != nil {
-		r.Kind, r.levelValues = Declared, spelling.LevelValues(c.Levels)
+		r.Kind = Declared
+		r.levelValues = spelling.LevelValues(c.Levels)
 	}
 	for _, code := range c.Missing {
 		if x, ok := spelling.ParseNumber(code); ok {
@@ -67,22 +68,23 @@ func (r *columnReader) value(c *cell, d *dialect) (float64, error) {
 	return r.textValue(c, d)
 }
 
-// typedValue takes a number as its shortest decimal would be taken.
+// typedValue reads a binary number as if it were its shortest decimal text, so that all formats agree.
 func (r *columnReader) typedValue(x float64, d *dialect) (float64, error) {
 	if math.IsNaN(x) || r.Kind == Numbers && r.missingNumbers == nil && !math.IsInf(x, 0) {
-		return x + 0, nil
+		return x + 0, nil // adding 0 turns -0 into 0
 	}
 	if value, ok := r.knownNumbers[x]; ok {
 		return value, nil
 	}
-	value, err := r.textValue(new(spelt(numberCell(x))), d)
+	value, err := r.textValue(new(asText(numberCell(x))), d)
 	if err == nil && len(r.knownNumbers) < 10*frame.MaxLevels {
 		r.knownNumbers[x] = value
 	}
 	return value, err
 }
 
-func spelt(c cell) cell {
+// asText turns a typed number into text.
+func asText(c cell) cell {
 	if !c.typed {
 		return c
 	}
@@ -216,7 +218,7 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 	}
 	numbers, words := 0, 0
 	for _, row := range sample {
-		text := strings.TrimSpace(spelling.Normalize(string(spelt(r.labelled(row.cells[r.index])).text)))
+		text := strings.TrimSpace(spelling.Normalize(string(asText(r.labelled(row.cells[r.index])).text)))
 		_, mark, isNumber := spelling.ScanNumber([]byte(text))
 		switch {
 		case meansMissing([]byte(text)) || spelling.FindLevel(r.Missing, text) >= 0:
@@ -241,7 +243,9 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 // observe adds a frame's values to the summary. first is set for a table's first frame.
 func (s *ColumnSummary) observe(values []float64, first bool) {
 	if first {
-		s.Min, s.Max, s.Distinct = values[0], values[0], []float64{}
+		s.Min = values[0]
+		s.Max = values[0]
+		s.Distinct = []float64{}
 	}
 	for _, x := range values {
 		if x < s.Min {
@@ -253,7 +257,8 @@ func (s *ColumnSummary) observe(values []float64, first bool) {
 			continue
 		}
 		if at, found := slices.BinarySearch(s.Distinct, x); !found {
-			if s.Distinct = slices.Insert(s.Distinct, at, x); len(s.Distinct) > frame.MaxLevels {
+			s.Distinct = slices.Insert(s.Distinct, at, x)
+			if len(s.Distinct) > frame.MaxLevels {
 				s.Distinct = nil
 			}
 		}

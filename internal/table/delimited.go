@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -57,7 +56,9 @@ func openDelimited(text io.Reader, file string, wanted []string, codebook *codeb
 		d.found.separator = codebook.headless(sample, wanted)
 	}
 	if d.found.separator != 0 {
-		d.scanner, d.found.header, d.named = newScanner(file, sample, text, d.found.separator), codebook.names, len(codebook.names)
+		d.scanner = newScanner(file, sample, text, d.found.separator)
+		d.found.header = codebook.names
+		d.named = len(codebook.names)
 	} else {
 		if wanted == nil {
 			wanted = likelyHeader(sample)
@@ -98,11 +99,30 @@ func countMatches(texts, wanted []string) (count int) {
 	return count
 }
 
-// findHeader returns the separator and line that reveal most wanted columns.
-// Ties go to the earlier line, and then to the separator that gives more cells.
+// headerScore ranks the candidates for a header. Each field breaks the ties of those before it.
+type headerScore struct {
+	matches      int // of the wanted columns
+	severalCells bool
+	line         int64 // earlier is better
+	width        int
+}
+
+func (s headerScore) beats(other headerScore) bool {
+	switch {
+	case s.matches != other.matches:
+		return s.matches > other.matches
+	case s.severalCells != other.severalCells:
+		return s.severalCells
+	case s.line != other.line:
+		return s.line < other.line
+	}
+	return s.width > other.width
+}
+
+// findHeader returns the separator and line with the best headerScore.
 func findHeader(sample []byte, wanted []string) (separator byte, line int64) {
-	separator, line = ',', 1
-	best := []int64{-1}
+	separator = ','
+	best := headerScore{matches: -1, line: 1}
 	for _, candidate := range []byte(separators) {
 		s := newScanner("", sample, nil, candidate)
 		for range maxTitleRecords {
@@ -110,20 +130,20 @@ func findHeader(sample []byte, wanted []string) (separator byte, line int64) {
 			if err != nil {
 				break
 			}
-			width := int64(len(cells))
+			width := len(cells)
 			if candidate == ' ' {
 				width = min(width, 2) // names with spaces in them are no evidence
 			}
-			score := []int64{int64(countMatches(textsOf(cells), wanted)), min(width, 2), -at, width}
-			if !isBlank(cells) && slices.Compare(score, best) > 0 {
-				separator, line, best = candidate, at, score
+			score := headerScore{matches: countMatches(textsOf(cells), wanted), severalCells: width > 1, line: at, width: width}
+			if !isBlank(cells) && score.beats(best) {
+				separator, best = candidate, score
 			}
-			if best[0] == int64(len(wanted)) && best[1] == 2 && at >= line { // no later line can do better
+			if best.matches == len(wanted) && best.severalCells && at >= best.line { // no later line can do better
 				break
 			}
 		}
 	}
-	return separator, line
+	return separator, best.line
 }
 
 func (d *delimited) readHeader() error {
@@ -157,7 +177,8 @@ func (d *delimited) readHeader() error {
 // all different, and either quoted or counting up.
 func (d *delimited) detectRowNames() {
 	ahead := newScanner("", d.buffer[d.start:], nil, d.separator)
-	seen, previous := map[string]bool{}, 0.0
+	seen := map[string]bool{}
+	previous := 0.0
 	for len(seen) < 20 {
 		cells, _, err := ahead.next()
 		if err != nil {
@@ -168,12 +189,17 @@ func (d *delimited) detectRowNames() {
 		}
 		name := string(cells[0].text)
 		number, _ := spelling.ParseNumber(name)
-		if len(cells) != d.named+1 || len(cells[d.named].text) == 0 || seen[name] || !cells[0].quoted && number != previous+1 {
+		hasExtraCell := len(cells) == d.named+1 && len(cells[d.named].text) > 0
+		isRowName := !seen[name] && (cells[0].quoted || number == previous+1)
+		if !hasExtraCell || !isRowName {
 			return
 		}
-		seen[name], previous = true, number
+		seen[name] = true
+		previous = number
 	}
-	d.rowNames = min(1, len(seen))
+	if len(seen) > 0 {
+		d.rowNames = 1
+	}
 }
 
 func (d *delimited) next() ([]cell, int64, error) {

@@ -46,19 +46,12 @@ func openExcel(in input, name string, wanted []string) (source, error) {
 	var book *excelize.File
 	var sheets []*sheet
 	err := guard(in, workbookKind, func() (err error) {
-		book, err = excelize.OpenReader(io.NewSectionReader(in, 0, in.size), excelize.Options{UnzipSizeLimit: maxWorkbookBytes, UnzipXMLSizeLimit: maxWorkbookBytes})
+		limits := excelize.Options{UnzipSizeLimit: maxWorkbookBytes, UnzipXMLSizeLimit: maxWorkbookBytes}
+		book, err = excelize.OpenReader(io.NewSectionReader(in, 0, in.size), limits)
 		if err != nil {
 			return err
 		}
-		names := book.GetSheetList()
-		for i, candidate := range names {
-			if visible, _ := book.GetSheetVisible(candidate); name == "" && visible || name != "" && spelling.FindColumn(names, name) == i {
-				s := &sheet{in: in, name: candidate}
-				if sheets = append(sheets, s); err == nil {
-					err = s.survey(book, wanted)
-				}
-			}
-		}
+		sheets, err = candidateSheets(in, book, name, wanted)
 		return err
 	})
 	if err != nil {
@@ -73,28 +66,55 @@ func openExcel(in input, name string, wanted []string) (source, error) {
 	return chooseSheet(in, sheets)
 }
 
+// candidateSheets opens the sheet with the given name, or every visible one if that is empty.
+func candidateSheets(in input, book *excelize.File, name string, wanted []string) ([]*sheet, error) {
+	var sheets []*sheet
+	names := book.GetSheetList()
+	for i, candidate := range names {
+		eligible, _ := book.GetSheetVisible(candidate)
+		if name != "" {
+			eligible = spelling.FindColumn(names, name) == i
+		}
+		if !eligible {
+			continue
+		}
+		s := &sheet{in: in, name: candidate}
+		if err := s.findHeader(book, wanted); err != nil {
+			return nil, err
+		}
+		sheets = append(sheets, s)
+	}
+	return sheets, nil
+}
+
 // checkArchive tests the sizes and checksums, since excelize would stop quietly at damage.
 func checkArchive(in input) error {
 	var archive *zip.Reader
-	if err := guard(in, workbookKind, func() (err error) { archive, err = zip.NewReader(in, in.size); return err }); err != nil {
+	err := guard(in, workbookKind, func() (err error) {
+		archive, err = zip.NewReader(in, in.size)
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	if !slices.ContainsFunc(archive.File, func(f *zip.File) bool { return strings.HasSuffix(strings.ToLower(f.Name), "workbook.xml") }) {
 		return in.errorf("it is a zip archive but not an xlsx workbook; unzip it, or save it as xlsx or CSV")
 	}
-	total, limit := uint64(0), uint64(min(maxWorkbookBytes, max(freeExpansion, maxWorkbookExpansion*in.size)))
+	var total uint64
+	limit := uint64(min(maxWorkbookBytes, max(freeExpansion, maxWorkbookExpansion*in.size)))
 	for _, f := range archive.File {
-		if total += min(f.UncompressedSize64, maxWorkbookBytes+1); total > limit {
+		total += min(f.UncompressedSize64, maxWorkbookBytes+1)
+		if total > limit {
 			return in.errorf("unzipped, it is larger than the limit of %d bytes for a workbook of its size; save the sheet as CSV", limit)
 		}
 	}
 	return guard(in, workbookKind, func() error {
 		for _, f := range archive.File {
 			part, err := f.Open()
-			if err == nil {
-				_, err = io.Copy(io.Discard, part)
-			}
 			if err != nil {
+				return err
+			}
+			if _, err := io.Copy(io.Discard, part); err != nil {
 				return err
 			}
 		}
@@ -102,7 +122,7 @@ func checkArchive(in input) error {
 	})
 }
 
-// chooseSheet takes the one with most of the wanted columns, and never one of several equals.
+// chooseSheet takes the sheet with most of the wanted columns. A tie is an error.
 func chooseSheet(in input, sheets []*sheet) (source, error) {
 	best := slices.MaxFunc(sheets, func(a, b *sheet) int { return a.matches - b.matches })
 	var equals []string
@@ -122,14 +142,16 @@ func chooseSheet(in input, sheets []*sheet) (source, error) {
 	return best, nil
 }
 
-// survey finds the header among the first rows, as they are shown, and gets ready for the rest.
-func (s *sheet) survey(book *excelize.File, wanted []string) error {
+// findHeader finds the header among the first rows, as they are shown, and gets ready for the rest.
+func (s *sheet) findHeader(book *excelize.File, wanted []string) error {
 	shown, err := book.Rows(s.name)
 	if err != nil {
 		return err
 	}
-	s.found.format, s.logical, s.matches = fmt.Sprintf("Excel, sheet %q", s.name), map[int]bool{}, -1
-	best, first := []int{-1}, int64(0)
+	s.found.format = fmt.Sprintf("Excel, sheet %q", s.name)
+	s.logical = map[int]bool{}
+	best := headerScore{matches: -1}
+	var first int64 // the first row that is not blank
 	for row := int64(1); row <= maxTitleRecords+sampleRows && shown.Next(); row++ {
 		texts, err := shown.Columns()
 		if err != nil {
@@ -137,7 +159,8 @@ func (s *sheet) survey(book *excelize.File, wanted []string) error {
 		}
 		filled := 0
 		for j, text := range texts {
-			if texts[j] = strings.TrimSpace(spelling.Normalize(text)); texts[j] != "" {
+			texts[j] = strings.TrimSpace(spelling.Normalize(text))
+			if texts[j] != "" {
 				filled++
 			}
 			s.logical[j] = s.logical[j] || text == "TRUE" || text == "FALSE"
@@ -145,10 +168,13 @@ func (s *sheet) survey(book *excelize.File, wanted []string) error {
 		if first == 0 && filled > 0 {
 			first = row
 		}
-		if score := []int{countMatches(texts, wanted), min(filled, 2)}; filled > 0 && row <= maxTitleRecords && slices.Compare(score, best) > 0 {
-			s.found.header, s.found.headerLine, s.matches, best = texts, row, score[0], score
+		score := headerScore{matches: countMatches(texts, wanted), severalCells: filled > 1, line: row}
+		if filled > 0 && row <= maxTitleRecords && score.beats(best) {
+			best = score
+			s.found.header, s.found.headerLine = texts, row
 		}
 	}
+	s.matches = best.matches
 	if first < s.found.headerLine {
 		s.found.notes = append(s.found.notes, fmt.Sprintf("%s: the header is on row %d, and the text above it was skipped", s.in.path, s.found.headerLine))
 	}
@@ -173,7 +199,8 @@ func (s *sheet) next() ([]cell, int64, error) {
 		if !more {
 			return nil, 0, io.EOF
 		}
-		if s.row++; s.row <= s.found.headerLine || strings.TrimSpace(strings.Join(texts, "")) == "" {
+		s.row++
+		if s.row <= s.found.headerLine || strings.TrimSpace(strings.Join(texts, "")) == "" {
 			continue
 		}
 		for _, j := range s.found.used {

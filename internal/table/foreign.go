@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -25,9 +26,10 @@ var foreignFormats = []struct {
 
 func refuseForeign(in input, start []byte) error {
 	begins := func(signature string) bool { return bytes.HasPrefix(start, []byte(signature)) }
+	// These are xz, Zstandard and bzip2.
 	otherwiseCompressed := begins("\xfd7zXZ") || begins("\x28\xb5\x2f\xfd") || begins("BZh") && bytes.Contains(start, []byte("1AY&SY"))
 	if otherwiseCompressed && strings.EqualFold(filepath.Ext(in.path), ".rds") {
-		start = []byte("X\n\x00\x00\x00")
+		start = []byte("X\n\x00\x00\x00") // the signature that it would have if decompressed
 	} else if otherwiseCompressed {
 		return in.errorf("it is compressed, and bdf reads only gzip; decompress it first")
 	}
@@ -36,8 +38,10 @@ func refuseForeign(in input, start []byte) error {
 	}
 	for _, f := range foreignFormats {
 		if slices.ContainsFunc(f.signatures, begins) {
+			read := fmt.Sprintf(f.read, strconv.Quote(filepath.ToSlash(in.path)))
+			converted := filepath.ToSlash(strings.TrimSuffix(in.path, filepath.Ext(in.path))) + ".csv"
 			return in.errorf("it is %s file, which bdf does not read; convert it with this line of R:\n  write.csv(%s, %q, row.names = FALSE)",
-				f.name, fmt.Sprintf(f.read, fmt.Sprintf("%q", filepath.ToSlash(in.path))), filepath.ToSlash(strings.TrimSuffix(in.path, filepath.Ext(in.path)))+".csv")
+				f.name, read, converted)
 		}
 	}
 	return nil

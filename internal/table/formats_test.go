@@ -28,7 +28,8 @@ func fixtures(t testing.TB, patterns ...string) (paths []string) {
 	t.Helper()
 	for _, pattern := range patterns {
 		found, _ := filepath.Glob("testdata/" + pattern)
-		if paths = append(paths, found...); found == nil {
+		paths = append(paths, found...)
+		if found == nil {
 			t.Fatalf("there is no fixture like %s", pattern)
 		}
 	}
@@ -52,7 +53,8 @@ func checkClean(t *testing.T, request Request) *Summary {
 		t.Fatalf("%v: %v", request.Files, err)
 	}
 	want := &frame.Frame{Columns: [][]float64{{61.5, -0.25, 1e5}, {0, 1, 1}, {1, 0, 1}}, Counts: []float64{2, 1, 1}}
-	if got.Origins = nil; !reflect.DeepEqual(got, want) || summary.Dropped != 1 {
+	got.Origins = nil
+	if !reflect.DeepEqual(got, want) || summary.Dropped != 1 {
 		t.Errorf("%v: got %v and %+v", request.Files, got, summary)
 	}
 	return summary
@@ -122,17 +124,19 @@ func TestValueLabels(t *testing.T) {
 	// R's factor(c(0, 1)) becomes the codes 1 and 2, with the labels 0 and 1.
 	shifted := labels{1: "0", 2: "1"}
 	plain := newColumnReader(Column{Name: "x"}, &ColumnSummary{})
-	if note, err := plain.adopt(shifted); err != nil || note == "" || string(plain.labelled(numberCell(2)).text) != "1" {
+	if note, err := plain.chooseLabels(shifted); err != nil || note == "" || string(plain.labelled(numberCell(2)).text) != "1" {
 		t.Errorf("numeric labels were not used: %q, %v", note, err)
 	}
-	if _, err := newColumnReader(Column{Name: "x", Levels: []string{"1", "2"}}, &ColumnSummary{}).adopt(labels{1: "2", 2: "1"}); err == nil {
+	_, err := newColumnReader(Column{Name: "x", Levels: []string{"1", "2"}}, &ColumnSummary{}).chooseLabels(labels{1: "2", 2: "1"})
+	if err == nil {
 		t.Error("levels that fit both the codes and the labels were accepted")
 	}
 }
 
 func TestIBMFloats(t *testing.T) {
 	for field, want := range map[string]float64{
-		"\x00\x00\x00\x00\x00\x00\x00\x00": 0, "\x41\x10\x00\x00\x00\x00\x00\x00": 1, "\xc2\x76\xa0": -118.625, "\x40\x19\x99\x99\x99\x99\x99\x9a": 0.1,
+		"\x00\x00\x00\x00\x00\x00\x00\x00": 0, "\x41\x10\x00\x00\x00\x00\x00\x00": 1,
+		"\xc2\x76\xa0": -118.625, "\x40\x19\x99\x99\x99\x99\x99\x9a": 0.1,
 	} {
 		if got := fromIBM([]byte(field)); got != want {
 			t.Errorf("%x is %v, want %v", field, got, want)
@@ -166,17 +170,23 @@ func TestParquetTypesPagesAndGroups(t *testing.T) {
 	}
 	rows := make([]row, 5000)
 	for i := range rows {
-		if rows[i] = (row{Big: 1 << 63, Single: 61.3, Cents: int64(-i), Word: fmt.Sprint("w", i%7), List: []int32{1, 2}}); i%2 == 0 {
+		rows[i] = row{Big: 1 << 63, Single: 61.3, Cents: int64(-i), Word: fmt.Sprint("w", i%7), List: []int32{1, 2}}
+		if i%2 == 0 {
 			rows[i].Flag = new(true)
 		}
 	}
 	files := parquetOf(t, rows, parquet.MaxRowsPerRowGroup(1700), parquet.PageBufferSize(1000))
-	frame, summary, err := readAll(t, Request{Files: files, Columns: []Column{{Name: "cents"}, {Name: "big"}, {Name: "single"}, {Name: "word"}, {Name: "flag"}}}, 999)
+	columns := []Column{{Name: "cents"}, {Name: "big"}, {Name: "single"}, {Name: "word"}, {Name: "flag"}}
+	frame, summary, err := readAll(t, Request{Files: files, Columns: columns}, 999)
 	if err != nil || summary.Rows != 2500 || summary.Dropped != 2500 || !summary.Columns[4].Logical() {
 		t.Fatalf("got %+v, %v", summary, err)
 	}
+	if frame.Len() != 2500 {
+		t.Fatalf("%d patterns, want 2500", frame.Len())
+	}
 	for k := range frame.Len() {
-		if c := frame.Columns; c[0][k] != float64(-2*k)/100 || c[1][k] != 1<<63 || c[2][k] != 61.3 || summary.Columns[3].Words[int(c[3][k])] != rows[2*k].Word {
+		c := frame.Columns
+		if c[0][k] != float64(-2*k)/100 || c[1][k] != 1<<63 || c[2][k] != 61.3 || summary.Columns[3].Words[int(c[3][k])] != rows[2*k].Word {
 			t.Fatalf("row %d is %v, %v, %v, %v", 2*k+1, c[0][k], c[1][k], c[2][k], c[3][k])
 		}
 	}
@@ -187,12 +197,14 @@ func TestParquetTypesPagesAndGroups(t *testing.T) {
 	retyped := []byte(contentOf(t, "testdata/table.parquet"))
 	retyped[449] = 0 // the type of age, in the schema
 	checkRefused(t, Request{Files: []string{writeFile(t, string(retyped))}}, "not the one in its schema")
-	checkRefused(t, Request{Files: parquetOf(t, []row{{Word: strings.Repeat("x", 5000)}}), Columns: []Column{{Name: "word"}}}, "longer than the limit")
+	long := parquetOf(t, []row{{Word: strings.Repeat("x", 5000)}})
+	checkRefused(t, Request{Files: long, Columns: []Column{{Name: "word"}}}, "longer than the limit")
 }
 
 // Each of these is a huge length, if it falls where a length is due.
 func TestDamagedParquetTakesLittleMemory(t *testing.T) {
-	content, path := contentOf(t, "testdata/table.parquet"), filepath.Join(t.TempDir(), "table.parquet")
+	content := contentOf(t, "testdata/table.parquet")
+	path := filepath.Join(t.TempDir(), "table.parquet")
 	for at := 4; at < len(content)-4; at++ {
 		for _, length := range []string{"\xfe\xff\xff\xff\x07", "\xfc\xff\xff\xff\xff\x07"} {
 			damaged := []byte(content)
@@ -204,8 +216,10 @@ func TestDamagedParquetTakesLittleMemory(t *testing.T) {
 			var before, after runtime.MemStats
 			runtime.ReadMemStats(&before)
 			_, summary, err := readAll(t, Request{Files: []string{path}, Columns: sampleColumns}, 100)
-			if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > maxParquetPage || err != nil && !invalid.Is(err) || err == nil && summary.Rows != 4 {
-				t.Errorf("damage at byte %d takes %d bytes, and gives %+v, %v", at, after.TotalAlloc-before.TotalAlloc, summary, err)
+			runtime.ReadMemStats(&after)
+			allocated := after.TotalAlloc - before.TotalAlloc
+			if allocated > maxParquetPage || err != nil && !invalid.Is(err) || err == nil && summary.Rows != 4 {
+				t.Errorf("damage at byte %d takes %d bytes, and gives %+v, %v", at, allocated, summary, err)
 			}
 		}
 	}
@@ -214,14 +228,13 @@ func TestDamagedParquetTakesLittleMemory(t *testing.T) {
 func TestSheetsAreNeverGuessed(t *testing.T) {
 	book := excelize.NewFile()
 	for _, name := range []string{"2019", "2020"} {
-		_, err := book.NewSheet(name)
-		for i, line := range strings.Split(strings.TrimSpace(clean), "\n") {
-			if err == nil {
-				err = book.SetSheetRow(name, fmt.Sprint("A", i+1), new(strings.Split(line, ",")))
-			}
-		}
-		if err != nil {
+		if _, err := book.NewSheet(name); err != nil {
 			t.Fatal(err)
+		}
+		for i, line := range strings.Split(strings.TrimSpace(clean), "\n") {
+			if err := book.SetSheetRow(name, fmt.Sprint("A", i+1), new(strings.Split(line, ","))); err != nil {
+				t.Fatal(err)
+			}
 		}
 	}
 	content, err := book.WriteToBuffer()
@@ -251,14 +264,15 @@ func TestFilesThatExpandWithoutEndAreRefused(t *testing.T) {
 	}
 }
 
-func TestAGlanceFindsTheColumnsUnaided(t *testing.T) {
+func TestAPreviewFindsTheColumnsUnaided(t *testing.T) {
 	paths := fixtures(t, "*.dta", "*.xpt", "*.parquet", "seer.dic")
 	for _, content := range ordinaryFiles {
 		paths = append(paths, writeFile(t, content))
 	}
 	for _, path := range paths {
-		previews, err := Glance(path)
-		if err != nil || len(previews) < 3 || spelling.Fold(previews[0].Name) != "age" || previews[0].Numbers != 4 || previews[1].Words != 5 || len(previews[1].Values) != 2 || previews[2].Counts != 5 {
+		previews, err := Preview(path)
+		if err != nil || len(previews) < 3 || spelling.Fold(previews[0].Name) != "age" || previews[0].Numbers != 4 ||
+			previews[1].Words != 5 || len(previews[1].Values) != 2 || previews[2].Counts != 5 {
 			t.Errorf("%.40q: got %+v, %v", contentOf(t, path), previews, err)
 		}
 	}
@@ -272,7 +286,8 @@ func FuzzCodebook(f *testing.F) {
 		if err := os.WriteFile(Companions(path)[0], []byte(codebook), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if _, summary, err := readAll(t, Request{Files: []string{path}, Columns: sampleColumns}, 100); err != nil && !invalid.Is(err) || err == nil && summary.Rows > 5 {
+		_, summary, err := readAll(t, Request{Files: []string{path}, Columns: sampleColumns}, 100)
+		if err != nil && !invalid.Is(err) || err == nil && summary.Rows > 5 {
 			t.Errorf("got %+v, %v", summary, err)
 		}
 	})

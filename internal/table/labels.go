@@ -12,22 +12,25 @@ import (
 // labels gives the text that Stata or SEER*Stat shows for some of a column's codes.
 type labels map[float64]string
 
-// adopt decides whether the analysis speaks of a column by its labels or its
+// chooseLabels decides whether the analysis speaks of a column by its labels or its
 // codes. Declared levels show which. With none the codes are used, as Stata's
 // regressions use them, unless every label is itself a number.
-func (r *columnReader) adopt(all labels) (note string, err error) {
+func (r *columnReader) chooseLabels(all labels) (note string, err error) {
 	r.relabel, r.unusedLabels = nil, nil
 	if len(all) == 0 {
 		return "", nil
 	}
+	// The declared levels that some label matches, and those that some code matches.
 	byLabel, byCode := map[int]bool{}, map[int]bool{}
-	numeric, agree := true, true
+	numeric := true // every label is a number
+	agree := true   // and equals its code
 	for code, label := range all {
 		x, isNumber := spelling.ParseNumber(label)
-		asLabel, asCode := spelling.FindLevel(r.Levels, label), spelling.FindLevel(r.Levels, spelling.FormatNumber(code))
-		byLabel[asLabel], byCode[asCode] = true, true
+		byLabel[spelling.FindLevel(r.Levels, label)] = true
+		byCode[spelling.FindLevel(r.Levels, spelling.FormatNumber(code))] = true
 		if !r.isMissing(label, false, &dialect{layout: &layout{}}) {
-			numeric, agree = numeric && isNumber, agree && isNumber && x == code
+			numeric = numeric && isNumber
+			agree = agree && isNumber && x == code
 		}
 	}
 	delete(byLabel, -1)
@@ -41,10 +44,19 @@ func (r *columnReader) adopt(all labels) (note string, err error) {
 		note = fmt.Sprintf("the value labels of column %q are numbers, and were used in place of its codes (%s)", r.header(), all)
 	}
 
-	r.relabel, r.unusedLabels = map[float64]cell{}, labels{}
+	r.setRelabelling(all, useLabels)
+	return note, nil
+}
+
+// setRelabelling records what each labelled code is read as.
+func (r *columnReader) setRelabelling(all labels, useLabels bool) {
+	r.relabel = map[float64]cell{}
+	r.unusedLabels = labels{}
 	for code, label := range all {
+		declaredMissing := slices.Contains(r.missingNumbers, code) || spelling.FindLevel(r.Missing, label) >= 0
+		blank := label == seerBlank && spelling.FindLevel(r.Levels, label) < 0
 		switch {
-		case slices.Contains(r.missingNumbers, code) || spelling.FindLevel(r.Missing, label) >= 0 || label == seerBlank && spelling.FindLevel(r.Levels, label) < 0:
+		case declaredMissing || blank:
 			r.relabel[code] = numberCell(absent)
 		case useLabels:
 			r.relabel[code] = cell{text: []byte(label), quoted: true}
@@ -52,10 +64,9 @@ func (r *columnReader) adopt(all labels) (note string, err error) {
 			r.unusedLabels[code] = label
 		}
 	}
-	return note, nil
 }
 
-// labelled replaces a code as adopt decided, and remembers the labels that it passed over.
+// labelled replaces a code as chooseLabels decided, and remembers the labels that it passed over.
 func (r *columnReader) labelled(c cell) cell {
 	code, isNumber := c.number, c.typed
 	if !c.typed {

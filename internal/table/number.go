@@ -18,5 +18,6 @@ func meansMissing(text []byte) bool {
 	case "", ".", "NA", "NaN", "nan", "#N/A", "#NULL!", "._", seerBlank:
 		return true
 	}
+	// .a to .z, in either case: |0x20 makes an ASCII letter lower case.
 	return len(text) == 2 && text[0] == '.' && 'a' <= text[1]|0x20 && text[1]|0x20 <= 'z'
 }

@@ -36,10 +36,11 @@ type parquetFile struct {
 	groups []parquet.RowGroup
 	// columns is in the order of used.
 	columns []*parquetColumn
-	// left counts the current group's rows not yet in a batch. taken of the batch's rows have been given.
-	left, row    int64
-	batch, taken int
-	cells        []cell
+	left    int64 // rows of the current group not yet in a batch
+	row     int64 // rows returned from the whole file
+	batch   int   // rows in the current batch
+	taken   int   // rows returned from it
+	cells   []cell
 }
 
 type parquetColumn struct {
@@ -68,30 +69,36 @@ func guard(in input, kind string, f func() error) (err error) {
 
 func openParquet(in input) (source, error) {
 	p := &parquetFile{in: in, found: layout{format: "Parquet"}}
-	return p, guard(in, "Parquet file", func() (err error) {
-		if err := checkParquetFooter(in); err != nil {
-			return err
+	return p, guard(in, "Parquet file", p.readFooter)
+}
+
+func (p *parquetFile) readFooter() (err error) {
+	if err := checkParquetFooter(p.in); err != nil {
+		return err
+	}
+	p.file, err = parquet.OpenFile(p.in, p.in.size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	if err != nil {
+		return err
+	}
+	for j, c := range p.file.Root().Columns() {
+		if converter(c) == nil {
+			p.found.unusable = append(p.found.unusable, j)
 		}
-		if p.file, err = parquet.OpenFile(in, in.size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true)); err != nil {
-			return err
+		p.found.header = append(p.found.header, spelling.Normalize(c.Name()))
+	}
+	p.cells = make([]cell, len(p.found.header))
+	p.groups = p.file.RowGroups()
+	var rows int64
+	for _, g := range p.groups {
+		if g.NumRows() < 0 {
+			return errors.New("a row group has a negative length")
 		}
-		for _, c := range p.file.Root().Columns() {
-			if converter(c) == nil {
-				p.found.unusable = append(p.found.unusable, len(p.found.header))
-			}
-			p.found.header = append(p.found.header, spelling.Normalize(c.Name()))
-		}
-		rows := p.file.NumRows()
-		for _, g := range p.file.RowGroups() {
-			if rows -= g.NumRows(); g.NumRows() < 0 {
-				return errors.New("a row group has a negative length")
-			}
-		}
-		if p.groups, p.cells = p.file.RowGroups(), make([]cell, len(p.found.header)); rows != 0 {
-			return errors.New("its row groups do not add up to its rows")
-		}
-		return nil
-	})
+		rows += g.NumRows()
+	}
+	if rows != p.file.NumRows() {
+		return errors.New("its row groups do not add up to its rows")
+	}
+	return nil
 }
 
 func (p *parquetFile) next() ([]cell, int64, error) {
@@ -114,26 +121,40 @@ func (p *parquetFile) next() ([]cell, int64, error) {
 	for k, c := range p.columns {
 		p.cells[p.found.used[k]] = c.cells[p.taken]
 	}
-	p.taken, p.row = p.taken+1, p.row+1
+	p.taken++
+	p.row++
 	return p.cells, p.row, nil
+}
+
+// openGroup points each column at the next row group.
+func (p *parquetFile) openGroup() error {
+	all := p.file.Metadata().RowGroups
+	metadata := &all[len(all)-len(p.groups)]
+	group := p.groups[0]
+	for _, c := range p.columns {
+		described := &metadata.Columns[c.leaf].MetaData
+		chunk := group.ColumnChunks()[c.leaf]
+		if parquet.Kind(described.Type) != chunk.Type().Kind() {
+			return errors.New("a column's type is not the one in its schema")
+		}
+		if err := checkParquetPages(p.in, described); err != nil {
+			return err
+		}
+		c.reader = parquet.NewColumnChunkValueReader(chunk)
+	}
+	p.left = group.NumRows()
+	p.groups = p.groups[1:]
+	return nil
 }
 
 func (p *parquetFile) readBatch() error {
 	if p.left == 0 {
-		groups := p.file.Metadata().RowGroups
-		for _, c := range p.columns {
-			chunk := &groups[len(groups)-len(p.groups)].Columns[c.leaf].MetaData
-			if parquet.Kind(chunk.Type) != p.groups[0].ColumnChunks()[c.leaf].Type().Kind() {
-				return errors.New("a column's type is not the one in its schema")
-			}
-			if err := checkParquetPages(p.in, chunk); err != nil {
-				return err
-			}
-			c.reader = parquet.NewColumnChunkValueReader(p.groups[0].ColumnChunks()[c.leaf])
+		if err := p.openGroup(); err != nil {
+			return err
 		}
-		p.left, p.groups = p.groups[0].NumRows(), p.groups[1:]
 	}
-	p.taken, p.batch = 0, int(min(p.left, parquetBatch))
+	p.taken = 0
+	p.batch = int(min(p.left, parquetBatch))
 	p.left -= int64(p.batch)
 	for k, c := range p.columns {
 		if err := c.read(p.batch); errors.Is(err, errLongText) {
@@ -193,24 +214,29 @@ func converter(c *parquet.Column) func(parquet.Value) cell {
 			return nil
 		}
 	}
-	return map[parquet.Kind]func(parquet.Value) cell{
-		parquet.Boolean:   func(v parquet.Value) cell { return logicalCell(v.Boolean()) },
-		parquet.Float:     func(v parquet.Value) cell { return numberCell(fromSingle(v.Float())) },
-		parquet.Double:    func(v parquet.Value) cell { return numberCell(v.Double()) },
-		parquet.ByteArray: func(v parquet.Value) cell { return cell{text: v.ByteArray(), quoted: true} },
-		parquet.Int32: func(v parquet.Value) cell {
-			if signed {
-				return numberCell(float64(v.Int32()))
-			}
-			return numberCell(float64(v.Uint32()))
-		},
-		parquet.Int64: func(v parquet.Value) cell {
-			if signed {
-				return numberCell(float64(v.Int64()))
-			}
-			return numberCell(float64(v.Uint64()))
-		},
-	}[c.Type().Kind()]
+	return physicalConverter(c.Type().Kind(), signed)
+}
+
+func physicalConverter(kind parquet.Kind, signed bool) func(parquet.Value) cell {
+	switch {
+	case kind == parquet.Boolean:
+		return func(v parquet.Value) cell { return logicalCell(v.Boolean()) }
+	case kind == parquet.Float:
+		return func(v parquet.Value) cell { return numberCell(fromSingle(v.Float())) }
+	case kind == parquet.Double:
+		return func(v parquet.Value) cell { return numberCell(v.Double()) }
+	case kind == parquet.ByteArray:
+		return func(v parquet.Value) cell { return cell{text: v.ByteArray(), quoted: true} }
+	case kind == parquet.Int32 && signed:
+		return func(v parquet.Value) cell { return numberCell(float64(v.Int32())) }
+	case kind == parquet.Int32:
+		return func(v parquet.Value) cell { return numberCell(float64(v.Uint32())) }
+	case kind == parquet.Int64 && signed:
+		return func(v parquet.Value) cell { return numberCell(float64(v.Int64())) }
+	case kind == parquet.Int64:
+		return func(v parquet.Value) cell { return numberCell(float64(v.Uint64())) }
+	}
+	return nil
 }
 
 var trueText, falseText = []byte("TRUE"), []byte("FALSE")
@@ -231,7 +257,9 @@ func decimalCell(v parquet.Value, scale int32) cell {
 	case parquet.Int64:
 		unscaled.SetInt64(v.Int64())
 	default: // big-endian two's complement
-		if field := v.ByteArray(); unscaled.SetBytes(field).BitLen() == 8*len(field) && len(field) > 0 {
+		field := v.ByteArray()
+		unscaled.SetBytes(field)
+		if len(field) > 0 && field[0]&0x80 != 0 { // the sign bit
 			unscaled.Sub(unscaled, new(big.Int).Lsh(big.NewInt(1), uint(8*len(field))))
 		}
 	}

@@ -22,10 +22,18 @@ var errLength = errors.New("a length in it is impossible")
 
 // The types of Thrift's compact protocol.
 const (
-	thriftStop, thriftTrue, thriftFalse, thriftByte = 0, 1, 2, 3
-	thriftInt16, thriftInt32, thriftInt64           = 4, 5, 6
-	thriftDouble, thriftBytes, thriftList           = 7, 8, 9
-	thriftSet, thriftStruct                         = 10, 12
+	thriftStop   = 0
+	thriftTrue   = 1
+	thriftFalse  = 2
+	thriftByte   = 3
+	thriftInt16  = 4
+	thriftInt32  = 5
+	thriftInt64  = 6
+	thriftDouble = 7
+	thriftBytes  = 8
+	thriftList   = 9
+	thriftSet    = 10
+	thriftStruct = 12
 )
 
 // thriftWalker passes over values. Once it has failed it reads zeros, which end every loop.
@@ -33,13 +41,19 @@ type thriftWalker struct {
 	reader     *bufio.Reader
 	failed     bool
 	structures int
-	// integer hears of each integer field, and how deep its structure is.
+	// integer is called with each integer field, and the depth of its structure.
 	integer func(depth int, field, value int64)
+}
+
+func (w *thriftWalker) more() bool {
+	_, err := w.reader.Peek(1)
+	return err == nil
 }
 
 func (w *thriftWalker) byte() byte {
 	b, err := w.reader.ReadByte()
-	if w.failed = w.failed || err != nil; w.failed {
+	w.failed = w.failed || err != nil
+	if w.failed {
 		return 0
 	}
 	return b
@@ -47,26 +61,30 @@ func (w *thriftWalker) byte() byte {
 
 func (w *thriftWalker) unsigned() uint64 {
 	x, err := binary.ReadUvarint(w.reader)
-	if w.failed = w.failed || err != nil; w.failed {
+	w.failed = w.failed || err != nil
+	if w.failed {
 		return 0
 	}
 	return x
 }
 
+// signed undoes the zigzag encoding.
 func (w *thriftWalker) signed() int64 {
 	x := w.unsigned()
 	return int64(x>>1) ^ -int64(x&1)
 }
 
 func (w *thriftWalker) skip(bytes uint64) {
-	if w.failed = w.failed || bytes > maxParquetPage; !w.failed {
+	w.failed = w.failed || bytes > maxParquetPage
+	if !w.failed {
 		_, err := w.reader.Discard(int(bytes))
 		w.failed = err != nil
 	}
 }
 
 func (w *thriftWalker) value(kind byte, depth int, field int64) {
-	if w.failed = w.failed || depth > maxThriftDepth || w.structures > maxParquetStructures; w.failed {
+	w.failed = w.failed || depth > maxThriftDepth || w.structures > maxParquetStructures
+	if w.failed {
 		return
 	}
 	switch kind {
@@ -79,26 +97,47 @@ func (w *thriftWalker) value(kind byte, depth int, field int64) {
 	case thriftBytes:
 		w.skip(w.unsigned())
 	case thriftList, thriftSet:
-		head := w.byte()
-		count := uint64(head >> 4)
-		if count == 15 {
-			count = w.unsigned()
-		}
-		for ; count > 0 && !w.failed; count-- {
-			w.value(head&15, depth+1, 0)
-		}
+		w.list(depth)
 	case thriftStruct:
-		w.structures++
-		for head, id := w.byte(), int64(0); head&15 != thriftStop; head = w.byte() {
-			if id += int64(head >> 4); head>>4 == 0 {
-				id = w.signed()
-			}
-			if head&15 > thriftFalse { // a boolean field is all in its head
-				w.value(head&15, depth+1, id)
-			}
-		}
+		w.structure(depth)
 	default:
 		w.failed = true
+	}
+}
+
+// list reads a byte with the count in its high half and the items' type in its low half, and then the items.
+func (w *thriftWalker) list(depth int) {
+	head := w.byte()
+	count := uint64(head >> 4)
+	kind := head & 15
+	if count == 15 { // too many for half a byte
+		count = w.unsigned()
+	}
+	for ; count > 0 && !w.failed; count-- {
+		w.value(kind, depth+1, 0)
+	}
+}
+
+// structure reads fields. Each begins with a byte that has the step from the
+// previous field's id in its high half, and the type in its low half.
+func (w *thriftWalker) structure(depth int) {
+	w.structures++
+	var id int64
+	for {
+		head := w.byte()
+		delta := int64(head >> 4)
+		kind := head & 15
+		if kind == thriftStop {
+			return
+		}
+		if delta == 0 { // the id follows in full
+			id = w.signed()
+		} else {
+			id += delta
+		}
+		if kind != thriftTrue && kind != thriftFalse { // a boolean field's type is its value
+			w.value(kind, depth+1, id)
+		}
 	}
 }
 
@@ -111,8 +150,10 @@ func checkParquetFooter(in input) error {
 	if string(tail[4:]) != "PAR1" || length > min(in.size-8, maxParquetPage) {
 		return errors.New("it has no footer")
 	}
-	w := &thriftWalker{reader: bufio.NewReader(io.NewSectionReader(in, in.size-8-length, length)), integer: func(int, int64, int64) {}}
-	if w.value(thriftStruct, 0, 0); w.failed {
+	footer := io.NewSectionReader(in, in.size-8-length, length)
+	w := &thriftWalker{reader: bufio.NewReader(footer), integer: func(int, int64, int64) {}}
+	w.value(thriftStruct, 0, 0)
+	if w.failed {
 		return errLength
 	}
 	return nil
@@ -124,7 +165,9 @@ func checkParquetPages(in input, chunk *format.ColumnMetaData) error {
 		start = chunk.DictionaryPageOffset
 	}
 	var stored, largest int64
-	w := &thriftWalker{reader: bufio.NewReader(io.NewSectionReader(in, start, chunk.TotalCompressedSize)), integer: func(depth int, field, value int64) {
+	w := &thriftWalker{reader: bufio.NewReader(io.NewSectionReader(in, start, chunk.TotalCompressedSize))}
+	w.integer = func(depth int, field, value int64) {
+		// Field ids: two of the PageHeader, and one of the data or dictionary header inside it.
 		const unpackedBytes, storedBytes, values = 2, 3, 1
 		if depth == 1 && field == storedBytes {
 			stored = value
@@ -132,13 +175,15 @@ func checkParquetPages(in input, chunk *format.ColumnMetaData) error {
 		if depth == 1 && field == unpackedBytes || depth == 2 && field == values {
 			largest = max(largest, value)
 		}
-	}}
-	for _, err := w.reader.Peek(1); err == nil; _, err = w.reader.Peek(1) {
+	}
+	for w.more() {
 		stored, w.structures = 0, 0
-		if w.value(thriftStruct, 0, 0); !w.failed && max(largest, stored) > maxParquetPage {
+		w.value(thriftStruct, 0, 0)
+		if !w.failed && max(largest, stored) > maxParquetPage {
 			return in.errorf("it has a page larger than the limit of %d bytes; save it again with smaller pages", maxParquetPage)
 		}
-		if w.skip(uint64(stored)); w.failed {
+		w.skip(uint64(stored))
+		if w.failed {
 			return errLength
 		}
 	}

@@ -101,7 +101,8 @@ func (r *reader) readFile(ctx context.Context, index int) error {
 	}
 	file := &r.summary.Files[index]
 	*file = File{Path: in.path, Format: src.layout().format, hasRows: src.layout().separator == 0}
-	digest, failed := make(chan string), make(chan struct{})
+	digest := make(chan string)
+	failed := make(chan struct{})
 	go func() { digest <- in.digest(failed) }()
 	if err = r.readRows(ctx, src, index); err != nil {
 		close(failed)
@@ -118,7 +119,8 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	if err != nil {
 		return err
 	}
-	if r.dialect = (dialect{layout: src.layout()}); r.dialect.separator != 0 { // other formats store true numbers
+	r.dialect = dialect{layout: src.layout()}
+	if r.dialect.separator != 0 { // other formats store true numbers
 		r.dialect.mark = r.request.Decimal
 	}
 	for _, c := range r.all {
@@ -133,17 +135,17 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	}
 	for n := 0; ; n++ {
 		cells, line, err := src.next()
-		if err == nil {
-			err = r.add(cells, first+frame.Origin(line))
-		}
-		if err == nil && n%(1<<16) == 0 {
-			err = ctx.Err()
-		}
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err != nil {
 			return err
+		}
+		if err := r.add(cells, first+frame.Origin(line)); err != nil {
+			return err
+		}
+		if n%(1<<16) == 0 && ctx.Err() != nil {
+			return ctx.Err()
 		}
 	}
 }
@@ -188,11 +190,12 @@ func (r *reader) locateColumns(l *layout, file int) error {
 			}
 		}
 		c.Found = l.header[c.index]
-		note, err := c.adopt(l.labels[c.index])
+		note, err := c.chooseLabels(l.labels[c.index])
 		if err != nil {
 			return place.Errorf("%w", err)
 		}
-		if l.used = append(l.used, c.index); note != "" {
+		l.used = append(l.used, c.index)
+		if note != "" {
 			r.summary.Notes = append(r.summary.Notes, place.File+": "+note)
 		}
 	}
@@ -204,7 +207,8 @@ func (r *reader) add(cells []cell, origin frame.Origin) error {
 	if err != nil {
 		return r.summary.Place(origin).Errorf("%w", err)
 	}
-	complete, lost := !math.IsNaN(count), int64(1)
+	complete := !math.IsNaN(count)
+	lost := int64(1) // the rows that are dropped if the line is not complete
 	if complete {
 		lost = int64(count)
 	} else {
@@ -219,8 +223,10 @@ func (r *reader) add(cells []cell, origin frame.Origin) error {
 		if err != nil {
 			return r.summary.Place(origin).Errorf("%w", err)
 		}
-		if r.values[i] = x; math.IsNaN(x) {
-			complete, c.MissingRows = false, c.MissingRows+lost
+		r.values[i] = x
+		if math.IsNaN(x) {
+			complete = false
+			c.MissingRows += lost
 		}
 	}
 	if r.summary.Rows+r.summary.Dropped+lost > maxRows {
@@ -244,8 +250,15 @@ func (r *reader) add(cells []cell, origin frame.Origin) error {
 
 func (r *reader) windowIsFull() bool {
 	n := r.counter.Len()
+	if n == r.window {
+		return true
+	}
+	if n < smallWindow || n < r.flushed/64 || n%smallWindow != 0 {
+		return false
+	}
 	// With under 2% of repeats so far, there are more patterns than the largest window holds.
-	return n == r.window || n >= smallWindow && n >= r.flushed/64 && n%smallWindow == 0 && r.lines-n < n/50
+	repeats := r.lines - n
+	return repeats < n/50
 }
 
 func (r *reader) count(cells []cell) (float64, error) {
@@ -264,11 +277,12 @@ func (r *reader) flush(last bool) error {
 	if r.counter.Len() == 0 {
 		return nil
 	}
-	w := Window{r.counter.Frame(), r.summary, r.flushed == 0, last}
+	w := Window{Frame: r.counter.Frame(), Summary: r.summary, First: r.flushed == 0, Last: last}
 	for i, values := range w.Columns {
 		r.summary.Columns[i].observe(values, w.First)
 	}
-	r.lines, r.flushed = 0, r.flushed+w.Len()
+	r.lines = 0
+	r.flushed += w.Len()
 	defer r.counter.Reset()
 	return r.sink(w)
 }

@@ -68,7 +68,9 @@ func (s *scanner) refill() error {
 	}
 	n := copy(buffer, kept)
 	more, atEOF, err := fillFrom(s.reader, buffer[n:])
-	s.buffer, s.start, s.atEOF = buffer[:n+more], 0, atEOF
+	s.buffer = buffer[:n+more]
+	s.start = 0
+	s.atEOF = atEOF
 	if err != nil {
 		return s.place().Errorf("%s; the file may be cut short, so save or copy it again", invalid.Reason(err))
 	}
@@ -98,12 +100,14 @@ func (s *scanner) skipPadding(i int) int {
 
 // record parses one record into s.cells, and moves on only if it is whole.
 func (s *scanner) record() error {
-	b, i, lines := s.buffer, s.start, int64(1)
+	b, i := s.buffer, s.start
+	lines := int64(1)
 	s.cells = s.cells[:0]
 	if s.separator != ' ' {
 		var whole bool
 		if i, whole = s.plainCells(); whole {
-			s.start, s.line = i, s.line+1
+			s.start = i
+			s.line++
 			return nil
 		}
 	}
@@ -143,7 +147,8 @@ func (s *scanner) record() error {
 			if bytes.HasPrefix(b[i:], []byte("\r\n")) {
 				i++
 			}
-			s.start, s.line = min(i+1, len(b)), s.line+lines
+			s.start = min(i+1, len(b))
+			s.line += lines
 			return nil
 		case s.separator != ' ':
 			i++
@@ -154,9 +159,13 @@ func (s *scanner) record() error {
 // plainCells is record's short cut for leading cells with no quotes or padding.
 // It returns where it stopped, and whether that is the end of the record.
 func (s *scanner) plainCells() (from int, whole bool) {
-	b, cells, n := s.buffer, s.cells[:min(cap(s.cells), frame.MaxColumns)], 0
+	b := s.buffer
+	cells := s.cells[:min(cap(s.cells), frame.MaxColumns)]
+	n := 0
 	from = s.start
-	for i := from; i < len(b) && n < len(cells) && b[i] > '"' && !whole; from, n = i, n+1 {
+	// Blanks, line endings and the quote all sort at or before '"'.
+	for !whole && from < len(b) && n < len(cells) && b[from] > '"' {
+		i := from
 		for i < len(b) && !s.endsCell[b[i]] {
 			i++
 		}
@@ -164,7 +173,9 @@ func (s *scanner) plainCells() (from int, whole bool) {
 			break
 		}
 		cells[n].text, cells[n].quoted = b[from:i], false
-		i, whole = i+1, b[i] == '\n'
+		n++
+		whole = b[i] == '\n'
+		from = i + 1
 	}
 	s.cells = cells[:n]
 	return from, whole
@@ -192,7 +203,8 @@ func (s *scanner) quotedCell(from int) (cell, int, error) {
 		case b[i-2] == '\\':
 			escaped = true
 		case b[i] == '"':
-			i, escaped = i+1, true
+			escaped = true
+			i++
 		default:
 			return cell{}, 0, s.place().Errorf(`there is text after a closing quote; inside quotes, write a quote as ""`)
 		}

@@ -56,7 +56,8 @@ func (r Request) openData(path string) (input, error) {
 			return in, nil
 		}
 	}
-	return input{}, invalid.Place{File: path}.Errorf("there is no export beside this dictionary; give the two the same name, as in %s", filepath.Base(Companions(path)[0]))
+	return input{}, invalid.Place{File: path}.Errorf("there is no export beside this dictionary; give the two the same name, as in %s",
+		filepath.Base(Companions(path)[0]))
 }
 
 // findCodebook returns nil if the export has none.
@@ -80,15 +81,21 @@ func (r Request) findCodebook(export string) (*codebook, error) {
 
 var seerName = regexp.MustCompile(`^var(\d{1,9})name$`)
 
+var seerSeparators = map[string]byte{"tab": '\t', "comma": ',', "semicolon": ';', "semi-colon": ';', "space": ' '}
+
 // parseCodebook returns nil for a file that names no variables, which is some other kind of dictionary.
 func parseCodebook(path string, content []byte) (*codebook, error) {
-	c, coded := &codebook{path: path, labels: map[string]labels{}}, false
+	c := &codebook{path: path, labels: map[string]labels{}}
+	coded := false
 	var format labels
-	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(spelling.Decode(content)), "\n") {
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(spelling.Decode(content))
+	for i, line := range strings.Split(text, "\n") {
 		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
-		key, value = spelling.Fold(key), strings.TrimSpace(value)
+		key = spelling.Fold(key)
+		value = strings.TrimSpace(value)
 		code, isCode := spelling.ParseNumber(key)
-		switch name := seerName.FindStringSubmatch(key); {
+		name := seerName.FindStringSubmatch(key)
+		switch {
 		case key == "[format":
 			format = labels{}
 			c.labels[strings.TrimSuffix(value, "]")] = format
@@ -97,11 +104,12 @@ func parseCodebook(path string, content []byte) (*codebook, error) {
 		case isCode && format != nil:
 			format[code] = strings.TrimSpace(strings.Trim(value, `"`))
 		case name != nil && name[1] != strconv.Itoa(len(c.names)+1):
-			return nil, invalid.Place{File: path, Line: int64(i + 1)}.Errorf("variable %s comes where %d is due; use the dictionary as SEER*Stat wrote it", name[1], len(c.names)+1)
+			return nil, invalid.Place{File: path, Line: int64(i + 1)}.Errorf("variable %s comes where %d is due; use the dictionary as SEER*Stat wrote it",
+				name[1], len(c.names)+1)
 		case name != nil:
 			c.names = append(c.names, value)
 		case key == "field delimiter":
-			c.separator = map[string]byte{"tab": '\t', "comma": ',', "semicolon": ';', "semi-colon": ';', "space": ' '}[spelling.Fold(value)]
+			c.separator = seerSeparators[spelling.Fold(value)]
 		case key == "variable names included":
 			c.hasHeader = spelling.Fold(value) == "true"
 		case key == "variable format":
@@ -122,7 +130,10 @@ func (c *codebook) headless(sample []byte, wanted []string) byte {
 	found := c.separator
 	for _, candidate := range []byte(separators) {
 		cells, _, _ := newScanner("", sample, nil, candidate).next() // a fault is reported when the row is read
-		if names := textsOf(cells); c.hasHeader || 2*countMatches(names, c.names) > len(c.names) || 2*countMatches(names, wanted) > max(2, len(wanted)) {
+		names := textsOf(cells)
+		namesMostVariables := 2*countMatches(names, c.names) > len(c.names)
+		namesMostWanted := 2*countMatches(names, wanted) > max(2, len(wanted))
+		if c.hasHeader || namesMostVariables || namesMostWanted {
 			return 0
 		}
 		if found == 0 && len(cells) == len(c.names) {
@@ -136,7 +147,8 @@ func (c *codebook) headless(sample []byte, wanted []string) byte {
 }
 
 func (c *codebook) describe(l *layout) {
-	l.format, l.labels = "a SEER*Stat export, described by "+filepath.Base(c.path), map[int]labels{}
+	l.format = "a SEER*Stat export, described by " + filepath.Base(c.path)
+	l.labels = map[int]labels{}
 	for name, own := range c.labels {
 		if at := slices.Index(l.header, name); at >= 0 {
 			l.labels[at] = own

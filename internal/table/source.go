@@ -67,7 +67,7 @@ func (r Request) openFile(path string) (input, error) {
 		r.Open = os.Open
 	}
 	file, err := r.Open(path)
-	in := input{file, path, -1}
+	in := input{File: file, path: path, size: -1}
 	if err != nil {
 		return in, in.errorf("%s; check the path, which is relative to the analysis file", invalid.Reason(err))
 	}
@@ -79,8 +79,13 @@ func (r Request) openFile(path string) (input, error) {
 
 // digest returns the file's SHA-256 without moving its offset, or nothing for a pipe.
 func (in input) digest(stop <-chan struct{}) string {
-	hash, whole, buffer := sha256.New(), io.NewSectionReader(in, 0, in.size), make([]byte, 32<<10)
-	for in.size >= 0 {
+	if in.size < 0 {
+		return ""
+	}
+	hash := sha256.New()
+	whole := io.NewSectionReader(in, 0, in.size)
+	buffer := make([]byte, 32<<10)
+	for {
 		n, err := whole.Read(buffer)
 		hash.Write(buffer[:n])
 		select {
@@ -90,11 +95,11 @@ func (in input) digest(stop <-chan struct{}) string {
 		}
 		if errors.Is(err, io.EOF) {
 			return hex.EncodeToString(hash.Sum(nil))
-		} else if err != nil {
-			break // reading the rows reports it
+		}
+		if err != nil {
+			return "" // reading the rows reports it
 		}
 	}
-	return ""
 }
 
 // open recognises one of the request's files by its content. The caller closes the input.

@@ -56,7 +56,8 @@ func (s *stata) next() ([]cell, int64, error) {
 		return nil, 0, s.damaged()
 	}
 	for _, j := range s.found.used {
-		switch field := s.bytes[s.offsets[j]:s.offsets[j+1]]; {
+		field := s.bytes[s.offsets[j]:s.offsets[j+1]]
+		switch {
 		case s.types[j] < stataLongString:
 			s.cells[j] = cell{text: untilNul(field), quoted: true}
 		case s.types[j] == stataLongString:
@@ -83,18 +84,22 @@ func (s *stata) number(kind int, field []byte) float64 {
 	var x, firstMissing float64
 	switch kind {
 	case stataByte:
-		x, firstMissing = float64(int8(field[0])), 101
+		x = float64(int8(field[0]))
+		firstMissing = 101
 	case stataInt:
-		x, firstMissing = float64(int16(s.order.Uint16(field))), 32741
+		x = float64(int16(s.order.Uint16(field)))
+		firstMissing = 32741
 	case stataLong:
-		x, firstMissing = float64(int32(s.order.Uint32(field))), 2147483621
+		x = float64(int32(s.order.Uint32(field)))
+		firstMissing = 2147483621
 	case stataFloat:
 		if single := math.Float32frombits(s.order.Uint32(field)); single < 1<<127 {
 			return fromSingle(single)
 		}
 		return absent
 	default:
-		x, firstMissing = math.Float64frombits(s.order.Uint64(field)), 0x1p1023
+		x = math.Float64frombits(s.order.Uint64(field))
+		firstMissing = 0x1p1023
 	}
 	if s.release < 113 && kind != stataDouble { // there was only one missing value, the very largest
 		firstMissing += 26
@@ -116,12 +121,15 @@ func fromSingle(x float32) float64 {
 	return wide
 }
 
+// stataVariableBytes says, by format, how many bytes of a reference hold the variable's number.
+var stataVariableBytes = map[int]int{117: 4, 118: 2, 119: 3}
+
 // longString follows a reference, which is a variable's number and an observation's in 8 bytes.
 func (s *stata) longString(field []byte) ([]byte, bool) {
 	if s.longStrings == nil {
 		s.readLongStrings()
 	}
-	split := map[int]int{117: 4, 118: 2, 119: 3}[s.release]
+	split := stataVariableBytes[s.release]
 	key := [2]uint64{unsigned(field[:split], s.order), unsigned(field[split:], s.order)}
 	text, ok := s.longStrings[key]
 	return text, ok || key == [2]uint64{}
@@ -130,10 +138,14 @@ func (s *stata) longString(field []byte) ([]byte, bool) {
 func (s *stata) readLongStrings() {
 	s.longStrings = map[[2]uint64][]byte{}
 	c := s.cursor(s.longStringsAt)
-	for c.expect("<strls>"); string(c.take(3)) == "GSO"; {
-		key := [2]uint64{uint64(c.whole(4)), uint64(c.whole(s.since(118, 8, 4)))}
-		c.take(1)
-		if text := c.take(c.whole(4)); !c.failed {
+	c.expect("<strls>")
+	for string(c.take(3)) == "GSO" {
+		variable := c.integer(4)
+		observation := c.integer(s.since(118, 8, 4))
+		key := [2]uint64{uint64(variable), uint64(observation)}
+		c.take(1) // whether it is text or binary
+		text := c.take(c.integer(4))
+		if !c.failed {
 			s.longStrings[key] = untilNul(text)
 		}
 	}

@@ -37,16 +37,18 @@ func (s *stata) cursor(at int64) *cursor {
 
 // take never allocates more than the file holds, whatever a damaged length says.
 func (c *cursor) take(n int64) []byte {
-	if c.failed = c.failed || n < 0 || n > c.size-c.at; c.failed {
+	c.failed = c.failed || n < 0 || n > c.size-c.at
+	if c.failed {
 		return nil
 	}
 	field := make([]byte, n)
 	_, err := io.ReadFull(c.reader, field)
-	c.at, c.failed = c.at+n, err != nil
+	c.at += n
+	c.failed = err != nil
 	return field
 }
 
-func (c *cursor) whole(width int64) int64 { return int64(unsigned(c.take(width), c.order)) }
+func (c *cursor) integer(width int64) int64 { return int64(unsigned(c.take(width), c.order)) }
 
 func (c *cursor) expect(tag string) {
 	c.failed = string(c.take(int64(len(tag)))) != tag
@@ -75,16 +77,22 @@ type stataSections struct {
 
 func openStata(in input) (source, error) {
 	s := &stata{in: in, order: binary.LittleEndian}
-	c, read := s.cursor(0), s.readOldHeader
-	if s.release = int(c.whole(1)); s.release == '<' {
+	c := s.cursor(0)
+	read := s.readOldHeader
+	s.release = int(c.integer(1))
+	if s.release == '<' { // a newer format, which begins with a tag
 		c.expect(stataTag[1:])
 		s.release, _ = strconv.Atoi(string(c.take(3)))
-		if read = s.readTaggedHeader; s.release < 117 || s.release > 119 {
+		read = s.readTaggedHeader
+		if s.release < 117 || s.release > 119 {
 			return nil, in.errorf("it is in a Stata format that bdf does not know; in Stata, use `saveold, version(14)`")
 		}
 	}
 	sections, ok := read(c)
-	if !ok || len(s.types) == 0 || !s.layOut() || s.rows < 0 || s.rows > (in.size-sections.data)/int64(len(s.bytes)) {
+	if !ok || len(s.types) == 0 || !s.layOut() {
+		return nil, s.damaged()
+	}
+	if room := (in.size - sections.data) / int64(len(s.bytes)); s.rows < 0 || s.rows > room {
 		return nil, s.damaged()
 	}
 	s.found.format = fmt.Sprintf("Stata, format %d", s.release)
@@ -105,25 +113,28 @@ func (s *stata) layOut() bool {
 		if kind > 2045 {
 			width = stataWidths[kind]
 		}
-		if s.offsets = append(s.offsets, s.offsets[j]+width); width <= 0 || s.offsets[j+1] > maxRecordBytes {
+		s.offsets = append(s.offsets, s.offsets[j]+width)
+		if width <= 0 || s.offsets[j+1] > maxRecordBytes {
 			return false
 		}
 	}
-	s.bytes, s.cells = make([]byte, s.offsets[len(s.types)]), make([]cell, len(s.types))
+	s.bytes = make([]byte, s.offsets[len(s.types)])
+	s.cells = make([]cell, len(s.types))
 	return true
 }
 
 // readOldHeader reads formats 110 to 115, whose sections follow one another.
 func (s *stata) readOldHeader(c *cursor) (sections stataSections, ok bool) {
-	if c.whole(1) == 1 {
+	if c.integer(1) == 1 {
 		s.order, c.order = binary.BigEndian, binary.BigEndian
 	}
 	c.take(2)
-	count := c.whole(2)
-	s.rows = c.whole(4)
+	count := c.integer(2)
+	s.rows = c.integer(4)
 	c.take(81 + 18) // the label and the time
 	for _, code := range c.take(count) {
-		switch letter := strings.IndexByte("bilfd", code); {
+		letter := strings.IndexByte("bilfd", code)
+		switch {
 		case s.release == 110 && letter >= 0:
 			s.types = append(s.types, stataByte-letter)
 		case s.release == 110:
@@ -137,10 +148,10 @@ func (s *stata) readOldHeader(c *cursor) (sections stataSections, ok bool) {
 	s.found.header = c.names(count, 33)
 	c.take(2*(count+1) + count*s.since(114, 49, 12)) // the sort order and the display formats
 	sections.labelNames = c.names(count, 33)
-	c.take(81 * count)
+	c.take(81 * count)        // the variables' labels
 	for more := true; more; { // the expansion fields
-		more = c.whole(1) != 0
-		c.take(c.whole(4))
+		more = c.integer(1) != 0
+		c.take(c.integer(4))
 	}
 	sections.data = c.at
 	return sections, !c.failed
@@ -148,21 +159,22 @@ func (s *stata) readOldHeader(c *cursor) (sections stataSections, ok bool) {
 
 // readTaggedHeader reads formats 117 to 119, which have a map of their sections.
 func (s *stata) readTaggedHeader(c *cursor) (sections stataSections, ok bool) {
-	if c.expect("</release><byteorder>"); string(c.take(3)) == "MSF" {
+	c.expect("</release><byteorder>")
+	if string(c.take(3)) == "MSF" {
 		s.order, c.order = binary.BigEndian, binary.BigEndian
 	}
 	c.expect("</byteorder><K>")
-	count := c.whole(s.since(119, 4, 2))
+	count := c.integer(s.since(119, 4, 2))
 	c.expect("</K><N>")
-	s.rows = c.whole(s.since(118, 8, 4))
+	s.rows = c.integer(s.since(118, 8, 4))
 	c.expect("</N><label>")
-	c.take(c.whole(s.since(118, 2, 1)))
+	c.take(c.integer(s.since(118, 2, 1)))
 	c.expect("</label><timestamp>")
-	c.take(c.whole(1))
+	c.take(c.integer(1))
 	c.expect("</timestamp></header><map>")
 	var places [14]int64
 	for i := range places {
-		places[i] = c.whole(8)
+		places[i] = c.integer(8)
 	}
 	if c.failed || count > frame.MaxColumns {
 		return sections, false
@@ -172,25 +184,32 @@ func (s *stata) readTaggedHeader(c *cursor) (sections stataSections, ok bool) {
 		own.expect(tag)
 		return own
 	}
-	types, names, labelNames, data := section(2, "<variable_types>"), section(3, "<varnames>"), section(6, "<value_label_names>"), section(9, "<data>")
+	types := section(2, "<variable_types>")
+	names := section(3, "<varnames>")
+	labelNames := section(6, "<value_label_names>")
+	data := section(9, "<data>")
 	for range count {
-		s.types = append(s.types, int(types.whole(2)))
+		s.types = append(s.types, int(types.integer(2)))
 	}
-	s.found.header, s.longStringsAt = names.names(count, s.since(118, 129, 33)), places[10]
-	sections = stataSections{labelNames.names(count, s.since(118, 129, 33)), data.at, places[11]}
+	nameBytes := s.since(118, 129, 33)
+	s.found.header = names.names(count, nameBytes)
+	s.longStringsAt = places[10]
+	sections = stataSections{labelNames: labelNames.names(count, nameBytes), data: data.at, labels: places[11]}
 	return sections, !types.failed && !names.failed && !labelNames.failed && !data.failed
 }
 
 func (s *stata) readLabels(sections stataSections) bool {
-	c, tagged, sets := s.cursor(sections.labels), s.release >= 117, map[string]labels{}
+	c := s.cursor(sections.labels)
+	tagged := s.release >= 117
+	sets := map[string]labels{}
 	if tagged {
 		c.expect("<value_labels>")
 	}
 	for !c.failed && (tagged && string(c.take(5)) == "<lbl>" || !tagged && c.at < c.size) {
-		c.take(4)
+		c.take(4) // the length of the set
 		name := c.names(1, s.since(118, 129, 33))
-		c.take(3)
-		count, textBytes := c.whole(4), c.whole(4)
+		c.take(3) // padding
+		count, textBytes := c.integer(4), c.integer(4)
 		offsets, codes, text := c.take(4*count), c.take(4*count), c.take(textBytes)
 		if tagged {
 			c.expect("</lbl>")

@@ -4,21 +4,17 @@ import (
 	"bytes"
 	"compress/gzip"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
-	"pgregory.net/rapid"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 func writeFile(t testing.TB, content string) string {
@@ -108,7 +104,8 @@ func TestOrdinaryFilesGiveTheCleanTable(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
-		if got.Origins = nil; !reflect.DeepEqual(got, want) || summary.Rows != 4 || summary.Dropped != 1 || summary.Columns[0].MissingRows != 1 {
+		got.Origins = nil
+		if !reflect.DeepEqual(got, want) || summary.Rows != 4 || summary.Dropped != 1 || summary.Columns[0].MissingRows != 1 {
 			t.Errorf("%s: got %v and %+v", name, got, summary)
 		}
 	}
@@ -150,10 +147,12 @@ func TestBadFilesNameThePlaceAndTheRemedy(t *testing.T) {
 
 func TestWeightsAreCounts(t *testing.T) {
 	request := func(content string) Request {
-		return Request{Files: []string{writeFile(t, content)}, Columns: []Column{{Name: "x", Missing: []string{"999", "Unknown"}}}, Weights: &Column{Name: "n"}}
+		columns := []Column{{Name: "x", Missing: []string{"999", "Unknown"}}}
+		return Request{Files: []string{writeFile(t, content)}, Columns: columns, Weights: &Column{Name: "n"}}
 	}
 	frame, summary, err := readAll(t, request("x,n\n1,5000000000\n2,0\n1,3\n999.0,7\nunknown,2\n4,NA\n"), 10)
-	if err != nil || !slices.Equal(frame.Counts, []float64{5000000003}) || summary.Rows != 5000000003 || summary.Dropped != 10 || summary.Columns[0].MissingRows != 9 {
+	if err != nil || !slices.Equal(frame.Counts, []float64{5000000003}) || summary.Rows != 5000000003 ||
+		summary.Dropped != 10 || summary.Columns[0].MissingRows != 9 {
 		t.Errorf("got %v, %+v, %v", frame, summary, err)
 	}
 	for _, weight := range []string{"1.5", "-1"} {
@@ -183,40 +182,20 @@ func TestLongFilesKeepEveryRow(t *testing.T) {
 	}
 	path := writeFile(t, text.String())
 	frame, summary, err := readAll(t, Request{Files: []string{path, path}, Columns: []Column{{Name: "k"}, {Name: "i"}}}, 999)
-	if err != nil || summary.Rows != 2*rows || summary.Columns[1].Distinct != nil || len(summary.Columns[0].Distinct) != 7 || summary.Columns[1].Max != rows/2-1 {
+	if err != nil || summary.Rows != 2*rows || summary.Columns[1].Distinct != nil ||
+		len(summary.Columns[0].Distinct) != 7 || summary.Columns[1].Max != rows/2-1 {
 		t.Fatalf("got %+v, %v", summary, err)
 	}
 	if place := summary.Place(frame.Origins[frame.Len()-1]); place.Line != rows {
 		t.Errorf("the last pattern first appears at %v", place)
 	}
 	merged := frame.Merged([]int{0, 1})
+	if merged.Total() != 2*rows {
+		t.Fatalf("%d patterns hold %v rows", merged.Len(), merged.Total())
+	}
 	for i, count := range merged.Counts {
 		if count != 4 || merged.Columns[1][i] != float64(i) || merged.Columns[0][i] != float64(i%7) {
 			t.Fatalf("pattern %d is %v, %v, counted %v times", i, merged.Columns[0][i], merged.Columns[1][i], count)
-		}
-	}
-}
-
-func TestNumbersAreCorrectlyRounded(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		text := rapid.StringMatching(`[-+]?[0-9]{1,21}(\.[0-9]{0,21})?([eE][-+]?[0-9]{1,2})?`).Draw(t, "text")
-		want, _ := strconv.ParseFloat(text, 64)
-		if got, ok := spelling.ParseNumber(text); !ok || got != want || got == 0 && math.Signbit(got) {
-			t.Fatalf("got %v, %v; want %v", got, ok, want)
-		}
-	})
-}
-
-func TestFramesSurviveEncoding(t *testing.T) {
-	f := &frame.Frame{Columns: [][]float64{{3, 1, 1}, {0.1, 9, -2}}, Counts: []float64{1, 2, 3}}
-	data := f.Sorted().Encode(nil)
-	got, err := frame.Decode(data)
-	if want := (&frame.Frame{Columns: [][]float64{{1, 1, 3}, {-2, 9, 0.1}}, Counts: []float64{3, 2, 1}}); err != nil || !reflect.DeepEqual(got, want) {
-		t.Errorf("got %v, %v", got, err)
-	}
-	for n := range data {
-		if _, err := frame.Decode(data[:n]); err == nil {
-			t.Errorf("%d bytes of %d were accepted", n, len(data))
 		}
 	}
 }

@@ -25,17 +25,18 @@ func (c *countingReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-type expansion struct{ from, to *countingReader }
+// boundedGunzip fails once its output is too large for its input.
+type boundedGunzip struct{ compressed, plain *countingReader }
 
-func (e expansion) Read(p []byte) (int, error) {
-	if e.to.count > max(freeExpansion, maxExpansion*e.from.count) {
+func (b boundedGunzip) Read(p []byte) (int, error) {
+	if b.plain.count > max(freeExpansion, maxExpansion*b.compressed.count) {
 		return 0, fmt.Errorf("it expands more than the limit of %d times, so unzip it first if it is a real table", maxExpansion)
 	}
-	return e.to.Read(p)
+	return b.plain.Read(p)
 }
 
 func gunzip(r io.Reader) (*bufio.Reader, error) {
-	from := &countingReader{Reader: r}
-	to, err := gzip.NewReader(from)
-	return bufio.NewReader(expansion{from, &countingReader{Reader: to}}), err
+	compressed := &countingReader{Reader: r}
+	plain, err := gzip.NewReader(compressed)
+	return bufio.NewReader(boundedGunzip{compressed: compressed, plain: &countingReader{Reader: plain}}), err
 }

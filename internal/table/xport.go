@@ -98,16 +98,19 @@ func openXport(in input, content *bufio.Reader) (source, error) {
 	for i := range count {
 		d := descriptions[i*size:]
 		v := xportVariable{numeric: binary.BigEndian.Uint16(d) == 1, offset: x.width, length: int(binary.BigEndian.Uint16(d[4:]))}
-		if x.width += v.length; v.length == 0 || v.numeric && (v.length < 2 || v.length > 8) || x.width > maxRecordBytes {
+		x.width += v.length
+		if v.length == 0 || v.numeric && (v.length < 2 || v.length > 8) || x.width > maxRecordBytes {
 			return nil, x.damaged()
 		}
 		name := trimPadding(d[8:16])
 		if long := trimPadding(d[88:120]); strings.Contains(names, "NAMSTV8") && len(long) > 0 {
 			name = long
 		}
-		x.variables, x.found.header = append(x.variables, v), append(x.found.header, spelling.Normalize(string(name)))
+		x.variables = append(x.variables, v)
+		x.found.header = append(x.found.header, spelling.Normalize(string(name)))
 	}
-	x.cells, x.storage = make([]cell, count), make([]byte, 0, x.width+cardBytes)
+	x.cells = make([]cell, count)
+	x.storage = make([]byte, 0, x.width+cardBytes)
 	_, err = x.skipTo("OBS")
 	return x, err
 }
@@ -120,12 +123,14 @@ func (x *xport) next() ([]cell, int64, error) {
 		if err != nil {
 			return nil, 0, err
 		}
-		if x.row++; len(bytes.TrimLeft(row, " ")) == 0 { // the blanks that fill the last card
+		x.row++
+		if len(bytes.TrimLeft(row, " ")) == 0 { // the blanks that fill the last card
 			continue
 		}
 		for _, j := range x.found.used {
 			v := x.variables[j]
-			if field := row[v.offset : v.offset+v.length]; v.numeric {
+			field := row[v.offset : v.offset+v.length]
+			if v.numeric {
 				x.cells[j] = numberCell(fromIBM(field))
 			} else {
 				x.cells[j] = cell{text: trimPadding(field), quoted: true}
@@ -162,7 +167,8 @@ func (x *xport) nextRow() ([]byte, error) {
 func fromIBM(field []byte) float64 {
 	var padded [8]byte
 	copy(padded[:], field)
-	first, fraction := padded[0], binary.BigEndian.Uint64(padded[:])&(1<<56-1)
+	first := padded[0]
+	fraction := binary.BigEndian.Uint64(padded[:]) & (1<<56 - 1)
 	switch {
 	case fraction == 0 && (first == '.' || first == '_' || 'A' <= first && first <= 'Z'):
 		return absent

@@ -11,13 +11,13 @@ import (
 )
 
 const (
-	// A glance covers this many cells, and lists up to this many values of a column.
-	glanceCells  = 2_000_000
-	glanceValues = 20
+	// A preview covers this many cells, and lists up to this many values of a column.
+	previewCells  = 2_000_000
+	previewValues = 20
 )
 
-// Preview is what the start of a table shows of one column.
-type Preview struct {
+// ColumnPreview is what the start of a table shows of one column.
+type ColumnPreview struct {
 	Name string
 	// Values lists the distinct ones, or their labels. It is nil if there are none or many.
 	Values []string
@@ -25,24 +25,25 @@ type Preview struct {
 	Numbers, Words, Counts int
 }
 
-// Glance previews every named column of a file, for a user who has no analysis yet.
-func Glance(path string) (_ []Preview, err error) {
+// Preview describes every named column of a file, for a user who has no analysis yet.
+func Preview(path string) (_ []ColumnPreview, err error) {
 	src, in, err := Request{}.open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, in.Close()) }()
 	l := src.layout()
-	var previews []Preview
+	var previews []ColumnPreview
 	for j, name := range l.header {
 		if name != "" && !slices.Contains(l.unusable, j) {
-			l.used, previews = append(l.used, j), append(previews, Preview{Name: name})
+			l.used = append(l.used, j)
+			previews = append(previews, ColumnPreview{Name: name})
 		}
 	}
 	if previews == nil {
 		return nil, in.errorf("it has no column of numbers or words with a name; add a header")
 	}
-	for range max(sampleRows, glanceCells/len(previews)) {
+	for range max(sampleRows, previewCells/len(previews)) {
 		cells, _, err := src.next()
 		if errors.Is(err, io.EOF) {
 			break
@@ -55,15 +56,15 @@ func Glance(path string) (_ []Preview, err error) {
 		}
 	}
 	for k := range previews {
-		if len(previews[k].Values) > glanceValues {
+		if len(previews[k].Values) > previewValues {
 			previews[k].Values = nil
 		}
 	}
 	return previews, nil
 }
 
-func (p *Preview) add(c cell, all labels) {
-	text := strings.TrimSpace(spelling.Normalize(string(spelt(c).text)))
+func (p *ColumnPreview) add(c cell, all labels) {
+	text := strings.TrimSpace(spelling.Normalize(string(asText(c).text)))
 	x, _, isNumber := spelling.ScanNumber([]byte(text))
 	if label, ok := all[x]; ok && isNumber {
 		text = label
@@ -75,31 +76,36 @@ func (p *Preview) add(c cell, all labels) {
 	case !isNumber:
 		p.Words++
 	case x >= 0 && x == math.Floor(x):
-		p.Numbers, p.Counts = p.Numbers+1, p.Counts+1
+		p.Numbers++
+		p.Counts++
 	default:
 		p.Numbers++
 	}
-	if len(p.Values) <= glanceValues && !slices.Contains(p.Values, text) {
+	if len(p.Values) <= previewValues && !slices.Contains(p.Values, text) {
 		p.Values = append(p.Values, text)
 	}
 }
 
-// likelyHeader finds a header with no names to look for. It is the first row
-// about as full as most, under the rarest separator that splits most rows.
+// likelyHeader finds the header when there are no names to look for. It takes the
+// first separator that splits the median row, trying first those least likely to
+// occur inside a cell. The header is then the first row about as wide as the median.
 func likelyHeader(sample []byte) []string {
 	for _, separator := range []byte("\t;|, ") {
 		var rows [][]string
 		var widths []int
-		for s := newScanner("", sample, nil, separator); len(rows) < 2*maxTitleRecords; {
+		s := newScanner("", sample, nil, separator)
+		for len(rows) < 2*maxTitleRecords {
 			cells, _, err := s.next()
 			if err != nil {
 				break
 			}
 			if texts := slices.DeleteFunc(textsOf(cells), func(text string) bool { return text == "" }); len(texts) > 0 {
-				rows, widths = append(rows, texts), append(widths, len(texts))
+				rows = append(rows, texts)
+				widths = append(widths, len(texts))
 			}
 		}
-		if slices.Sort(widths); rows != nil && widths[len(widths)/2] > 1 {
+		slices.Sort(widths)
+		if rows != nil && widths[len(widths)/2] > 1 {
 			least := max(2, widths[len(widths)/2]-1) // R's row names have no header
 			return rows[slices.IndexFunc(rows, func(row []string) bool { return len(row) >= least })]
 		}
