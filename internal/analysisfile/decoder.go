@@ -46,7 +46,8 @@ func resolve(n *yaml.Node) *yaml.Node {
 
 // expect returns n's content, if it is of the given kind and all is well so far.
 func (d *decoder) expect(n *yaml.Node, kind yaml.Kind, what, shape string) ([]*yaml.Node, bool) {
-	if d.visits++; d.visits > maxVisits {
+	d.visits++
+	if d.visits > maxVisits {
 		d.fail(d.place(n), "the file has more than the limit of %d values, counting each use of an alias", maxVisits)
 	}
 	if n = resolve(n); n.Kind != kind {
@@ -99,7 +100,8 @@ func (d *decoder) texts(n *yaml.Node, what string) []analysis.Text {
 		if slices.ContainsFunc(texts, func(other analysis.Text) bool { return other.Value == t.Value }) {
 			d.fail(t.Place, "%s lists %q twice; remove one", what, t.Value)
 		}
-		if texts = append(texts, t); len(texts) > maxListItems {
+		texts = append(texts, t)
+		if len(texts) > maxListItems {
 			d.fail(t.Place, "%s has more than the limit of %d items", what, maxListItems)
 		}
 	})

@@ -76,20 +76,28 @@ func document(a *analysis.Analysis) (*yaml.Node, error) {
 	if errors.Is(err, io.EOF) {
 		return nil, a.Place().Errorf("it is empty; an analysis needs `data`, `models` and `effects`")
 	}
-	if err == nil {
-		if err = stream.Decode(&second); errors.Is(err, io.EOF) || err == nil && second.Content[0].Tag == "!!null" {
-			return first.Content[0], nil
-		}
+	if err != nil {
+		return nil, syntaxError(a.Place(), err)
 	}
-	if err == nil {
+	err = stream.Decode(&second)
+	switch {
+	case errors.Is(err, io.EOF):
+	case err != nil:
+		return nil, syntaxError(a.Place(), err)
+	case second.Content[0].Tag != "!!null": // a closing --- begins an empty document, which is harmless
 		return nil, invalid.Place{File: a.File, Line: int64(second.Line)}.Errorf("a second document begins; keep one analysis to a file")
 	}
-	place, problem := a.Place(), err.Error()
+	return first.Content[0], nil
+}
+
+// syntaxError moves the line number from the YAML parser's message into the place.
+func syntaxError(place invalid.Place, err error) error {
+	problem := err.Error()
 	if m := yamlError.FindStringSubmatch(problem); m != nil {
 		place.Line, _ = strconv.ParseInt(m[1], 10, 64) // 0 if there is no line
 		problem = m[2]
 	}
-	return nil, place.Errorf("this is not valid YAML (%s); indent with spaces, not tabs, and put quotes round a value that has a colon, comma, backquote or bracket", problem)
+	return place.Errorf("this is not valid YAML (%s); indent with spaces, not tabs, and put quotes round a value that has a colon, comma, backquote or bracket", problem)
 }
 
 func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
@@ -157,7 +165,8 @@ func (d *decoder) model(n *yaml.Node) analysis.Model {
 		"formula": func(n *yaml.Node) {
 			text := d.text(n, "`formula`")
 			var err error
-			if m.Formula, err = formula.Parse(text.Value); err != nil {
+			m.Formula, err = formula.Parse(text.Value)
+			if err != nil {
 				d.fail(text.Place, "cannot read the formula %q: %w%s", invalid.Clip(text.Value), err, commaHint(text.Value))
 			}
 			m.Written, m.Place = text.Value, text.Place
@@ -192,7 +201,8 @@ func (d *decoder) source(n *yaml.Node) analysis.Source {
 		"firth": func(n *yaml.Node) { s.Firth = d.boolean(n, "`firth`") },
 		"inflation": func(n *yaml.Node) {
 			t := d.text(n, "`inflation`")
-			if s.Inflation, _ = spelling.ParseNumber(t.Value); s.Inflation < 1 || s.Inflation > 1e9 {
+			s.Inflation, _ = spelling.ParseNumber(t.Value)
+			if s.Inflation < 1 || s.Inflation > 1e9 {
 				d.fail(t.Place, "`inflation` multiplies standard errors, so it must be a number from 1 to 1e9, not %q", invalid.Clip(t.Value))
 			}
 		},
@@ -200,10 +210,11 @@ func (d *decoder) source(n *yaml.Node) analysis.Source {
 	maps.Copy(known, d.tableKeys(&s.External))
 	d.fields(n, "a prior", known)
 
+	hasTableKeys := s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != ""
 	switch {
 	case s.Path.Given() == (s.External.Paths != nil):
 		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
-	case s.Path.Given() && (s.Firth || s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != ""):
+	case s.Path.Given() && (s.Firth || hasTableKeys):
 		d.fail(s.Place, "`firth`, `columns`, `missing`, `decimal` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
 	case s.Inflation == 0 && s.Borrow == analysis.BorrowAll:
 		s.Inflation = 1

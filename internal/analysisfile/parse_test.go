@@ -18,6 +18,9 @@ func TestNoBreakSpacesAreSpaces(t *testing.T) {
 // cmd/bdf tests the messages, since most need the tables too.
 func FuzzParse(f *testing.F) {
 	examples, _ := filepath.Glob("../../examples/*/*.yaml")
+	if len(examples) == 0 {
+		f.Fatal("there are no examples")
+	}
 	for _, path := range examples {
 		text, err := os.ReadFile(path)
 		if err != nil {

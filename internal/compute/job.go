@@ -70,6 +70,7 @@ type evaluator struct {
 	query *gformula.Query
 }
 
+// latest returns the slot's value if it has this key, and otherwise compiles one and keeps it.
 func latest[K comparable, V any](slot *atomic.Pointer[compiled[K, V]], key K, compile func() (V, error)) (V, error) {
 	if c := slot.Load(); c != nil && c.key == key {
 		return c.value, nil
@@ -132,11 +133,11 @@ func (j *Job) Size(task *Task) (int, error) {
 
 func (j *Job) evaluator(text string) (evaluator, error) {
 	return latest(&j.query, text, func() (e evaluator, err error) {
-		if err = json.Unmarshal([]byte(text), &e.query); err == nil && e.query != nil {
-			e.Evaluator, err = gformula.Compile(j.system, e.query, j.kernels)
-			return e, err
+		if err := json.Unmarshal([]byte(text), &e.query); err != nil || e.query == nil {
+			return e, errors.Join(errors.New("the query is malformed"), err)
 		}
-		return e, errors.Join(errors.New("the query is malformed"), err)
+		e.Evaluator, err = gformula.Compile(j.system, e.query, j.kernels)
+		return e, err
 	})
 }
 
@@ -178,7 +179,8 @@ func (j *Job) means(ctx context.Context, task *Task, shards []int, out []float64
 	if err != nil {
 		return err
 	}
-	size, people := len(j.system.Parameters), make([][]float64, len(task.Keys))
+	size := len(j.system.Parameters)
+	people := make([][]float64, len(task.Keys))
 	for d, key := range task.Keys {
 		if e.query.Method == gformula.Simulation {
 			people[d] = gformula.Resample(random.Key(key), j.spec.ShardRows)
@@ -201,9 +203,12 @@ func (j *Job) means(ctx context.Context, task *Task, shards []int, out []float64
 // Waking a core costs about as much as this many vector operations on a row.
 const worthACore = 1 << 19
 
+// shardFunc evaluates one shard for the draws from up to to.
+type shardFunc func(shard, from, to int, out []float64) error
+
 // spread shares out the shards among the cores, and if they are few, the draws
-// too. Each sum is still made whole by one goroutine, so its bits do not depend on how.
-func (j *Job) spread(ctx context.Context, shards []int, draws, cost int, out []float64, do func(shard, from, to int, out []float64) error) error {
+// too. One goroutine makes the whole of each sum, so the sharing changes no bit.
+func (j *Job) spread(ctx context.Context, shards []int, draws, cost int, out []float64, do shardFunc) error {
 	patterns := 0
 	for _, index := range shards {
 		patterns += j.shards[index].Len()
@@ -213,7 +218,8 @@ func (j *Job) spread(ctx context.Context, shards []int, draws, cost int, out []f
 	if len(shards) < 4*cores && len(shards)%cores != 0 {
 		parts = min(draws, cores)
 	}
-	width, tasks := len(out)/len(shards)/draws, len(shards)*parts
+	width := len(out) / len(shards) / draws
+	tasks := len(shards) * parts
 
 	var next atomic.Int64
 	errs := make([]error, min(cores, tasks))
@@ -223,11 +229,18 @@ func (j *Job) spread(ctx context.Context, shards []int, draws, cost int, out []f
 				errs[core] = fmt.Errorf("internal error in a shard's evaluation: %v", r)
 			}
 		}()
-		for t := int(next.Add(1)) - 1; t < tasks && errs[core] == nil; t = int(next.Add(1)) - 1 {
-			i, from, to := t/parts, t%parts*draws/parts, (t%parts+1)*draws/parts
-			if errs[core] = ctx.Err(); errs[core] == nil {
-				errs[core] = do(shards[i], from, to, out[(i*draws+from)*width:(i*draws+to)*width])
+		for errs[core] == nil {
+			t := int(next.Add(1)) - 1
+			if t >= tasks {
+				return
 			}
+			if err := ctx.Err(); err != nil {
+				errs[core] = err
+				return
+			}
+			i, part := t/parts, t%parts
+			from, to := part*draws/parts, (part+1)*draws/parts
+			errs[core] = do(shards[i], from, to, out[(i*draws+from)*width:(i*draws+to)*width])
 		}
 	}
 	var group sync.WaitGroup

@@ -68,7 +68,8 @@ func (s *Summarizer) Interval(x []float64) result.Interval {
 
 // Describe is Interval for any two or more values.
 func Describe(x []float64) result.Interval {
-	return (&Summarizer{slot: make([]int32, len(x)), sorted: make([]ranked, len(x)), spare: make([]ranked, len(x))}).Interval(x)
+	s := &Summarizer{slot: make([]int32, len(x)), sorted: make([]ranked, len(x)), spare: make([]ranked, len(x))}
+	return s.Interval(x)
 }
 
 // Posterior is Interval with diagnostics, which are NaN for a constant.
@@ -124,9 +125,11 @@ func (s *Summarizer) folded() []ranked {
 	below := above - 1
 	for i := range s.spare {
 		if above == len(s.sorted) || below >= 0 && median-s.sorted[below].value < s.sorted[above].value-median {
-			s.spare[i], below = ranked{median - s.sorted[below].value, s.sorted[below].slot}, below-1
+			s.spare[i] = ranked{value: median - s.sorted[below].value, slot: s.sorted[below].slot}
+			below--
 		} else {
-			s.spare[i], above = ranked{s.sorted[above].value - median, s.sorted[above].slot}, above+1
+			s.spare[i] = ranked{value: s.sorted[above].value - median, slot: s.sorted[above].slot}
+			above++
 		}
 	}
 	return s.spare
@@ -168,7 +171,8 @@ func meanAndVariance(x []float64) (mean, variance float64) {
 func variances(x []float64, n int) (within, total float64, means []float64) {
 	for chain := range slices.Chunk(x, n) {
 		mean, variance := meanAndVariance(chain)
-		means, within = append(means, mean), within+variance
+		means = append(means, mean)
+		within += variance
 	}
 	within /= float64(len(means))
 	_, between := meanAndVariance(means)

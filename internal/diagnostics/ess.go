@@ -29,18 +29,23 @@ func (e *essEstimator) estimate(x []float64, n int) float64 {
 	if !(total > 0) {
 		return math.NaN()
 	}
-	e.n, e.centred, e.allLags = n, append(e.centred[:0], x...), nil
+	e.n = n
+	e.centred = append(e.centred[:0], x...)
+	e.allLags = nil
 	for c, mean := range means {
 		floats.AddConst(-mean, e.centred[c*n:(c+1)*n])
 	}
 	correlation := func(lag int) float64 { return 1 - (within-e.autocovariance(lag))/total }
 
 	// Sums of neighbouring correlations are positive and falling until noise takes over.
-	even, odd := 1.0, correlation(1)
-	sum, ceiling := 0.0, math.Inf(1)
+	even := 1.0
+	odd := correlation(1)
+	sum := 0.0
+	ceiling := math.Inf(1)
 	for lag := 0; lag < n-5 && even+odd > 0; {
 		ceiling = min(ceiling, even+odd)
-		sum, lag = sum+ceiling, lag+2
+		sum += ceiling
+		lag += 2
 		even, odd = correlation(lag), correlation(lag+1)
 	}
 	if even+odd < 0 {
@@ -69,8 +74,10 @@ func (e *essEstimator) autocovariance(lag int) float64 {
 }
 
 func (e *essEstimator) transform() {
-	size := 1 << bits.Len(uint(2*e.n)) // padding keeps the ends from meeting
-	fft, padded, power := fourier.NewFFT(size), make([]float64, size), make([]complex128, size/2+1)
+	size := 1 << bits.Len(uint(2*e.n)) // zero padding makes the circular correlation a linear one
+	fft := fourier.NewFFT(size)
+	padded := make([]float64, size)
+	power := make([]complex128, size/2+1)
 	for chain := range slices.Chunk(e.centred, e.n) {
 		copy(padded, chain)
 		for k, c := range fft.Coefficients(nil, padded) {

@@ -16,7 +16,8 @@ type ranked struct {
 func sortRanked(items, spare []ranked) {
 	low, high := items[0].value, items[0].value
 	for _, item := range items {
-		low, high = min(low, item.value), max(high, item.value)
+		low = min(low, item.value)
+		high = max(high, item.value)
 	}
 	scale := float64(len(items)-1) / (high - low)
 	if !(scale > 0 && scale < 1e300) {
@@ -45,6 +46,7 @@ func sortRanked(items, spare []ranked) {
 		}
 		from = to
 	}
+	// An insertion sort finishes the small bins.
 	for i, item := range items {
 		for ; i > 0 && items[i-1].value > item.value; i-- {
 			items[i] = items[i-1]

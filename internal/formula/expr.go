@@ -48,7 +48,8 @@ func (e *Expr) Names() []string {
 	seen := map[string]bool{}
 	e.Walk(func(n *Expr) {
 		if n.Kind == Name && !seen[n.Text] {
-			names, seen[n.Text] = append(names, n.Text), true
+			names = append(names, n.Text)
+			seen[n.Text] = true
 		}
 	})
 	return names

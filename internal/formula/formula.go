@@ -100,13 +100,17 @@ func (f *Formula) expand(e *Expr, adding bool) ([]Term, error) {
 	if e.Text == "^" {
 		f.work += 50 * maxTerms
 	}
-	if f.work += len(left); f.work > maxWork {
+	f.work += len(left)
+	if f.work > maxWork {
 		return nil, errors.New("it is too long to expand: simplify it")
 	}
 	if e.Text == "^" {
 		return power(left, e)
 	}
-	right, err := f.expand(e.Args[1], adding != (e.Text == "-"))
+	if e.Text == "-" {
+		adding = !adding
+	}
+	right, err := f.expand(e.Args[1], adding)
 	if err != nil {
 		return nil, err
 	}
@@ -186,7 +190,8 @@ func distinct(lists ...[]Term) ([]Term, error) {
 			key[i] = rune(v)
 		}
 		if !seen[string(key)] {
-			terms, seen[string(key)] = append(terms, t), true
+			terms = append(terms, t)
+			seen[string(key)] = true
 		}
 	}
 	if len(terms) > maxTerms {
@@ -203,7 +208,8 @@ func (f *Formula) variable(e *Expr) int {
 	label := e.String()
 	at := slices.IndexFunc(f.Variables, func(v *Expr) bool { return v.Text == e.Text && v.String() == label })
 	if at < 0 {
-		at, f.Variables = len(f.Variables), append(f.Variables, e)
+		at = len(f.Variables)
+		f.Variables = append(f.Variables, e)
 	}
 	return at
 }

@@ -77,7 +77,8 @@ func (p *parser) unexpected(wanted string) error {
 
 // expression parses operands joined by operators that bind tighter than floor.
 func (p *parser) expression(floor int) (*Expr, error) {
-	if p.depth++; p.depth > maxNesting {
+	p.depth++
+	if p.depth > maxNesting {
 		return nil, fmt.Errorf("it is nested more than %d deep: simplify it", maxNesting)
 	}
 	defer func() { p.depth-- }()

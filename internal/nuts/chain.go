@@ -93,7 +93,8 @@ func Start(target Target, config Config) (*Chain, error) {
 		}
 	}
 	var err error
-	if c.state.StepSize, err = c.tree.findStepSize(&c.current, 1, &stream); err != nil {
+	c.state.StepSize, err = c.tree.findStepSize(&c.current, 1, &stream)
+	if err != nil {
 		return nil, err
 	}
 	c.state.Tuning.restart(c.state.StepSize, usualAcceptance)
@@ -126,7 +127,8 @@ func (c *Chain) Step() (Info, error) {
 		}
 	}
 	s, before := &c.state, c.tree.evaluations
-	stream, stepSize := c.config.Key.At(s.Iteration).Stream(), s.StepSize
+	stream := c.config.Key.At(s.Iteration).Stream()
+	stepSize := s.StepSize
 	if s.Tuning.SearchAgain {
 		var err error
 		if stepSize, err = c.tree.findStepSize(&c.current, stepSize, &stream); err != nil {
@@ -140,7 +142,8 @@ func (c *Chain) Step() (Info, error) {
 
 	// Nothing below can fail, so the State changes all at once.
 	copy(s.Position, c.current.position)
-	s.Iteration, s.Gradients = s.Iteration+1, s.Gradients+c.tree.evaluations-before
+	s.Iteration++
+	s.Gradients += c.tree.evaluations - before
 	if s.Tuning.SearchAgain {
 		s.Tuning.restart(stepSize, s.Tuning.Acceptance)
 	}
@@ -150,8 +153,8 @@ func (c *Chain) Step() (Info, error) {
 	return info, nil
 }
 
-// point is a position with its momentum, both in the metric's own coordinates
-// but for the position itself.
+// point is a point in phase space. The position is in the target's coordinates.
+// With inverse metric LLᵀ, momentum is Lᵀp and force is Lᵀ·gradient.
 type point struct {
 	position, momentum, force []float64
 	logDensity                float64

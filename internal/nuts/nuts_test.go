@@ -48,8 +48,10 @@ func sample(t *testing.T, target Target, dimension, draws int) (s sampled) {
 		c, err := Start(target, Config{Dimension: dimension, Warmup: AutoWarmup, Key: random.Seed(1).At(index)})
 		for err == nil && c.State().Kept() < draws {
 			var info Info
-			if info, err = c.Step(); c.State().Kept() > 0 {
-				if s.draws = append(s.draws, slices.Clone(c.State().Position)); info.Divergent {
+			info, err = c.Step()
+			if c.State().Kept() > 0 {
+				s.draws = append(s.draws, slices.Clone(c.State().Position))
+				if info.Divergent {
 					s.divergences++
 				}
 			}
@@ -120,7 +122,12 @@ func TestHeavyTailedTarget(t *testing.T) {
 		return -(nu + 1.) / 2 * math.Log1p(x*x/nu), -(nu + 1) * x / (nu + x*x)
 	}), 3, 25_000)
 	s.expectMoments(t, 0, 0, nu/(nu-2.))
-	s.expect(t, "the tail beyond the 99% point", func(x []float64) float64 { return max(0, math.Copysign(1, math.Abs(x[1])-3.142668)) }, 0.02)
+	s.expect(t, "the tail beyond the 99% point", func(x []float64) float64 {
+		if math.Abs(x[1]) >= 3.142668 {
+			return 1
+		}
+		return 0
+	}, 0.02)
 }
 
 func TestNaNIsADivergenceAndNeverADraw(t *testing.T) {
@@ -142,31 +149,42 @@ func TestNaNIsADivergenceAndNeverADraw(t *testing.T) {
 
 // The chain is failed, saved and restored all through both kinds of warm-up.
 func TestRestoredChainGivesTheSameBits(t *testing.T) {
-	config, lost := Config{Dimension: 2, Warmup: AutoWarmup, Key: random.Seed(2)}, errors.New("lost")
+	config := Config{Dimension: 2, Warmup: AutoWarmup, Key: random.Seed(2)}
+	lost := errors.New("lost")
 	calls, failAt := 0, -1
 	flaky := func(x, gradient []float64) (float64, error) {
-		if calls++; calls == failAt {
+		calls++
+		if calls == failAt {
 			return 0, lost
 		}
 		return correlated(x, gradient)
 	}
 	steady, _ := Start(correlated, config)
 	shaken, _ := Start(flaky, config)
+	restores := 0
 	for steady.State().Kept() < 50 {
-		want, _ := steady.Step()
+		want, err := steady.Step()
+		if err != nil {
+			t.Fatal(err)
+		}
 		failAt = calls + 1 + steady.State().Iteration%3
 		got, err := shaken.Step()
-		if failAt = -1; errors.Is(err, lost) {
+		failAt = -1
+		if errors.Is(err, lost) {
 			var state State
 			if saved, err := json.Marshal(shaken.State()); err != nil || json.Unmarshal(saved, &state) != nil {
 				t.Fatal(err)
 			}
 			shaken = Restore(flaky, config, state)
+			restores++
 			got, err = shaken.Step()
 		}
 		if err != nil || got != want || !reflect.DeepEqual(shaken.State(), steady.State()) {
 			t.Fatalf("got %+v, %v in %+v; want %+v in %+v", got, err, shaken.State(), want, steady.State())
 		}
+	}
+	if restores < longWarmup/3 || steady.State().Metric == nil {
+		t.Errorf("the chain was restored only %d times, or learnt no metric", restores)
 	}
 }
 

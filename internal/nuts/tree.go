@@ -55,7 +55,8 @@ func newTree(target Target, n int) *tree {
 
 func (t *tree) evaluate(p *point) (err error) {
 	t.evaluations++
-	if p.logDensity, err = t.target(p.position, p.force); err != nil {
+	p.logDensity, err = t.target(p.position, p.force)
+	if err != nil {
 		return err
 	}
 	if total := p.logDensity + dot(p.force, p.force); math.IsNaN(total) || math.IsInf(total, 0) {
@@ -105,17 +106,22 @@ func (t *tree) transition(current *point, stepSize float64, stream *random.Strea
 	for i := range current.momentum {
 		current.momentum[i] = stream.Normal()
 	}
-	t.stream, t.startEnergy, t.info = stream, current.energy(), Info{}
+	t.stream = stream
+	t.startEnergy = current.energy()
+	t.info = Info{}
 	t.ends[0].set(current)
 	t.ends[1].set(current)
 	t.whole.reset(current, 0)
 
-	for facing := 1; t.info.Depth < MaxDepth; {
+	facing := 1 // the index into ends of the end whose momentum is whole.last
+	for t.info.Depth < MaxDepth {
 		side := int(2 * stream.Uniform())
 		if side != facing { // last must be the end that grows
-			t.whole.first, t.whole.last, facing = t.whole.last, t.whole.first, side
+			t.whole.first, t.whole.last = t.whole.last, t.whole.first
+			facing = side
 		}
-		valid, err := t.build(&t.next, t.info.Depth, &t.ends[side], float64(2*side-1)*stepSize)
+		direction := float64(2*side - 1)
+		valid, err := t.build(&t.next, t.info.Depth, &t.ends[side], direction*stepSize)
 		if err != nil {
 			return Info{}, err
 		}
@@ -132,7 +138,8 @@ func (t *tree) transition(current *point, stepSize float64, stream *random.Strea
 	}
 
 	current.set(&t.whole.candidate)
-	t.info.LogDensity, t.info.Energy = current.logDensity, current.energy()
+	t.info.LogDensity = current.logDensity
+	t.info.Energy = current.energy()
 	t.info.Acceptance /= float64(t.info.Leapfrogs)
 	return t.info, nil
 }
@@ -173,17 +180,21 @@ func (t *tree) choose(s, other *span, logProbability float64) {
 // checks the whole, and each part with the adjacent point of the other, without
 // which a near-normal target can hide a U-turn between the parts.
 func (s *span) extend(next *span) bool {
-	var whole, left, right [2]float64
+	// For each stretch, the product of its summed momentum with the momentum at its first and last points.
+	var whole, left, right struct{ first, last float64 }
 	for i, rho := range s.rho {
 		l, r := rho+next.first[i], s.last[i]+next.rho[i]
 		rho += next.rho[i]
 		s.rho[i] = rho
-		whole[0], whole[1] = whole[0]+rho*s.first[i], whole[1]+rho*next.last[i]
-		left[0], left[1] = left[0]+l*s.first[i], left[1]+l*next.first[i]
-		right[0], right[1] = right[0]+r*s.last[i], right[1]+r*next.last[i]
+		whole.first += rho * s.first[i]
+		whole.last += rho * next.last[i]
+		left.first += l * s.first[i]
+		left.last += l * next.first[i]
+		right.first += r * s.last[i]
+		right.last += r * next.last[i]
 	}
 	s.last, next.last = next.last, s.last
-	return min(whole[0], whole[1], left[0], left[1], right[0], right[1]) > 0
+	return min(whole.first, whole.last, left.first, left.last, right.first, right.last) > 0
 }
 
 // findStepSize doubles or halves the step until one leapfrog's acceptance crosses 0.8.

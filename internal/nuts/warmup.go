@@ -45,7 +45,9 @@ type Tuning struct {
 }
 
 func (t *Tuning) restart(stepSize, acceptance float64) {
-	t.Acceptance, t.Centre, t.SearchAgain = acceptance, vec.Log(10*stepSize), false
+	t.Acceptance = acceptance
+	t.Centre = vec.Log(10 * stepSize)
+	t.SearchAgain = false
 	t.Count, t.Shortfall, t.AverageStep = 0, 0, 0
 }
 
@@ -76,7 +78,8 @@ func (c *Chain) adapt(info Info, stepSize float64) {
 			s.Warmup = longWarmup
 		}
 		if len(windowEnds(s.Warmup)) > 0 {
-			t.Window, t.Acceptance = newMoments(c.config.Dimension), cautiousAcceptance
+			t.Window = newMoments(c.config.Dimension)
+			t.Acceptance = cautiousAcceptance
 		}
 	} else if t.Window != nil {
 		c.learnMetric()
@@ -103,9 +106,12 @@ func (c *Chain) learnMetric() {
 		return
 	}
 	if factor, ok := t.Window.factor(); ok {
-		s.Metric, t.SearchAgain, c.cached = factor, true, false
+		s.Metric = factor
+		t.SearchAgain = true
+		c.cached = false
 	}
-	if t.Window = nil; at < len(ends)-1 {
+	t.Window = nil
+	if at < len(ends)-1 {
 		t.Window = newMoments(c.config.Dimension)
 	}
 }
@@ -115,11 +121,13 @@ func (c *Chain) learnMetric() {
 func windowEnds(warmup int) []int {
 	var ends []int
 	last := warmup - finalIterations
-	for start, size := probeIterations, firstWindow; start+size <= last; size *= 2 {
-		if start += size; start+2*size > last {
-			start = last
+	end := probeIterations
+	for size := firstWindow; end+size <= last; size *= 2 {
+		end += size
+		if end+2*size > last {
+			end = last
 		}
-		ends = append(ends, start)
+		ends = append(ends, end)
 	}
 	return ends
 }

@@ -69,7 +69,7 @@ func TestRelatedKeysGiveUnrelatedStreams(t *testing.T) {
 			a.Uniforms(x[i:i+1], 0)
 			b.Uniforms(y[i:i+1], 0)
 		}
-		if r := stat.Correlation(x, y, nil); math.Abs(r) > 5/math.Sqrt(draws) {
+		if r := stat.Correlation(x, y, nil); !(math.Abs(r) <= 5/math.Sqrt(draws)) {
 			t.Errorf("%s: correlation %v", name, r)
 		}
 	}
@@ -88,9 +88,10 @@ func TestEqualStreamsCoupleBinomials(t *testing.T) {
 	x, y := make([]float64, 5000), make([]float64, 5000)
 	for i := range x {
 		a, b := Seed(1).At(i).Stream(), Seed(1).At(i).Stream()
-		x[i], y[i] = a.Binomial(1000, 0.45), b.Binomial(1000, 0.55)
+		x[i] = a.Binomial(1000, 0.45)
+		y[i] = b.Binomial(1000, 0.55)
 	}
-	if r := stat.Correlation(x, y, nil); r < 0.9 {
+	if r := stat.Correlation(x, y, nil); !(r >= 0.9) {
 		t.Errorf("correlation %v", r)
 	}
 }

@@ -50,8 +50,8 @@ func (s *Stream) Binomial(n, p float64) float64 {
 	return s.rareBinomial(n, p, false)
 }
 
-// rareBinomial needs p ≤ ½. With mirror set, it turns the leading uniform round,
-// so that the caller's complement still rises with it.
+// rareBinomial needs p ≤ ½. With mirror set, it uses 1-u for the uniform u that
+// picks the count, so that the caller's n minus that count still rises with u.
 func (s *Stream) rareBinomial(n, p float64, mirror bool) float64 {
 	leading := func() float64 {
 		if mirror {
@@ -61,7 +61,9 @@ func (s *Stream) rareBinomial(n, p float64, mirror bool) float64 {
 	}
 	odds := p / (1 - p)
 	if n*p < rejectionMean {
-		u, mass, k := leading(), vec.Exp(n*special.Log1p(-p)), 0.0
+		u := leading()
+		mass := vec.Exp(n * special.Log1p(-p))
+		k := 0.0
 		for ; u > mass && k < n && mass > 0; k++ {
 			u -= mass
 			mass *= odds * (n - k) / (k + 1)
@@ -74,7 +76,8 @@ func (s *Stream) rareBinomial(n, p float64, mirror bool) float64 {
 	b := 1.15 + 2.53*sd
 	a := -0.0873 + 0.0248*b + 0.01*p
 	for {
-		u, v := leading()-0.5, s.Uniform()
+		u := leading() - 0.5
+		v := s.Uniform()
 		edge := 0.5 - math.Abs(u)
 		k := math.Floor((2*a/edge+b)*u + n*p + 0.5)
 		if k < 0 || k > n {
@@ -112,7 +115,8 @@ func (s *Stream) Multinomial(dst []float64, n float64, weights []float64) {
 		} else {
 			dst[i] = s.Binomial(n, w/rest)
 		}
-		n, rest = n-dst[i], rest-w
+		n -= dst[i]
+		rest -= w
 	}
 }
 
@@ -125,7 +129,9 @@ func (s *Stream) Poisson(mean float64) float64 {
 	case mean > exactIntegers:
 		return mean
 	case mean < rejectionMean:
-		u, mass, k := s.Uniform(), vec.Exp(-mean), 0.0
+		u := s.Uniform()
+		mass := vec.Exp(-mean)
+		k := 0.0
 		for ; u > mass && mass > 0; k++ {
 			u -= mass
 			mass *= mean / (k + 1)
@@ -137,7 +143,8 @@ func (s *Stream) Poisson(mean float64) float64 {
 	b := 0.931 + 2.53*math.Sqrt(mean)
 	a := -0.059 + 0.02483*b
 	for {
-		u, v := s.Uniform()-0.5, s.Uniform()
+		u := s.Uniform() - 0.5
+		v := s.Uniform()
 		edge := 0.5 - math.Abs(u)
 		k := math.Floor((2*a/edge+b)*u + mean + 0.43)
 		if edge >= 0.07 && v <= 0.9277-3.6224/(b-2) {

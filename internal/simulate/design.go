@@ -49,7 +49,8 @@ func pick(s *random.Stream, weights ...float64) int {
 	}
 	u := s.Uniform() * total
 	for level, w := range weights[:len(weights)-1] {
-		if u -= w; u < 0 {
+		u -= w
+		if u < 0 {
 			return level
 		}
 	}
@@ -87,7 +88,8 @@ func (c Scenario) downstream(s *random.Stream, toExposure, z float64, row []floa
 	a := flip(s, -0.2+toExposure)
 	u := flip(s, c.confounder(a))
 	m := flip(s, c.mediator(z, a, u))
-	row[0], row[1], row[2], row[3] = a, u, m, flip(s, c.outcome(z, a, u, m))
+	y := flip(s, c.outcome(z, a, u, m))
+	row[0], row[1], row[2], row[3] = a, u, m, y
 }
 
 // DirectEffect is the true rNDE in the Paper design.
@@ -155,7 +157,8 @@ func Wide() Design {
 		exposure, responses := 0.6, 0.25 // the means of Paper's terms
 		for k := range toExposure {
 			row[k] = math.Round(s.Normal()*1e4) / 1e4
-			exposure, responses = exposure+toExposure[k]*row[k], responses+toResponses[k]*row[k]
+			exposure += toExposure[k] * row[k]
+			responses += toResponses[k] * row[k]
 		}
 		c.downstream(s, exposure, responses, row[len(toExposure):])
 	}
@@ -168,8 +171,13 @@ func Registry() Design {
 	return Design{
 		Name: "registry", Rows: 146_031, ExternalRows: 1613, Person: patient,
 		Columns: []Column{
-			{Name: "female"}, {Name: "age", Levels: []string{"60-65", "<60", ">65"}}, {Name: "region", Levels: []string{"Other", "South", "West"}},
-			{Name: "black"}, {Name: "poverty", Unmeasured: true}, {Name: "stage", Levels: []string{"I", "II", "III", "IV"}}, {Name: "alive"},
+			{Name: "female"},
+			{Name: "age", Levels: []string{"60-65", "<60", ">65"}},
+			{Name: "region", Levels: []string{"Other", "South", "West"}},
+			{Name: "black"},
+			{Name: "poverty", Unmeasured: true},
+			{Name: "stage", Levels: []string{"I", "II", "III", "IV"}},
+			{Name: "alive"},
 		},
 		Analysis: `factors:            # the first level is the reference
   age: ["60-65", "<60", ">65"]
@@ -190,16 +198,29 @@ effects: [TE, RD, DR]
 	}
 }
 
+// The log odds ratios of the Registry's factors, by level.
+var (
+	regionOnBlack   = [...]float64{-2, -1.1, -2.4} // with the intercept
+	ageOnBlack      = [...]float64{0, 0.3, -0.3}
+	ageOnPoverty    = [...]float64{0, -0.5, 0.5}
+	regionOnPoverty = [...]float64{0, 0.3, 0}
+	ageOnAlive      = [...]float64{0, 0.3, -0.7}
+	regionOnAlive   = [...]float64{0, -0.1, 0}
+	stageOnAlive    = [...]float64{0, -0.6, -1.2, -4}
+	blackOnAlive    = [...]float64{-0.25, -0.2, -0.35, -0.2} // by stage
+)
+
 func patient(s *random.Stream, row []float64) {
-	female, age, region := flip(s, 0), pick(s, 0.15, 0.25, 0.6), pick(s, 0.3, 0.2, 0.5)
-	black := flip(s, [...]float64{-2, -1.1, -2.4}[region]+[...]float64{0, 0.3, -0.3}[age])
-	poverty := flip(s, -0.5+0.4*female+[...]float64{0, -0.5, 0.5}[age]+[...]float64{0, 0.3, 0}[region]+0.9*black)
+	female := flip(s, 0)
+	age := pick(s, 0.15, 0.25, 0.6)
+	region := pick(s, 0.3, 0.2, 0.5)
+	black := flip(s, regionOnBlack[region]+ageOnBlack[age])
+	poverty := flip(s, -0.5+0.4*female+ageOnPoverty[age]+regionOnPoverty[region]+0.9*black)
 	young := indicator(age == 1)
 	stage := pick(s, 1,
 		vec.Exp(0.2+0.05*female+0.1*indicator(age == 2)+0.1*black+0.1*poverty),
 		vec.Exp(0.05+0.2*young+0.2*black+0.25*poverty),
 		vec.Exp(-0.4-0.05*female+0.25*young+0.4*black+0.35*poverty))
-	alive := flip(s, 2+0.2*female+[...]float64{0, 0.3, -0.7}[age]+[...]float64{0, -0.1, 0}[region]+
-		[...]float64{0, -0.6, -1.2, -4}[stage]+black*[...]float64{-0.25, -0.2, -0.35, -0.2}[stage]-0.4*poverty)
+	alive := flip(s, 2+0.2*female+ageOnAlive[age]+regionOnAlive[region]+stageOnAlive[stage]+black*blackOnAlive[stage]-0.4*poverty)
 	copy(row, []float64{female, float64(age), float64(region), black, poverty, float64(stage), alive})
 }

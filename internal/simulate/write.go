@@ -62,7 +62,9 @@ func Write(ctx context.Context, r Request, folder string) error {
 // Each draws people one after another, with or without their unmeasured
 // variables, until visit returns false. The row lasts for one visit.
 func (d Design) Each(key random.Key, people int64, withUnmeasured bool, visit func(row []float64) bool) {
-	s, full, shown := key.Stream(), make([]float64, len(d.Columns)), make([]float64, 0, len(d.Columns))
+	s := key.Stream()
+	full := make([]float64, len(d.Columns))
+	shown := make([]float64, 0, len(d.Columns))
 	for range people {
 		d.Person(&s, full)
 		shown = shown[:0]
@@ -103,7 +105,8 @@ func (d Design) writeTable(ctx context.Context, path string, key random.Key, peo
 	if err != nil {
 		return err
 	}
-	w, columns := bufio.NewWriterSize(file, 1<<20), d.Shown(withUnmeasured)
+	w := bufio.NewWriterSize(file, 1<<20)
+	columns := d.Shown(withUnmeasured)
 	if counted {
 		columns = append(columns, Column{Name: "n"})
 	}
@@ -132,7 +135,8 @@ func (d Design) writeTable(ctx context.Context, path string, key random.Key, peo
 		return err == nil && ctx.Err() == nil
 	}
 	if counted {
-		frame, row := d.Frame(ctx, key, people, withUnmeasured), make([]float64, len(columns))
+		frame := d.Frame(ctx, key, people, withUnmeasured)
+		row := make([]float64, len(columns))
 		for i, count := range frame.Counts {
 			for j, column := range frame.Columns {
 				row[j] = column[i]

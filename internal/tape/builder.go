@@ -116,7 +116,7 @@ type Builder struct {
 	steps     []step
 	constants map[uint64]Value
 	known     map[string][]Value
-	// exponentials holds those that came free with another step.
+	// exponentials maps x to exp(x), where another step has computed that on the way.
 	exponentials map[Value]Value
 	// shifted holds the steps that only add a multiple of θ to a vector.
 	shifted map[Value]step
@@ -192,9 +192,10 @@ func (b *Builder) withTerms(op opcode, first Value, terms []Term) step {
 	s := step{op: op, stage: perDraw, args: []Value{first}}
 	for _, t := range terms {
 		if scale, isConstant := b.Constant(t.Column); !isConstant {
-			s.args, s.indexes = append(s.args, t.Column), append(s.indexes, t.Index)
+			s.args = append(s.args, t.Column)
+			s.indexes = append(s.indexes, t.Index)
 		} else if scale != 0 {
-			s.scalars = append(s.scalars, scalar{t.Index, scale})
+			s.scalars = append(s.scalars, scalar{index: t.Index, scale: scale})
 		}
 	}
 	return s
@@ -227,7 +228,8 @@ func (b *Builder) record(s step, name string, outputs int) []Value {
 		b.values = append(b.values, valueInfo{stage: s.stage})
 	}
 	s.args = slices.Clone(s.args)
-	b.steps, b.known[key] = append(b.steps, s), s.outs
+	b.steps = append(b.steps, s)
+	b.known[key] = s.outs
 	return slices.Clone(s.outs)
 }
 
@@ -240,7 +242,9 @@ func (b *Builder) fold(s step, outputs int) []Value {
 	for range outputs {
 		out = append(out, []float64{0})
 	}
-	(&state{kernels: vec.Plain(), rows: 1}).bind(&s, out, in)()
+	oneRow := &state{kernels: vec.Plain(), rows: 1}
+	run := oneRow.bind(&s, out, in)
+	run()
 	outs := make([]Value, outputs)
 	for i := range outs {
 		outs[i] = b.Const(out[i][0])

@@ -15,9 +15,10 @@ const (
 
 // fuseProducts folds a product that is read once into the sum or product that reads it.
 func fuseProducts(steps []step, values int, keep []Value) []step {
-	reads, maker := make([]int, values), make([]*step, values)
+	reads := make([]int, values)
+	maker := make([]*step, values)
 	for _, v := range keep {
-		reads[v] = 2
+		reads[v] = 2 // so that a kept value is never absorbed
 	}
 	for _, s := range steps {
 		for _, a := range s.args {
@@ -29,8 +30,13 @@ func fuseProducts(steps []step, values int, keep []Value) []step {
 		s := &steps[i]
 		for k := 0; (s.op == opAdd || s.op == opMul) && k < 2; k++ {
 			if product := maker[s.args[k]]; product != nil && reads[s.args[k]] == 1 && product.stage == s.stage {
-				absorbed[s.args[k]], s.args = true, []Value{product.args[0], product.args[1], s.args[1-k]}
-				s.op = map[opcode]opcode{opAdd: opMulAdd, opMul: opMul3}[s.op]
+				absorbed[s.args[k]] = true
+				s.args = []Value{product.args[0], product.args[1], s.args[1-k]}
+				if s.op == opAdd {
+					s.op = opMulAdd
+				} else {
+					s.op = opMul3
+				}
 			}
 		}
 		if s.op == opMul {
@@ -47,10 +53,14 @@ func trios(steps []step, eligible func(*step) bool, merge func(at [3]int, shared
 		if len(steps[i].args) <= sharedColumns || !eligible(&steps[i]) {
 			continue
 		}
-		at, found, shared := [3]int{2: i}, 0, len(steps[i].args)-1
+		at := [3]int{2: i} // two earlier partners, and then this step
+		found := 0
+		shared := len(steps[i].args) - 1
 		for _, j := range waiting {
 			if n := commonPrefix(steps[i].args[1:], steps[j].args[1:]); n >= sharedColumns && found < 2 {
-				at[found], found, shared = j, found+1, min(shared, n)
+				at[found] = j
+				found++
+				shared = min(shared, n)
 			}
 		}
 		if found < 2 {
@@ -74,35 +84,14 @@ func commonPrefix(a, b []Value) (n int) {
 func fuseTrios(steps []step, values *[]valueInfo) []step {
 	before := map[int]step{}
 	fromData := func(s *step) bool {
-		return s.op == opLinear && s.args[0] == Zero && !slices.ContainsFunc(s.args, func(v Value) bool { return (*values)[v].stage == perDraw })
+		changesByDraw := func(v Value) bool { return (*values)[v].stage == perDraw }
+		return s.op == opLinear && s.args[0] == Zero && !slices.ContainsFunc(s.args, changesByDraw)
 	}
 	trios(steps, fromData, func(at [3]int, shared int) {
-		merged := step{op: opLinear3, stage: perDraw, args: steps[at[0]].args[1 : 1+shared]}
-		for _, i := range at {
-			s := &steps[i]
-			merged.parts = append(merged.parts, step{indexes: s.indexes[:shared], scalars: s.scalars})
-			if len(s.indexes) == shared {
-				merged.outs, s.op = append(merged.outs, s.outs[0]), opNothing
-				continue
-			}
-			partial := Value(len(*values))
-			*values, merged.outs = append(*values, valueInfo{stage: perDraw}), append(merged.outs, partial)
-			s.args, s.indexes, s.scalars = slices.Concat([]Value{partial}, s.args[1+shared:]), s.indexes[shared:], nil
-		}
-		before[at[0]] = merged
+		before[at[0]] = mergeLinear(steps, at, shared, values)
 	})
 	trios(steps, func(s *step) bool { return s.op == opAccumulate }, func(at [3]int, shared int) {
-		merged := step{op: opAccumulate3, stage: perDraw}
-		columns := steps[at[0]].args[1 : 1+shared]
-		for _, i := range at {
-			s := &steps[i]
-			merged.args, merged.parts = append(merged.args, s.args[0]), append(merged.parts, step{sums: s.sums[:shared]})
-			if s.args, s.sums = slices.Concat(s.args[:1], s.args[1+shared:]), s.sums[shared:]; len(s.sums) == 0 {
-				s.op = opNothing
-			}
-		}
-		merged.args = append(merged.args, columns...)
-		before[at[2]] = merged
+		before[at[2]] = mergeAccumulate(steps, at, shared)
 	})
 
 	var fused []step
@@ -115,4 +104,44 @@ func fuseTrios(steps []step, values *[]valueInfo) []step {
 		}
 	}
 	return fused
+}
+
+// mergeLinear returns one step for the shared columns of three linear predictors.
+// A predictor with more columns is left to add them to a new, partial value.
+func mergeLinear(steps []step, at [3]int, shared int, values *[]valueInfo) step {
+	merged := step{op: opLinear3, stage: perDraw, args: steps[at[0]].args[1 : 1+shared]}
+	for _, i := range at {
+		s := &steps[i]
+		merged.parts = append(merged.parts, step{indexes: s.indexes[:shared], scalars: s.scalars})
+		if len(s.indexes) == shared {
+			merged.outs = append(merged.outs, s.outs[0])
+			s.op = opNothing
+			continue
+		}
+		partial := Value(len(*values))
+		*values = append(*values, valueInfo{stage: perDraw})
+		merged.outs = append(merged.outs, partial)
+		s.args = slices.Concat([]Value{partial}, s.args[1+shared:])
+		s.indexes = s.indexes[shared:]
+		s.scalars = nil
+	}
+	return merged
+}
+
+// mergeAccumulate returns one step for the shared columns of three accumulations, which keep their other columns.
+func mergeAccumulate(steps []step, at [3]int, shared int) step {
+	merged := step{op: opAccumulate3, stage: perDraw}
+	columns := steps[at[0]].args[1 : 1+shared]
+	for _, i := range at {
+		s := &steps[i]
+		merged.args = append(merged.args, s.args[0])
+		merged.parts = append(merged.parts, step{sums: s.sums[:shared]})
+		s.args = slices.Concat(s.args[:1], s.args[1+shared:])
+		s.sums = s.sums[shared:]
+		if len(s.sums) == 0 {
+			s.op = opNothing
+		}
+	}
+	merged.args = append(merged.args, columns...)
+	return merged
 }

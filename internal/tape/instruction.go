@@ -32,7 +32,8 @@ func (m *state) bind(s *step, out, in [][]float64) instruction {
 		dst, a, b := out[0], in[0], in[1]
 		return func() { kernel(dst[:m.rows], a, b) }
 	case opExp, opLog, opSqrt, opExpit:
-		kernel, dst, x := [...]func(dst, x []float64){k.Exp, k.Log, k.Sqrt, k.Expit}[s.op-opExp], out[0], in[0]
+		kernel := [...]func(dst, x []float64){k.Exp, k.Log, k.Sqrt, k.Expit}[s.op-opExp]
+		dst, x := out[0], in[0]
 		return func() { kernel(dst[:m.rows], x) }
 	case opScaledExp, opMul3, opMulAdd:
 		kernel := [...]func(dst, a, b, c []float64){k.ScaledExp, k.Mul3, k.MulAdd}[s.op-opScaledExp]
@@ -51,10 +52,14 @@ func (m *state) bind(s *step, out, in [][]float64) instruction {
 	case opLinear, opLinear3:
 		return m.bindLinear(s, out, in)
 	case opAccumulate:
-		first, x, columns := s.firstSum*vec.Lanes, in[0], in[1:]
+		first := s.firstSum * vec.Lanes
+		x := in[0]
+		columns := in[1:]
 		return func() { k.Dots(x[:m.rows], columns, m.sums[first:first+len(columns)*vec.Lanes]) }
 	case opAccumulate3:
-		first, x, columns := s.firstSum*vec.Lanes, in[:3], in[3:]
+		first := s.firstSum * vec.Lanes
+		x := in[:3]
+		columns := in[3:]
 		return func() { k.Dots3(x, columns, m.sums[first:first+3*len(columns)*vec.Lanes], m.rows) }
 	}
 	trimmed := append(append([][]float64{}, out...), in...)

@@ -41,7 +41,7 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
 		end := min(start+p.blockRows, len(rows.Weights))
 		m.load(&rows, start, end)
-		m.expect(&rows, end, min(end+p.blockRows, len(rows.Weights)))
+		m.planPrefetch(&rows, end, min(end+p.blockRows, len(rows.Weights)))
 		for d, draw := range draws {
 			m.runDraw(draw, m.allSums[d*size:(d+1)*size])
 		}
@@ -61,7 +61,8 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 func (p *Program) Scan(rows Rows, draw Draw, visit func(start int, kept [][]float64)) {
 	m := p.machines.Get().(*machine)
 	defer p.machines.Put(m)
-	sums, kept := make([]float64, p.sums*vec.Lanes), make([][]float64, len(p.kept))
+	sums := make([]float64, p.sums*vec.Lanes)
+	kept := make([][]float64, len(p.kept))
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
 		end := min(start+p.blockRows, len(rows.Weights))
 		m.load(&rows, start, end)
@@ -94,7 +95,7 @@ type machine struct {
 	inputs      []input
 	block, draw []instruction
 	allSums     []float64
-	// upcoming is the part of the next block's memory that has yet to be asked for.
+	// upcoming is the part of the next block's memory that has yet to be prefetched.
 	upcoming [][]float64
 }
 
@@ -123,11 +124,12 @@ func (p *Program) newMachine() *machine {
 	}
 	bind := func(steps []step) (code []instruction) {
 		for i := range steps {
-			switch s := &steps[i]; s.op {
+			s := &steps[i]
+			switch s.op {
 			case opWeight:
-				m.inputs = append(m.inputs, input{locate(s.outs)[0], -1})
+				m.inputs = append(m.inputs, input{register: locate(s.outs)[0], column: -1})
 			case opInput:
-				m.inputs = append(m.inputs, input{locate(s.outs)[0], s.indexes[0]})
+				m.inputs = append(m.inputs, input{register: locate(s.outs)[0], column: s.indexes[0]})
 			default:
 				code = append(code, m.bind(s, locate(s.outs), locate(s.args)))
 			}
@@ -142,12 +144,14 @@ func (p *Program) newMachine() *machine {
 // repeats the last row with no weight, so it is finite whenever the data is.
 func (m *machine) load(rows *Rows, start, end int) {
 	count := end - start
-	m.rows, m.at.Start = vec.Padded(count), start
+	m.rows = vec.Padded(count)
+	m.at.Start = start
 	for _, in := range m.inputs {
 		dst := in.register[:m.rows]
 		switch {
 		case in.column < 0:
-			clear(dst[copy(dst, rows.Weights[start:end]):])
+			copy(dst, rows.Weights[start:end])
+			clear(dst[count:])
 			continue
 		case rows.Index == nil:
 			copy(dst, rows.Columns[in.column][start:end])
@@ -164,9 +168,9 @@ func (m *machine) load(rows *Rows, start, end int) {
 	}
 }
 
-// expect notes the next block's memory. runDraw asks for it a piece at a time,
-// so that it arrives while this block is being computed.
-func (m *machine) expect(rows *Rows, start, end int) {
+// planPrefetch notes the next block's memory. runDraw prefetches it a piece at a
+// time, so that it arrives while this block is being computed.
+func (m *machine) planPrefetch(rows *Rows, start, end int) {
 	m.upcoming = m.upcoming[:0]
 	if start == end || rows.Index != nil {
 		return
@@ -181,7 +185,9 @@ func (m *machine) expect(rows *Rows, start, end int) {
 }
 
 func (m *machine) runDraw(draw Draw, sums []float64) {
-	m.theta, m.at.Key, m.sums = draw.Theta, draw.Key, sums
+	m.theta = draw.Theta
+	m.at.Key = draw.Key
+	m.sums = sums
 	for _, run := range m.draw {
 		if last := len(m.upcoming) - 1; last >= 0 {
 			column := m.upcoming[last]
@@ -196,7 +202,7 @@ func (m *machine) runDraw(draw Draw, sums []float64) {
 	}
 }
 
-// Asking for much more than this at once would stall the processor.
+// Prefetching much more than this at once would stall the processor.
 const prefetchRows = 64
 
 func fill(dst []float64, x float64) {

@@ -43,7 +43,8 @@ type share struct {
 // values in keep. Scan gives the latter.
 func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 	p := &Program{kernels: kernels, kept: keep, constants: map[int32]float64{}}
-	steps, values := b.liveSteps(keep), slices.Clone(b.values)
+	steps := b.liveSteps(keep)
+	values := slices.Clone(b.values)
 	p.numberSums(steps)
 	steps = fuseTrios(fuseProducts(steps, len(values), keep), &values)
 	p.placeSums(steps)
@@ -58,9 +59,11 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 		}
 	}
 	// Inputs are all copied in before anything is computed from them.
+	// Only opInput and opWeight sort before opAdd.
 	slices.SortStableFunc(p.blockSteps, func(a, b step) int { return cmp.Compare(min(a.op, opAdd), min(b.op, opAdd)) })
 	p.allocate(values)
-	p.blockRows = max(vec.Stride, min(maxBlockRows, cacheBytes/8/max(1, p.registers)/vec.Stride*vec.Stride))
+	rowsInCache := cacheBytes / 8 / max(1, p.registers)
+	p.blockRows = max(vec.Stride, min(maxBlockRows, rowsInCache/vec.Stride*vec.Stride))
 	p.machines.New = func() any { return p.newMachine() }
 	return p
 }
@@ -73,20 +76,25 @@ func (p *Program) numberSums(steps []step) {
 			continue
 		}
 		for _, output := range s.indexes {
-			p.shares, s.sums, p.sums = append(p.shares, share{output, p.sums, 1}), append(s.sums, p.sums), p.sums+1
+			p.shares = append(p.shares, share{output: output, sum: p.sums, scale: 1})
+			s.sums = append(s.sums, p.sums)
+			p.sums++
 		}
 		for _, c := range s.scalars {
-			p.shares = append(p.shares, share{c.index, p.sums, c.scale})
+			p.shares = append(p.shares, share{output: c.index, sum: p.sums, scale: c.scale})
 		}
 		if s.scalars != nil {
-			s.args, s.sums, p.sums = append(slices.Clone(s.args), One), append(s.sums, p.sums), p.sums+1
+			s.args = append(slices.Clone(s.args), One)
+			s.sums = append(s.sums, p.sums)
+			p.sums++
 		}
 	}
 }
 
 // placeSums lays the sums out as the kernels want them, once steps have been merged.
 func (p *Program) placeSums(steps []step) {
-	place, next := make([]int, p.sums), 0
+	place := make([]int, p.sums)
+	next := 0
 	for i := range steps {
 		s := &steps[i]
 		if s.op == opAccumulate3 {
@@ -96,7 +104,8 @@ func (p *Program) placeSums(steps []step) {
 		}
 		s.firstSum = next
 		for _, sum := range s.sums {
-			place[sum], next = next, next+1
+			place[sum] = next
+			next++
 		}
 	}
 	for i := range p.shares {
@@ -162,7 +171,8 @@ func (p *Program) allocate(values []valueInfo) {
 	p.register = make([]int32, len(values))
 	for v, info := range values {
 		if info.stage == constant && lastRead[v] == forever {
-			p.register[v], p.constants[int32(p.registers)] = int32(p.registers), info.number
+			p.register[v] = int32(p.registers)
+			p.constants[p.register[v]] = info.number
 			p.registers++
 		}
 	}
@@ -170,7 +180,8 @@ func (p *Program) allocate(values []valueInfo) {
 	release := func(i int, values []Value) {
 		for _, v := range values {
 			if lastRead[v] == i {
-				free, lastRead[v] = append(free, p.register[v]), forever
+				free = append(free, p.register[v])
+				lastRead[v] = forever
 			}
 		}
 	}

@@ -39,25 +39,31 @@ func TestProgramsMatchDirectEvaluation(t *testing.T) {
 			var f func(x, y float64, theta []float64) float64
 			switch rapid.IntRange(0, 6).Draw(t, "op") {
 			case 0:
-				value, f = b.Add(x.value, y.value), func(x, y float64, _ []float64) float64 { return x + y }
+				value = b.Add(x.value, y.value)
+				f = func(x, y float64, _ []float64) float64 { return x + y }
 			case 1:
-				value, f = b.Sub(x.value, y.value), func(x, y float64, _ []float64) float64 { return x - y }
+				value = b.Sub(x.value, y.value)
+				f = func(x, y float64, _ []float64) float64 { return x - y }
 			case 2:
-				value, f = b.Mul(x.value, b.Expit(y.value)), func(x, y float64, _ []float64) float64 { return x / (1 + math.Exp(-y)) }
+				value = b.Mul(x.value, b.Expit(y.value))
+				f = func(x, y float64, _ []float64) float64 { return x / (1 + math.Exp(-y)) }
 			case 3:
-				value, f = b.Max(x.value, y.value), func(x, y float64, _ []float64) float64 { return max(x, y) }
+				value = b.Max(x.value, y.value)
+				f = func(x, y float64, _ []float64) float64 { return max(x, y) }
 			case 4:
 				value = b.Linear(x.value, []Term{{0, y.value}, {1, One}})
 				f = func(x, y float64, theta []float64) float64 { return x + theta[0]*y + theta[1] }
 			case 5:
-				value, f = b.Map2("hypot", math.Hypot, x.value, y.value), func(x, y float64, _ []float64) float64 { return math.Hypot(x, y) }
+				value = b.Map2("hypot", math.Hypot, x.value, y.value)
+				f = func(x, y float64, _ []float64) float64 { return math.Hypot(x, y) }
 			case 6:
 				_, _, value = b.Logistic(x.value, One)
 				f = func(x, _ float64, _ []float64) float64 { return 1 / (1 + math.Exp(x)) }
 			}
 			pool = append(pool, expression{value, func(i int, theta []float64) float64 { return f(x.at(i, theta), y.at(i, theta), theta) }})
 		}
-		last, other := pool[len(pool)-1], pick()
+		last := pool[len(pool)-1]
+		other := pick()
 		b.Accumulate(b.Mul(b.Weight(), last.value), Term{0, One}, Term{1, other.value})
 
 		draws := []Draw{{Theta: []float64{0.3, -0.7}}, {Theta: []float64{-1.1, 0.2}}}
@@ -71,7 +77,8 @@ func TestProgramsMatchDirectEvaluation(t *testing.T) {
 		var first []float64
 		for _, k := range vec.Available() {
 			for _, blockRows := range []int{vec.Stride, maxBlockRows} {
-				p, got := b.Compile(k, other.value), make([]float64, 4)
+				p := b.Compile(k, other.value)
+				got := make([]float64, 4)
 				p.blockRows = blockRows
 				p.Sum(rows, draws, got)
 				if first == nil {
@@ -80,8 +87,10 @@ func TestProgramsMatchDirectEvaluation(t *testing.T) {
 				if !slices.Equal(got, first) {
 					t.Fatalf("%s with blocks of %d gives %v, not %v", k.Name, blockRows, got, first)
 				}
-				if got, want := p.Columns(rows, draws[1])[0][n-1], other.at(n-1, draws[1].Theta); math.Abs(got-want) > 1e-10*(1+math.Abs(want)) {
-					t.Fatalf("kept value is %v, want %v", got, want)
+				kept := p.Columns(rows, draws[1])[0][n-1]
+				direct := other.at(n-1, draws[1].Theta)
+				if !(math.Abs(kept-direct) <= 1e-10*(1+math.Abs(direct))) {
+					t.Fatalf("kept value is %v, want %v", kept, direct)
 				}
 			}
 		}
@@ -113,7 +122,8 @@ func TestIndexSelectsRows(t *testing.T) {
 	b := NewBuilder()
 	b.Accumulate(b.Weight(), Term{0, b.Input(0)})
 	got := make([]float64, 1)
-	b.Compile(vec.Available()[0]).Sum(Rows{Columns: [][]float64{{1, 10, 100}}, Weights: []float64{1, 1, 3}, Index: []int32{2, 2, 0}}, []Draw{{}}, got)
+	rows := Rows{Columns: [][]float64{{1, 10, 100}}, Weights: []float64{1, 1, 3}, Index: []int32{2, 2, 0}}
+	b.Compile(vec.Available()[0]).Sum(rows, []Draw{{}}, got)
 	if got[0] != 203 {
 		t.Errorf("got %v, want 203", got[0])
 	}
@@ -126,7 +136,8 @@ func TestMergingStepsChangesNoBit(t *testing.T) {
 		rows.Columns = append(rows.Columns, make([]float64, 300))
 		random.Seed(2).At(i).Uniforms(rows.Columns[i], 0)
 	}
-	theta, widths := make([]float64, 70), []int{6, 9, 3, 6, 7, 5, 8}
+	theta := make([]float64, 70)
+	widths := []int{6, 9, 3, 6, 7, 5, 8}
 	random.Seed(3).Uniforms(rows.Weights, 0)
 	random.Seed(4).Uniforms(theta, 0)
 	add := func(b *Builder, output int) (product Value) {
@@ -144,7 +155,8 @@ func TestMergingStepsChangesNoBit(t *testing.T) {
 		return out
 	}
 	for _, k := range vec.Available() {
-		together, want := NewBuilder(), []float64(nil)
+		together := NewBuilder()
+		want := []float64(nil)
 		for output := range widths {
 			alone := NewBuilder()
 			want = append(want, sum(alone.Compile(k, add(alone, output)))[10*output:][:10]...)

@@ -80,8 +80,12 @@ func linearPlain(dst, base []float64, shift float64, columns [][]float64, coeffi
 		b := (*[4]float64)(base[start:])
 		s0, s1, s2, s3 := b[0]+shift, b[1]+shift, b[2]+shift, b[3]+shift
 		for k, column := range columns {
-			c, x := coefficients[k], (*[4]float64)(column[start:])
-			s0, s1, s2, s3 = math.FMA(c, x[0], s0), math.FMA(c, x[1], s1), math.FMA(c, x[2], s2), math.FMA(c, x[3], s3)
+			c := coefficients[k]
+			x := (*[4]float64)(column[start:])
+			s0 = math.FMA(c, x[0], s0)
+			s1 = math.FMA(c, x[1], s1)
+			s2 = math.FMA(c, x[2], s2)
+			s3 = math.FMA(c, x[3], s3)
 		}
 		*(*[4]float64)(dst[start:]) = [4]float64{s0, s1, s2, s3}
 	}
@@ -99,7 +103,8 @@ func linearTail(dst, base []float64, shift float64, columns [][]float64, coeffic
 
 func dotsPlain(x []float64, columns [][]float64, sums []float64) {
 	for k, column := range columns {
-		column, lanes := column[:len(x)], (*[Lanes]float64)(sums[k*Lanes:])
+		column := column[:len(x)]
+		lanes := (*[Lanes]float64)(sums[k*Lanes:])
 		for i, v := range x {
 			lanes[i%Lanes] = math.FMA(v, column[i], lanes[i%Lanes])
 		}
@@ -123,7 +128,9 @@ func linear3Plain(dst, columns [][]float64, coefficients []float64, rows int) {
 		s0, s1, s2 := coefficients[0], coefficients[1], coefficients[2]
 		for k, column := range columns {
 			c := (*[3]float64)(coefficients[3*(k+1):])
-			s0, s1, s2 = math.FMA(c[0], column[i], s0), math.FMA(c[1], column[i], s1), math.FMA(c[2], column[i], s2)
+			s0 = math.FMA(c[0], column[i], s0)
+			s1 = math.FMA(c[1], column[i], s1)
+			s2 = math.FMA(c[2], column[i], s2)
 		}
 		dst[0][i], dst[1][i], dst[2][i] = s0, s1, s2
 	}

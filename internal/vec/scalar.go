@@ -66,7 +66,8 @@ func Log(x float64) float64 {
 	}
 	bias := normalBias
 	if x < smallestNormal {
-		x, bias = x*denormalScale, denormalizedBias
+		x *= denormalScale
+		bias = denormalizedBias
 	}
 	// x = 2ᵏ(1+f) with 1+f in [√½, √2), and log(1+f) = 2 atanh(s).
 	bits := math.Float64bits(x) + logCarry

@@ -132,7 +132,8 @@ func TestColumnKernelsMatchPlainGo(t *testing.T) {
 }
 
 func TestLinearAndDotsGiveTheSums(t *testing.T) {
-	x, ones := make([]float64, Stride), slices.Repeat([]float64{1}, Stride)
+	x := make([]float64, Stride)
+	ones := slices.Repeat([]float64{1}, Stride)
 	for i := range x {
 		x[i] = float64(i)
 	}
@@ -166,20 +167,21 @@ func TestExpAndLogAreWithinOneUlp(t *testing.T) {
 	for i := range 6000 {
 		x := (2*r.Float64() - 1) * []float64{1e-3, 1, 600}[i%3]
 		y := Exp(x)
-		if miss, _ := new(big.Float).Sub(exactExp(x), big.NewFloat(y)).Float64(); math.Abs(miss) > ulp(y) {
+		if miss, _ := new(big.Float).Sub(exactExp(x), big.NewFloat(y)).Float64(); !(math.Abs(miss) <= ulp(y)) {
 			t.Fatalf("Exp(%v) = %v misses by %v ulp", x, y, miss/ulp(y))
 		}
 		// To first order, an error d in log y multiplies exp(log y) by 1+d.
 		l := Log(y)
 		back := exactExp(l)
-		if miss, _ := back.Sub(back, big.NewFloat(y)).Float64(); math.Abs(miss/y) > ulp(l) {
+		if miss, _ := back.Sub(back, big.NewFloat(y)).Float64(); !(math.Abs(miss/y) <= ulp(l)) {
 			t.Fatalf("Log(%v) = %v misses by %v ulp", y, l, miss/y/ulp(l))
 		}
 	}
 }
 
 func TestExtremes(t *testing.T) {
-	inf, nan := math.Inf(1), math.NaN()
+	inf := math.Inf(1)
+	nan := math.NaN()
 	for i, c := range [][2]float64{
 		{Exp(0), 1}, {Exp(-inf), 0}, {Exp(-720), 0}, {Exp(inf), inf}, {Exp(720), inf}, {Exp(nan), nan},
 		{Log(1), 0}, {Log(0), -inf}, {Log(-1), nan}, {Log(inf), inf}, {Log(nan), nan}, {Log(5e-324), -1074 * math.Ln2},
@@ -211,7 +213,8 @@ func TestAVX2KernelsUseOnlyAVX2Registers(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	forbidden, checked := regexp.MustCompile(`\b([XY](1[6-9]|[23]\d)|Z\d+|K\d)\b`), 0
+	forbidden := regexp.MustCompile(`\b([XY](1[6-9]|[23]\d)|Z\d+|K\d)\b`)
+	checked := 0
 	for _, kernel := range strings.Split(string(source), "TEXT ·")[1:] {
 		if name, _, _ := strings.Cut(kernel, "("); strings.HasSuffix(name, "AVX2") {
 			checked++

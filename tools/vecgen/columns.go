@@ -14,7 +14,9 @@ func linear(m isa) {
 	m.unroll = stride / m.width
 	m.begin("linear", "dst, base []float64, shift float64, columns [][]float64, coefficients []float64")
 	dst, base := sliceBase("dst"), sliceBase("base")
-	columns, count, coefficients := sliceBase("columns"), sliceLen("columns"), sliceBase("coefficients")
+	columns := sliceBase("columns")
+	count := sliceLen("columns")
+	coefficients := sliceBase("coefficients")
 	shift := m.scalar("shift")
 
 	loop("rows", sliceLen("dst"), stride, func(row reg.Register) {
@@ -38,7 +40,8 @@ func linear(m isa) {
 func dots(m isa) {
 	m.unroll = lanes / m.width
 	m.begin("dots", "x []float64, columns [][]float64, sums []float64")
-	x, rows := sliceBase("x"), sliceLen("x")
+	x := sliceBase("x")
+	rows := sliceLen("x")
 	inGroups(12/m.unroll, 1, func(label string, size int, header, sums reg.Register) {
 		dotsGroup(m, label, size, []reg.Register{x}, rows, header, sums)
 	})
@@ -48,7 +51,8 @@ func dots(m isa) {
 // dotsGroup multiplies each x by each of some columns, with all the sums in registers.
 func dotsGroup(m isa, label string, size int, xs []reg.Register, rows, header, sums reg.Register) {
 	slot := func(k, i int) operand.Mem { return operand.Mem{Base: sums, Disp: 8 * (k*lanes + i*m.width)} }
-	columns, partial := make([]reg.Register, size), make([]value, size*len(xs))
+	columns := make([]reg.Register, size)
+	partial := make([]value, size*len(xs))
 	for k := range columns {
 		columns[k] = build.GP64()
 		build.MOVQ(operand.Mem{Base: header, Disp: k * sliceHeader}, columns[k])

@@ -33,7 +33,8 @@ func elementwise(m isa, name, slices string, body func(r run), scalars ...string
 		parameters += ", " + strings.Join(scalars, ", ") + " float64"
 	}
 	m.begin(name, parameters)
-	r, names := run{isa: m, bases: map[string]reg.Register{}, scalars: map[string]value{}}, strings.Split(slices, ", ")
+	r := run{isa: m, bases: map[string]reg.Register{}, scalars: map[string]value{}}
+	names := strings.Split(slices, ", ")
 	for _, n := range names {
 		r.bases[n] = sliceBase(n)
 	}
@@ -85,7 +86,8 @@ func transcendental(m isa) {
 	unary("log", m.log)
 	unary("sqrt", m.sqrt)
 	unary("expit", func(x value) value {
-		e, one := m.exp(m.sub(m.constant("zero"), x)), m.constant("one")
+		e := m.exp(m.sub(m.constant("zero"), x))
+		one := m.constant("one")
 		return m.div(one, m.add(one, e))
 	})
 	elementwise(m, "scaledExp", "dst, scale, x, shift", func(r run) {

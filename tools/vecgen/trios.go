@@ -24,7 +24,10 @@ func headers(parameter string) (bases [trio]reg.Register) {
 func linear3(m isa) {
 	m.unroll = 4
 	m.begin("linear3", "dst, columns [][]float64, coefficients []float64, rows int")
-	dst, columns, count, coefficients := headers("dst"), sliceBase("columns"), sliceLen("columns"), sliceBase("coefficients")
+	dst := headers("dst")
+	columns := sliceBase("columns")
+	count := sliceLen("columns")
+	coefficients := sliceBase("coefficients")
 
 	loop("rows", build.Load(build.Param("rows"), build.GP64()), m.width*m.unroll, func(row reg.Register) {
 		header, next := build.GP64(), build.GP64()
@@ -61,17 +64,24 @@ func linear3(m isa) {
 func dots3(m isa) {
 	m.unroll = lanes / m.width
 	m.begin("dots3", "x, columns [][]float64, sums []float64, rows int")
-	x, rows := headers("x"), build.Load(build.Param("rows"), build.GP64())
-	inGroups(map[string]int{avx512.suffix: 3, avx2.suffix: 1}[m.suffix], trio, func(label string, size int, header, sums reg.Register) {
+	x := headers("x")
+	rows := build.Load(build.Param("rows"), build.GP64())
+	largest := 1 // the columns whose sums fit in the registers together
+	if m.width == avx512.width {
+		largest = 3
+	}
+	inGroups(largest, trio, func(label string, size int, header, sums reg.Register) {
 		dotsGroup(m, label, size, x[:], rows, header, sums)
 	})
 	end()
 }
 
 // inGroups takes the columns in groups, largest first, so that independent sums
-// hide the latency of each other's additions. Each column has that many sums.
-func inGroups(largest, each int, emit func(label string, size int, header, sums reg.Register)) {
-	header, left, sums := sliceBase("columns"), sliceLen("columns"), sliceBase("sums")
+// hide the latency of each other's additions.
+func inGroups(largest, sumsPerColumn int, emit func(label string, size int, header, sums reg.Register)) {
+	header := sliceBase("columns")
+	left := sliceLen("columns")
+	sums := sliceBase("sums")
 	for size := largest; size >= 1; size-- {
 		label := fmt.Sprintf("group%d", size)
 		build.Label(label)
@@ -79,7 +89,7 @@ func inGroups(largest, each int, emit func(label string, size int, header, sums 
 		build.JLT(operand.LabelRef(label + "_done"))
 		emit(label+"_rows", size, header, sums)
 		build.ADDQ(operand.U32(size*sliceHeader), header)
-		build.ADDQ(operand.U32(size*each*lanes*8), sums)
+		build.ADDQ(operand.U32(size*sumsPerColumn*lanes*8), sums)
 		build.SUBQ(operand.U8(size), left)
 		build.JMP(operand.LabelRef(label))
 		build.Label(label + "_done")
