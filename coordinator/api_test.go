@@ -41,7 +41,8 @@ func must[T any](value T, err error) T {
 func background(t testing.TB, serve func(ctx context.Context, ready func(net.Addr)) error) (address string, stop func()) {
 	t.Helper()
 	ctx, cancel := context.WithCancel(context.Background())
-	opened, ended := make(chan net.Addr, 1), make(chan error, 1)
+	opened := make(chan net.Addr, 1)
+	ended := make(chan error, 1)
 	go func() { ended <- serve(ctx, func(a net.Addr) { opened <- a }) }()
 	select {
 	case a := <-opened:
@@ -50,7 +51,8 @@ func background(t testing.TB, serve func(ctx context.Context, ready func(net.Add
 		t.Fatal(err)
 	}
 	stop = sync.OnceFunc(func() {
-		if cancel(); <-ended != nil {
+		cancel()
+		if err := <-ended; err != nil {
 			t.Error("the server did not stop cleanly")
 		}
 	})
@@ -61,7 +63,8 @@ func background(t testing.TB, serve func(ctx context.Context, ready func(net.Add
 func startWorker(t testing.TB, o worker.Options) (address string, stop func()) {
 	t.Helper()
 	return background(t, func(ctx context.Context, ready func(net.Addr)) error {
-		if o.Ready = ready; o.Listen == "" {
+		o.Ready = ready
+		if o.Listen == "" {
 			o.Listen = "127.0.0.1:0"
 		}
 		return worker.Serve(ctx, o)
@@ -96,7 +99,8 @@ func connect(t *testing.T, o ServerOptions) bdfv1.EstimatorClient {
 func paper(t *testing.T) string {
 	t.Helper()
 	folder := t.TempDir()
-	if err := simulate.Write(t.Context(), simulate.Request{Design: simulate.Designs()[0], Rows: 3000, ExternalRows: 500, Seed: 1}, folder); err != nil {
+	request := simulate.Request{Design: simulate.Designs()[0], Rows: 3000, ExternalRows: 500, Seed: 1}
+	if err := simulate.Write(t.Context(), request, folder); err != nil {
 		t.Fatal(err)
 	}
 	return folder
@@ -155,7 +159,8 @@ func eventually(t *testing.T, what string, holds func() bool) {
 // watch returns the run's last description.
 func watch(t *testing.T, api bdfv1.EstimatorClient, id string) (run *bdfv1.Run) {
 	t.Helper()
-	for stream := must(api.WatchRun(t.Context(), &bdfv1.WatchRunRequest{Id: id})); ; {
+	stream := must(api.WatchRun(t.Context(), &bdfv1.WatchRunRequest{Id: id}))
+	for {
 		response, err := stream.Recv()
 		if errors.Is(err, io.EOF) {
 			return run
@@ -180,7 +185,8 @@ func filesIn(folder string) []string {
 }
 
 func TestManyCallersGetTheLocalAnswerAndLeaveNothing(t *testing.T) {
-	folder, runs := paper(t), t.TempDir()
+	folder := paper(t)
+	runs := t.TempDir()
 	first, _ := startWorker(t, worker.Options{})
 	second, _ := startWorker(t, worker.Options{})
 	api := connect(t, ServerOptions{Options: Options{Store: runs, Workers: []string{first, second}, Placement: "workers"}})
@@ -206,7 +212,8 @@ func TestManyCallersGetTheLocalAnswerAndLeaveNothing(t *testing.T) {
 		return stats.HeapAlloc
 	}
 	call(0)
-	goroutines, idle := runtime.NumGoroutine(), heap()
+	goroutines := runtime.NumGoroutine()
+	idle := heap()
 
 	var callers sync.WaitGroup
 	for caller := range 16 {
@@ -225,8 +232,11 @@ func TestManyCallersGetTheLocalAnswerAndLeaveNothing(t *testing.T) {
 }
 
 func TestTheLifeOfARun(t *testing.T) {
-	folder, runs, ctx := paper(t), t.TempDir(), t.Context()
-	api, want := connect(t, ServerOptions{Options: Options{Store: runs}}), localAnswer(t, folder, 1, Options{})
+	folder := paper(t)
+	runs := t.TempDir()
+	ctx := t.Context()
+	api := connect(t, ServerOptions{Options: Options{Store: runs}})
+	want := localAnswer(t, folder, 1, Options{})
 	m := inline(folder, 20)
 	table := m.GetFiles()["main.csv"].GetContent()
 	uploaded := must(upload(ctx, api, new(int64(len(table))), table[:100], table[100:]))
@@ -235,7 +245,8 @@ func TestTheLifeOfARun(t *testing.T) {
 	id := must(api.StartRun(ctx, &bdfv1.StartRunRequest{Analysis: m, RequestId: "once"})).GetRun().GetId()
 	checkAnswer(t, watch(t, api, id).GetResult(), want)
 	must(api.DeleteUpload(ctx, &bdfv1.DeleteUploadRequest{UploadId: uploaded}))
-	if again := must(api.StartRun(ctx, &bdfv1.StartRunRequest{Analysis: m, RequestId: "once"})).GetRun(); again.GetId() != id || again.GetResult() == nil {
+	again := must(api.StartRun(ctx, &bdfv1.StartRunRequest{Analysis: m, RequestId: "once"})).GetRun()
+	if again.GetId() != id || again.GetResult() == nil {
 		t.Errorf("a repeated request gave %v", again)
 	}
 	_, err := api.StartRun(ctx, &bdfv1.StartRunRequest{Analysis: inline(folder, 30), RequestId: "once"})
@@ -246,14 +257,17 @@ func TestTheLifeOfARun(t *testing.T) {
 
 	more := &bdfv1.Analysis{Text: strings.Replace(m.GetText(), "[rNDE,", "[TE,", 1)}
 	evaluated := must(api.EvaluateEffects(ctx, &bdfv1.EvaluateEffectsRequest{Id: id, Analysis: more})).GetResult()
-	if checkAnswer(t, evaluated, want); evaluated.GetEffects()[0].GetName() != "TE" {
+	checkAnswer(t, evaluated, want)
+	if evaluated.GetEffects()[0].GetName() != "TE" {
 		t.Errorf("got %v", evaluated.GetEffects())
 	}
-	batch, sum := must(must(api.StreamDraws(ctx, &bdfv1.StreamDrawsRequest{Id: id})).Recv()), 0.0
+	batch := must(must(api.StreamDraws(ctx, &bdfv1.StreamDrawsRequest{Id: id})).Recv())
+	sum := 0.0
 	for _, draw := range batch.GetDraws() {
 		sum += draw.GetValues()[slices.Index(batch.GetNames(), "rNIE")]
 	}
-	if last := batch.GetDraws()[39]; last.GetChain() != 2 || last.GetIteration() != 20 || fmt.Sprintf("%.12f", sum/40) != fmt.Sprintf("%.12f", want.Effects[1].Mean) {
+	last := batch.GetDraws()[39]
+	if last.GetChain() != 2 || last.GetIteration() != 20 || fmt.Sprintf("%.12f", sum/40) != fmt.Sprintf("%.12f", want.Effects[1].Mean) {
 		t.Errorf("the draws end with %v, and average %v", last, sum/40)
 	}
 
@@ -268,19 +282,29 @@ func TestTheLifeOfARun(t *testing.T) {
 }
 
 func TestListingIsPaged(t *testing.T) {
-	folder, api := paper(t), connect(t, ServerOptions{})
+	folder := paper(t)
+	api := connect(t, ServerOptions{})
 	var want, got []string
 	for range 5 {
-		want = append(want, must(api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: inline(folder, 10), KeepRun: true})).GetResult().GetRun())
+		response := must(api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: inline(folder, 10), KeepRun: true}))
+		want = append(want, response.GetResult().GetRun())
 	}
-	for token, pages := "", 0; pages == 0 || token != "" && pages < 5; pages++ {
+	token := ""
+	for range 5 { // more pages than are due
 		page := must(api.ListRuns(t.Context(), &bdfv1.ListRunsRequest{PageSize: 2, PageToken: token}))
-		for _, run := range page.GetRuns()[:min(2, len(page.GetRuns()))] {
+		if len(page.GetRuns()) > 2 {
+			t.Errorf("a page has %d runs, want at most 2", len(page.GetRuns()))
+		}
+		for _, run := range page.GetRuns() {
 			got = append(got, run.GetId())
 		}
 		token = page.GetNextPageToken()
+		if token == "" {
+			break
+		}
 	}
-	if slices.Reverse(want); !slices.Equal(got, want) {
+	slices.Reverse(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	for _, bad := range []*bdfv1.ListRunsRequest{{PageSize: -1}, {PageToken: "forged"}} {
@@ -310,7 +334,9 @@ func (l *logs) count(text string) int {
 func (l *logs) logger() *slog.Logger { return slog.New(slog.NewTextHandler(l, nil)) }
 
 func TestTheQueueIsBoundedAndCancellingFreesIt(t *testing.T) {
-	folder, ctx, log := paper(t), t.Context(), &logs{}
+	folder := paper(t)
+	ctx := t.Context()
+	log := &logs{}
 	address, _ := startWorker(t, worker.Options{Logger: log.logger()})
 	api := connect(t, ServerOptions{Options: Options{Workers: []string{address}, Placement: "workers"}, MaxRuns: 2, Queue: 1})
 	begin := func(draws int32) string {
@@ -324,7 +350,8 @@ func TestTheQueueIsBoundedAndCancellingFreesIt(t *testing.T) {
 	_, err := api.Estimate(ctx, &bdfv1.EstimateRequest{Analysis: inline(folder, 20)})
 	checkCode(t, err, codes.ResourceExhausted, "try again later")
 	_, err = must(api.StreamDraws(ctx, &bdfv1.StreamDrawsRequest{Id: first})).Recv()
-	if checkCode(t, err, codes.FailedPrecondition, "not finished"); get(waiting).GetState() != bdfv1.RunState_RUN_STATE_QUEUED {
+	checkCode(t, err, codes.FailedPrecondition, "not finished")
+	if get(waiting).GetState() != bdfv1.RunState_RUN_STATE_QUEUED {
 		t.Errorf("the third run is %v", get(waiting))
 	}
 
@@ -348,7 +375,9 @@ func TestTheQueueIsBoundedAndCancellingFreesIt(t *testing.T) {
 }
 
 func TestBadRequestsAreRefusedAndNotLogged(t *testing.T) {
-	folder, ctx, log := paper(t), t.Context(), &logs{}
+	folder := paper(t)
+	ctx := t.Context()
+	log := &logs{}
 	api := connect(t, ServerOptions{Options: Options{Logger: log.logger()}, MaxUploads: 200_000})
 	for want, change := range map[string]func(*bdfv1.Analysis){
 		"it is empty":            func(m *bdfv1.Analysis) { m.Reset() },
@@ -387,12 +416,16 @@ func TestBadRequestsAreRefusedAndNotLogged(t *testing.T) {
 func TestRequestsStayInsideTheDataFolder(t *testing.T) {
 	inside, outside := paper(t), paper(t)
 	if err := os.Symlink(outside, filepath.Join(inside, "link")); err != nil {
-		t.Skip(err)
+		if runtime.GOOS == "windows" { // where making a link needs a privilege
+			t.Skip(err)
+		}
+		t.Fatal(err)
 	}
 	api := connect(t, ServerOptions{DataDir: inside})
 	estimate := func(path string) (*bdfv1.EstimateResponse, error) {
 		m := inline(inside, 20)
-		m.Files, m.Text = nil, strings.Replace(m.GetText(), "main.csv", path, 1)
+		m.Files = nil
+		m.Text = strings.Replace(m.GetText(), "main.csv", path, 1)
 		return api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: m})
 	}
 	checkAnswer(t, must(estimate("./m*.csv")).GetResult(), localAnswer(t, inside, 1, Options{}))
@@ -409,7 +442,8 @@ func TestRequestsStayInsideTheDataFolder(t *testing.T) {
 }
 
 func TestADamagedRunHarmsNoOther(t *testing.T) {
-	folder, runs := paper(t), t.TempDir()
+	folder := paper(t)
+	runs := t.TempDir()
 	for _, name := range []string{"damaged", "sound"} {
 		must(Fit(t.Context(), filepath.Join(folder, "analysis.yaml"), Settings{Draws: new(20)}, Options{Store: runs, Run: name}))
 	}
@@ -430,16 +464,20 @@ func TestADamagedRunHarmsNoOther(t *testing.T) {
 }
 
 func TestMutualTLS(t *testing.T) {
-	folder, certificates, strangers := paper(t), t.TempDir(), t.TempDir()
+	folder := paper(t)
+	certificates := t.TempDir()
+	strangers := t.TempDir()
 	if err := errors.Join(transport.Issue(certificates, time.Hour), transport.Issue(strangers, time.Hour)); err != nil {
 		t.Fatal(err)
 	}
 	as := func(root, role string) transport.Security { return transport.Security{TLS: filepath.Join(root, role)} }
 	workerAddress, _ := startWorker(t, worker.Options{TLS: as(certificates, "worker").TLS})
-	address := startServer(t, ServerOptions{Options: Options{TLS: as(certificates, "coordinator").TLS, Workers: []string{workerAddress}, Placement: "workers"}})
+	options := Options{TLS: as(certificates, "coordinator").TLS, Workers: []string{workerAddress}, Placement: "workers"}
+	address := startServer(t, ServerOptions{Options: options})
 	estimate := func() {
 		api := bdfv1.NewEstimatorClient(dial(t, address, as(certificates, "client"), transport.Coordinator))
-		checkAnswer(t, must(api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: inline(folder, 20)})).GetResult(), localAnswer(t, folder, 1, Options{}))
+		response := must(api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: inline(folder, 20)}))
+		checkAnswer(t, response.GetResult(), localAnswer(t, folder, 1, Options{}))
 	}
 	estimate()
 	stale := dial(t, address, as(certificates, "client"), transport.Coordinator) // it has read its files, and not yet connected
@@ -455,7 +493,8 @@ func TestMutualTLS(t *testing.T) {
 		"another authority":    dial(t, address, as(strangers, "client"), transport.Coordinator),
 		"plain text to worker": dial(t, workerAddress, transport.Security{}, transport.Worker),
 	} {
-		if _, err := grpc_health_v1.NewHealthClient(connection).Check(t.Context(), &grpc_health_v1.HealthCheckRequest{}); status.Code(err) != codes.Unavailable {
+		_, err := grpc_health_v1.NewHealthClient(connection).Check(t.Context(), &grpc_health_v1.HealthCheckRequest{})
+		if status.Code(err) != codes.Unavailable {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

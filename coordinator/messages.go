@@ -84,7 +84,8 @@ func resultMessage(r *Result) (*bdfv1.Result, error) {
 // entry describes a run, with the attempt if it is active.
 func (s *service) entry(id string) (store.Entry, *attempt, error) {
 	if a := s.attemptAt(id); a != nil {
-		if e := (store.Entry{ID: id, Request: a.run.Request, Status: a.run.Status()}); e.State == store.Queued || e.State == store.Running {
+		e := store.Entry{ID: id, Request: a.run.Request, Status: a.run.Status()}
+		if e.State == store.Queued || e.State == store.Running {
 			return e, a, nil
 		}
 		<-a.ended // it is only closing its file
@@ -113,7 +114,8 @@ func (s *service) describe(id string, withResult bool) (*bdfv1.Run, error) {
 		if err != nil {
 			return nil, err
 		}
-		if run.Result, err = resultMessage(answer); err != nil {
+		run.Result, err = resultMessage(answer)
+		if err != nil {
 			return nil, err
 		}
 	}

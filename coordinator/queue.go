@@ -33,8 +33,9 @@ func (q *queue) join(admitted bool) (*ticket, error) {
 	if len(q.line) >= q.running+q.waiting && !admitted {
 		return nil, fmt.Errorf("%w, with %d runs going and %d waiting; try again later", errOverloaded, q.running, len(q.line)-q.running)
 	}
-	t := &ticket{q, make(chan struct{})}
-	if q.line = append(q.line, t); len(q.line) <= q.running {
+	t := &ticket{queue: q, turn: make(chan struct{})}
+	q.line = append(q.line, t)
+	if len(q.line) <= q.running {
 		close(t.turn)
 	}
 	return t, nil
@@ -46,7 +47,8 @@ func (t *ticket) leave() {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
 	at := slices.Index(q.line, t)
-	if q.line = slices.Delete(q.line, at, at+1); at < q.running && len(q.line) >= q.running {
+	q.line = slices.Delete(q.line, at, at+1)
+	if at < q.running && len(q.line) >= q.running {
 		close(q.line[q.running-1].turn)
 	}
 }

@@ -13,7 +13,7 @@ import (
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
-// service is the Estimator. This file has the life of its runs, and api.go its calls.
+// service is the Estimator. This file has the life of its runs, and the api files its calls.
 type service struct {
 	bdfv1.UnimplementedEstimatorServer
 	*coordinator
@@ -63,7 +63,8 @@ func (s *service) track(id string, request store.Request, state store.State, a *
 		return
 	}
 	s.metrics.runs.WithLabelValues(string(state)).Inc()
-	if s.runs[id] = (&tracked{state, request.RequestID, a}); request.RequestID != "" {
+	s.runs[id] = &tracked{state: state, requestID: request.RequestID, attempt: a}
+	if request.RequestID != "" {
 		s.requests[request.RequestID] = id
 	}
 }
@@ -77,25 +78,34 @@ func (s *service) attemptAt(id string) *attempt {
 	return nil
 }
 
-// takeStock reads the store, and continues what a stop or a crash cut short.
-func (s *service) takeStock() error {
+// recoverRuns reads the store, and continues what a stop or a crash cut short.
+func (s *service) recoverRuns() error {
 	ids, err := s.store.IDs()
+	if err != nil {
+		return err
+	}
 	for _, id := range ids {
-		e, err := s.store.Describe(id)
-		switch s.track(id, e.Request, e.State, nil); {
-		case err != nil:
-		case e.Transient && e.State != store.Running: // its caller has gone
-			err = s.remove(id, e.Request)
-		case e.State == store.Interrupted:
-			err = s.resume(id, true)
-		case e.State == store.Unreadable:
-			err = errors.New(e.Error)
-		}
-		if err != nil {
+		if err := s.recoverRun(id); err != nil {
 			s.Logger.Error("cannot continue a run", "run", id, "error", err.Error())
 		}
 	}
-	return err
+	return nil
+}
+
+func (s *service) recoverRun(id string) error {
+	e, err := s.store.Describe(id)
+	s.track(id, e.Request, e.State, nil)
+	switch {
+	case err != nil:
+		return err
+	case e.Transient && e.State != store.Running: // its caller has gone
+		return s.remove(id, e.Request)
+	case e.State == store.Interrupted:
+		return s.resume(id, true)
+	case e.State == store.Unreadable:
+		return errors.New(e.Error)
+	}
+	return nil
 }
 
 func (s *service) resume(id string, admitted bool) error {
@@ -103,18 +113,25 @@ func (s *service) resume(id string, admitted bool) error {
 	if err != nil {
 		return err
 	}
-	run, err := s.store.Open(id)
-	if err == nil {
-		if err = run.SetStatus(store.Status{State: store.Queued}); err != nil {
-			err = errors.Join(err, run.Close())
-		}
-	}
+	run, err := s.reopen(id)
 	if err != nil {
 		t.leave()
 		return err
 	}
 	s.launch(run, t)
 	return nil
+}
+
+// reopen opens a stored run, and marks it as queued.
+func (s *service) reopen(id string) (*store.Run, error) {
+	run, err := s.store.Open(id)
+	if err != nil {
+		return nil, err
+	}
+	if err := run.SetStatus(store.Status{State: store.Queued}); err != nil {
+		return nil, errors.Join(err, run.Close())
+	}
+	return run, nil
 }
 
 func (s *service) remove(id string, request store.Request) error {
@@ -146,7 +163,7 @@ func (s *service) launch(run *store.Run, t *ticket) *attempt {
 		select {
 		case <-t.turn:
 			s.track(run.ID, run.Request, store.Running, a)
-		case <-ctx.Done(): // complete will only record that
+		case <-ctx.Done(): // complete then records the cancellation, and does no work
 		}
 		j.started = time.Now()
 		a.answer, a.err = j.complete(ctx)

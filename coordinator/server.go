@@ -56,20 +56,26 @@ func Serve(ctx context.Context, options ServerOptions) error {
 	defer s.working.Wait()
 	defer stop()
 	if options.DataDir != "" {
-		if s.dataDir, err = os.OpenRoot(options.DataDir); err != nil {
+		s.dataDir, err = os.OpenRoot(options.DataDir)
+		if err != nil {
 			return invalid.Errorf("cannot use --data-dir: %w; give a folder", err)
 		}
-		defer func() { stop(); s.working.Wait(); _ = s.dataDir.Close() }() // it was only read
+		defer func() { // the runs must end before their folder is closed
+			stop()
+			s.working.Wait()
+			_ = s.dataDir.Close() // it was only read
+		}()
 	}
 	if err := s.uploads.open(); err != nil {
 		return err
 	}
 	s.working.Go(func() { s.uploads.expireUntil(ctx) })
-	if err := s.takeStock(); err != nil {
+	if err := s.recoverRuns(); err != nil {
 		return err
 	}
 	return transport.Service{
-		Security: c.security, Role: transport.Coordinator, Listen: options.Listen, Monitor: options.Monitor, Logger: c.Logger, Ready: options.Ready,
+		Security: c.security, Role: transport.Coordinator,
+		Listen: options.Listen, Monitor: options.Monitor, Logger: c.Logger, Ready: options.Ready,
 		Metrics:  []prometheus.Collector{c.metrics.rounds, c.metrics.shards, c.metrics.workersLost, c.metrics.runs},
 		Register: func(server *grpc.Server) { bdfv1.RegisterEstimatorServer(server, s) },
 	}.Serve(ctx)

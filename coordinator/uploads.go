@@ -86,13 +86,14 @@ func (u *uploads) find(id string) (string, fs.FileInfo, error) {
 
 func (u *uploads) remove(id string) error {
 	file, info, err := u.find(id)
-	if err == nil {
-		err = os.Remove(file)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		u.used.Add(-info.Size() - leastUploadBytes)
+	if err := os.Remove(file); err != nil {
+		return err
 	}
-	return err
+	u.used.Add(-info.Size() - leastUploadBytes)
+	return nil
 }
 
 // removeInline removes the files that came inside a run's request.
@@ -119,17 +120,20 @@ func (u *uploads) save(prefix string, next func() ([]byte, error)) (id string, e
 	size := int64(leastUploadBytes)
 	u.used.Add(size)
 	defer func() {
-		if _ = f.Close(); err != nil { // Sync has reported what Close could
+		_ = f.Close() // on success it has already been closed, and the error checked
+		if err != nil {
 			u.used.Add(-size)
 			_ = os.Remove(partial)
 		}
 	}()
 	for last := false; !last; {
 		data, err := next()
-		if last = errors.Is(err, io.EOF); err != nil && !last {
+		last = errors.Is(err, io.EOF)
+		if err != nil && !last {
 			return "", err
 		}
-		if size += int64(len(data)); u.used.Add(int64(len(data))) > u.limit {
+		size += int64(len(data))
+		if u.used.Add(int64(len(data))) > u.limit {
 			return "", u.refusal(size - leastUploadBytes)
 		}
 		if _, err := f.Write(data); err != nil {

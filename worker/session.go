@@ -76,7 +76,8 @@ func (w *worker) Session(stream bdfv1.Worker_SessionServer) error {
 		s.busy.Store(true)
 		err = s.handle(ctx, request)
 		s.busy.Store(false)
-		switch _, isStatus := status.FromError(err); {
+		_, isStatus := status.FromError(err)
+		switch {
 		case w.stopping.Err() != nil:
 			return status.Error(codes.Unavailable, "the worker is stopping")
 		case err != nil && (isStatus || ctx.Err() != nil):
@@ -110,7 +111,8 @@ func (s *session) send(response *bdfv1.SessionResponse) error {
 }
 
 func (s *session) handle(ctx context.Context, request *bdfv1.SessionRequest) error {
-	if (request.GetOpen() != nil) != (s.job == nil) {
+	isOpen, isFirst := request.GetOpen() != nil, s.job == nil
+	if isOpen != isFirst {
 		return status.Error(codes.FailedPrecondition, "a session has one Open, which comes first")
 	}
 	switch step := request.GetStep().(type) {
@@ -141,24 +143,30 @@ func (s *session) open(open *bdfv1.Open) (err error) {
 	if err := json.Unmarshal(open.GetJob(), &spec); err != nil {
 		return fmt.Errorf("the job is malformed: %w", err)
 	}
-	if s.job, err = compute.NewJob(spec, s.kernels); err == nil {
-		s.logger.Info("session opened", "run", invalid.Clip(open.GetRun()))
+	s.job, err = compute.NewJob(spec, s.kernels)
+	if err != nil {
+		return err
 	}
-	return err
+	s.logger.Info("session opened", "run", invalid.Clip(open.GetRun()))
+	return nil
 }
 
 func (s *session) receive(part *bdfv1.ShardPart) error {
-	a, index := &s.arriving, int(part.GetIndex())
+	a := &s.arriving
+	index := int(part.GetIndex())
 	if a.first == nil {
 		if part.GetTotalBytes() == 0 || part.GetTotalBytes() > maxShardBytes {
 			return fmt.Errorf("a shard must have from 1 to %d bytes", maxShardBytes)
 		}
 		s.drop(index)
-		if a.first = part; s.reserve(int64(part.GetTotalBytes())) {
-			a.reserved, a.data = int64(part.GetTotalBytes()), make([]byte, 0, part.GetTotalBytes())
+		a.first = part
+		if s.reserve(int64(part.GetTotalBytes())) {
+			a.reserved = int64(part.GetTotalBytes())
+			a.data = make([]byte, 0, part.GetTotalBytes())
 		}
 	}
-	if a.received += uint64(len(part.GetData())); part.GetIndex() != a.first.GetIndex() || a.received > a.first.GetTotalBytes() {
+	a.received += uint64(len(part.GetData()))
+	if part.GetIndex() != a.first.GetIndex() || a.received > a.first.GetTotalBytes() {
 		return errors.New("the parts of a shard do not fit together")
 	}
 	if a.reserved > 0 {
@@ -173,10 +181,10 @@ func (s *session) receive(part *bdfv1.ShardPart) error {
 		response.Refusal = fmt.Sprintf("its --memory of %d bytes is full", s.budget)
 	} else {
 		shard, err := frame.Decode(a.data)
-		if err == nil {
-			err = s.job.Put(index, shard)
-		}
 		if err != nil {
+			return err
+		}
+		if err := s.job.Put(index, shard); err != nil {
 			return err
 		}
 		s.held[index] = a.reserved
@@ -227,7 +235,12 @@ func (s *session) run(ctx context.Context, message *bdfv1.Task) error {
 	if err := s.job.Run(ctx, task, shards, s.out); err != nil {
 		return err
 	}
-	for rest := s.out; ; {
+	return s.sendValues(s.out)
+}
+
+// sendValues splits an answer into messages, and marks the last as Done.
+func (s *session) sendValues(rest []float64) error {
+	for {
 		n := min(len(rest), valuesInMessage)
 		response := &bdfv1.SessionResponse{Values: frame.AppendFloats(nil, rest[:n]), Done: n == len(rest)}
 		if err := s.send(response); err != nil || n == len(rest) {

@@ -82,7 +82,8 @@ func (w *worker) metrics() []prometheus.Collector {
 		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read(n))
 	}
 	tasks := func(kind string, n *atomic.Int64) prometheus.Collector {
-		return prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "bdf_worker_tasks_total", Help: "Tasks begun.", ConstLabels: prometheus.Labels{"kind": kind}}, read(n))
+		options := prometheus.CounterOpts{Name: "bdf_worker_tasks_total", Help: "Tasks begun.", ConstLabels: prometheus.Labels{"kind": kind}}
+		return prometheus.NewCounterFunc(options, read(n))
 	}
 	return []prometheus.Collector{
 		gauge("bdf_worker_sessions", "Runs being served.", &w.sessions),

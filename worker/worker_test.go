@@ -22,17 +22,20 @@ type request = bdfv1.SessionRequest
 func TestMalformedSessionsAreRefusedAndFreeTheirMemory(t *testing.T) {
 	system := oracle.Build("u ~ z | binomial", "y ~ a + u | ordinal")
 	rows := oracle.RandomRows(system, rand.New(rand.NewPCG(1, 1)), 50)
-	data, theta := rows.Encode(nil), []float64{0, 0, 0, 0, -1, 1}
+	data := rows.Encode(nil)
+	theta := []float64{0, 0, 0, 0, -1, 1}
 	job, _ := json.Marshal(compute.Spec{Model: system.Spec, ShardRows: []float64{rows.Total(), 1}})
 
 	ctx, cancel := context.WithCancel(t.Context())
-	opened, ended := make(chan net.Addr, 1), make(chan error)
+	opened := make(chan net.Addr, 1)
+	ended := make(chan error)
 	// There is room for one shard, so any leak makes the last session fail.
 	go func() {
 		ended <- Serve(ctx, Options{Listen: "127.0.0.1:0", Memory: int64(len(data)), Ready: func(a net.Addr) { opened <- a }})
 	}()
 	defer func() {
-		if cancel(); <-ended != nil {
+		cancel()
+		if err := <-ended; err != nil {
 			t.Error("the worker did not stop cleanly")
 		}
 	}()
@@ -46,7 +49,8 @@ func TestMalformedSessionsAreRefusedAndFreeTheirMemory(t *testing.T) {
 		for _, r := range requests {
 			_ = stream.Send(r) // Recv has any reason
 		}
-		for _ = stream.CloseSend(); err == nil; {
+		_ = stream.CloseSend()
+		for err == nil {
 			var response *bdfv1.SessionResponse
 			response, err = stream.Recv()
 			values, refusals = values+len(response.GetValues())/8, refusals+response.GetRefusal()
@@ -61,7 +65,9 @@ func TestMalformedSessionsAreRefusedAndFreeTheirMemory(t *testing.T) {
 		return &request{Step: &bdfv1.SessionRequest_ShardPart{ShardPart: &bdfv1.ShardPart{Index: index, TotalBytes: uint64(total), Data: data}}}
 	}
 	task := func(t *bdfv1.Task) *request { return &request{Step: &bdfv1.SessionRequest_Task{Task: t}} }
-	open, shard, first := openWith(compute.Arithmetic, string(job)), part(0, len(data), data), []uint32{0}
+	open := openWith(compute.Arithmetic, string(job))
+	shard := part(0, len(data), data)
+	first := []uint32{0}
 	for want, requests := range map[string][]*request{
 		"comes first":         {shard},
 		"has one Open":        {open, open},
@@ -85,7 +91,8 @@ func TestMalformedSessionsAreRefusedAndFreeTheirMemory(t *testing.T) {
 		}
 	}
 
-	values, refusals, _ := session(open, part(0, len(data), data[:9]), part(0, len(data), data[9:]), part(1, 64, data[:64]), task(&bdfv1.Task{Shards: first, Thetas: theta}))
+	values, refusals, _ := session(open, part(0, len(data), data[:9]), part(0, len(data), data[9:]),
+		part(1, 64, data[:64]), task(&bdfv1.Task{Shards: first, Thetas: theta}))
 	if values != len(theta)+1 || strings.Count(refusals, "is full") != 1 {
 		t.Errorf("a sound session got %d values and the refusals %q", values, refusals)
 	}

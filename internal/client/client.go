@@ -51,28 +51,39 @@ type Client struct {
 
 // Dial uses the options' security, logger and progress.
 func Dial(address string, o coordinator.Options) (*Client, error) {
-	connection, err := transport.Security{TLS: o.TLS, Insecure: o.Insecure}.Dial(address, transport.Coordinator,
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResultBytes)),
-		grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.Config{BaseDelay: retryInterval, Multiplier: 1.5, MaxDelay: 2 * time.Second}, MinConnectTimeout: 10 * time.Second}))
+	reconnect := grpc.ConnectParams{
+		Backoff:           backoff.Config{BaseDelay: retryInterval, Multiplier: 1.5, MaxDelay: 2 * time.Second},
+		MinConnectTimeout: 10 * time.Second,
+	}
+	security := transport.Security{TLS: o.TLS, Insecure: o.Insecure}
+	connection, err := security.Dial(address, transport.Coordinator,
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResultBytes)), grpc.WithConnectParams(reconnect))
 	if err != nil {
 		return nil, err
 	}
 	if o.Progress == nil {
 		o.Progress = func(string, int64, int64) {}
 	}
-	return &Client{address, connection, bdfv1.NewEstimatorClient(connection), cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), o.Progress}, nil
+	return &Client{
+		address:    address,
+		connection: connection,
+		api:        bdfv1.NewEstimatorClient(connection),
+		logger:     cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+		progress:   o.Progress,
+	}, nil
 }
 
 // Close ends the connection.
 func (c *Client) Close() error { return c.connection.Close() }
 
-// explain marks as bad input what the coordinator did.
+// explain turns a gRPC status into the command line's error, marking as bad input the codes that mean it.
 func (c *Client) explain(err error) error {
 	s, isStatus := status.FromError(err)
-	switch {
-	case err == nil || !isStatus:
+	if err == nil || !isStatus {
 		return err
-	case s.Code() == codes.InvalidArgument || s.Code() == codes.NotFound || s.Code() == codes.FailedPrecondition || s.Code() == codes.DataLoss:
+	}
+	switch s.Code() {
+	case codes.InvalidArgument, codes.NotFound, codes.FailedPrecondition, codes.DataLoss:
 		return invalid.Errorf("%s", s.Message())
 	}
 	return fmt.Errorf("coordinator %s: %s", c.address, s.Message())
@@ -98,21 +109,18 @@ func decode(m *bdfv1.Result) (*result.Result, error) {
 // data folder. If ctx ends, it cancels the run.
 func (c *Client) Fit(ctx context.Context, analysisFile string, settings coordinator.Settings) (*result.Result, error) {
 	a, err := analysisfile.Read(analysisFile)
-	if err == nil {
-		err = a.CheckEffects()
-	}
 	if err != nil {
 		return nil, err
 	}
-	m, needed := message(a, settings), false
+	if err := a.CheckEffects(); err != nil {
+		return nil, err
+	}
+	m := message(a, settings)
 	m.Files = map[string]*bdfv1.File{}
+	resumable := false
 	defer func() {
-		tidy, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyPatience)
-		defer cancel()
-		for _, file := range m.GetFiles() {
-			if !needed {
-				_, _ = c.api.DeleteUpload(tidy, &bdfv1.DeleteUploadRequest{UploadId: file.GetUploadId()}) // else it expires
-			}
+		if !resumable { // a resumed run may have yet to load its uploads
+			c.deleteUploads(ctx, m.GetFiles())
 		}
 	}()
 	if err := c.uploadAll(ctx, a, m.GetFiles()); err != nil {
@@ -123,8 +131,17 @@ func (c *Client) Fit(ctx context.Context, analysisFile string, settings coordina
 		return nil, c.explain(err)
 	}
 	answer, err := c.await(ctx, started.GetRun().GetId())
-	needed = err != nil && !invalid.Is(err) // by a resume, if the run has yet to load them
+	resumable = err != nil && !invalid.Is(err)
 	return answer, err
+}
+
+// deleteUploads works even if ctx has ended.
+func (c *Client) deleteUploads(ctx context.Context, files map[string]*bdfv1.File) {
+	tidy, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyPatience)
+	defer cancel()
+	for _, file := range files {
+		_, _ = c.api.DeleteUpload(tidy, &bdfv1.DeleteUploadRequest{UploadId: file.GetUploadId()}) // if this fails, the upload expires
+	}
 }
 
 func (c *Client) uploadAll(ctx context.Context, a *analysis.Analysis, files map[string]*bdfv1.File) error {
@@ -184,16 +201,22 @@ func (c *Client) upload(ctx context.Context, path string) (string, error) {
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
 		part.TotalBytes = new(info.Size())
 	}
-	for sent, total := int64(0), part.GetTotalBytes(); ; part = (&bdfv1.UploadRequest{}) {
+	var sent int64
+	total := part.GetTotalBytes()
+	for {
 		data := make([]byte, uploadPartBytes)
 		n, err := file.Read(data)
 		if err != nil && !errors.Is(err, io.EOF) {
 			return "", unreadable(err)
 		}
-		if part.Data, sent = data[:n], sent+int64(n); stream.Send(part) != nil || err != nil { // CloseAndRecv has any reason
+		atEOF := err != nil
+		part.Data = data[:n]
+		if err := stream.Send(part); err != nil || atEOF { // CloseAndRecv reports why a Send failed
 			break
 		}
+		sent += int64(n)
 		c.progress("upload", sent, total)
+		part = &bdfv1.UploadRequest{} // only the first declares the total
 	}
 	response, err := stream.CloseAndRecv()
 	return response.GetUploadId(), err
@@ -207,20 +230,26 @@ func (c *Client) Resume(ctx context.Context, id string) (*result.Result, error) 
 	return c.await(ctx, id)
 }
 
-// await follows a run to its end, through restarts of the coordinator.
-func (c *Client) await(ctx context.Context, id string) (*result.Result, error) {
+// follow is watch, retried through restarts of the coordinator.
+func (c *Client) follow(ctx context.Context, id string) (*bdfv1.Run, error) {
 	var run *bdfv1.Run
-	var err error
-	for deadline := time.Now().Add(restartPatience); ; time.Sleep(retryInterval) {
-		var latest *bdfv1.Run
-		if latest, err = c.watch(ctx, id); latest != nil {
-			run, deadline = latest, time.Now().Add(restartPatience)
+	deadline := time.Now().Add(restartPatience)
+	for {
+		latest, err := c.watch(ctx, id)
+		if latest != nil {
+			run = latest
+			deadline = time.Now().Add(restartPatience)
 		}
 		if status.Code(err) != codes.Unavailable || ctx.Err() != nil || time.Now().After(deadline) {
-			break
+			return run, err
 		}
+		time.Sleep(retryInterval)
 	}
+}
 
+// await returns a run's result once it ends. If ctx ends first, it cancels the run.
+func (c *Client) await(ctx context.Context, id string) (*result.Result, error) {
+	run, err := c.follow(ctx, id)
 	switch {
 	case run.GetState() == bdfv1.RunState_RUN_STATE_DONE:
 		return decode(run.GetResult())
@@ -241,14 +270,18 @@ func (c *Client) await(ctx context.Context, id string) (*result.Result, error) {
 // watch returns the last that it heard of a run, and io.EOF if that is the end.
 func (c *Client) watch(ctx context.Context, id string) (run *bdfv1.Run, _ error) {
 	stream, err := c.api.WatchRun(ctx, &bdfv1.WatchRunRequest{Id: id})
-	for err == nil {
-		var response *bdfv1.WatchRunResponse
-		if response, err = stream.Recv(); err == nil {
-			run = response.GetRun()
-			c.progress(cmp.Or(run.GetProgress().GetPhase(), "queued"), run.GetProgress().GetDone(), run.GetProgress().GetTotal())
-		}
+	if err != nil {
+		return nil, err
 	}
-	return run, err
+	for {
+		response, err := stream.Recv()
+		if err != nil {
+			return run, err
+		}
+		run = response.GetRun()
+		progress := run.GetProgress()
+		c.progress(cmp.Or(progress.GetPhase(), "queued"), progress.GetDone(), progress.GetTotal())
+	}
 }
 
 // Effects has new effects computed from a run's draws.
@@ -280,13 +313,24 @@ func (c *Client) Result(ctx context.Context, id string) (*result.Result, error) 
 func (c *Client) Draws(ctx context.Context, id string) (*result.Draws, error) {
 	draws := &result.Draws{}
 	stream, err := c.api.StreamDraws(ctx, &bdfv1.StreamDrawsRequest{Id: id})
-	for err == nil {
-		var batch *bdfv1.StreamDrawsResponse
-		if batch, err = stream.Recv(); draws.Names == nil {
-			draws.Names, draws.Columns = batch.GetNames(), make([][]float64, len(batch.GetNames()))
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	for {
+		batch, err := stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return draws, nil
+		}
+		if err != nil {
+			return nil, c.explain(err)
+		}
+		if draws.Names == nil {
+			draws.Names = batch.GetNames()
+			draws.Columns = make([][]float64, len(batch.GetNames()))
 		}
 		for _, draw := range batch.GetDraws() {
-			if draws.Chains = int(draw.GetChain()); len(draw.GetValues()) != len(draws.Names) {
+			draws.Chains = int(draw.GetChain())
+			if len(draw.GetValues()) != len(draws.Names) {
 				return nil, fmt.Errorf("coordinator %s: a draw has the wrong length", c.address)
 			}
 			for i, x := range draw.GetValues() {
@@ -294,8 +338,5 @@ func (c *Client) Draws(ctx context.Context, id string) (*result.Draws, error) {
 			}
 		}
 	}
-	if !errors.Is(err, io.EOF) {
-		return nil, c.explain(err)
-	}
-	return draws, nil
+
 }

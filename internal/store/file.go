@@ -41,6 +41,16 @@ type file struct {
 // record is a key with its value.
 type record struct{ key, value []byte }
 
+// stored returns the value after its checksum. The version alone has none.
+func (r record) stored() []byte {
+	if string(r.key) == keyVersion {
+		return r.value
+	}
+	data := make([]byte, 0, 4+len(r.value))
+	data = binary.BigEndian.AppendUint32(data, checksum(r.key, r.value))
+	return append(data, r.value...)
+}
+
 func key(name string, indexes ...int) []byte {
 	k := []byte(name)
 	for _, i := range indexes {
@@ -143,12 +153,14 @@ func (f *file) view(read func(*bolt.Bucket) error) error {
 // scan visits the records with a prefix in order. Their bytes last only for the visit.
 func (f *file) scan(prefix []byte, visit func(key, value []byte) error) error {
 	return f.view(func(b *bolt.Bucket) error {
-		c, previous := b.Cursor(), []byte{}
+		c := b.Cursor()
+		previous := []byte{}
 		for k, v := c.Seek(prefix); k != nil && bytes.HasPrefix(k, prefix); k, v = c.Next() {
 			if bytes.Compare(previous, k) >= 0 {
 				return f.damaged("its records are out of order")
 			}
-			if previous = k; string(k) == keyVersion {
+			previous = k
+			if string(k) == keyVersion {
 				continue
 			}
 			if len(v) < 4 || binary.BigEndian.Uint32(v) != checksum(k, v[4:]) {
@@ -165,7 +177,8 @@ func (f *file) scan(prefix []byte, visit func(key, value []byte) error) error {
 // getJSON reports whether the record exists.
 func (f *file) getJSON(k []byte, value any) (found bool, err error) {
 	err = f.scan(k, func(_, data []byte) error {
-		if found = true; json.Unmarshal(data, value) != nil {
+		found = true
+		if json.Unmarshal(data, value) != nil {
 			return f.damaged("the record %q is malformed", k)
 		}
 		return nil
@@ -178,14 +191,15 @@ func (f *file) put(records ...record) error {
 	err := f.guard(func() error {
 		return f.db.Update(func(tx *bolt.Tx) error {
 			b, err := tx.CreateBucketIfNotExists(bucketName)
-			for i := 0; i < len(records) && err == nil; i++ {
-				r := records[i]
-				if string(r.key) != keyVersion {
-					r.value = append(binary.BigEndian.AppendUint32(make([]byte, 0, 4+len(r.value)), checksum(r.key, r.value)), r.value...)
-				}
-				err = b.Put(r.key, r.value)
+			if err != nil {
+				return err
 			}
-			return err
+			for _, r := range records {
+				if err := b.Put(r.key, r.stored()); err != nil {
+					return err
+				}
+			}
+			return nil
 		})
 	})
 	return writeError(f.path, err)

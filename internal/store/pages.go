@@ -14,6 +14,12 @@ const (
 	elementBytes    = 16
 	metaBytes       = 56 // before its checksum
 
+	// Offsets within a meta page's body.
+	metaRoot        = 16
+	metaFreelist    = 32
+	metaPages       = 40
+	metaTransaction = 48
+
 	branchPage   = 0x01
 	leafPage     = 0x02
 	freelistPage = 0x10
@@ -36,21 +42,13 @@ func verifyPages(path string, pageSize int) (err error) {
 		return err
 	}
 
-	var meta []byte // the newest that is whole, as bbolt chooses
-	for page := range 2 {
-		m, hash := make([]byte, metaBytes+8), fnv.New64a()
-		if _, err := f.ReadAt(m, int64(page*pageSize+pageHeaderBytes)); err != nil {
-			return errors.New("it is cut short")
-		}
-		_, _ = hash.Write(m[:metaBytes]) // a hash cannot fail
-		if hash.Sum64() == native.Uint64(m[metaBytes:]) && (meta == nil || native.Uint64(m[48:]) > native.Uint64(meta[48:])) {
-			meta = m
-		}
+	meta, err := newestMeta(f, pageSize)
+	if err != nil {
+		return err
 	}
-	if meta == nil || pageSize < 512 {
-		return errors.New("its first pages are not bbolt's")
-	}
-	root, freelist, pages := native.Uint64(meta[16:]), native.Uint64(meta[32:]), native.Uint64(meta[40:])
+	root := native.Uint64(meta[metaRoot:])
+	freelist := native.Uint64(meta[metaFreelist:])
+	pages := native.Uint64(meta[metaPages:])
 	if pages > uint64(info.Size())/uint64(pageSize) {
 		return errors.New("it is cut short")
 	}
@@ -59,6 +57,29 @@ func verifyPages(path string, pageSize int) (err error) {
 		return err
 	}
 	return w.freelist(freelist)
+}
+
+// newestMeta returns the body of the newer of the two meta pages that passes its checksum, as bbolt chooses.
+func newestMeta(f *os.File, pageSize int) ([]byte, error) {
+	var newest []byte
+	for page := range 2 {
+		meta := make([]byte, metaBytes+8)
+		if _, err := f.ReadAt(meta, int64(page*pageSize+pageHeaderBytes)); err != nil {
+			return nil, errors.New("it is cut short")
+		}
+		hash := fnv.New64a()
+		_, _ = hash.Write(meta[:metaBytes]) // a hash cannot fail
+		if hash.Sum64() != native.Uint64(meta[metaBytes:]) {
+			continue
+		}
+		if newest == nil || native.Uint64(meta[metaTransaction:]) > native.Uint64(newest[metaTransaction:]) {
+			newest = meta
+		}
+	}
+	if newest == nil || pageSize < 512 {
+		return nil, errors.New("its first pages are not bbolt's")
+	}
+	return newest, nil
 }
 
 type pageWalker struct {
@@ -106,25 +127,44 @@ func (w *pageWalker) tree(id uint64) error {
 }
 
 func (w *pageWalker) node(id uint64, page []byte) error {
-	flags, count := native.Uint16(page[8:]), int(native.Uint16(page[10:]))
+	flags := native.Uint16(page[8:])
+	count := int(native.Uint16(page[10:]))
 	if flags != leafPage && (flags != branchPage || count == 0) || pageHeaderBytes+count*elementBytes > len(page) {
 		return badPage(id)
 	}
+	visit := w.leafElement
+	if flags == branchPage {
+		visit = w.branchElement
+	}
 	for i := range count {
-		element := page[pageHeaderBytes+i*elementBytes:]
-		field := func(k int) uint64 { return uint64(native.Uint32(element[4*k:])) }
-		var err error
-		switch {
-		case flags == branchPage && field(0)+field(1) <= uint64(len(element)): // position, key size, child
-			err = w.tree(native.Uint64(element[8:]))
-		case flags == branchPage || field(1)+field(2)+field(3) > uint64(len(element)): // flags, position, key size, value size
-			err = badPage(id)
-		case field(0)&bucketLeaf != 0:
-			err = w.bucket(id, element[field(1)+field(2):][:field(3)])
-		}
-		if err != nil {
+		if err := visit(id, page[pageHeaderBytes+i*elementBytes:]); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// branchElement takes the rest of a page from an element on. Its key's position counts from there.
+func (w *pageWalker) branchElement(id uint64, element []byte) error {
+	position := uint64(native.Uint32(element))
+	keySize := uint64(native.Uint32(element[4:]))
+	child := native.Uint64(element[8:])
+	if position+keySize > uint64(len(element)) {
+		return badPage(id)
+	}
+	return w.tree(child)
+}
+
+func (w *pageWalker) leafElement(id uint64, element []byte) error {
+	flags := native.Uint32(element)
+	position := uint64(native.Uint32(element[4:]))
+	keySize := uint64(native.Uint32(element[8:]))
+	valueSize := uint64(native.Uint32(element[12:]))
+	if position+keySize+valueSize > uint64(len(element)) {
+		return badPage(id)
+	}
+	if flags&bucketLeaf != 0 {
+		return w.bucket(id, element[position+keySize:][:valueSize])
 	}
 	return nil
 }
@@ -147,7 +187,8 @@ func (w *pageWalker) freelist(id uint64) error {
 	}
 	count, ids := uint64(native.Uint16(page[10:])), page[pageHeaderBytes:]
 	if count == 0xffff { // the count is too large for the header
-		count, ids = native.Uint64(ids), ids[8:]
+		count = native.Uint64(ids)
+		ids = ids[8:]
 	}
 	if native.Uint16(page[8:]) != freelistPage || count > uint64(len(ids)/8) {
 		return badPage(id)

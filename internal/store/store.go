@@ -44,7 +44,7 @@ var idPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]*$`)
 func validID(id string) bool { return len(id) <= 100 && idPattern.MatchString(id) }
 
 // NewID returns an id that sorts by time. Its last part is the fraction of the
-// second, and then some chance.
+// second, and then 16 random bits.
 func NewID() string {
 	now := time.Now().UTC()
 	return fmt.Sprintf("%s-%04x%04x", now.Format("20060102-150405"), now.Nanosecond()>>14, rand.Uint32()>>16)

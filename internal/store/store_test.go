@@ -34,7 +34,8 @@ func filled(t *testing.T) (Store, []float64) {
 	s := Store(filepath.Join(t.TempDir(), "runs"))
 	r, err := s.Create("one", Request{File: "analysis.yaml", Settings: inference.Settings{Chains: 1}})
 	check(t, err)
-	journal, draws := r.Journal(parameters), make([]float64, 300*width)
+	journal := r.Journal(parameters)
+	draws := make([]float64, 300*width)
 	for i := range draws {
 		draws[i] = float64(i) / 7
 	}
@@ -68,9 +69,12 @@ func TestDamageIsNeverSilent(t *testing.T) {
 	path := filepath.Join(string(s), "one.bdf")
 	sound, err := os.ReadFile(path)
 	check(t, err)
-	r, refused, pageSize := rand.New(rand.NewPCG(1, 1)), 0, os.Getpagesize()
+	r := rand.New(rand.NewPCG(1, 1))
+	refused := 0
+	pageSize := os.Getpagesize()
 	for trial := range 1500 {
-		data, page := slices.Clone(sound), r.IntN(min(24, len(sound)/pageSize))*pageSize
+		data := slices.Clone(sound)
+		page := r.IntN(min(24, len(sound)/pageSize)) * pageSize
 		switch trial % 5 {
 		case 0:
 			data = data[:r.IntN(page+1)]
@@ -132,11 +136,13 @@ func TestAChangedShardIsRefused(t *testing.T) {
 	s, _ := filled(t)
 	r, err := s.Open("one")
 	check(t, err)
-	folder, err := shardFolder(r.path), r.ResetShards()
+	folder := shardFolder(r.path)
+	check(t, r.ResetShards())
 	frame := &frame.Frame{Columns: [][]float64{{1, 2}}, Counts: []float64{3, 4}}
 	shard, putErr := r.PutShard(frame)
 	data, getErr := r.Shard(shard)
-	if check(t, err, putErr, getErr); !slices.Equal(data, frame.Encode(nil)) || shard.Rows != 7 {
+	check(t, putErr, getErr)
+	if !slices.Equal(data, frame.Encode(nil)) || shard.Rows != 7 {
 		t.Errorf("got %v for %+v", data, shard)
 	}
 	data[20]++

@@ -54,8 +54,11 @@ func issue(folder string, template *x509.Certificate, life time.Duration, author
 	if err != nil {
 		return err
 	}
-	template.NotBefore, template.NotAfter, template.BasicConstraintsValid = time.Now().Add(-time.Hour), time.Now().Add(life), true
-	parent, signer := template, any(key)
+	template.NotBefore = time.Now().Add(-time.Hour)
+	template.NotAfter = time.Now().Add(life)
+	template.BasicConstraintsValid = true
+	parent := template
+	signer := any(key)
 	if authority != nil {
 		parent, signer = authority.Leaf, authority.PrivateKey
 	}

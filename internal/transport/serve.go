@@ -35,7 +35,7 @@ type Service struct {
 	Metrics         []prometheus.Collector
 	// Register adds the service proper.
 	Register func(*grpc.Server)
-	// Ready, if set, hears the gRPC address once it is open.
+	// Ready, if set, is called with the gRPC address once it is open.
 	Ready func(net.Addr)
 }
 
@@ -43,11 +43,11 @@ type Service struct {
 func (s Service) Serve(ctx context.Context) error {
 	server, err := s.NewServer(s.Role, grpc.WaitForHandlers(true),
 		grpc.UnaryInterceptor(func(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (_ any, err error) {
-			defer s.survive(&err)
+			defer s.recoverPanic(&err)
 			return handle(ctx, request)
 		}),
 		grpc.StreamInterceptor(func(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) (err error) {
-			defer s.survive(&err)
+			defer s.recoverPanic(&err)
 			return handle(service, stream)
 		}))
 	if err != nil {
@@ -92,7 +92,8 @@ func (s Service) Serve(ctx context.Context) error {
 	return nil
 }
 
-func (s Service) survive(err *error) {
+// recoverPanic turns a handler's panic into an Internal error. It must be deferred.
+func (s Service) recoverPanic(err *error) {
 	if r := recover(); r != nil {
 		s.Logger.Error("a call panicked", "panic", fmt.Sprint(r), "stack", string(debug.Stack()))
 		*err = status.Error(codes.Internal, "internal error, which is a bug in bdf; the server's log has the details")

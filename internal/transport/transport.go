@@ -98,17 +98,26 @@ func (s Security) Check(own Role) error {
 }
 
 func (s Security) load(own Role) (*tls.Certificate, *x509.CertPool, error) {
-	certificate, err := tls.LoadX509KeyPair(filepath.Join(s.TLS, certificateFile), filepath.Join(s.TLS, keyFile))
-	pem, readErr := os.ReadFile(filepath.Join(s.TLS, authorityFile))
-	authorities := x509.NewCertPool()
-	if err = errors.Join(err, readErr); err == nil && !authorities.AppendCertsFromPEM(pem) {
-		err = errors.New(authorityFile + " holds no certificate")
-	}
+	certificate, authorities, err := s.readFiles()
 	if err == nil {
 		err = checkRole(certificate.Leaf, own)
 	}
 	if err != nil {
-		return nil, nil, invalid.Errorf("cannot use --tls %s: %w; it needs %s, %s and %s, which `bdf certs` can make", s.TLS, err, certificateFile, keyFile, authorityFile)
+		return nil, nil, invalid.Errorf("cannot use --tls %s: %w; it needs %s, %s and %s, which `bdf certs` can make",
+			s.TLS, err, certificateFile, keyFile, authorityFile)
+	}
+	return certificate, authorities, nil
+}
+
+func (s Security) readFiles() (*tls.Certificate, *x509.CertPool, error) {
+	certificate, pairErr := tls.LoadX509KeyPair(filepath.Join(s.TLS, certificateFile), filepath.Join(s.TLS, keyFile))
+	pem, authorityErr := os.ReadFile(filepath.Join(s.TLS, authorityFile))
+	if err := errors.Join(pairErr, authorityErr); err != nil {
+		return nil, nil, err
+	}
+	authorities := x509.NewCertPool()
+	if !authorities.AppendCertsFromPEM(pem) {
+		return nil, nil, errors.New(authorityFile + " holds no certificate")
 	}
 	return &certificate, authorities, nil
 }

@@ -17,7 +17,8 @@ func TestOnlyLoopbackIsAllowedUnprotected(t *testing.T) {
 		"127.0.0.1:7001": true, "127.9.9.9:1": true, "[::1]:7001": true, "localhost:0": true,
 		":7001": false, "0.0.0.0:7001": false, "[::]:7001": false, "192.0.2.1:7001": false, "localhost.example:7001": false,
 	} {
-		if err := (Security{}).Allow(address); (err == nil) != allowed || err != nil && (!invalid.Is(err) || !strings.Contains(err.Error(), "--insecure")) {
+		err := (Security{}).Allow(address)
+		if (err == nil) != allowed || err != nil && (!invalid.Is(err) || !strings.Contains(err.Error(), "--insecure")) {
 			t.Errorf("%s: got %v", address, err)
 		}
 		if (Security{Insecure: true}).Allow(address) != nil || (Security{TLS: "folder"}).Allow(address) != nil {
@@ -39,15 +40,16 @@ func TestAServerAdmitsOnlyItsOwnCallers(t *testing.T) {
 		}
 		return c
 	}
-	for server, wanted := range callerOf {
-		for _, caller := range roles {
+	for server, wanted := range map[Role]Role{Coordinator: Client, Worker: Coordinator} {
+		for _, caller := range []Role{Client, Coordinator, Worker} {
 			near, far := net.Pipe()
 			go func() {
 				_, _ = tls.Client(far, config(caller, server)).Read(make([]byte, 1))
 				_ = far.Close()
 			}()
-			err := tls.Server(near, config(server, wanted)).HandshakeContext(t.Context())
-			if _ = near.Close(); (err == nil) != (caller == wanted) {
+			err := tls.Server(near, config(server, callerOf[server])).HandshakeContext(t.Context())
+			_ = near.Close()
+			if (err == nil) != (caller == wanted) {
 				t.Errorf("%s calling %s: got %v", caller, server, err)
 			}
 		}

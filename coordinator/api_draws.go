@@ -1,0 +1,81 @@
+package coordinator
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/bdfusion/bdf/internal/store"
+	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
+)
+
+// The Estimator's calls that read a finished run's draws.
+
+const valuesInBatch = 1 << 16
+
+// read opens a run that the service is not working on.
+func read[T any](s *service, id string, do func(*store.Run) (T, error)) (none T, _ error) {
+	if a := s.attemptAt(id); a != nil {
+		return none, a.run.Unfinished()
+	}
+	return store.With(s.store, id, do)
+}
+
+func (s *service) EvaluateEffects(ctx context.Context, r *bdfv1.EvaluateEffectsRequest) (*bdfv1.EvaluateEffectsResponse, error) {
+	settings := settingsFrom(r.GetAnalysis().GetSettings())
+	if len(r.GetAnalysis().GetFiles()) > 0 || cmp.Or(settings.Chains, settings.Warmup, settings.Draws) != nil {
+		return nil, status.Error(codes.InvalidArgument, "the draws and rows are the run's, so files, chains, warmup and draws cannot be given")
+	}
+	a, err := parseAnalysis(r.GetAnalysis())
+	if err != nil {
+		return nil, s.status(err)
+	}
+	t, err := s.queue.join(false)
+	if err != nil {
+		return nil, s.status(err)
+	}
+	defer t.leave()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.stopping, cancel)()
+	answer, err := read(s, r.GetId(), func(run *store.Run) (*Result, error) {
+		select {
+		case <-t.turn:
+			return (&job{coordinator: s.coordinator, run: run, started: time.Now()}).newEffects(ctx, a, settings)
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	})
+	if err != nil {
+		return nil, s.status(err)
+	}
+	message, err := resultMessage(answer)
+	return &bdfv1.EvaluateEffectsResponse{Result: message}, s.status(err)
+}
+
+func (s *service) StreamDraws(r *bdfv1.StreamDrawsRequest, stream bdfv1.Estimator_StreamDrawsServer) error {
+	// The file is closed again before a slow client can hold it open.
+	draws, err := read(s, r.GetId(), (*store.Run).Draws)
+	if err != nil {
+		return s.status(err)
+	}
+	batch := &bdfv1.StreamDrawsResponse{Names: draws.Names}
+	total := len(draws.Columns[0])
+	for i := range total {
+		draw := &bdfv1.Draw{Chain: int32(i/draws.PerChain() + 1), Iteration: int32(i%draws.PerChain() + 1)}
+		for _, column := range draws.Columns {
+			draw.Values = append(draw.Values, column[i])
+		}
+		batch.Draws = append(batch.Draws, draw)
+		if len(batch.Draws)*len(draws.Names) >= valuesInBatch || i == total-1 {
+			if err := stream.Send(batch); err != nil {
+				return err
+			}
+			batch = &bdfv1.StreamDrawsResponse{}
+		}
+	}
+	return nil
+}
