@@ -13,7 +13,8 @@ import (
 
 func TestOneSeedGivesOneAnswerEverywhere(t *testing.T) {
 	t.Parallel()
-	analysis, kernels := simulated(t, "wide", "--rows", "17000"), vec.Available()
+	analysis := simulated(t, "wide", "--rows", "17000")
+	kernels := vec.Available()
 	// A mixed pool has each kernel that this machine can run.
 	var workers []server
 	for i := range 3 {
@@ -59,7 +60,8 @@ func TestAnOlderProcessorGivesTheSameBits(t *testing.T) {
 
 func TestEveryFamilyRunsOnWorkers(t *testing.T) {
 	t.Parallel()
-	analysis, flags := everyFamily(t), []string{"--chains", "2", "--warmup", "30", "--draws", "30"}
+	analysis := everyFamily(t)
+	flags := []string{"--chains", "2", "--warmup", "30", "--draws", "30"}
 	worker := serve(t, nil, "worker")
 	want := fit(t, analysis, append(flags, "--workers", worker.address)...)
 	if strings.Contains(worker.logged(), "session opened") {
@@ -74,12 +76,15 @@ func TestEveryFamilyRunsOnWorkers(t *testing.T) {
 // everyFamily writes an analysis that has each family and link, and a continuous confounder.
 func everyFamily(t *testing.T) string {
 	t.Helper()
-	r, folder := rand.New(rand.NewPCG(1, 1)), t.TempDir()
+	r := rand.New(rand.NewPCG(1, 1))
+	folder := t.TempDir()
 	for name, rows := range map[string]int{"external.csv": 300, "main.csv": 24} {
 		text := "a,u,p,c,o,k,n,g,y\n"
 		for range rows {
-			a, u := r.IntN(2), r.NormFloat64()
-			text += fmt.Sprintf("%d,%.2f,%d,%d,%d,%d,%d,%.3f,%.2f\n", a, u, r.IntN(2), r.IntN(2), r.IntN(3), r.IntN(4), int(4*r.ExpFloat64()), 0.01+r.ExpFloat64(), u+r.NormFloat64())
+			a := r.IntN(2)
+			u := r.NormFloat64()
+			text += fmt.Sprintf("%d,%.2f,%d,%d,%d,%d,%d,%.3f,%.2f\n", a, u, r.IntN(2), r.IntN(2), r.IntN(3), r.IntN(4),
+				int(4*r.ExpFloat64()), 0.01+r.ExpFloat64(), u+r.NormFloat64())
 		}
 		write(t, folder, name, text)
 	}
@@ -103,8 +108,10 @@ effects: [TE, NIE]
 
 func TestTheFormOfATableChangesNoBit(t *testing.T) {
 	t.Parallel()
-	analysis, flags := simulated(t, "registry", "--rows", "20000"), []string{"--draws", "50"}
-	folder, want := filepath.Dir(analysis), fit(t, analysis, flags...)
+	analysis := simulated(t, "registry", "--rows", "20000")
+	flags := []string{"--draws", "50"}
+	folder := filepath.Dir(analysis)
+	want := fit(t, analysis, flags...)
 	sameBits(t, "counted rows", fit(t, simulated(t, "registry", "--rows", "20000", "--counted"), flags...), want)
 
 	lines := slices.Collect(strings.Lines(read(t, filepath.Join(folder, "main.csv"))))
@@ -112,20 +119,26 @@ func TestTheFormOfATableChangesNoBit(t *testing.T) {
 	header := strings.Replace(strings.ToUpper(lines[0]), "BLACK", "Race recode (B)", 1)
 	write(t, folder, "part1.csv", header+strings.Join(lines[1:5000], ""))
 	write(t, folder, "part2.csv", header+strings.Join(lines[5000:], "")+"1,Unknown,West,0,I,1\n9,<60,West,0,,1\n")
-	got := fit(t, edit(t, analysis, "parts.yaml", "data: main.csv", "data: part*.csv\ncolumns: {black: Race recode (B)}\nmissing: {age: Unknown, female: 9}"), flags...)
+	parts := edit(t, analysis, "parts.yaml",
+		"data: main.csv", "data: part*.csv\ncolumns: {black: Race recode (B)}\nmissing: {age: Unknown, female: 9}")
+	got := fit(t, parts, flags...)
 	sameBits(t, "reversed rows in two files", got, want)
-	if main := got.Tables[0]; main.Dropped != 2 || main.Missing["age"] != 1 || main.Missing["female"] != 1 || main.Missing["stage"] != 1 || !warned(got, "rows_dropped") {
+	main := got.Tables[0]
+	if main.Dropped != 2 || main.Missing["age"] != 1 || main.Missing["female"] != 1 ||
+		main.Missing["stage"] != 1 || !warned(got, "rows_dropped") {
 		t.Errorf("the rows left out are reported as %+v", main)
 	}
 }
 
 func TestStoredDrawsGiveTheSameEffects(t *testing.T) {
 	t.Parallel()
-	analysis, store := simulated(t, "paper"), t.TempDir()
+	analysis := simulated(t, "paper")
+	store := t.TempDir()
 	more := edit(t, analysis, "more.yaml", "[rNDE, rNIE]", "[TE, {type: CDE, at: 1, by: z1}, rNIE]")
 	first := bdf(t, "fit", analysis, "--json", "--store", store, "--seed", "5", "--draws", "200").result(t)
 	sameBits(t, "the same file", bdf(t, "effects", first.Run, analysis, "--json", "--store", store).result(t), first)
-	sameBits(t, "new effects", bdf(t, "effects", filepath.Join(store, first.Run+".bdf"), more, "--json").result(t), fit(t, more, "--seed", "5", "--draws", "200"))
+	byPath := bdf(t, "effects", filepath.Join(store, first.Run+".bdf"), more, "--json").result(t)
+	sameBits(t, "new effects", byPath, fit(t, more, "--seed", "5", "--draws", "200"))
 	sameBits(t, "a finished run resumed", bdf(t, "resume", first.Run, "--json", "--store", store).result(t), first)
 
 	for _, c := range [][3]string{
@@ -142,15 +155,21 @@ func TestStoredDrawsGiveTheSameEffects(t *testing.T) {
 // The table is too long for one window, so its shards are cut before its last level is seen.
 func TestALevelThatFirstAppearsLateIsNotLost(t *testing.T) {
 	t.Parallel()
-	r, folder := rand.New(rand.NewPCG(4, 4)), t.TempDir()
+	r := rand.New(rand.NewPCG(4, 4))
+	folder := t.TempDir()
 	var text strings.Builder
 	text.WriteString("x,site,a,y\n")
 	for i := range 70_000 {
-		fmt.Fprintf(&text, "%.9f,%s,%d,%d\n", r.Float64(), []string{"north", "south", "east"}[max(i%2, 2*(i/69_000))], r.IntN(2), r.IntN(2))
+		site := []string{"north", "south"}[i%2]
+		if i >= 69_000 {
+			site = "east"
+		}
+		fmt.Fprintf(&text, "%.9f,%s,%d,%d\n", r.Float64(), site, r.IntN(2), r.IntN(2))
 	}
 	write(t, folder, "main.csv", text.String())
 	analysis := write(t, folder, "analysis.yaml", "data: main.csv\nmodels: [{formula: y ~ x + site + a, family: binomial}]\nexposure: a\noutcome: y\neffects: [TE]\n")
-	declared, flags := edit(t, analysis, "declared.yaml", "models", "factors: {site: [east, north, south]}\nmodels"), []string{"--warmup", "0", "--draws", "10"}
+	declared := edit(t, analysis, "declared.yaml", "models", "factors: {site: [east, north, south]}\nmodels")
+	flags := []string{"--warmup", "0", "--draws", "10"}
 	sameBits(t, "undeclared levels", fit(t, analysis, flags...), fit(t, declared, flags...))
 
 	write(t, folder, "main.csv", text.String()+"0.5,east,1,7\n")

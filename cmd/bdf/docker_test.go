@@ -17,11 +17,13 @@ import (
 
 // The image and deploy/compose.yaml, with mutual TLS on a private network.
 func TestContainersSurviveAPartitionAndAKill(t *testing.T) {
-	name, certificates := "bdftest"+strings.ToLower(rand.Text()[:8]), t.TempDir()
+	name := "bdftest" + strings.ToLower(rand.Text()[:8])
+	certificates := t.TempDir()
 	run := func(command ...string) string {
 		t.Helper()
 		c := exec.Command(command[0], command[1:]...) // no context, since cleaning up uses it too
-		c.Dir, c.Env = "../..", append(os.Environ(), "BDF_IMAGE="+name, "BDF_TLS="+certificates, "BDF_PORT=")
+		c.Dir = "../.."
+		c.Env = append(os.Environ(), "BDF_IMAGE="+name, "BDF_TLS="+certificates, "BDF_PORT=")
 		var stderr strings.Builder
 		c.Stderr = &stderr
 		out, err := c.Output()

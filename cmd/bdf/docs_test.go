@@ -14,7 +14,10 @@ type block struct{ language, text string }
 func blocks(t *testing.T, page string) (found []block) {
 	t.Helper()
 	for _, m := range regexp.MustCompile("(?s)```(\\w+)\n(.*?)```").FindAllStringSubmatch(read(t, "../../docs/"+page), -1) {
-		found = append(found, block{m[1], m[2]})
+		found = append(found, block{language: m[1], text: m[2]})
+	}
+	if len(found) == 0 {
+		t.Fatalf("%s has no fenced blocks", page)
 	}
 	return found
 }
@@ -55,16 +58,28 @@ func TestTutorial(t *testing.T) {
 }
 
 func TestTheManualsLinksLeadSomewhere(t *testing.T) {
-	pages, _ := filepath.Glob("../../docs/*.md")
-	for _, page := range append(pages, "../../README.md") {
-		for _, m := range regexp.MustCompile(`\]\(([^):#]*)(#[^)]*)?\)`).FindAllStringSubmatch(read(t, page), -1) {
+	link := regexp.MustCompile(`\]\(([^):#]*)(#[^)]*)?\)`)
+	checked := 0
+	for _, page := range append(glob(t, "../../docs/*.md"), "../../README.md") {
+		for _, m := range link.FindAllStringSubmatch(read(t, page), -1) {
+			checked++
+			file, anchor := m[1], m[2]
 			target := page
-			if m[1] != "" {
-				target = filepath.Join(filepath.Dir(page), m[1])
+			if file != "" {
+				target = filepath.Join(filepath.Dir(page), file)
 			}
-			if _, err := os.Stat(target); err != nil || m[2] != "" && !strings.Contains(strings.ToLower(read(t, target)), "# "+strings.ReplaceAll(m[2][1:], "-", " ")+"\n") {
-				t.Errorf("%s links to %s%s", page, m[1], m[2])
+			if _, err := os.Stat(target); err != nil || anchor != "" && !hasHeading(read(t, target), anchor) {
+				t.Errorf("%s links to %s%s", page, file, anchor)
 			}
 		}
 	}
+	if checked == 0 {
+		t.Error("found no links")
+	}
+}
+
+// hasHeading reports whether a page has the heading that an anchor such as #sizing-a-pool names.
+func hasHeading(page, anchor string) bool {
+	heading := "# " + strings.ReplaceAll(anchor[1:], "-", " ") + "\n"
+	return strings.Contains(strings.ToLower(page), heading)
 }

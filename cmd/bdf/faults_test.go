@@ -36,7 +36,7 @@ func (p *process) signal(t *testing.T, s syscall.Signal) {
 	}
 }
 
-// metric returns a series' value, or 0 if the server has none yet.
+// metric returns a series' value. A missing series fails the test, since it would otherwise pass for 0.
 func (s server) metric(t *testing.T, series string) float64 {
 	t.Helper()
 	response, err := http.Get("http://" + s.monitor + "/metrics")
@@ -47,7 +47,10 @@ func (s server) metric(t *testing.T, series string) float64 {
 	text, _ := io.ReadAll(response.Body)
 	_, rest, _ := strings.Cut(string(text), "\n"+series+" ")
 	value, _, _ := strings.Cut(rest, "\n")
-	x, _ := strconv.ParseFloat(value, 64)
+	x, err := strconv.ParseFloat(value, 64)
+	if err != nil {
+		t.Fatalf("the server has no series %s: %v", series, err)
+	}
 	return x
 }
 
@@ -57,7 +60,8 @@ const gradientTasks = `bdf_worker_tasks_total{kind="gradient"}`
 func disturbed(t *testing.T, analysis, workers, phase string, fault func()) result.Result {
 	t.Helper()
 	var once sync.Once
-	answer, err := coordinator.Fit(t.Context(), analysis, coordinator.Settings{Chains: new(2), Warmup: new(40), Draws: new(260)}, coordinator.Options{
+	settings := coordinator.Settings{Chains: new(2), Warmup: new(40), Draws: new(260)}
+	answer, err := coordinator.Fit(t.Context(), analysis, settings, coordinator.Options{
 		Store: t.TempDir(), Workers: strings.Split(workers, ","), WorkerTimeout: 3 * time.Second,
 		Progress: func(now string, done, _ int64) {
 			if now == phase && done >= 20 {
@@ -65,7 +69,8 @@ func disturbed(t *testing.T, analysis, workers, phase string, fault func()) resu
 			}
 		},
 	})
-	if once.Do(func() { t.Errorf("the run had no %s phase", phase) }); err != nil {
+	once.Do(func() { t.Errorf("the run had no %s phase", phase) })
+	if err != nil {
 		t.Fatal(err)
 	}
 	return *answer
@@ -79,7 +84,8 @@ func TestLosingAndGainingWorkersChangesNoBit(t *testing.T) {
 		phase  string
 		signal syscall.Signal
 	}{
-		{"warmup", syscall.SIGKILL}, {"sampling", syscall.SIGKILL}, {"effects", syscall.SIGKILL}, {"sampling", syscall.SIGSTOP}, {"sampling", syscall.SIGTERM},
+		{"warmup", syscall.SIGKILL}, {"sampling", syscall.SIGKILL}, {"effects", syscall.SIGKILL},
+		{"sampling", syscall.SIGSTOP}, {"sampling", syscall.SIGTERM},
 	} {
 		victim := serve(t, nil, "worker")
 		got := disturbed(t, analysis, addresses(steady, victim), c.phase, func() {
@@ -88,7 +94,8 @@ func TestLosingAndGainingWorkersChangesNoBit(t *testing.T) {
 			}
 			victim.signal(t, c.signal)
 		})
-		if sameBits(t, c.signal.String()+" in "+c.phase, got, want); c.signal == syscall.SIGTERM {
+		sameBits(t, c.signal.String()+" in "+c.phase, got, want)
+		if c.signal == syscall.SIGTERM {
 			victim.wait().ok(t)
 		}
 	}
@@ -100,7 +107,8 @@ func TestLosingAndGainingWorkersChangesNoBit(t *testing.T) {
 		newcomer.signal(t, syscall.SIGCONT)
 		eventually(t, "the newcomer has a session", func() bool { return newcomer.metric(t, "bdf_worker_sessions") > 0 })
 	})
-	if sameBits(t, "a worker joining", got, want); newcomer.metric(t, gradientTasks) == 0 {
+	sameBits(t, "a worker joining", got, want)
+	if newcomer.metric(t, gradientTasks) == 0 {
 		t.Error("the newcomer took no share")
 	}
 	eventually(t, "the shards are freed", func() bool {
@@ -113,7 +121,10 @@ func TestLosingAndGainingWorkersChangesNoBit(t *testing.T) {
 func holdAt(t *testing.T, worker server, rounds float64) float64 {
 	t.Helper()
 	await := func(rounds float64) (now float64) {
-		eventually(t, "the run gets on", func() bool { now = worker.metric(t, gradientTasks); return now >= rounds })
+		eventually(t, "the run gets on", func() bool {
+			now = worker.metric(t, gradientTasks)
+			return now >= rounds
+		})
 		worker.signal(t, syscall.SIGSTOP)
 		return now
 	}
@@ -141,7 +152,8 @@ func TestAStoppedRunResumesToTheSameBits(t *testing.T) {
 	whole := fresh.metric(t, gradientTasks)
 
 	for signal, at := range map[syscall.Signal]float64{syscall.SIGKILL: 800, syscall.SIGINT: 150} {
-		worker, folder := serve(t, nil, "worker"), t.TempDir()
+		worker := serve(t, nil, "worker")
+		folder := t.TempDir()
 		p := start(t, nil, append([]string{"fit", analysis, "--store", folder, "--workers", worker.address}, faultFlags...)...)
 		saved := holdAt(t, worker, at)
 		onlyRun(t, folder, "running")
@@ -150,7 +162,8 @@ func TestAStoppedRunResumesToTheSameBits(t *testing.T) {
 			t.Errorf("Ctrl-C gave status %d and %q", o.status, o.stderr)
 		}
 
-		run, before := onlyRun(t, folder, "interrupted"), fresh.metric(t, gradientTasks)
+		run := onlyRun(t, folder, "interrupted")
+		before := fresh.metric(t, gradientTasks)
 		bdf(t, "draws", run, "--store", folder).refused(t, "bdf resume")
 		sameBits(t, signal.String(), bdf(t, "resume", run, "--json", "--store", folder, "--workers", fresh.address).result(t), want)
 		if resumed := fresh.metric(t, gradientTasks) - before; resumed > whole-saved+2 { // two refresh each chain's gradient
@@ -164,7 +177,8 @@ func TestARestartedCoordinatorContinuesByItself(t *testing.T) {
 	t.Parallel()
 	analysis, want := undisturbed(t)
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} {
-		worker, folder := serve(t, nil, "worker"), t.TempDir()
+		worker := serve(t, nil, "worker")
+		folder := t.TempDir()
 		flags := []string{"--store", folder, "--workers", worker.address}
 		first := serve(t, nil, "coordinator", flags...)
 		caller := start(t, nil, append([]string{"fit", analysis, "--json", "--server", first.address}, faultFlags...)...)
@@ -174,15 +188,16 @@ func TestARestartedCoordinatorContinuesByItself(t *testing.T) {
 			t.Error("the metrics do not show the run")
 		}
 		first.signal(t, signal)
-		if o := first.wait(); signal == syscall.SIGTERM {
+		o := first.wait()
+		if signal == syscall.SIGTERM {
 			o.ok(t)
 		}
 		worker.signal(t, syscall.SIGCONT)
 
 		serve(t, nil, "coordinator", append(flags, "--listen", first.address)...)
 		sameBits(t, signal.String(), caller.wait().result(t), want)
-		if left, _ := filepath.Glob(filepath.Join(folder, "uploads", "*")); len(left) > 0 {
-			t.Errorf("the caller left its uploads: %v", left)
+		if left, err := os.ReadDir(filepath.Join(folder, "uploads")); err != nil || len(left) > 0 {
+			t.Errorf("the caller left its uploads: %v, %v", left, err)
 		}
 	}
 }
@@ -191,12 +206,14 @@ func TestWithoutRoomOnWorkersARunStopsResumable(t *testing.T) {
 	t.Parallel()
 	analysis, want := undisturbed(t)
 	// Each shard has 600,008 bytes.
-	small, large := serve(t, nil, "worker", "--memory", "700kB"), serve(t, nil, "worker", "--memory", "1900kB")
+	small := serve(t, nil, "worker", "--memory", "700kB")
+	large := serve(t, nil, "worker", "--memory", "1900kB")
 	sameBits(t, "unequal budgets", fit(t, analysis, append(faultFlags, "--workers", addresses(small, large))...), want)
 
 	folder := t.TempDir()
 	command := append([]string{"fit", analysis, "--json", "--store", folder, "--run", "named", "--worker-wait", "200ms"}, faultFlags...)
-	if o := bdf(t, append(command, "--workers", large.address)...); o.status != 1 || !strings.Contains(o.stderr, "--memory of 1900000 bytes is full") {
+	o := bdf(t, append(command, "--workers", large.address)...)
+	if o.status != 1 || !strings.Contains(o.stderr, "--memory of 1900000 bytes is full") {
 		t.Errorf("status %d with %q", o.status, o.stderr)
 	}
 	large.signal(t, syscall.SIGKILL)
@@ -211,10 +228,12 @@ func TestWithoutRoomOnWorkersARunStopsResumable(t *testing.T) {
 // A limit on the size of files fails writes as a full disk does.
 func TestAFullDiskLosesNothing(t *testing.T) {
 	t.Parallel()
-	analysis, folder := simulated(t, "paper"), t.TempDir()
+	analysis := simulated(t, "paper")
+	folder := t.TempDir()
 	want := bdf(t, "fit", analysis, "--json", "--store", folder, "--run", "earlier").result(t)
 	self, _ := os.Executable()
-	limited := exec.CommandContext(t.Context(), "sh", "-c", `ulimit -f 600 && exec "$@"`, "sh", self, "fit", analysis, "--store", folder, "--run", "later")
+	limited := exec.CommandContext(t.Context(), "sh", "-c", `ulimit -f 600 && exec "$@"`, "sh",
+		self, "fit", analysis, "--store", folder, "--run", "later")
 	limited.Env = append(os.Environ(), asBDF+"=1")
 	if said, _ := limited.CombinedOutput(); limited.ProcessState.ExitCode() != 1 || !strings.Contains(string(said), "if the disk is full") {
 		t.Fatalf("status %d with %s", limited.ProcessState.ExitCode(), said)

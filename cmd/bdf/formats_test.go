@@ -39,7 +39,9 @@ func TestEveryFormatVersionOpensWhole(t *testing.T) {
 		if err := os.CopyFS(folder, os.DirFS(fmt.Sprint("testdata/formats/v", version))); err != nil {
 			t.Fatal(err)
 		}
-		stored, draws, analysis := read(t, filepath.Join(folder, "result.json")), read(t, filepath.Join(folder, "draws.csv")), filepath.Join(folder, "analysis.yaml")
+		stored := read(t, filepath.Join(folder, "result.json"))
+		draws := read(t, filepath.Join(folder, "draws.csv"))
+		analysis := filepath.Join(folder, "analysis.yaml")
 		in := func(args ...string) outcome { return bdf(t, append(args, "--store", folder)...) }
 		if !keeps(decode[any](t, in("resume", "done", "--json").ok(t)), decode[any](t, stored)) || in("draws", "done").ok(t) != draws {
 			t.Errorf("version %d: the result or the draws have changed", version)
@@ -51,13 +53,17 @@ func TestEveryFormatVersionOpensWhole(t *testing.T) {
 		// A later release may draw other random numbers, so these agree only to within the error of 40 draws.
 		want := decode[result.Result](t, stored).Effects[1]
 		for what, o := range map[string]outcome{
-			"new effects": in("effects", "done", analysis, "--json"), "a resume": in("resume", "interrupted", "--json"), "the prior file": in("fit", analysis, "--json"),
+			"new effects":    in("effects", "done", analysis, "--json"),
+			"a resume":       in("resume", "interrupted", "--json"),
+			"the prior file": in("fit", analysis, "--json"),
 		} {
-			if got := o.result(t).Effects[1]; math.Abs(got.Mean-want.Mean) > 4*math.Hypot(float64(got.MCSE), float64(want.MCSE)) {
+			got := o.result(t).Effects[1]
+			if !(math.Abs(got.Mean-want.Mean) <= 4*math.Hypot(float64(got.MCSE), float64(want.MCSE))) {
 				t.Errorf("version %d: %s gives %+v, want %+v", version, what, got.Interval, want.Interval)
 			}
 		}
-		before, after := strings.Split(draws, "\n")[20], strings.Split(in("draws", "interrupted").ok(t), "\n")[20]
+		before := strings.Split(draws, "\n")[20]
+		after := strings.Split(in("draws", "interrupted").ok(t), "\n")[20]
 		if before[:100] != after[:100] {
 			t.Errorf("version %d: a draw made before the stop went from %.100s to %.100s", version, before, after)
 		}

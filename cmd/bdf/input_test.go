@@ -12,7 +12,8 @@ import (
 // 10 exposure, 11 mediator, 12 outcome and 13 effects.
 func TestBadAnalysesNameTheLineAndTheRemedy(t *testing.T) {
 	t.Parallel()
-	analysis, store := simulated(t, "paper", "--rows", "500"), t.TempDir()
+	analysis := simulated(t, "paper", "--rows", "500")
+	store := t.TempDir()
 	const effects = "[rNDE, rNIE]"
 	regime := func(rules string) string { return "[{type: ACE, regime: {" + rules + "}, versus: {}}]" }
 	for _, c := range [][3]string{
@@ -82,7 +83,8 @@ func TestBadAnalysesNameTheLineAndTheRemedy(t *testing.T) {
 		{effects, regime(""), "are the same"},
 	} {
 		o := bdf(t, "fit", edit(t, analysis, "bad.yaml", c[0], c[1]), "--store", store)
-		if o.refused(t, c[2]); !strings.Contains(o.stderr, filepath.Dir(analysis)) {
+		o.refused(t, c[2])
+		if !strings.Contains(o.stderr, filepath.Dir(analysis)) {
 			t.Errorf("%q names no file", o.stderr)
 		}
 	}
@@ -135,7 +137,8 @@ func TestBadUsage(t *testing.T) {
 
 	folder := t.TempDir()
 	write(t, folder, "main.csv", "precious")
-	if bdf(t, "simulate", "--out", folder).refused(t, "already exists"); read(t, filepath.Join(folder, "main.csv")) != "precious" {
+	bdf(t, "simulate", "--out", folder).refused(t, "already exists")
+	if read(t, filepath.Join(folder, "main.csv")) != "precious" {
 		t.Error("simulate overwrote a file that it did not make")
 	}
 }
@@ -157,7 +160,12 @@ func TestWordsNeedADeclaredOrder(t *testing.T) {
 	folder := t.TempDir()
 	text := "arm,dead,flag\n"
 	for i := range 300 {
-		text += fmt.Sprintf("%s,%s,%v\n", []string{"on", "no", "y"}[i%3], []string{"n", "yes"}[min(1, i%7/(i%3+1))], i%5 == 0)
+		arm := i % 3
+		dead := "yes"
+		if i%7 <= arm {
+			dead = "n"
+		}
+		text += fmt.Sprintf("%s,%s,%v\n", []string{"on", "no", "y"}[arm], dead, i%5 == 0)
 	}
 	write(t, folder, "main.csv", text)
 	analysis := write(t, folder, "analysis.yaml", "data: main.csv\nmodels: [{formula: dead ~ arm + flag, family: binomial}]\nexposure: arm\noutcome: dead\neffects: [TE]\n")
@@ -182,7 +190,10 @@ func TestWarnings(t *testing.T) {
 		"regime_reads_unmeasured":   {effects, "[{type: ACE, regime: {m: u}, versus: {}}]"},
 		"extrapolation":             {"exposure: a", "exposure: {name: a, treated: 2}"},
 		"null_by_construction":      {"m ~ z1 + z2 + a + u", "m ~ z1"},
-		"proportion_mediated":       {"exposure: a", "exposure: z2", effects, "[PM]", "data: main.csv", "data: few.csv", "external.csv", "external.csv\n    borrow: confounder"},
+		"proportion_mediated": {
+			"exposure: a", "exposure: z2", effects, "[PM]",
+			"data: main.csv", "data: few.csv", "external.csv", "external.csv\n    borrow: confounder",
+		},
 	} {
 		write(t, filepath.Dir(analysis), "few.csv", read(t, filepath.Join(filepath.Dir(analysis), "main.csv"))[:1012])
 		if r := fit(t, edit(t, analysis, "warned.yaml", pairs...)); !warned(r, code) {

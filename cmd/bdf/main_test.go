@@ -44,7 +44,7 @@ func bdf(t *testing.T, args ...string) outcome {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
 	status := cli.Run(t.Context(), args, &stdout, &stderr)
-	return outcome{stdout.String(), stderr.String(), status}
+	return outcome{stdout: stdout.String(), stderr: stderr.String(), status: status}
 }
 
 func (o outcome) ok(t *testing.T) string {
@@ -71,9 +71,12 @@ func (o outcome) result(t *testing.T) result.Result {
 // refused checks for a refusal of bad input that says each of the things wanted.
 func (o outcome) refused(t *testing.T, wanted ...string) {
 	t.Helper()
+	if o.status != 2 || o.stdout != "" {
+		t.Errorf("exit status %d with %q and the output %.100q; want 2 and no output", o.status, o.stderr, o.stdout)
+	}
 	for _, want := range wanted {
-		if o.status != 2 || o.stdout != "" || !strings.Contains(o.stderr, want) {
-			t.Errorf("exit status %d with %q; want 2 with %q", o.status, o.stderr, want)
+		if !strings.Contains(o.stderr, want) {
+			t.Errorf("the refusal %q lacks %q", o.stderr, want)
 		}
 	}
 }
@@ -124,6 +127,16 @@ func read(t *testing.T, path string) string {
 	return string(data)
 }
 
+// glob fails if nothing matches, since a loop over nothing would pass.
+func glob(t *testing.T, pattern string) []string {
+	t.Helper()
+	paths, err := filepath.Glob(pattern)
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("nothing matches %s: %v", pattern, err)
+	}
+	return paths
+}
+
 func write(t *testing.T, folder, name, content string) string {
 	t.Helper()
 	path := filepath.Join(folder, name)
@@ -169,7 +182,8 @@ func start(t *testing.T, environment []string, args ...string) *process {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	self, err := os.Executable()
 	p := &process{Cmd: exec.CommandContext(ctx, self, args...), exited: make(chan struct{})}
-	p.Env, p.Stdout = append(append(os.Environ(), asBDF+"=1"), environment...), &p.stdout
+	p.Env = append(append(os.Environ(), asBDF+"=1"), environment...)
+	p.Stdout = &p.stdout
 	stderr, pipeErr := p.StderrPipe()
 	if err = errors.Join(err, pipeErr, p.Start()); err != nil {
 		t.Fatal(err)
@@ -196,7 +210,7 @@ func (p *process) logged() string {
 
 func (p *process) wait() outcome {
 	<-p.exited
-	return outcome{p.stdout.String(), p.logged(), p.ProcessState.ExitCode()}
+	return outcome{stdout: p.stdout.String(), stderr: p.logged(), status: p.ProcessState.ExitCode()}
 }
 
 func eventually(t *testing.T, what string, holds func() bool) {
@@ -216,15 +230,19 @@ type server struct {
 
 func serve(t *testing.T, environment []string, command string, flags ...string) server {
 	t.Helper()
-	s := server{process: start(t, environment, append([]string{command, "--listen", "127.0.0.1:0", "--monitor", "127.0.0.1:0"}, flags...)...)}
+	args := []string{command, "--listen", "127.0.0.1:0", "--monitor", "127.0.0.1:0"}
+	s := server{process: start(t, environment, append(args, flags...)...)}
 	eventually(t, "the server listens", func() bool {
 		for line := range strings.Lines(s.logged()) {
 			var entry struct{ Msg, Address string }
 			if json.Unmarshal([]byte(line), &entry) != nil {
 				t.Fatalf("the %s said: %s", command, line)
 			}
-			if field := map[string]*string{"listening": &s.address, "monitoring": &s.monitor}[entry.Msg]; field != nil {
-				*field = entry.Address
+			switch entry.Msg {
+			case "listening":
+				s.address = entry.Address
+			case "monitoring":
+				s.monitor = entry.Address
 			}
 		}
 		return s.address != ""

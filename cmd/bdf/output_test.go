@@ -22,7 +22,8 @@ func TestTheReportIsWholeAndKeepsTextAsText(t *testing.T) {
 	t.Parallel()
 	const name = `<script>alert("x")</script>&`
 	analysis := edit(t, simulated(t, "registry", "--rows", "20000"), "named.yaml", "[TE, RD, DR]", fmt.Sprintf("[TE, PM, {name: '%s', type: RD, scale: odds_ratio}]", name))
-	store, path := t.TempDir(), filepath.Join(t.TempDir(), "report.html")
+	store := t.TempDir()
+	path := filepath.Join(t.TempDir(), "report.html")
 	r := bdf(t, "fit", analysis, "--json", "--store", store, "--report", path, "--draws", "200").result(t)
 	page := read(t, path)
 	if later := bdf(t, "report", r.Run, "--store", store).ok(t); later != page {
@@ -49,7 +50,10 @@ func TestTheReportIsWholeAndKeepsTextAsText(t *testing.T) {
 	if figures != 1+3+3+11+7 || strings.Contains(page, "NaN") {
 		t.Errorf("the page has %d figures, or NaN", figures)
 	}
-	for _, want := range []string{name, read(t, analysis), r.Provenance.Files[0].SHA256, r.Provenance.Files[1].SHA256, "--seed 1", "Ignoring poverty", "Transportability", "unmeasured"} {
+	for _, want := range []string{
+		name, read(t, analysis), r.Provenance.Files[0].SHA256, r.Provenance.Files[1].SHA256,
+		"--seed 1", "Ignoring poverty", "Transportability", "unmeasured",
+	} {
 		if want == "" || !strings.Contains(text.String(), want) {
 			t.Errorf("the page lacks %q", want)
 		}
@@ -60,25 +64,34 @@ func TestTheReportIsWholeAndKeepsTextAsText(t *testing.T) {
 
 func TestAServerGivesTheReportAndTheDraws(t *testing.T) {
 	t.Parallel()
-	analysis, store, path := simulated(t, "paper"), t.TempDir(), filepath.Join(t.TempDir(), "report.html")
+	analysis := simulated(t, "paper")
+	store := t.TempDir()
+	path := filepath.Join(t.TempDir(), "report.html")
 	folder := filepath.Dir(analysis)
 	_, rows, _ := strings.Cut(read(t, filepath.Join(folder, "main.csv")), "\n")
 	write(t, folder, "export.txt", strings.ReplaceAll(rows, ",", "\t"))
 	write(t, folder, "export.dic", "[Variables]\nVar1Name=z1\nVar2Name=z2\nVar3Name=a\nVar4Name=m\nVar5Name=y\n")
 	address := serve(t, nil, "coordinator", "--store", store).address
-	r := bdf(t, "fit", edit(t, analysis, "seer.yaml", "main.csv", "export.txt"), "--server", address, "--json", "--report", path, "--draws", "50").result(t)
+	seer := edit(t, analysis, "seer.yaml", "main.csv", "export.txt")
+	r := bdf(t, "fit", seer, "--server", address, "--json", "--report", path, "--draws", "50").result(t)
 	sameBits(t, "an export with its dictionary", r, fit(t, analysis, "--draws", "50"))
-	if read(t, path) != bdf(t, "report", r.Run, "--store", store).ok(t) || bdf(t, "draws", r.Run, "--server", address).ok(t) != bdf(t, "draws", r.Run, "--store", store).ok(t) {
-		t.Error("the server's report or draws are not the store's")
+	if read(t, path) != bdf(t, "report", r.Run, "--store", store).ok(t) {
+		t.Error("the server's report is not the store's")
+	}
+	if bdf(t, "draws", r.Run, "--server", address).ok(t) != bdf(t, "draws", r.Run, "--store", store).ok(t) {
+		t.Error("the server's draws are not the store's")
 	}
 }
 
 func TestDrawsAreTheSameInBothFormats(t *testing.T) {
 	t.Parallel()
-	store, path := t.TempDir(), filepath.Join(t.TempDir(), "draws.parquet")
-	r := bdf(t, "fit", edit(t, simulated(t, "paper"), "sum.yaml", "[rNDE, rNIE]", "[rNDE, {name: '=1+1', type: TE}]"), "--json", "--store", store, "--draws", "30").result(t)
+	store := t.TempDir()
+	path := filepath.Join(t.TempDir(), "draws.parquet")
+	analysis := edit(t, simulated(t, "paper"), "sum.yaml", "[rNDE, rNIE]", "[rNDE, {name: '=1+1', type: TE}]")
+	r := bdf(t, "fit", analysis, "--json", "--store", store, "--draws", "30").result(t)
 	rows, err := csv.NewReader(strings.NewReader(bdf(t, "draws", r.Run, "--store", store).ok(t))).ReadAll()
-	if err != nil || len(rows) != 1+4*30 || !slices.Equal(rows[0][:4], []string{".chain", ".iteration", ".draw", "u[(Intercept)]"}) || !slices.Equal(rows[31][:3], []string{"2", "1", "31"}) {
+	if err != nil || len(rows) != 1+4*30 || !slices.Equal(rows[0][:4], []string{".chain", ".iteration", ".draw", "u[(Intercept)]"}) ||
+		!slices.Equal(rows[31][:3], []string{"2", "1", "31"}) {
 		t.Fatalf("got %.300v, %v", fmt.Sprint(rows), err)
 	}
 	last := len(rows[0]) - 1
@@ -88,7 +101,8 @@ func TestDrawsAreTheSameInBothFormats(t *testing.T) {
 
 	bdf(t, "draws", r.Run, "--store", store, "--out", path).ok(t)
 	bdf(t, "draws", r.Run, "--store", store, "--out", path).refused(t, "already exists")
-	reader, sum := parquet.NewReader(strings.NewReader(read(t, path))), 0.0
+	reader := parquet.NewReader(strings.NewReader(read(t, path)))
+	sum := 0.0
 	if names := reader.Schema().Columns(); reader.NumRows() != 120 || names[0][0] != ".chain" || names[last][0] != "=1+1" {
 		t.Fatalf("the Parquet file has %d rows of %v", reader.NumRows(), names)
 	}
@@ -104,12 +118,13 @@ func TestDrawsAreTheSameInBothFormats(t *testing.T) {
 		}
 		sum += got[0][last].Double()
 	}
-	if math.Abs(sum/120-r.Effects[1].Mean) > 1e-14 {
+	if !(math.Abs(sum/120-r.Effects[1].Mean) <= 1e-14) {
 		t.Errorf("the draws average %v, and the result is %v", sum/120, r.Effects[1].Mean)
 	}
 
 	bdf(t, "runs", "delete", r.Run, "--store", store).ok(t)
-	if left, _ := os.ReadDir(store); len(left) > 0 || strings.TrimSpace(bdf(t, "runs", "--json", "--store", store).ok(t)) != "[]" {
+	left, err := os.ReadDir(store)
+	if err != nil || len(left) > 0 || strings.TrimSpace(bdf(t, "runs", "--json", "--store", store).ok(t)) != "[]" {
 		t.Errorf("the store still has %v", left)
 	}
 }

@@ -26,7 +26,8 @@ func TestInitDraftsAnAnalysisThatChecks(t *testing.T) {
 	for _, pair := range pairs {
 		out := filepath.Join(t.TempDir(), "analysis.yaml")
 		bdf(t, "init", pair[0], pair[1], "--out", out).ok(t)
-		if r := decode[study.Rehearsal](t, bdf(t, "check", out, "--json").ok(t)); len(r.Contrast.Unmeasured) != 1 || len(r.Effects) != 3 || r.Tables[0].Rows < 3000 {
+		r := decode[study.Rehearsal](t, bdf(t, "check", out, "--json").ok(t))
+		if len(r.Contrast.Unmeasured) != 1 || len(r.Effects) != 3 || r.Tables[0].Rows < 3000 {
 			t.Errorf("%s gives %+v", read(t, out), r)
 		}
 		bdf(t, "init", pair[0], pair[1], "--out", out).refused(t, "already exists")
@@ -42,7 +43,8 @@ func TestCheckShowsWhatWasUnderstood(t *testing.T) {
 	write(t, filepath.Dir(main), "main.csv", strings.Replace(read(t, main), "female", "FEMALE", 1)+"1,NA,West,0,I,1\n")
 	text := strings.Join(strings.Fields(bdf(t, "check", analysis).ok(t)), " ")
 	for _, want := range []string{
-		"text separated by commas", "5,000 complete rows; 1 were left out", "female (FEMALE) 0 numbers: 0, 1", "age 1 factor: 60-65 (reference), <60, >65",
+		"text separated by commas", "5,000 complete rows; 1 were left out", "female (FEMALE) 0 numbers: 0, 1",
+		"age 1 factor: 60-65 (reference), <60, >65",
 		"alive[black:stageIV]", "bias parameter", "No conflict", "closed form", "MiB",
 	} {
 		if !strings.Contains(text, want) {
@@ -58,7 +60,8 @@ func TestCheckShowsWhatWasUnderstood(t *testing.T) {
 
 func TestTheSchemaAgreesWithTheParser(t *testing.T) {
 	t.Parallel()
-	document, compiler := decode[map[string]any](t, bdf(t, "schema").ok(t)), jsonschema.NewCompiler()
+	document := decode[map[string]any](t, bdf(t, "schema").ok(t))
+	compiler := jsonschema.NewCompiler()
 	if err := compiler.AddResource("analysis.schema.json", document); err != nil {
 		t.Fatal(err)
 	}
@@ -70,8 +73,8 @@ func TestTheSchemaAgreesWithTheParser(t *testing.T) {
 		}
 		return schema.Validate(value)
 	}
-	examples, _ := filepath.Glob("../../examples/*/*.yaml")
-	cases, _ := filepath.Glob("testdata/cases/*/analysis.yaml")
+	examples := glob(t, "../../examples/*/*.yaml")
+	cases := glob(t, "testdata/cases/*/analysis.yaml")
 	for _, path := range slices.Concat(examples, cases) {
 		if err := validate(path); err != nil {
 			t.Errorf("%s: %v", path, err)
@@ -79,7 +82,8 @@ func TestTheSchemaAgreesWithTheParser(t *testing.T) {
 	}
 
 	// The parser lists the keys that it knows when it meets one that it does not.
-	analysis, definitions := simulated(t, "paper", "--rows", "10"), document["definitions"].(map[string]any)
+	analysis := simulated(t, "paper", "--rows", "10")
+	definitions := document["definitions"].(map[string]any)
 	for _, c := range []struct {
 		old, with string
 		part      any
@@ -91,7 +95,8 @@ func TestTheSchemaAgreesWithTheParser(t *testing.T) {
 	} {
 		bad := edit(t, analysis, "bad.yaml", c.old, c.with)
 		keys := slices.Sorted(maps.Keys(c.part.(map[string]any)["properties"].(map[string]any)))
-		if bdf(t, "check", bad).refused(t, "all are: "+strings.Join(keys, ", ")+"\n"); validate(bad) == nil {
+		bdf(t, "check", bad).refused(t, "all are: "+strings.Join(keys, ", ")+"\n")
+		if validate(bad) == nil {
 			t.Errorf("the schema allows %q", c.with)
 		}
 	}

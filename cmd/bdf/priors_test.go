@@ -38,7 +38,8 @@ func withPriorFile(t *testing.T, analysis string) string {
 
 func TestAPriorFileGivesTheBitsOfItsRows(t *testing.T) {
 	t.Parallel()
-	undeclared := edit(t, simulated(t, "registry", "--counted"), "analysis.yaml", "  region: [Other, South, West]\n", "", "  stage: [I, II, III, IV]\n", "")
+	undeclared := edit(t, simulated(t, "registry", "--counted"), "analysis.yaml",
+		"  region: [Other, South, West]\n", "", "  stage: [I, II, III, IV]\n", "")
 	for _, analysis := range []string{simulated(t, "registry", "--counted"), undeclared, simulated(t, "paper"), everyFamily(t)} {
 		want := fit(t, analysis, "--draws", "20", "--warmup", "20")
 		sameBits(t, "the prior file", fit(t, withPriorFile(t, analysis), "--draws", "20", "--warmup", "20"), want)
@@ -72,8 +73,12 @@ func TestAPriorFileIsCheckedAgainstTheAnalysis(t *testing.T) {
 
 	// Terms and levels are matched by name, so their order is free.
 	want := fit(t, analysis, "--draws", "10")
-	got := fit(t, edit(t, analysis, "reordered.yaml", "black * stage + poverty", "poverty + stage * black", "[I, II, III, IV]", "[I, IV, III, II]"), "--draws", "10")
-	if a, b := parameter(t, got, "alive", "stageIV:black"), parameter(t, want, "alive", "black:stageIV"); a.PriorMean != b.PriorMean || a.PriorSD != b.PriorSD {
+	reordered := edit(t, analysis, "reordered.yaml",
+		"black * stage + poverty", "poverty + stage * black", "[I, II, III, IV]", "[I, IV, III, II]")
+	got := fit(t, reordered, "--draws", "10")
+	a := parameter(t, got, "alive", "stageIV:black")
+	b := parameter(t, want, "alive", "black:stageIV")
+	if a.PriorMean != b.PriorMean || a.PriorSD != b.PriorSD {
 		t.Errorf("reordered, the prior is %+v, and not %+v", a, b)
 	}
 }
@@ -83,8 +88,15 @@ func TestInflationAndTypedPriors(t *testing.T) {
 	analysis := simulated(t, "paper")
 	plain := fit(t, analysis, "--draws", "10")
 	inflated := fit(t, edit(t, analysis, "inflated.yaml", "external.csv", "external.csv\n    inflation: 8"), "--draws", "10")
+	if len(plain.Parameters) != 16 {
+		t.Fatalf("%d parameters, want 16", len(plain.Parameters))
+	}
 	for i, p := range plain.Parameters {
-		if want := map[bool]float64{true: 1, false: 8}[p.Model == "u" || p.Term == "u"]; inflated.Parameters[i].PriorSD != want*p.PriorSD {
+		want := 8.0
+		if p.Model == "u" || p.Term == "u" { // a bias parameter
+			want = 1
+		}
+		if inflated.Parameters[i].PriorSD != want*p.PriorSD {
 			t.Errorf("the prior sd of %s[%s] went from %v to %v", p.Model, p.Term, p.PriorSD, inflated.Parameters[i].PriorSD)
 		}
 	}
@@ -98,15 +110,28 @@ func TestInflationAndTypedPriors(t *testing.T) {
 // twoCohorts has confounders u and v, each measured in its own table.
 func twoCohorts(t *testing.T) string {
 	t.Helper()
-	r, folder := rand.New(rand.NewPCG(2, 2)), t.TempDir()
-	flip := func(logOdds float64) float64 { return max(0, math.Copysign(1, 1/(1+math.Exp(-logOdds))-r.Float64())) }
+	r := rand.New(rand.NewPCG(2, 2))
+	folder := t.TempDir()
+	flip := func(logOdds float64) float64 {
+		if r.Float64() <= 1/(1+math.Exp(-logOdds)) {
+			return 1
+		}
+		return 0
+	}
 	for _, name := range []string{"main", "u", "v"} {
 		var text strings.Builder
 		text.WriteString("a," + name + ",y\n")
 		for range 4000 {
 			a := flip(0)
 			u, v := flip(a), flip(-a)
-			fmt.Fprintf(&text, "%v,%v,%.2f\n", a, map[string]float64{"u": u, "v": v}[name], 5+a+2*u-v+2*r.NormFloat64())
+			measured := 0.0
+			switch name {
+			case "u":
+				measured = u
+			case "v":
+				measured = v
+			}
+			fmt.Fprintf(&text, "%v,%v,%.2f\n", a, measured, 5+a+2*u-v+2*r.NormFloat64())
 		}
 		write(t, folder, name+".csv", text.String())
 	}
@@ -126,7 +151,8 @@ func TestTwoSourcesShareAModel(t *testing.T) {
 	t.Parallel()
 	analysis := twoCohorts(t)
 	got := fit(t, analysis)
-	if direct := effect(t, got, "direct"); math.Abs(direct.Mean-1) > 4*direct.SD || direct.SD > 0.1 || !warned(got, "shared_model") || !got.Diagnostics.OK {
+	direct := effect(t, got, "direct")
+	if math.Abs(direct.Mean-1) > 4*direct.SD || direct.SD > 0.1 || !warned(got, "shared_model") || !got.Diagnostics.OK {
 		t.Errorf("the direct effect is %+v, with %v; want 1", direct.Interval, got.Warnings)
 	}
 
@@ -135,11 +161,13 @@ func TestTwoSourcesShareAModel(t *testing.T) {
 		text := bdf(t, "prior", edit(t, analysis, "owner.yaml", "{external: u.csv}, {external: v.csv}", "{external: "+u+".csv}")).ok(t)
 		write(t, filepath.Dir(analysis), u+".json", text)
 		y := decode[prior.File](t, text).Models[1]
-		if p := parameter(t, got, "y", u); y.Formula != "y ~ a + "+u || p.PriorMean != *y.Coefficients[2].Estimate || p.PriorSD != math.Sqrt(y.Covariance[2][2]) {
+		p := parameter(t, got, "y", u)
+		if y.Formula != "y ~ a + "+u || p.PriorMean != *y.Coefficients[2].Estimate || p.PriorSD != math.Sqrt(y.Covariance[2][2]) {
 			t.Errorf("the prior of y[%s] is %+v, and its source has %+v", u, p, y)
 		}
 	}
-	sameBits(t, "two prior files", fit(t, edit(t, analysis, "files.yaml", "external: u.csv", "file: u.json", "external: v.csv", "file: v.json")), got)
+	files := edit(t, analysis, "files.yaml", "external: u.csv", "file: u.json", "external: v.csv", "file: v.json")
+	sameBits(t, "two prior files", fit(t, files), got)
 
 	for _, c := range [][3]string{
 		{", {external: v.csv}", "", "v is unmeasured and has no prior"},
@@ -154,7 +182,8 @@ func TestSeparationIsNamedAndFirthCuresIt(t *testing.T) {
 	t.Parallel()
 	analysis := simulated(t, "paper", "--external-rows", "200")
 	folder := filepath.Dir(analysis)
-	write(t, folder, "external.csv", strings.NewReplacer("1,0,0\n", "1,0,1\n", "1,1,0\n", "1,1,1\n").Replace(read(t, filepath.Join(folder, "external.csv"))))
+	separate := strings.NewReplacer("1,0,0\n", "1,0,1\n", "1,1,0\n", "1,1,1\n") // y = 1 wherever u = 1
+	write(t, folder, "external.csv", separate.Replace(read(t, filepath.Join(folder, "external.csv"))))
 	bdf(t, "fit", analysis, "--store", t.TempDir()).refused(t, "external.csv: the model of y", "separation in u,", "firth: true")
 	got := fit(t, edit(t, analysis, "firth.yaml", "external.csv", "external.csv\n    firth: true"))
 	if p := parameter(t, got, "y", "u"); p.PriorMean < 3 || p.PriorMean > 12 || !got.Priors[2].Firth {
@@ -165,17 +194,23 @@ func TestSeparationIsNamedAndFirthCuresIt(t *testing.T) {
 // With flat enough priors, a linear model's posterior is Student's t about least squares.
 func TestWithNoSourceThePosteriorIsLeastSquares(t *testing.T) {
 	t.Parallel()
-	r, folder := rand.New(rand.NewPCG(3, 3)), t.TempDir()
+	r := rand.New(rand.NewPCG(3, 3))
+	folder := t.TempDir()
 	text := "year,a,y\n"
 	const n = 500
 	for range n {
-		year, a := 2000+r.IntN(15), r.IntN(2)
+		year := 2000 + r.IntN(15)
+		a := r.IntN(2)
 		text += fmt.Sprintf("%d,%d,%.0f\n", year, a, 1e6+2e3*float64((year-2006)*(year-2006))+3e4*float64(a)+5e4*r.NormFloat64())
 	}
 	write(t, folder, "main.csv", text)
 	analysis := write(t, folder, "analysis.yaml", "data: main.csv\nmodels: [{formula: y ~ year + I(year^2) + a, family: gaussian}]\nexposure: a\noutcome: y\neffects: [TE]\n")
 	got := fit(t, analysis, "--draws", "5000")
-	want := decode[prior.File](t, bdf(t, "prior", edit(t, analysis, "ls.yaml", "exposure", "priors: [{external: main.csv}]\nexposure")).ok(t)).Models[0]
+	leastSquares := edit(t, analysis, "ls.yaml", "exposure", "priors: [{external: main.csv}]\nexposure")
+	want := decode[prior.File](t, bdf(t, "prior", leastSquares).ok(t)).Models[0]
+	if len(want.Coefficients) != 5 { // with the residual scale
+		t.Fatalf("least squares gave %d coefficients, want 5", len(want.Coefficients))
+	}
 	for i, c := range want.Coefficients {
 		compare(t, c.Term, got.Parameters[i].Interval, result.Interval{Mean: *c.Estimate, SD: math.Sqrt(want.Covariance[i][i])}, 1+sdSlack)
 	}

@@ -29,16 +29,22 @@ cat(sprintf("[%s]", apply(sapply(s[-1], as.numeric), 1, function(x) paste(sprint
 		ours = append(ours, e.Posterior)
 	}
 	theirs := strings.Fields(string(out))
-	if len(theirs) != len(ours) {
+	if len(ours) == 0 || len(theirs) != len(ours) {
 		t.Fatalf("R found %d quantities, want %d", len(theirs), len(ours))
 	}
 	worst := 0.0
 	for i, p := range ours {
-		for k, want := range decode[[]float64](t, theirs[i]) {
-			worst = max(worst, math.Abs([]float64{p.Mean, p.SD, float64(p.RHat), float64(p.ESSBulk), float64(p.ESSTail), float64(p.MCSE)}[k]/want-1))
+		figures := []float64{p.Mean, p.SD, float64(p.RHat), float64(p.ESSBulk), float64(p.ESSTail), float64(p.MCSE)}
+		wants := decode[[]float64](t, theirs[i])
+		if len(wants) != len(figures) {
+			t.Fatalf("R gave %s, want %d figures", theirs[i], len(figures))
+		}
+		for k, want := range wants {
+			worst = max(worst, math.Abs(figures[k]/want-1))
 		}
 	}
-	if t.Logf("%d quantities differ by at most %.1g, relatively", len(ours), worst); !(worst < 1e-8) {
+	t.Logf("%d quantities differ by at most %.1g, relatively", len(ours), worst)
+	if !(worst < 1e-8) {
 		t.Fail()
 	}
 }

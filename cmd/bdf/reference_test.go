@@ -27,20 +27,23 @@ func compare(t *testing.T, name string, got, want result.Interval, widest float6
 }
 
 func TestReferenceCases(t *testing.T) {
-	cases, _ := filepath.Glob("testdata/cases/*/expected.json")
-	if len(cases) == 0 {
-		t.Fatal("there are no cases")
-	}
-	for _, path := range cases {
+	for _, path := range glob(t, "testdata/cases/*/expected.json") {
 		t.Run(filepath.Base(filepath.Dir(path)), func(t *testing.T) {
 			t.Parallel()
-			analysis, store, want := filepath.Join(filepath.Dir(path), "analysis.yaml"), t.TempDir(), decode[result.Result](t, read(t, path))
+			analysis := filepath.Join(filepath.Dir(path), "analysis.yaml")
+			store := t.TempDir()
+			want := decode[result.Result](t, read(t, path))
+			if len(want.Parameters) == 0 || len(want.Effects) == 0 {
+				t.Fatal("the reference lacks parameters or effects")
+			}
 			got := bdf(t, "fit", analysis, "--json", "--strict", "--draws", "2500", "--store", store).result(t)
 			if got.Rows != want.Rows || got.Method != "cf" {
 				t.Errorf("%d rows by %s, want %d by cf", got.Rows, got.Method, want.Rows)
 			}
 			for _, p := range want.Parameters {
-				at := slices.IndexFunc(got.Parameters, func(q result.Parameter) bool { return q.Model == p.Model && q.Level == p.Level && q.Term == p.Term })
+				at := slices.IndexFunc(got.Parameters, func(q result.Parameter) bool {
+					return q.Model == p.Model && q.Level == p.Level && q.Term == p.Term
+				})
 				if at < 0 {
 					t.Fatalf("%s %s %s is missing", p.Model, p.Level, p.Term)
 				}
@@ -56,24 +59,31 @@ func TestReferenceCases(t *testing.T) {
 }
 
 func TestExternalFitsMatchTheReference(t *testing.T) {
-	type estimate struct {
-		Model, Level, Term string
-		Estimate, SE       float64
+	type name struct{ Model, Level, Term string }
+	type estimate struct{ Estimate, SE float64 }
+	type reference struct {
+		Fits []struct {
+			name
+			estimate
+		} `json:"external_mle"`
 	}
-	cases, _ := filepath.Glob("testdata/cases/*/expected.json")
-	for _, path := range cases {
-		found := map[estimate]estimate{}
-		for _, m := range decode[prior.File](t, bdf(t, "prior", filepath.Join(filepath.Dir(path), "analysis.yaml")).ok(t)).Models {
+	for _, path := range glob(t, "testdata/cases/*/expected.json") {
+		file := decode[prior.File](t, bdf(t, "prior", filepath.Join(filepath.Dir(path), "analysis.yaml")).ok(t))
+		found := map[name]estimate{}
+		for _, m := range file.Models {
 			for i, c := range m.Coefficients {
-				found[estimate{Model: m.Name, Level: string(c.Level), Term: c.Term}] = estimate{Estimate: *c.Estimate, SE: math.Sqrt(m.Covariance[i][i])}
+				key := name{Model: m.Name, Level: string(c.Level), Term: c.Term}
+				found[key] = estimate{Estimate: *c.Estimate, SE: math.Sqrt(m.Covariance[i][i])}
 			}
 		}
-		for _, want := range decode[map[string]any](t, read(t, path))["external_mle"].([]any) {
-			w := want.(map[string]any)
-			level, _ := w["level"].(string)
-			got, se := found[estimate{Model: w["model"].(string), Level: level, Term: w["term"].(string)}], w["se"].(float64)
-			if !(math.Abs(got.Estimate-w["estimate"].(float64)) <= 1e-4*se && math.Abs(got.SE/se-1) <= 1e-4) {
-				t.Errorf("%s: got %+v, want %v", path, got, w)
+		wants := decode[reference](t, read(t, path)).Fits
+		if len(wants) == 0 || len(wants) != len(found) {
+			t.Errorf("%s has %d estimates, and the prior file %d", path, len(wants), len(found))
+		}
+		for _, want := range wants {
+			got := found[want.name]
+			if !(math.Abs(got.Estimate-want.Estimate) <= 1e-4*want.SE && math.Abs(got.SE/want.SE-1) <= 1e-4) {
+				t.Errorf("%s: got %+v, want %+v", path, got, want)
 			}
 		}
 	}
@@ -82,15 +92,20 @@ func TestExternalFitsMatchTheReference(t *testing.T) {
 // Gradients for each effective draw do not depend on the machine.
 func TestSamplerEfficiency(t *testing.T) {
 	for analysis, most := range map[string]float64{
-		"testdata/cases/paper/analysis.yaml": 8, "testdata/cases/ridge-10m/analysis.yaml": 10, "testdata/cases/ridge-100m/analysis.yaml": 15,
+		"testdata/cases/paper/analysis.yaml":                   8,
+		"testdata/cases/ridge-10m/analysis.yaml":               10,
+		"testdata/cases/ridge-100m/analysis.yaml":              15,
 		simulated(t, "registry", "--rows", "1e7", "--counted"): 15,
 	} {
 		for _, seed := range []string{"1", "2", "3"} {
-			r, ess := fit(t, analysis, "--seed", seed), math.Inf(1)
+			r := fit(t, analysis, "--seed", seed)
+			ess := math.Inf(1)
 			for _, p := range r.Parameters {
 				ess = min(ess, float64(p.ESSBulk))
 			}
-			if cost := float64(r.Diagnostics.GradientEvaluations) / ess; cost > most || r.Diagnostics.Divergences > 0 {
+			// The cost is NaN if an ESS is missing, and 0 if there are no parameters or gradients.
+			cost := float64(r.Diagnostics.GradientEvaluations) / ess
+			if !(cost > 0 && cost <= most) || r.Diagnostics.Divergences > 0 {
 				t.Errorf("%s, seed %s: %.1f gradients for each effective draw, and %d divergences", analysis, seed, cost, r.Diagnostics.Divergences)
 			}
 		}
@@ -108,7 +123,10 @@ func TestExamplesRun(t *testing.T) {
 		}
 		if filepath.Base(path) == "cohort.yaml" {
 			bdf(t, "prior", path).ok(t)
-		} else if text := bdf(t, "fit", path, "--strict", "--store", t.TempDir()).ok(t); !strings.Contains(text, "All checks passed") || strings.Contains(text, "Warning") {
+			continue
+		}
+		text := bdf(t, "fit", path, "--strict", "--store", t.TempDir()).ok(t)
+		if !strings.Contains(text, "All checks passed") || strings.Contains(text, "Warning") {
 			t.Errorf("%s:\n%s", path, text)
 		}
 	}
@@ -116,7 +134,9 @@ func TestExamplesRun(t *testing.T) {
 
 func TestSummaryStatesTheContrast(t *testing.T) {
 	text := strings.Join(strings.Fields(bdf(t, "fit", "../../examples/registry/analysis.yaml", "--store", t.TempDir()).ok(t)), " ")
-	for _, want := range []string{"black = 1 versus 0", "alive = 1", "unmeasured poverty", "RD difference -0.06", "146,031 of", "1,613 of", "R-hat", "E-BFMI"} {
+	for _, want := range []string{
+		"black = 1 versus 0", "alive = 1", "unmeasured poverty", "RD difference -0.06", "146,031 of", "1,613 of", "R-hat", "E-BFMI",
+	} {
 		if !strings.Contains(text, want) {
 			t.Errorf("the summary lacks %q:\n%s", want, text)
 		}
