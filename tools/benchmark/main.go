@@ -10,6 +10,7 @@ import (
 	"log"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -50,11 +51,15 @@ func (b bench) sampler() {
 		cost := func(r run) float64 { return r.Diagnostics.Gradients / r.ess() }
 		for seed := range 15 {
 			r := b.fit(nil, analysis, "--seed", strconv.Itoa(seed+1))
-			runs, divergences, worst = append(runs, r), divergences+r.Diagnostics.Divergences, max(worst, cost(r))
+			runs = append(runs, r)
+			divergences += r.Diagnostics.Divergences
+			worst = max(worst, cost(r))
 		}
-		parts := strings.Split(analysis, "/")
+		name := filepath.Base(filepath.Dir(analysis))
+		rate := median(runs, func(r run) float64 { return r.ess() / r.cpu })
+		cpu := median(runs, func(r run) float64 { return r.cpu })
 		fmt.Printf("%-12s %4.1f gradients per ESS (at worst %4.1f), %d divergences in all, %6.0f ESS per CPU second, %.2f CPU seconds\n",
-			parts[len(parts)-2], median(runs, cost), worst, divergences, median(runs, func(r run) float64 { return r.ess() / r.cpu }), median(runs, func(r run) float64 { return r.cpu }))
+			name, median(runs, cost), worst, divergences, rate, cpu)
 	}
 }
 
@@ -73,7 +78,8 @@ func goBenchmark(name, pkg string, flags ...string) {
 		check(err)
 		return x
 	}
-	for runs := range slices.Chunk(slices.DeleteFunc(lines, func(line string) bool { return !strings.HasPrefix(line, "Benchmark") }), 5) {
+	results := slices.DeleteFunc(lines, func(line string) bool { return !strings.HasPrefix(line, "Benchmark") })
+	for runs := range slices.Chunk(results, 5) {
 		fmt.Print(slices.MinFunc(runs, func(a, b string) int { return cmp.Compare(nanoseconds(a), nanoseconds(b)) }))
 	}
 }
@@ -98,8 +104,11 @@ func (b bench) workers() {
 	}
 	stopFirst()
 	stopSecond()
-	fmt.Printf("Sampling takes %.1f s on one one-thread worker, %.1f s on two, and %.1f s on two embedded threads.\n", median(one, sampling), median(two, sampling), median(embedded, sampling))
-	fmt.Printf("Two workers are %.2f times as fast as one, and take %.2f times as long as two threads.\n", median(one, sampling)/median(two, sampling), median(two, sampling)/median(embedded, sampling))
+	onOne := median(one, sampling)
+	onTwo := median(two, sampling)
+	onThreads := median(embedded, sampling)
+	fmt.Printf("Sampling takes %.1f s on one one-thread worker, %.1f s on two, and %.1f s on two embedded threads.\n", onOne, onTwo, onThreads)
+	fmt.Printf("Two workers are %.2f times as fast as one, and take %.2f times as long as two threads.\n", onOne/onTwo, onTwo/onThreads)
 }
 
 func (b bench) rows() {
@@ -118,8 +127,7 @@ func (b bench) memory() {
 	for _, rows := range []float64{1e6, 4e6} {
 		address, stop := b.worker()
 		r := b.fit(nil, b.simulate("wide", fmt.Sprintf("%.0fe6", rows/1e6)), "--workers", address, "--warmup", "0", "--draws", "10")
-		// The design's distinct columns are z1 to z8, a, m, a:m and the constant.
-		fmt.Printf("%.0f rows: the worker holds %.0f MiB (the target is %.0f), and the coordinator %.0f MiB\n", rows, stop(), 1.5*8*12*rows/(1<<20)+50, r.mib)
+		fmt.Printf("%.0f rows: the worker holds %.0f MiB, and the coordinator %.0f MiB\n", rows, stop(), r.mib)
 	}
 }
 
@@ -129,5 +137,6 @@ func (b bench) reading() {
 	info, err := os.Stat(strings.Replace(analysis, "analysis.yaml", "main.csv", 1))
 	check(err)
 	r := b.fit(oneThread, analysis)
-	fmt.Printf("100 million rows of paper on one thread: %.0f MB a second, %.1f s in all, %.0f MiB\n", float64(info.Size())/1e6/r.Timing.Load, r.Timing.Total, r.mib)
+	fmt.Printf("100 million rows of paper on one thread: %.0f MB a second, %.1f s in all, %.0f MiB\n",
+		float64(info.Size())/1e6/r.Timing.Load, r.Timing.Total, r.mib)
 }

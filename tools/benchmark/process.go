@@ -26,7 +26,8 @@ func check(err error) {
 
 func (b bench) command(environment []string, args ...string) *exec.Cmd {
 	c := exec.Command(filepath.Join(b.scratch, "bdf"), args...)
-	c.Env, c.SysProcAttr = append(os.Environ(), environment...), &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	c.Env = append(os.Environ(), environment...)
+	c.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	return c
 }
 
@@ -34,7 +35,8 @@ func (b bench) command(environment []string, args ...string) *exec.Cmd {
 func (b bench) simulate(design, rows string, flags ...string) string {
 	analysis := filepath.Join(b.scratch, design+rows, "analysis.yaml")
 	if _, err := os.Stat(analysis); err != nil {
-		check(b.command(nil, append([]string{"simulate", "--design", design, "--rows", rows, "--out", filepath.Dir(analysis)}, flags...)...).Run())
+		args := []string{"simulate", "--design", design, "--rows", rows, "--out", filepath.Dir(analysis)}
+		check(b.command(nil, append(args, flags...)...).Run())
 	}
 	return analysis
 }
@@ -67,7 +69,8 @@ func (b bench) fit(environment []string, analysis string, flags ...string) (r ru
 	check(err)
 	check(json.Unmarshal(out, &r))
 	check(os.RemoveAll(store))
-	r.cpu, r.mib = (c.ProcessState.UserTime() + c.ProcessState.SystemTime()).Seconds(), peak(c)
+	r.cpu = (c.ProcessState.UserTime() + c.ProcessState.SystemTime()).Seconds()
+	r.mib = peak(c)
 	return r
 }
 
@@ -82,7 +85,8 @@ func (b bench) worker(environment ...string) (address string, stop func() float6
 	logs, err := c.StderrPipe()
 	check(err)
 	check(c.Start())
-	for lines := bufio.NewScanner(logs); address == "" && lines.Scan(); {
+	lines := bufio.NewScanner(logs)
+	for address == "" && lines.Scan() {
 		var entry struct{ Address string }
 		check(json.Unmarshal(lines.Bytes(), &entry))
 		address = entry.Address

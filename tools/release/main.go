@@ -55,8 +55,10 @@ func build(version, system, processor string) (name string, archive []byte, err 
 	if err := copyManual(folder); err != nil {
 		return "", nil, err
 	}
-	compile := exec.Command("go", "build", "-trimpath", "-ldflags", "-s -w -X github.com/bdfusion/bdf/internal/version.release="+version, "-o", folder+"/", "./cmd/bdf")
-	compile.Env, compile.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+processor), os.Stderr
+	linkerFlags := "-s -w -X github.com/bdfusion/bdf/internal/version.release=" + version
+	compile := exec.Command("go", "build", "-trimpath", "-ldflags", linkerFlags, "-o", folder+"/", "./cmd/bdf")
+	compile.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+processor)
+	compile.Stderr = os.Stderr
 	if err := compile.Run(); err != nil {
 		return "", nil, err
 	}
