@@ -2,6 +2,7 @@
 package deploy
 
 import (
+	"errors"
 	"maps"
 	"net"
 	"os"
@@ -44,15 +45,20 @@ type objects []runtime.Object
 // render follows the documented steps in a copy of the folder, and decodes strictly.
 func render(t *testing.T, overlay string) (all objects) {
 	t.Helper()
-	folder, scheme := t.TempDir(), runtime.NewScheme()
+	folder := t.TempDir()
+	scheme := runtime.NewScheme()
 	builder := runtime.NewSchemeBuilder(core.AddToScheme, apps.AddToScheme, batch.AddToScheme, networking.AddToScheme, disruption.AddToScheme)
-	for _, err := range []error{os.CopyFS(folder, os.DirFS("k8s")), transport.Issue(filepath.Join(folder, "base", "tls"), time.Hour), builder.AddToScheme(scheme)} {
-		if err != nil {
-			t.Fatal(err)
-		}
+	err := errors.Join(
+		os.CopyFS(folder, os.DirFS("k8s")),
+		transport.Issue(filepath.Join(folder, "base", "tls"), time.Hour),
+		builder.AddToScheme(scheme),
+	)
+	if err != nil {
+		t.Fatal(err)
 	}
 	decoder := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer()
-	for _, r := range must(krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), filepath.Join(folder, overlay))).Resources() {
+	kustomizer := krusty.MakeKustomizer(krusty.MakeDefaultOptions())
+	for _, r := range must(kustomizer.Run(filesys.MakeFsOnDisk(), filepath.Join(folder, overlay))).Resources() {
 		object, _, err := decoder.Decode(must(r.AsYAML()), nil, nil)
 		if err != nil || r.GetKind() != "Namespace" && r.GetNamespace() != "bdf" {
 			t.Fatalf("%s: %v", r.CurId(), err)
@@ -92,7 +98,8 @@ func selects(selector *meta.LabelSelector, pod core.PodTemplateSpec) bool {
 func (all objects) pods(t *testing.T) (pods []core.PodTemplateSpec) {
 	t.Helper()
 	add := func(selector *meta.LabelSelector, pod core.PodTemplateSpec) {
-		if pods = append(pods, pod); !selects(selector, pod) {
+		pods = append(pods, pod)
+		if !selects(selector, pod) {
 			t.Errorf("%v does not select its own pods", selector)
 		}
 	}
@@ -131,15 +138,11 @@ func flags(t *testing.T, pod core.PodTemplateSpec) func(name string) string {
 	t.Helper()
 	args := pod.Spec.Containers[0].Args
 	command, rest, err := cli.NewCommand().Find(args)
-	for _, step := range []func() error{
-		func() error { return command.ParseFlags(rest) }, func() error { return command.ValidateArgs(command.Flags().Args()) }, command.ValidateFlagGroups,
-	} {
-		if err != nil || !command.Runnable() {
-			break
-		}
-		err = step()
-	}
 	if err != nil || !command.Runnable() {
+		t.Fatalf("bdf %v: %v", args, err)
+	}
+	err = errors.Join(command.ParseFlags(rest), command.ValidateArgs(command.Flags().Args()), command.ValidateFlagGroups())
+	if err != nil {
 		t.Fatalf("bdf %v: %v", args, err)
 	}
 	return func(name string) string {
@@ -185,7 +188,8 @@ func TestManifests(t *testing.T) {
 			pods := all.pods(t)
 			level := named[*core.Namespace](t, all, "bdf").Labels[api.EnforceLevelLabel]
 			for _, pod := range pods {
-				results := must(policy.NewEvaluator(policy.DefaultChecks(), nil)).EvaluatePod(api.LevelVersion{Level: api.LevelRestricted, Version: api.LatestVersion()}, &pod.ObjectMeta, &pod.Spec)
+				restricted := api.LevelVersion{Level: api.LevelRestricted, Version: api.LatestVersion()}
+				results := must(policy.NewEvaluator(policy.DefaultChecks(), nil)).EvaluatePod(restricted, &pod.ObjectMeta, &pod.Spec)
 				if verdict := policy.AggregateCheckResults(results); !verdict.Allowed || len(results) == 0 || level != "restricted" {
 					t.Errorf("%v under %s: %s", pod.Labels, level, verdict.ForbiddenDetail())
 				}
@@ -198,12 +202,16 @@ func TestManifests(t *testing.T) {
 
 func checkContainer(t *testing.T, all objects, pod core.PodTemplateSpec) {
 	t.Helper()
-	flag, c := flags(t, pod), pod.Spec.Containers[0]
+	flag := flags(t, pod)
+	c := pod.Spec.Containers[0]
 	if c.Resources.Requests.Cpu().IsZero() || c.Resources.Limits.Memory().IsZero() || !strings.HasPrefix(c.Image, "bdf:") {
 		t.Errorf("%s lacks resources, or its image is not the one that kustomize sets", c.Name)
 	}
-	if budget, err := strconv.ParseInt(flag("memory"), 10, 64); err == nil && (budget == 0 || budget*3/2 > c.Resources.Limits.Memory().Value()) {
-		t.Errorf("a budget of %d bytes does not fit %v", budget, c.Resources.Limits.Memory())
+	if c.Args[0] == "worker" {
+		budget, err := strconv.ParseInt(flag("memory"), 10, 64)
+		if err != nil || budget == 0 || budget*3/2 > c.Resources.Limits.Memory().Value() {
+			t.Errorf("a budget of %q bytes does not fit %v", flag("memory"), c.Resources.Limits.Memory())
+		}
 	}
 	if flag("listen") != "" {
 		for _, probe := range []*core.Probe{c.StartupProbe, c.ReadinessProbe, c.LivenessProbe} {
@@ -219,7 +227,8 @@ func checkContainer(t *testing.T, all objects, pod core.PodTemplateSpec) {
 	}
 
 	volume, _ := volumeAt(t, pod, flag("tls"))
-	folder, role := t.TempDir(), transport.Role("bdf-"+pod.Labels["app.kubernetes.io/component"])
+	folder := t.TempDir()
+	role := transport.Role("bdf-" + pod.Labels["app.kubernetes.io/component"])
 	for name, data := range named[*core.Secret](t, all, volume.Secret.SecretName).Data {
 		if err := os.WriteFile(filepath.Join(folder, name), data, 0o600); err != nil {
 			t.Fatal(err)
@@ -250,13 +259,17 @@ func checkWiring(t *testing.T, all objects, pods []core.PodTemplateSpec) {
 	if headless.Spec.ClusterIP != core.ClusterIPNone || !strings.HasSuffix(flags(t, coordinator)("workers"), ":"+strconv.Itoa(int(port))) {
 		t.Error("the coordinator would not find each worker")
 	}
-	if budget := named[*disruption.PodDisruptionBudget](t, all, "bdf-worker"); !maps.Equal(theOne(t, pods, budget.Spec.Selector).Labels, worker.Labels) {
+	budget := named[*disruption.PodDisruptionBudget](t, all, "bdf-worker")
+	if !maps.Equal(theOne(t, pods, budget.Spec.Selector).Labels, worker.Labels) {
 		t.Error("the disruption budget does not cover the workers")
 	}
 
-	in, out := named[*networking.NetworkPolicy](t, all, "bdf-worker").Spec, named[*networking.NetworkPolicy](t, all, "bdf-coordinator").Spec
-	if !selects(&in.PodSelector, worker) || selects(&in.PodSelector, coordinator) || !selects(in.Ingress[0].From[0].PodSelector, coordinator) || in.Ingress[0].Ports[0].Port.IntVal != port ||
-		!selects(&out.PodSelector, coordinator) || !selects(out.Egress[0].To[0].PodSelector, worker) || out.Egress[0].Ports[0].Port.IntVal != port {
+	in := named[*networking.NetworkPolicy](t, all, "bdf-worker").Spec
+	out := named[*networking.NetworkPolicy](t, all, "bdf-coordinator").Spec
+	coversOnlyWorkers := selects(&in.PodSelector, worker) && !selects(&in.PodSelector, coordinator)
+	letsIn := selects(in.Ingress[0].From[0].PodSelector, coordinator) && in.Ingress[0].Ports[0].Port.IntVal == port
+	letsOut := selects(out.Egress[0].To[0].PodSelector, worker) && out.Egress[0].Ports[0].Port.IntVal == port
+	if !coversOnlyWorkers || !letsIn || !selects(&out.PodSelector, coordinator) || !letsOut {
 		t.Error("the network policies would not let the coordinator reach a worker")
 	}
 	if listen := flags(t, coordinator)("listen"); listen != "" && out.Ingress[0].Ports[0].Port.IntVal != portOf(listen) {

@@ -188,7 +188,7 @@ func quote(text string) string {
 // page is the text of a draft.
 type page struct{ strings.Builder }
 
-func (p *page) line(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+func (p *page) line(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
 
 func (d *draft) text(mainPath, externalPath string) string {
 	modelled := slices.DeleteFunc([]column{d.confounder, d.mediator, d.outcome}, func(c column) bool { return c.short == "" })
