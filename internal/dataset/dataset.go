@@ -33,7 +33,7 @@ type Dataset struct {
 
 	// Files, Tables and Columns each begin with the main table's. Columns has a list for each table.
 	Files    []result.File
-	Columns  [][]Column
+	Columns  [][]result.Column
 	Tables   []result.Table
 	Sources  []result.Prior
 	Warnings result.Warnings

@@ -11,29 +11,18 @@ import (
 	"github.com/bdfusion/bdf/internal/table"
 )
 
-// Column says how one column of a table was read.
-type Column struct {
-	// Name is the analysis's, and Header the file's.
-	Name   string `json:"name"`
-	Header string `json:"header"`
-	// As gives its type and values in words.
-	As string `json:"as"`
-	// Missing counts the rows that had no value in it.
-	Missing int64 `json:"missing"`
-}
-
 func (d *Dataset) addTable(t *readTable, role string) {
 	for _, f := range t.Files {
 		d.Files = append(d.Files, result.File{Name: f.Path, Format: f.Format, SHA256: f.SHA256})
 	}
-	var columns []Column
+	var columns []result.Column
 	for i, name := range t.names {
 		c := &t.Columns[i]
 		v := d.System.Variables[d.System.Variable(name)]
-		columns = append(columns, Column{Name: name, Header: c.Found, As: describe(v, c), Missing: c.MissingRows})
+		columns = append(columns, result.Column{Name: name, Header: c.Found, As: describe(v, c), Missing: c.MissingRows})
 	}
 	if t.weights != "" {
-		columns = append(columns, Column{Name: t.weights, Header: t.weights, As: "counts of identical rows", Missing: t.MissingWeights})
+		columns = append(columns, result.Column{Name: t.weights, Header: t.weights, As: "counts of identical rows", Missing: t.MissingWeights})
 	}
 	d.Tables = append(d.Tables, t.report(role))
 	d.Columns = append(d.Columns, columns)

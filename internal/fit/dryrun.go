@@ -64,11 +64,7 @@ func (f *Fit) describeInput(plan *estimand.Plan, shardBytes int64) *result.DryRu
 		Warnings: f.afterTableWarnings(plan.Warnings),
 	}
 	for i, t := range f.Manifest.Tables {
-		read := result.ReadTable{Table: t}
-		for _, c := range f.Loaded.Columns[i] {
-			read.Columns = append(read.Columns, result.Column(c))
-		}
-		r.Tables = append(r.Tables, read)
+		r.Tables = append(r.Tables, result.ReadTable{Table: t, Columns: f.Loaded.Columns[i]})
 	}
 	for _, m := range f.Problem.System.Models {
 		r.Models = append(r.Models, describeModel(m, f.Problem.Prior))

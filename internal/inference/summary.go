@@ -76,8 +76,8 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 		summary := result.Effect{Name: e.Name, Type: e.Type, Scale: e.Scale, Description: e.Description, Subgroup: e.Subgroup, Posterior: summarizer.Posterior(draws)}
 		switch {
 		case e.ComparesSubgroups():
-		case e.Type == "PM":
-			warnOfProportion(e.Name, difference(e.Group, e.Means), difference(e.Group, e.Means[2:]), warnings)
+		case e.IsProportion():
+			warnOfProportion(e.Name, difference(e.Group, e.Means), difference(e.Group, e.TotalMeans()), warnings)
 		default:
 			summary.First, summary.Second = meanOf(e.Group, e.Means[0]), meanOf(e.Group, e.Means[1])
 			if e.Scale == analysis.Ratio && coversZero(summary.Second.Interval) {
