@@ -113,6 +113,7 @@ func DrawnUnder(arm Arm) Mediator { return Mediator{Source: Drawn, Under: arm} }
 func FixedAt() Mediator { return Mediator{Source: Fixed} }
 
 // Types lists the types of effect, and IndirectTypes those of which a proportion can be taken.
+// The first of those is the default.
 var (
 	Types         = typeNames(func(EffectType) bool { return true })
 	IndirectTypes = typeNames(func(t EffectType) bool { return t.PartOf != "" })

@@ -22,7 +22,7 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		"at":      func(n *yaml.Node) { e.At = d.fixedMediators(n) },
 		"regime":  func(n *yaml.Node) { e.Regime, hasRegime = d.rules(n, "`regime`"), true },
 		"versus":  func(n *yaml.Node) { e.Versus, hasVersus = d.rules(n, "`versus`"), true },
-		"of":      func(n *yaml.Node) { e.Of = d.choice(n, "`of`", []string{"rNIE", "NIE", "DR"}) },
+		"of":      func(n *yaml.Node) { e.Of = d.choice(n, "`of`", analysis.IndirectTypes) },
 		"where":   func(n *yaml.Node) { e.Where = d.text(n, "`where`") },
 		"by":      func(n *yaml.Node) { e.By = d.text(n, "`by`") },
 	}
@@ -32,25 +32,26 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		known["type"](n)
 	}
 
+	definition := e.Definition()
 	switch {
 	case e.Type == "":
 		d.fail(e.Place, "an effect needs a `type`, as in {name: direct, type: rNDE}")
-	case e.Type == "CDE" && len(e.At) == 0:
-		d.fail(e.Place, "a CDE needs the value at which the mediator is fixed, as in {type: CDE, at: 0}")
-	case e.Type != "CDE" && e.At != nil:
+	case definition.NeedsAt() && len(e.At) == 0:
+		d.fail(e.Place, "a %s needs the value at which the mediator is fixed, as in {type: %[1]s, at: 0}", e.Type)
+	case !definition.NeedsAt() && e.At != nil:
 		d.fail(e.Place, "`at` belongs to a CDE, and this effect is %s: remove it, or change the type", e.Type)
-	case e.Type == "ACE" && (!hasRegime || !hasVersus):
+	case definition.ComparesRegimes && (!hasRegime || !hasVersus):
 		d.fail(e.Place, "an ACE needs a `regime` and a `versus`; the natural course is written {}")
-	case e.Type != "ACE" && (hasRegime || hasVersus):
+	case !definition.ComparesRegimes && (hasRegime || hasVersus):
 		d.fail(e.Place, "`regime` and `versus` belong to an ACE, and this effect is %s: remove them, or change the type", e.Type)
-	case e.Type == "ACE" && (e.Treated.Given() || e.Control.Given()):
+	case definition.ComparesRegimes && (e.Treated.Given() || e.Control.Given()):
 		d.fail(e.Place, "an ACE takes its treatments from `regime` and `versus`: remove `treated` and `control`")
-	case e.Type != "PM" && e.Of != "":
+	case !definition.Proportion && e.Of != "":
 		d.fail(e.Place, "`of` belongs to a PM, and this effect is %s: remove it, or change the type", e.Type)
-	case e.Type == "PM" && e.Scale != "" && e.Scale != analysis.Difference:
+	case definition.Proportion && e.Scale != "" && e.Scale != analysis.Difference:
 		d.fail(e.Place, "a PM is a ratio of two differences: remove `scale`")
-	case e.Type == "PM":
-		e.Of = cmp.Or(e.Of, "rNIE")
+	case definition.Proportion:
+		e.Of = cmp.Or(e.Of, analysis.IndirectTypes[0])
 	}
 	e.Name, e.Scale = cmp.Or(e.Name, e.Type), cmp.Or(e.Scale, analysis.Difference)
 	return e

@@ -152,3 +152,8 @@ func (d Design) writeTable(ctx context.Context, path string, key random.Key, peo
 	}
 	return nil
 }
+
+// WriteCounted writes one table, with identical rows once and their count in a column n.
+func (d Design) WriteCounted(ctx context.Context, path string, key random.Key, people int64, withUnmeasured bool) error {
+	return d.writeTable(ctx, path, key, people, withUnmeasured, true)
+}
