@@ -45,7 +45,8 @@ func (s Store) Create(id string, request Request) (*Run, error) {
 		return nil, err
 	}
 	draft := file{path: path + "." + NewID()}
-	if draft.db, err = bolt.Open(draft.path, 0o600, &bolt.Options{Timeout: openingPatience}); err == nil {
+	draft.db, err = bolt.Open(draft.path, 0o600, &bolt.Options{Timeout: openingPatience})
+	if err == nil {
 		err = draft.putJSON(key(keyRequest), request, record{key(keyVersion), []byte(strconv.Itoa(Version))}, record{key(keyStatus), encoded})
 		err = errors.Join(err, draft.db.Close())
 	} else {
