@@ -121,9 +121,9 @@ func inline(folder string, draws int32) *bdfv1.Analysis {
 // endless is more draws than any test waits for.
 const endless = 1_000_000
 
-func localAnswer(t *testing.T, folder string, seed uint64, o Options) *Result {
+func localAnswer(t *testing.T, folder string, seed uint64) *Result {
 	t.Helper()
-	o.Store = t.TempDir()
+	o := Options{Store: t.TempDir()}
 	r, err := Fit(t.Context(), filepath.Join(folder, "analysis.yaml"), Settings{Seed: &seed, Draws: new(20), Chains: new(2), Warmup: new(10)}, o)
 	if err != nil {
 		t.Fatal(err)
@@ -192,7 +192,7 @@ func TestManyCallersGetTheLocalAnswerAndLeaveNothing(t *testing.T) {
 	api := connect(t, ServerOptions{Options: Options{Store: runs, Workers: []string{first, second}, Placement: "workers"}})
 	var wants []*Result
 	for seed := range uint64(5) {
-		wants = append(wants, localAnswer(t, folder, seed, Options{}))
+		wants = append(wants, localAnswer(t, folder, seed))
 	}
 	call := func(seed int) {
 		m := inline(folder, 20)
@@ -231,12 +231,34 @@ func TestManyCallersGetTheLocalAnswerAndLeaveNothing(t *testing.T) {
 	}
 }
 
+func TestARobustAnswerHasItsFields(t *testing.T) {
+	api := connect(t, ServerOptions{Options: Options{Store: t.TempDir()}})
+	folder := t.TempDir()
+	if err := simulate.Write(t.Context(), simulate.Request{Design: simulate.Vaccine(), Rows: 3000, ExternalRows: 1000, Seed: 1}, folder); err != nil {
+		t.Fatal(err)
+	}
+	estimate := func(old, replacement string) *bdfv1.Result {
+		m := inline(folder, 20)
+		m.Text = strings.Replace(m.Text, old, replacement, 1)
+		return must(api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: m})).GetResult()
+	}
+	r := estimate("inference:", "    design: {strata: age}\ndesign: {strata: female}\ninference:")
+	if r.GetInference() != "robust" || r.GetTables()[0].GetDesign().GetNumberOfStrata() != 2 || r.GetPriors()[0].GetDesignDf() != 997 ||
+		r.GetEffects()[1].GetEValue().GetEstimate() < 1 || r.GetChecks().GetTwoStage().GetP() == 0 {
+		t.Errorf("got %v", r.GetJson())
+	}
+	r = estimate("inference: robust", "")
+	if r.GetEffects()[1].GetRobust().GetLower() <= 0 || !slices.Equal(r.GetContrast().GetAdjustments()[0].GetFor(), []string{"frail"}) {
+		t.Errorf("got %v", r.GetJson())
+	}
+}
+
 func TestTheLifeOfARun(t *testing.T) {
 	folder := paper(t)
 	runs := t.TempDir()
 	ctx := t.Context()
 	api := connect(t, ServerOptions{Options: Options{Store: runs}})
-	want := localAnswer(t, folder, 1, Options{})
+	want := localAnswer(t, folder, 1)
 	m := inline(folder, 20)
 	table := m.GetFiles()["main.csv"].GetContent()
 	uploaded := must(upload(ctx, api, new(int64(len(table))), table[:100], table[100:]))
@@ -363,7 +385,7 @@ func TestTheQueueIsBoundedAndCancellingFreesIt(t *testing.T) {
 	cancel(waiting)
 	must(api.ResumeRun(ctx, &bdfv1.ResumeRunRequest{Id: waiting}))
 	cancel(first)
-	checkAnswer(t, watch(t, api, waiting).GetResult(), localAnswer(t, folder, 1, Options{}))
+	checkAnswer(t, watch(t, api, waiting).GetResult(), localAnswer(t, folder, 1))
 	must(api.DeleteRun(ctx, &bdfv1.DeleteRunRequest{Id: second}))
 
 	// A caller that hangs up takes its run with it.
@@ -428,7 +450,7 @@ func TestRequestsStayInsideTheDataFolder(t *testing.T) {
 		m.Text = strings.Replace(m.GetText(), "main.csv", path, 1)
 		return api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: m})
 	}
-	checkAnswer(t, must(estimate("./m*.csv")).GetResult(), localAnswer(t, inside, 1, Options{}))
+	checkAnswer(t, must(estimate("./m*.csv")).GetResult(), localAnswer(t, inside, 1))
 	for path, want := range map[string]string{
 		filepath.Join(outside, "main.csv"):           "outside the coordinator's --data-dir",
 		"../" + filepath.Base(outside) + "/main.csv": "outside the coordinator's --data-dir",
@@ -477,7 +499,7 @@ func TestMutualTLS(t *testing.T) {
 	estimate := func() {
 		api := bdfv1.NewEstimatorClient(dial(t, address, as(certificates, "client"), transport.Coordinator))
 		response := must(api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: inline(folder, 20)}))
-		checkAnswer(t, response.GetResult(), localAnswer(t, folder, 1, Options{}))
+		checkAnswer(t, response.GetResult(), localAnswer(t, folder, 1))
 	}
 	estimate()
 	stale := dial(t, address, as(certificates, "client"), transport.Coordinator) // it has read its files, and not yet connected

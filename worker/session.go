@@ -214,7 +214,10 @@ func (s *session) release() {
 }
 
 func (s *session) run(ctx context.Context, message *bdfv1.Task) error {
-	task := &compute.Task{Thetas: message.GetThetas(), Nodes: int(message.GetNodes()), Query: message.GetQuery(), Keys: message.GetKeys()}
+	task := &compute.Task{
+		Thetas: message.GetThetas(), Nodes: int(message.GetNodes()), Meat: message.GetMeat(),
+		Query: message.GetQuery(), Keys: message.GetKeys(),
+	}
 	size, err := s.job.Size(task)
 	if err != nil {
 		return err

@@ -43,7 +43,10 @@ func analysisOf(t *testing.T, draw person) string {
 		write(t, folder, map[int]string{3000: "main.csv", 500: "external.csv"}[rows], text.String())
 	}
 	return write(t, folder, "analysis.yaml", `data: main.csv
-models: [{formula: u ~ 1, family: binomial, unmeasured: true}, {formula: y ~ z + a + u, family: gaussian}]
+models:
+  - {formula: u ~ 1, family: binomial, unmeasured: true}
+  - {formula: a ~ u, family: binomial}
+  - {formula: y ~ z + a + u, family: gaussian}
 priors: [{external: external.csv, borrow: confounder}]
 exposure: a
 outcome: y
@@ -67,7 +70,7 @@ func TestEachCheckFiresOnItsOwnFault(t *testing.T) {
 			return z, a, u, y
 		})
 	}
-	if r := fit(t, analysisOf(t, ordinary)); len(r.Warnings) > 0 || r.Checks.Transportability == nil || len(r.Checks.Fit) != 2 {
+	if r := fit(t, analysisOf(t, ordinary)); len(r.Warnings) > 0 || r.Checks.Transportability == nil || len(r.Checks.Fit) != 3 {
 		t.Errorf("sound tables give %v and %+v", r.Warnings, r.Checks)
 	}
 
@@ -140,11 +143,11 @@ func TestComparatorsMatchTheReference(t *testing.T) {
 // the treated and the untreated, which is 0.6.
 func TestSweepFindsTheTippingPoint(t *testing.T) {
 	t.Parallel()
-	analysis := edit(t, analysisOf(t, func(r *rand.Rand, _ bool) (z, a, u, y float64) {
+	analysis := analysisOf(t, func(r *rand.Rand, _ bool) (z, a, u, y float64) {
 		z, u = float64(r.IntN(3)), chance(r, 0.5)
 		a = chance(r, 0.2+0.6*u)
 		return z, a, u, 0.1*a + 0.3*u + r.NormFloat64()
-	}), "confounded.yaml", "{formula: y ~", "{formula: a ~ u, family: binomial}, {formula: y ~")
+	})
 	plot := filepath.Join(t.TempDir(), "sweep.svg")
 	s := decode[result.Sweep](t, bdf(t, "sweep", analysis, "--parameter", "y[u]=0:0.6:4", "--json", "--plot", plot, "--draws", "500").ok(t))
 	naive := *fit(t, analysis, "--draws", "100").Effects[0].Naive
@@ -173,7 +176,7 @@ func TestASliceOfTheStudy(t *testing.T) {
 	t.Parallel()
 	plot := filepath.Join(t.TempDir(), "boxes.svg")
 	r := decode[result.Study](t, bdf(t, "study", "--replicates", "4", "--sizes", "10000", "--json", "--plot", plot).ok(t))
-	if len(r.Cells) != 8*5 || !strings.HasPrefix(read(t, plot), "<svg") {
+	if len(r.Cells) != 8*7 || !strings.HasPrefix(read(t, plot), "<svg") {
 		t.Fatalf("there are %d cells", len(r.Cells))
 	}
 	for _, c := range r.Cells {

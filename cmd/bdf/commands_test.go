@@ -2,6 +2,7 @@ package main
 
 import (
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,7 +13,7 @@ func TestCompareAndSweepGiveTheSameBitsOnWorkers(t *testing.T) {
 	t.Parallel()
 	for _, command := range [][]string{{"compare"}, {"sweep", "--parameter", "y[u]=0,1"}} {
 		worker := serve(t, nil, "worker")
-		args := append(command, paperCase, "--json", "--draws", "50")
+		args := slices.Concat(command, []string{paperCase, "--json", "--draws", "50"})
 		want := bdf(t, args...).ok(t)
 		got := bdf(t, append(args, "--workers", worker.address, "--placement", "workers")...).ok(t)
 		if got != want || strings.Count(worker.logged(), "session opened") != 1 {

@@ -35,9 +35,10 @@ func followTutorial(t *testing.T) {
 			write(t, ".", name, step.text)
 		case "sh":
 			for line := range strings.Lines(step.text) {
+				line, comment, _ := strings.Cut(line, "#")
 				command, file, redirected := strings.Cut(strings.TrimSpace(line), " > ")
 				out := bdf(t, strings.Fields(strings.ReplaceAll(command, "'", ""))[1:]...).ok(t)
-				if strings.Contains(out, "Warning") {
+				if strings.Contains(strings.ToLower(out), "warning  ") != strings.Contains(comment, "warns") {
 					t.Errorf("%s says:\n%s", command, out)
 				}
 				if redirected {

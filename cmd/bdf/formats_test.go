@@ -50,7 +50,7 @@ func TestEveryFormatVersionOpensWhole(t *testing.T) {
 			t.Errorf("version %d: the report lacks an effect", version)
 		}
 
-		// A later release may draw other random numbers, so these agree only to within the error of 40 draws.
+		// A later release may draw other random numbers, so these agree only to within the error of a few draws.
 		want := decode[result.Result](t, stored).Effects[1]
 		for what, o := range map[string]outcome{
 			"new effects":    in("effects", "done", analysis, "--json"),

@@ -61,7 +61,7 @@ func TestAPriorFileIsCheckedAgainstTheAnalysis(t *testing.T) {
 		bdf(t, "fit", edit(t, analysis, "other.yaml", c[0], c[1]), "--store", t.TempDir()).refused(t, c[2])
 	}
 	for _, c := range [][3]string{
-		{`"version": 1`, `"version": 99, "future": true`, "upgrade bdf"},
+		{`"version": 2`, `"version": 99, "future": true`, "upgrade bdf"},
 		{`"term": "black"`, `"term": "blak"`, `did you mean "poverty[black]"`},
 		{`"term": "black"`, `"term": "female"`, "given twice"},
 		{`"estimate"`, `"estimat"`, "unknown field"},

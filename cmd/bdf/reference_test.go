@@ -126,7 +126,7 @@ func TestExamplesRun(t *testing.T) {
 			continue
 		}
 		text := bdf(t, "fit", path, "--strict", "--store", t.TempDir()).ok(t)
-		if !strings.Contains(text, "All checks passed") || strings.Contains(text, "Warning") {
+		if !strings.Contains(text, "All checks passed") || strings.Contains(strings.ToLower(text), "warning") {
 			t.Errorf("%s:\n%s", path, text)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 )
 
 // Limits on an analysis, far above real use.
@@ -24,6 +25,16 @@ const (
 
 // Methods lists the ways of evaluating the g-formula.
 var Methods = []string{"auto", "cf", "sim"}
+
+// When robust inference has two-stage calibration.
+const (
+	CalibrateAuto   = "auto"
+	CalibrateAlways = "always"
+	CalibrateNever  = "never"
+)
+
+// Calibrations lists those choices.
+var Calibrations = []string{CalibrateAuto, CalibrateAlways, CalibrateNever}
 
 // Analysis is a parsed analysis file.
 type Analysis struct {
@@ -43,7 +54,11 @@ type Analysis struct {
 	Event   []Text
 	Effects []Effect
 
-	Settings Settings
+	// Inference is absent for the default, which is joint.
+	Inference Text
+	// Calibrate is absent for the default, which is CalibrateAuto.
+	Calibrate Text
+	Settings  Settings
 }
 
 // Text is a word or an expression from the file. Its zero value means absent.
@@ -65,6 +80,22 @@ type Table struct {
 	Decimal byte
 	// Sheet names the sheet of a workbook, or is empty to find it by its columns.
 	Sheet string
+	// Design is nil for independent rows of equal weight.
+	Design *Design
+}
+
+// Design names the columns that say how a table's rows were sampled. Any may be absent.
+type Design struct {
+	Weights, Strata, Cluster Text
+	invalid.Place
+}
+
+// Names lists the three columns, each empty if it is absent. A nil Design has none.
+func (d *Design) Names() []string {
+	if d == nil {
+		return nil
+	}
+	return []string{d.Weights.Value, d.Strata.Value, d.Cluster.Value}
 }
 
 // Factor is a list of a column's values.
@@ -126,6 +157,9 @@ type Settings struct {
 	Method                string
 }
 
+// Robust reports whether the analysis asks for the cut posterior.
+func (a *Analysis) Robust() bool { return a.Inference.Value == result.RobustInference }
+
 // Place returns the analysis file as a whole.
 func (a *Analysis) Place() invalid.Place { return invalid.Place{File: a.File} }
 
@@ -159,4 +193,9 @@ func Variables(models []Model) []string {
 		}
 	}
 	return names
+}
+
+// Columns counts those that the design names.
+func (d *Design) Columns() int {
+	return len(slices.DeleteFunc(d.Names(), func(name string) bool { return name == "" }))
 }

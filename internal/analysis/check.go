@@ -31,7 +31,13 @@ func (a *Analysis) Check() error {
 	if slices.Contains(Variables(a.Models), a.Weights) {
 		return a.Place().Errorf("%s is both the weights and a variable of a model; copy the column under another name", a.Weights)
 	}
+	if a.Weights != "" && slices.Contains(a.Data.Design.Names(), a.Weights) {
+		return a.Data.Design.Errorf("%s is both `weights`, which counts identical rows, and a column of the `design`; if it holds sampling weights, remove the line `weights: %[1]s`", a.Weights)
+	}
 	for _, s := range a.Priors {
+		if a.Weights != "" && slices.Contains(s.External.Design.Names(), a.Weights) {
+			return s.Errorf("%s is both `weights`, which counts identical rows, and a column of this `design`; give one of them another name under `columns`", a.Weights)
+		}
 		for _, name := range s.Models {
 			if a.Model(name.Value) < 0 {
 				return name.Errorf("there is no model of %q; %s", name.Value, invalid.Choices(name.Value, a.Responses()))
@@ -92,7 +98,10 @@ func alternatives(names []string) string {
 }
 
 // Causes reports whether a chain of formulas leads from one variable to another.
-func (a *Analysis) Causes(cause, effect string) bool {
+func (a *Analysis) Causes(cause, effect string) bool { return a.CausesAvoiding(cause, effect, nil) }
+
+// CausesAvoiding is Causes for chains that pass through none of some variables.
+func (a *Analysis) CausesAvoiding(cause, effect string, avoided []string) bool {
 	pending := []string{effect}
 	seen := map[string]bool{}
 	for len(pending) > 0 {
@@ -102,7 +111,7 @@ func (a *Analysis) Causes(cause, effect string) bool {
 			continue
 		}
 		for _, name := range a.Models[i].Formula.Predictors() {
-			if !seen[name] {
+			if !seen[name] && !slices.Contains(avoided, name) {
 				pending = append(pending, name)
 				seen[name] = true
 			}

@@ -12,6 +12,8 @@ func (a *Analysis) CheckEffects() error {
 	switch {
 	case len(a.Effects) == 0 || len(a.Effects) > maxEffects:
 		return a.Place().Errorf("`effects` must list from 1 to %d effects, as in effects: [TE, rNDE, rNIE]", maxEffects)
+	case a.Data.Design != nil && !a.Robust():
+		return a.Data.Design.Errorf("the main table's `design` needs `inference: robust`, since a joint posterior takes the rows to be independent; add that line, or if this is the external table's design, move it under its entry in `priors`")
 	case !a.Outcome.Given():
 		return a.Place().Errorf("`outcome` is missing; name one of %s", invalid.List(a.Responses()))
 	case a.Model(a.Outcome.Value) < 0:
@@ -71,6 +73,8 @@ func (a *Analysis) checkEffect(i int) error {
 	switch {
 	case strings.HasPrefix(e.Name, "."):
 		return e.Errorf("an effect's name cannot begin with a dot, which R's posterior package reserves; rename %q", e.Name)
+	case e.Among != nil && !a.Exposure.Name.Given():
+		return e.Errorf("`among` needs an `exposure`, to say who was treated; add one to the analysis")
 	case definition.ComparesRegimes:
 		for _, r := range e.Rules() {
 			if err := a.checkCause(r.Variable, "the regime's variable"); err != nil {

@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"fmt"
 	"path"
 	"reflect"
@@ -12,7 +13,7 @@ import (
 
 // CheckSamePosterior refuses an analysis whose effects cannot be computed from
 // the draws of a run, which had the given analysis and variables. What it
-// leaves out (priors, levels, weights) is taken to be the run's.
+// leaves out (priors, levels, weights, design, inference) is taken to be the run's.
 func (a *Analysis) CheckSamePosterior(run *Analysis, variables []model.Variable) error {
 	const remedy = "stored draws serve only the run's own models and priors, so copy those or use `bdf fit`"
 	for i, m := range a.Models {
@@ -35,6 +36,15 @@ func (a *Analysis) CheckSamePosterior(run *Analysis, variables []model.Variable)
 	if a.Priors != nil && !slices.EqualFunc(a.Priors, run.Priors, sameUse) {
 		return a.Priors[0].Errorf("the priors differ from the run's; %s", remedy)
 	}
+	if a.Inference.Given() && a.Robust() != run.Robust() {
+		return a.Inference.Errorf("the run's draws are not those of %s inference; use `bdf fit`", a.Inference.Value)
+	}
+	if a.Calibrate.Given() && a.Calibrate.Value != cmp.Or(run.Calibrate.Value, CalibrateAuto) {
+		return a.Calibrate.Errorf("`calibrate` differs from the run's, and changes the draws; use `bdf fit`")
+	}
+	if a.Data.Design != nil && !slices.Equal(a.Data.Design.Names(), run.Data.Design.Names()) {
+		return a.Data.Design.Errorf("the `design` differs from the run's; copy the run's, or use `bdf fit`")
+	}
 	if a.Data.Paths != nil && (a.Weights != run.Weights || !reflect.DeepEqual(a.Data.reading(), run.Data.reading())) {
 		return a.Data.Paths[0].Errorf("`weights`, `sheet`, `columns` or `missing` differ from the run's, whose rows are stored as they were read; copy the run's, or use `bdf fit`")
 	}
@@ -50,6 +60,10 @@ func (m Model) signature() string {
 }
 
 func sameUse(a, b Source) bool {
+	bothTables := a.External.Paths != nil && b.External.Paths != nil // a prior file has its design within it
+	if bothTables && !slices.Equal(a.External.Design.Names(), b.External.Design.Names()) {
+		return false
+	}
 	return a.Borrow == b.Borrow && a.Inflation == b.Inflation && a.Firth == b.Firth &&
 		slices.EqualFunc(a.Models, b.Models, func(x, y Text) bool { return x.Value == y.Value })
 }

@@ -6,13 +6,6 @@ import (
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
-// The scales on which two means are compared.
-const (
-	Difference = "difference"
-	Ratio      = "ratio"
-	OddsRatio  = "odds_ratio"
-)
-
 // Effect is one requested effect.
 type Effect struct {
 	Name, Type, Scale string
@@ -26,6 +19,8 @@ type Effect struct {
 	Of string
 	// Where keeps one subgroup, and By compares several.
 	Where, By Text
+	// Among, if set, keeps the people whose own exposure is that arm's.
+	Among *Arm
 	invalid.Place
 }
 

@@ -6,6 +6,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/result"
 )
 
 func (d *decoder) effect(n *yaml.Node) analysis.Effect {
@@ -15,7 +16,7 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		"name": func(n *yaml.Node) { e.Name = d.text(n, "`name`").Value },
 		"type": func(n *yaml.Node) { e.Type = d.choice(n, "an effect's type", analysis.Types) },
 		"scale": func(n *yaml.Node) {
-			e.Scale = d.choice(n, "`scale`", []string{analysis.Difference, analysis.Ratio, analysis.OddsRatio})
+			e.Scale = d.choice(n, "`scale`", []string{result.Difference, result.Ratio, result.OddsRatio})
 		},
 		"treated": func(n *yaml.Node) { e.Treated = d.text(n, "`treated`") },
 		"control": func(n *yaml.Node) { e.Control = d.text(n, "`control`") },
@@ -23,6 +24,7 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		"regime":  func(n *yaml.Node) { e.Regime, hasRegime = d.rules(n, "`regime`"), true },
 		"versus":  func(n *yaml.Node) { e.Versus, hasVersus = d.rules(n, "`versus`"), true },
 		"of":      func(n *yaml.Node) { e.Of = d.choice(n, "`of`", analysis.IndirectTypes) },
+		"among":   func(n *yaml.Node) { e.Among = d.arm(n) },
 		"where":   func(n *yaml.Node) { e.Where = d.text(n, "`where`") },
 		"by":      func(n *yaml.Node) { e.By = d.text(n, "`by`") },
 	}
@@ -48,13 +50,20 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		d.fail(e.Place, "an ACE takes its treatments from `regime` and `versus`: remove `treated` and `control`")
 	case !definition.Proportion && e.Of != "":
 		d.fail(e.Place, "`of` belongs to a PM, and this effect is %s: remove it, or change the type", e.Type)
-	case definition.Proportion && e.Scale != "" && e.Scale != analysis.Difference:
+	case definition.Proportion && e.Scale != "" && e.Scale != result.Difference:
 		d.fail(e.Place, "a PM is a ratio of two differences: remove `scale`")
 	case definition.Proportion:
 		e.Of = cmp.Or(e.Of, analysis.IndirectTypes[0])
 	}
-	e.Name, e.Scale = cmp.Or(e.Name, e.Type), cmp.Or(e.Scale, analysis.Difference)
+	e.Name, e.Scale = cmp.Or(e.Name, e.Type), cmp.Or(e.Scale, result.Difference)
 	return e
+}
+
+func (d *decoder) arm(n *yaml.Node) *analysis.Arm {
+	if d.choice(n, "`among`", []string{"treated", "control"}) == "treated" {
+		return new(analysis.Treated)
+	}
+	return new(analysis.Control)
 }
 
 // fixedMediators reads `at`. A lone value has no Variable until check names it.

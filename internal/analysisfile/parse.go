@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -18,6 +19,7 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -104,6 +106,9 @@ func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
 	count := func(dst **int, what string, least, most uint64) func(*yaml.Node) {
 		return func(n *yaml.Node) { *dst = new(int(d.whole(n, what, least, most))) }
 	}
+	chosen := func(dst *analysis.Text, what string, choices ...string) func(*yaml.Node) {
+		return func(n *yaml.Node) { *dst = analysis.Text{Value: d.choice(n, what, choices), Place: d.place(n)} }
+	}
 	known := keys{
 		"data":    func(n *yaml.Node) { a.Data.Paths = d.texts(n, "`data`") },
 		"weights": func(n *yaml.Node) { a.Weights = d.text(n, "`weights`").Value },
@@ -120,11 +125,13 @@ func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
 		"effects": func(n *yaml.Node) {
 			d.each(n, "`effects`", func(n *yaml.Node) { a.Effects = append(a.Effects, d.effect(n)) })
 		},
-		"seed":   func(n *yaml.Node) { a.Settings.Seed = new(d.whole(n, "`seed`", 0, math.MaxUint64)) },
-		"chains": count(&a.Settings.Chains, "`chains`", 1, analysis.MaxChains),
-		"warmup": count(&a.Settings.Warmup, "`warmup`", 0, analysis.MaxWarmup),
-		"draws":  count(&a.Settings.Draws, "`draws`", analysis.MinDraws, analysis.MaxDraws),
-		"method": func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", analysis.Methods) },
+		"inference": chosen(&a.Inference, "`inference`", result.JointInference, result.RobustInference),
+		"calibrate": chosen(&a.Calibrate, "`calibrate`", analysis.Calibrations...),
+		"seed":      func(n *yaml.Node) { a.Settings.Seed = new(d.whole(n, "`seed`", 0, math.MaxUint64)) },
+		"chains":    count(&a.Settings.Chains, "`chains`", 1, analysis.MaxChains),
+		"warmup":    count(&a.Settings.Warmup, "`warmup`", 0, analysis.MaxWarmup),
+		"draws":     count(&a.Settings.Draws, "`draws`", analysis.MinDraws, analysis.MaxDraws),
+		"method":    func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", analysis.Methods) },
 	}
 	maps.Copy(known, d.tableKeys(&a.Data))
 	d.fields(n, "the analysis", known)
@@ -137,6 +144,7 @@ func (d *decoder) tableKeys(t *analysis.Table) keys {
 			t.Columns = map[string]analysis.Text{}
 			d.pairs(n, "`columns`", func(name analysis.Text, header *yaml.Node) { t.Columns[name.Value] = d.text(header, "a column's name") })
 		},
+		"design":  func(n *yaml.Node) { t.Design = d.design(n) },
 		"sheet":   func(n *yaml.Node) { t.Sheet = d.text(n, "`sheet`").Value },
 		"missing": func(n *yaml.Node) { t.Missing = d.valueLists(n, "`missing`") },
 		"decimal": func(n *yaml.Node) {
@@ -145,6 +153,22 @@ func (d *decoder) tableKeys(t *analysis.Table) keys {
 			}
 		},
 	}
+}
+
+func (d *decoder) design(n *yaml.Node) *analysis.Design {
+	design := &analysis.Design{Place: d.place(n)}
+	d.fields(n, "`design`", keys{
+		"weights": func(n *yaml.Node) { design.Weights = d.text(n, "a design's `weights`") },
+		"strata":  func(n *yaml.Node) { design.Strata = d.text(n, "`strata`") },
+		"cluster": func(n *yaml.Node) { design.Cluster = d.text(n, "`cluster`") },
+	})
+	if strings.Join(design.Names(), "") == "" {
+		d.fail(design.Place, "`design` names no column; give its `weights`, `strata` or `cluster`, or remove it")
+	}
+	if slices.ContainsFunc(design.Names(), func(name string) bool { return strings.HasPrefix(name, "~") }) {
+		d.fail(design.Place, "a design's columns are names and not formulas; remove the ~")
+	}
+	return design
 }
 
 func (d *decoder) valueLists(n *yaml.Node, what string) map[string]analysis.Factor {
@@ -210,12 +234,12 @@ func (d *decoder) source(n *yaml.Node) analysis.Source {
 	maps.Copy(known, d.tableKeys(&s.External))
 	d.fields(n, "a prior", known)
 
-	hasTableKeys := s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != ""
+	hasTableKeys := s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != "" || s.External.Design != nil
 	switch {
 	case s.Path.Given() == (s.External.Paths != nil):
 		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
 	case s.Path.Given() && (s.Firth || hasTableKeys):
-		d.fail(s.Place, "`firth`, `columns`, `missing`, `decimal` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
+		d.fail(s.Place, "`firth`, `design`, `columns`, `missing`, `decimal` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
 	case s.Inflation == 0:
 		s.Inflation = analysis.UsualInflation(s.Borrow)
 	}

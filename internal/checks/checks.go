@@ -1,6 +1,7 @@
 // Package checks tells an analyst when not to trust an answer: when the two
 // tables disagree, when they do not overlap, or when the models miss the data.
-// It also gives the naive estimates, which show how much the confounder mattered.
+// It also gives the naive estimates, which show how much the confounder mattered,
+// and the robust ones, which show whether a joint fit can be believed.
 package checks
 
 import (
@@ -29,8 +30,6 @@ type Subject struct {
 	Plan     *estimand.Plan
 	Ranges   []model.Range
 	Spans    []prior.Span
-	// EachShard passes over the main table.
-	EachShard func(ctx context.Context, visit func(index int, shard *frame.Frame) error) error
 }
 
 // Run adds the naive estimates, the checks and their warnings to a result.
@@ -47,6 +46,9 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 	if err := s.addNaive(ctx, mean, r.Effects); err != nil {
 		return err
 	}
+	if err := s.addRobust(ctx, mean, r.Effects, &warnings); err != nil {
+		return err
+	}
 	fit := s.newFit()
 	r.Checks, err = s.BeforeSampling(ctx, &warnings, fit.add)
 	if err != nil {
@@ -60,6 +62,10 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 // BeforeSampling makes the checks that need no draws. It also calls visit with each shard.
 func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, visit func(*frame.Frame)) (c result.Checks, err error) {
 	c.Transportability, err = s.Transportability(ctx, warnings)
+	if err != nil {
+		return c, err
+	}
+	c.TwoStage, err = s.twoStage(ctx, warnings)
 	if err != nil {
 		return c, err
 	}

@@ -120,7 +120,7 @@ func (f *fit) compare(m *model.Model, level, among *float64) {
 	if among != nil {
 		name := f.System.Variables[f.exposure].Name
 		value := f.System.Spell(f.exposure, *among)
-		mean.Among = &gformula.Rule{Variable: name, Value: value}
+		mean.Jointly = &gformula.Rule{Variable: name, Value: value}
 		c.Among = name + " = " + value
 		if f.System.ModelOf(f.exposure) != nil {
 			c.share = new(f.addMean(gformula.Mean{Outcome: name, Event: []string{value}}))

@@ -4,14 +4,17 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/special"
+	"github.com/bdfusion/bdf/internal/sandwich"
 )
 
 const (
@@ -26,110 +29,158 @@ const (
 // measured variables that the main table shows. It returns nil if it cannot.
 //
 // Hold the bias parameters B at their external estimate, and let the main table
-// estimate the rest as Î(B̂). If one θ serves both tables, then
+// estimate the rest as Î(B̂), with the sandwich covariance V. Compare that with the
+// masked fit: the same estimator in the external table, with the covariance W. In
+// one population their difference has mean 0 and the covariance V + W, even if the
+// models are wrong, and its Wald statistic is chi-squared.
+//
+// Without a masked fit, compare with the external estimate θ̂_I. If one θ serves
+// both tables, then
 //
 //	d = Î(B̂) - θ̂_I ≈ ε + J·(B̂ - B) - (θ̂_I - I),
 //
 // where J = ∂Î/∂B and ε is the main table's own error. So d has the covariance
-// V + A·Σ·Aᵀ with A = [J, -1], and its Wald statistic is chi-squared.
+// V + A·Σ·Aᵀ with A = [J, -1]. Wrong models can then be taken for different populations.
 func (s Subject) Transportability(ctx context.Context, warnings *result.Warnings) (*result.Transportability, error) {
-	external, _ := s.Prior.Marginals()
-	sampling, tested := s.externalCovariance()
-	all := slices.Concat(tested...)
-	if all == nil {
+	external := s.externalEstimate()
+	if len(external.tested) == 0 {
 		return nil, nil
 	}
-
 	start := slices.Clone(s.Geometry.Origin)
 	for i, p := range s.System.Parameters {
 		if p.Bias {
-			start[i] = external[i]
+			start[i] = external.theta[i]
 		}
 	}
 	fit, err := s.GivenBias(ctx, s.Geometry, start)
 	if err != nil {
 		return nil, unlessInvalid(err)
 	}
-	a, err := fit.Sensitivity()
+	meat, err := s.Meat(ctx)(s.Geometry.Nodes, fit.Theta)
 	if err != nil {
 		return nil, err
 	}
-	for _, i := range all {
-		a.Set(i, i, -1)
+	own := fit.Sandwich(meat)
+	if masked := s.Prior.Masked; masked != nil {
+		external.mask(s.System, masked, s.maskedCovariance(own))
+	} else if err := external.propagateBias(fit); err != nil {
+		return nil, err
 	}
-	var covariance mat.Dense
-	covariance.Product(a, sampling, a.T())
-	covariance.Add(&covariance, fit.Covariance)
 
-	overall, ok := wald(fit.Theta, external, &covariance, all)
-	if !ok {
-		return nil, nil
-	}
-	t := &result.Transportability{Agreement: overall}
-	for _, m := range s.System.Models {
-		if own, ok := wald(fit.Theta, external, &covariance, tested[m.Index]); ok {
-			own.Model = m.Name
-			t.Models = append(t.Models, own)
-		}
-	}
-	if t.P < falseAlarms {
+	d := difference{estimates: floats.SubTo(start, fit.Theta, external.theta), freedom: min(s.Prior.Freedom(), s.System.Design.Freedom())}
+	d.covariance.Add(external.covariance, own)
+	t := s.testModels(&d, external.tested)
+	if t != nil && t.P < falseAlarms {
 		s.warnOfDisagreement(t, warnings)
 	}
 	return t, nil
 }
 
-// externalCovariance returns Σ, and for each model the parameters that can be
-// tested: those of I, where one source gave their whole covariance.
-func (s Subject) externalCovariance() (sampling *mat.Dense, tested [][]int) {
+// externalEstimate is what the main table's estimate is compared with.
+type externalEstimate struct {
+	theta      []float64
+	covariance *mat.Dense
+	// tested lists the parameters of I for which one source gave the whole covariance.
+	tested []int
+}
+
+func (s Subject) externalEstimate() *externalEstimate {
+	robust := s.Prior.Robust()
 	size := len(s.System.Parameters)
-	sampling = mat.NewDense(size, size, nil)
-	tested = make([][]int, len(s.System.Models))
+	e := &externalEstimate{covariance: mat.NewDense(size, size, nil)}
+	e.theta, _ = robust.Marginals()
 	for _, m := range s.System.Models {
-		block := s.Prior.Blocks[m.Index]
-		covariance := block.Sampling
-		if covariance == nil {
-			covariance = block.Covariance
-		}
+		block := robust.Blocks[m.Index]
 		for i, p := range m.Parameters() {
-			copy(sampling.RawRowView(m.First + i)[m.First:], covariance[i])
+			copy(e.covariance.RawRowView(m.First + i)[m.First:], block.ExternalCovariance()[i])
 			if !p.Bias && block.Sampling != nil {
-				tested[m.Index] = append(tested[m.Index], m.First+i)
+				e.tested = append(e.tested, m.First+i)
 			}
 		}
 	}
-	return sampling, tested
+	return e
 }
 
-// wald tests that two estimates agree in the given parameters.
-func wald(first, second []float64, covariance *mat.Dense, parameters []int) (_ result.Agreement, ok bool) {
-	n := len(parameters)
-	if n == 0 {
-		return result.Agreement{}, false
+// maskedCovariance is W, given V. A small table that misses a long tail gives both a
+// low estimate and a low variance, and so false alarms. In one population the main
+// table shows that tail, so W is raised to what V implies for as few of its rows.
+func (s Subject) maskedCovariance(main mat.Symmetric) mat.Symmetric {
+	masked := s.Prior.Masked
+	size := len(masked.Parameters)
+	w := mat.NewSymDense(size, slices.Concat(masked.Covariance...))
+	if s.System.Design != nil { // V is then not that of independent rows
+		return w
 	}
-	// Scaling to correlations keeps unlike units from looking singular.
-	sd := func(i int) float64 { return math.Sqrt(covariance.At(i, i)) }
-	d, v := mat.NewVecDense(n, nil), mat.NewSymDense(n, nil)
-	for a, i := range parameters {
-		d.SetVec(a, (first[i]-second[i])/sd(i))
-		for b, j := range parameters[:a+1] {
-			v.SetSym(a, b, covariance.At(i, j)/sd(i)/sd(j))
+	var implied mat.SymDense
+	implied.SubsetSym(main, masked.Parameters)
+	implied.ScaleSym(float64(s.Rows)/float64(masked.Rows), &implied)
+	return sandwich.Raise(w, &implied, 1)
+}
+
+// mask takes the masked fit for the models that it has.
+func (e *externalEstimate) mask(s *model.System, masked *prior.Masked, covariance mat.Symmetric) {
+	replaced := func(i int) bool {
+		name := s.Parameters[i].Model
+		return s.ModelOf(s.Variable(name)).Mixed() || slices.ContainsFunc(masked.Parameters, func(j int) bool { return s.Parameters[j].Model == name })
+	}
+	e.tested = append(slices.DeleteFunc(e.tested, replaced), masked.Parameters...)
+	slices.Sort(e.tested)
+	for a, i := range masked.Parameters {
+		e.theta[i] = masked.Estimates[a]
+		for b, j := range masked.Parameters {
+			e.covariance.Set(i, j, covariance.At(a, b))
 		}
 	}
-	var factor mat.Cholesky
-	var solved mat.VecDense
-	if !factor.Factorize(v) || factor.SolveVecTo(&solved, d) != nil {
-		return result.Agreement{}, false
+}
+
+// propagateBias turns the covariance Σ into A·Σ·Aᵀ.
+func (e *externalEstimate) propagateBias(fit *posterior.Conditional) error {
+	a, err := fit.Sensitivity()
+	if err != nil {
+		return err
 	}
-	statistic := mat.Dot(d, &solved)
-	return result.Agreement{Statistic: statistic, DF: n, P: special.ChiSquaredTail(statistic, n)}, statistic < math.MaxFloat64
+	for _, i := range e.tested {
+		a.Set(i, i, -1)
+	}
+	var propagated mat.Dense
+	propagated.Product(a, e.covariance, a.T())
+	e.covariance = &propagated
+	return nil
+}
+
+// testModels tests each model, and all together. Where a design has too few
+// clusters for that, it takes the least of the models' p-values, by Bonferroni's bound.
+func (s Subject) testModels(d *difference, tested []int) *result.Transportability {
+	t := &result.Transportability{}
+	for _, m := range s.System.Models {
+		own := slices.DeleteFunc(slices.Clone(tested), func(i int) bool { return s.System.Parameters[i].Model != m.Name })
+		if agreement, ok := d.wald(own); ok {
+			agreement.Model = m.Name
+			t.Models = append(t.Models, agreement)
+		}
+	}
+	if t.Models == nil {
+		return nil
+	}
+	overall, ok := d.wald(tested)
+	if !ok {
+		overall = leastAgreement(t.Models)
+		overall.Model = ""
+		overall.P = min(1, overall.P*float64(len(t.Models)))
+	}
+	t.Agreement = overall
+	return t
+}
+
+func leastAgreement(models []result.Agreement) result.Agreement {
+	return slices.MinFunc(models, func(a, b result.Agreement) int { return cmp.Compare(a.P, b.P) })
 }
 
 func (s Subject) warnOfDisagreement(t *result.Transportability, warnings *result.Warnings) {
-	least := slices.MinFunc(t.Models, func(a, b result.Agreement) int { return cmp.Compare(a.P, b.P) }).P
 	var names []string
 	informative := false
 	for _, m := range t.Models {
-		if m.P < modelLevel || m.P == least {
+		if m.P < modelLevel || m.P == leastAgreement(t.Models).P {
 			names = append(names, fmt.Sprintf("%s (p = %.2g)", m.Model, m.P))
 			block := s.Prior.Blocks[s.System.ModelOf(s.System.Variable(m.Model)).Index]
 			informative = informative || slices.Max(block.Inflation) < leastVagueInflation

@@ -13,8 +13,8 @@ import (
 func compareCommand() *cobra.Command {
 	var flags unstoredFlags
 	c := &cobra.Command{
-		Use: "compare ANALYSIS", Short: "Set the naive estimate and two classical corrections beside bdf's", Args: takes("an analysis file"),
-		Long:    "Estimate the rNDE five ways: ignoring the confounder, by the delta-gamma and the\ninteraction corrections, and by BDF-SIM and BDF-CF. The file's own effects are not used.",
+		Use: "compare ANALYSIS", Short: "Set other estimators beside bdf's", Args: takes("an analysis file"),
+		Long:    "Estimate each effect ignoring the confounder, by BDF-SIM and BDF-CF, from the external\ntable alone, and by two-stage calibration. With a mediator the rNDE comes first, and\nalso has the delta-gamma and the interaction corrections.",
 		Example: "  bdf compare analysis.yaml",
 	}
 	flags.add(c)

@@ -46,7 +46,9 @@ func simulateCommand() *cobra.Command {
 		Long: `Write a synthetic main.csv, external.csv and analysis.yaml. The designs are:
   paper     the simulation in the paper's appendix, with two binary covariates
   registry  a cancer registry with four stages, and a cohort that records poverty
-  wide      paper, with eight continuous covariates`,
+  wide      paper, with eight continuous covariates
+  vaccine   a vaccine's effect on admission to hospital, which frailty confounds strongly
+  costs     vaccine, with a skewed outcome that its Gaussian model does not fit`,
 		Example: "  bdf simulate --design wide --rows 1e6 --out demo",
 		RunE: func(c *cobra.Command, _ []string) error {
 			at := slices.Index(names, design)

@@ -27,17 +27,26 @@ const (
 type frequentist struct {
 	*result.Estimate
 	naive *naive
-	bias  []float64
+	// effect is its place in the naive estimator's plan.
+	effect int
+	bias   []float64
 }
 
 // bootstrap fills in the estimates and their percentile intervals. All use the
 // same resamples, and the external table is held fixed.
 func bootstrap(ctx context.Context, main *frame.Frame, key random.Key, methods []frequentist) error {
-	own := estimateAll(ctx, methods, main.Counts, key.At(0))
-	if slices.ContainsFunc(own, math.IsNaN) {
-		for _, m := range methods {
-			m.Undefined = "a model has no maximum likelihood estimate in the main table, which is separated"
+	var own []float64
+	var defined []frequentist
+	for k, x := range estimateAll(ctx, methods, main.Counts, key.At(0)) {
+		if math.IsNaN(x) {
+			methods[k].Undefined = "a model has no maximum likelihood estimate in the main table, which is separated"
+			continue
 		}
+		own = append(own, x)
+		defined = append(defined, methods[k])
+	}
+	methods = defined
+	if methods == nil {
 		return ctx.Err()
 	}
 
@@ -71,17 +80,16 @@ func bootstrap(ctx context.Context, main *frame.Frame, key random.Key, methods [
 
 // estimateAll gives each method's estimate with these counts for the main table's patterns, or NaN if its fit fails.
 func estimateAll(ctx context.Context, methods []frequentist, counts []float64, key random.Key) []float64 {
-	fitted := map[*naive]float64{}
+	sums := map[*naive][]float64{} // nil where the fit failed
 	estimates := make([]float64, len(methods))
 	for k, m := range methods {
-		if _, seen := fitted[m.naive]; !seen {
-			x, err := m.naive.estimate(ctx, counts, key)
-			if err != nil {
-				x = math.NaN()
-			}
-			fitted[m.naive] = x
+		if _, seen := sums[m.naive]; !seen {
+			sums[m.naive], _ = m.naive.estimate(ctx, counts, key)
 		}
-		estimates[k] = fitted[m.naive]
+		estimates[k] = math.NaN()
+		if own := sums[m.naive]; own != nil {
+			estimates[k] = m.naive.plan.Value(&m.naive.plan.Effects[m.effect], own)
+		}
 		if m.bias != nil {
 			estimates[k] -= floats.Dot(counts, m.bias) / floats.Sum(counts)
 		}

@@ -1,9 +1,13 @@
-// Package comparator sets other estimators beside a fit: the naive one, and the
-// delta-gamma and interaction corrections with their bootstrap.
+// Package comparator sets other estimators beside a fit: the naive one, the external
+// table's own, two-stage calibration, and two classical corrections of the rNDE.
 package comparator
 
 import (
 	"context"
+	"errors"
+	"reflect"
+	"slices"
+	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/dataset"
@@ -11,6 +15,7 @@ import (
 	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/result"
@@ -24,39 +29,75 @@ const (
 	Interaction = "ix"
 	Simulation  = "bdf-sim"
 	ClosedForm  = "bdf-cf"
+	External    = "external"
+	Calibrated  = "calibrated"
 )
 
-// Methods lists the estimators of a comparison, in order.
-var Methods = []string{Naive, DeltaGamma, Interaction, Simulation, ClosedForm}
+// Methods lists the estimators in the order of a comparison. Only the rNDE has DeltaGamma and Interaction.
+var Methods = []string{Naive, DeltaGamma, Interaction, Simulation, ClosedForm, External, Calibrated}
+
+// directEffect is the type that the classical corrections estimate.
+const directEffect = "rNDE"
+
+var errNoCohort = errors.New("it needs the rows of one external table that has every variable")
 
 // data is a fit, with its main table in one frame.
 type data struct {
 	*dataset.Dataset
 	Analysis *analysis.Analysis
 	Kernels  *vec.Kernels
+	problem  *inference.Problem
 	main     *frame.Frame
 }
 
-// Compare estimates the rNDE by every method, whatever effects the analysis asks for.
+// Compare estimates the analysis's effects by every method. If it has an rNDE, that
+// comes first as a difference, whether or not it was asked for.
 func Compare(ctx context.Context, request fit.Request) (*result.Comparison, error) {
-	a := *request.Analysis
-	a.Effects = []analysis.Effect{{Name: "rNDE", Type: "rNDE", Scale: result.Difference, Place: a.Place()}}
-	request.Analysis = &a
+	asked := request.Analysis.Effects
+	direct, others, ok := withDirectEffect(request.Analysis)
+	if !ok {
+		return compare(ctx, request, asked, false)
+	}
+	c, err := compare(ctx, request, append([]analysis.Effect{direct}, others...), true)
+	if !invalid.Is(err) || len(others) == 0 {
+		return c, err
+	}
+	c, directErr := compare(ctx, request, []analysis.Effect{direct}, true)
+	if directErr == nil {
+		c.Warnings.Add("effects_ignored", "Only the rNDE is compared, because another effect cannot be computed: %v.", err)
+	}
+	return c, directErr
+}
+
+// withDirectEffect returns the plain rNDE and the other effects. ok is false if the analysis cannot have one.
+func withDirectEffect(a *analysis.Analysis) (direct analysis.Effect, others []analysis.Effect, ok bool) {
+	direct = analysis.Effect{Name: directEffect, Type: directEffect, Scale: result.Difference, Place: a.Place()}
+	for _, e := range a.Effects {
+		plain := e
+		plain.Place = direct.Place
+		if !reflect.DeepEqual(plain, direct) {
+			others = append(others, e)
+		}
+	}
+	if slices.ContainsFunc(others, func(e analysis.Effect) bool { return e.Name == direct.Name }) {
+		direct.Name += " (plain)"
+	}
+	trial := *a
+	trial.Effects = []analysis.Effect{direct}
+	return direct, others, len(a.Effects) == 0 || trial.CheckEffects() == nil
+}
+
+// compare takes the first effect to be the plain rNDE if direct is set.
+func compare(ctx context.Context, request fit.Request, effects []analysis.Effect, direct bool) (*result.Comparison, error) {
+	request.Analysis = new(*request.Analysis)
+	request.Analysis.Effects = effects
 	request.Settings.Method = "auto"
 	f, err := fit.Open(ctx, request)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	plan, err := f.NewPlan()
-	if err != nil {
-		return nil, err
-	}
-	if len(plan.Effects) > 1 {
-		return nil, a.Outcome.Errorf("the comparison is of one probability; choose it, as in outcome: {name: %s, event: LEVEL}", a.Outcome.Value)
-	}
-
-	answer, fused, err := fuse(ctx, f)
+	answer, t, err := fuse(ctx, f)
 	if err != nil {
 		return nil, err
 	}
@@ -64,40 +105,42 @@ func Compare(ctx context.Context, request fit.Request) (*result.Comparison, erro
 	if err != nil {
 		return nil, err
 	}
-	classical, err := d.classical(ctx, answer.Plan, random.Seed(f.Settings.Seed).For("bootstrap"))
-	return &result.Comparison{
-		Effect: "rNDE", Contrast: plan.Contrast, Estimates: append(classical, fused...),
-		Priors: answer.Priors, Warnings: answer.Warnings,
-	}, err
+	if err := d.addLinear(ctx, t, answer.Plan); err != nil {
+		return nil, err
+	}
+	if err := d.addBootstrapped(ctx, t, answer.Plan, direct, random.Seed(f.Settings.Seed).For("bootstrap")); err != nil {
+		return nil, err
+	}
+
+	c := &result.Comparison{Contrast: answer.Contrast, Inference: answer.Inference, Priors: answer.Priors, Warnings: answer.Warnings}
+	for _, e := range answer.Effects {
+		c.Effects = append(c.Effects, result.Compared{Name: e.Name, Type: e.Type, Scale: e.Scale, Estimates: t.row(e.Name)})
+	}
+	c.Effect = strings.TrimSuffix(c.Effects[0].Name, " (plain)")
+	c.Estimates = c.Effects[0].Estimates
+	return c, nil
 }
 
 func newData(ctx context.Context, f *fit.Fit) (*data, error) {
-	d := &data{Dataset: f.Loaded, Analysis: f.Analysis, Kernels: f.Kernels, main: frame.New(f.Problem.System.Measured, 0)}
-	return d, f.EachShard(ctx, func(_ int, shard *frame.Frame) error {
+	d := &data{Dataset: f.Loaded, Analysis: f.Analysis, Kernels: f.Kernels, problem: f.Problem, main: frame.New(f.Problem.System.Columns(), 0)}
+	return d, f.Problem.EachShard(ctx, func(_ int, shard *frame.Frame) error {
 		d.main.Append(shard)
 		return nil
 	})
 }
 
-func newEstimate(method string) result.Estimate {
-	return result.Estimate{Method: method, Estimate: result.Undefined(), Lower: result.Undefined(), Upper: result.Undefined()}
-}
-
-func fromPosterior(method string, i result.Interval) result.Estimate {
-	return result.Estimate{Method: method, Estimate: result.Number(i.Mean), Lower: result.Number(i.Lower), Upper: result.Number(i.Upper)}
-}
-
 // fuse gives bdf's two estimates from one set of draws. The whole result is by the closed form, if there is one.
-func fuse(ctx context.Context, f *fit.Fit) (*fit.Answer, []result.Estimate, error) {
+func fuse(ctx context.Context, f *fit.Fit) (*fit.Answer, estimates, error) {
+	t := estimates{}
 	exact, err := f.By(gformula.ClosedForm).Run(ctx)
 	if invalid.Is(err) { // any fault but the lack of a closed form will come again
 		simulated, err := f.By(gformula.Simulation).Run(ctx)
 		if err != nil {
 			return nil, nil, err
 		}
-		none := newEstimate(ClosedForm)
-		none.Undefined = "there is no closed form for these models"
-		return simulated, []result.Estimate{fromPosterior(Simulation, simulated.Effects[0].Interval), none}, nil
+		t.setPosteriors(Simulation, simulated.Effects)
+		t.setUndefined(ClosedForm, simulated.Plan, "there is no closed form for these models")
+		return simulated, t, nil
 	}
 	if err != nil {
 		return nil, nil, err
@@ -106,34 +149,70 @@ func fuse(ctx context.Context, f *fit.Fit) (*fit.Answer, []result.Estimate, erro
 	if err != nil {
 		return nil, nil, err
 	}
-	return exact, []result.Estimate{
-		fromPosterior(Simulation, simulated.Effects[0].Interval), fromPosterior(ClosedForm, exact.Effects[0].Interval),
-	}, nil
+	t.setPosteriors(Simulation, simulated.Effects)
+	t.setPosteriors(ClosedForm, exact.Effects)
+	return exact, t, nil
 }
 
-// classical gives the naive estimate and its two corrections.
-func (d *data) classical(ctx context.Context, plan *estimand.Plan, key random.Key) ([]result.Estimate, error) {
-	estimates := []result.Estimate{newEstimate(Naive), newEstimate(DeltaGamma), newEstimate(Interaction)}
-	full, fullErr := d.newNaive(plan, false)
-	additive, additiveErr := full, fullErr
-	if d.hasInteraction(plan.Contrast) {
-		additive, additiveErr = d.newNaive(plan, true)
+// addLinear adds the estimators that have sandwich errors. Under a design, the naive one is among them.
+func (d *data) addLinear(ctx context.Context, t estimates, plan *estimand.Plan) error {
+	external, err := d.external(ctx, plan)
+	if err := t.setLinear(External, plan, external, err); err != nil {
+		return err
+	}
+	for _, method := range []string{Naive, Calibrated} {
+		t.setUndefined(method, plan, "the effect has no meaning without an unmeasured variable")
+	}
+	plan = plan.Measurable()
+	if plan == nil {
+		return nil
 	}
 
+	p, err := d.naiveProblem()
+	var naive, calibrated []inference.Linear
+	if err == nil {
+		naive, err = d.linearNaive(ctx, p, plan)
+	}
+	if err := t.setLinear(Naive, plan, naive, err); err != nil {
+		return err
+	}
+	if err == nil {
+		calibrated, err = d.calibrated(ctx, p, plan, naive)
+	}
+	return t.setLinear(Calibrated, plan, calibrated, err)
+}
+
+// addBootstrapped gives the naive estimates their percentile intervals, and adds the corrections of a direct effect.
+func (d *data) addBootstrapped(ctx context.Context, t estimates, plan *estimand.Plan, direct bool, key random.Key) error {
+	plan = plan.Measurable()
+	if plan == nil {
+		return nil
+	}
 	var methods []frequentist
-	add := func(e *result.Estimate, base *naive, err error, formula biasFormula) {
-		method := frequentist{Estimate: e, naive: base}
+	add := func(method string, effect int, base *naive, err error, formula biasFormula) {
+		m := frequentist{Estimate: t.reset(plan.Effects[effect].Name, method), naive: base, effect: effect}
 		if err == nil && formula != nil {
-			method.bias, e.Warnings, err = d.correction(plan, e.Method, formula)
+			m.bias, m.Warnings, err = d.correction(plan, method, formula)
 		}
 		if err != nil {
-			e.Undefined = err.Error()
+			m.Undefined = err.Error()
 			return
 		}
-		methods = append(methods, method)
+		methods = append(methods, m)
 	}
-	add(&estimates[0], full, fullErr, nil)
-	add(&estimates[1], additive, additiveErr, (*corrector).deltaGamma)
-	add(&estimates[2], full, fullErr, (*corrector).interaction)
-	return estimates, bootstrap(ctx, d.main, key, methods)
+
+	full, err := d.newNaive(plan, false)
+	if d.System.Design == nil { // else its rows cannot be resampled
+		for effect := range plan.Effects {
+			add(Naive, effect, full, err, nil)
+		}
+	}
+	if direct && plan.Effects[0].Type == directEffect { // else its mediator is unmeasured
+		add(Interaction, 0, full, err, (*corrector).interaction)
+		if d.hasInteraction(plan.Contrast) {
+			full, err = d.newNaive(plan, true)
+		}
+		add(DeltaGamma, 0, full, err, (*corrector).deltaGamma)
+	}
+	return bootstrap(ctx, d.main, key, methods)
 }

@@ -30,18 +30,14 @@ type regression struct {
 
 // regress falls back on Firth's penalty if the external table is separated and orFirth is set.
 func (c *corrector) regress(r model.Regression, orFirth bool) (*regression, error) {
-	spec := model.Spec{Variables: slices.Clone(c.System.Variables), Models: []model.Regression{r}}
-	for v := range spec.Variables {
-		spec.Variables[v].Unmeasured = false
-	}
-	system, err := model.Compile(spec)
+	system, err := model.Compile(model.Spec{Variables: c.allMeasured(), Models: []model.Regression{r}})
 	if err != nil {
 		return nil, err
 	}
-	fit, err := mle.Fit(system, system.Models[0], c.Cohort, false, c.Kernels)
+	fit, err := mle.Fit(system, system.Models[0], c.Cohort.Frame, false, c.Kernels)
 	if errors.As(err, new(*mle.UnboundedError)) && orFirth {
 		c.notes = append(c.notes, fmt.Sprintf("%s is separated in the external table, so it has Firth's penalty.", r.Formula))
-		fit, err = mle.Fit(system, system.Models[0], c.Cohort, true, c.Kernels)
+		fit, err = mle.Fit(system, system.Models[0], c.Cohort.Frame, true, c.Kernels)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s cannot be fitted to the external table: %w", r.Formula, err)
@@ -125,7 +121,7 @@ func (c *corrector) cells(response int, given []int) law {
 	}
 	counts := map[string][]float64{}
 	for i, count := range c.Cohort.Counts {
-		k := key(c.Cohort, i, nil)
+		k := key(c.Cohort.Frame, i, nil)
 		if counts[k] == nil {
 			counts[k] = make([]float64, len(levels))
 		}

@@ -51,7 +51,11 @@ func (d *data) newCorrector(plan *estimand.Plan) (*corrector, error) {
 	case len(contrast.Unmeasured) != 1 || len(contrast.Mediators) != 1:
 		return nil, errors.New("it is for one unmeasured confounder and one mediator")
 	case d.Cohort == nil:
-		return nil, errors.New("it needs the rows of one external table that has every variable")
+		return nil, errNoCohort
+	case s.Design != nil || d.Cohort.Design != nil:
+		return nil, errors.New("it is for independent rows of equal weight, and a table has a design")
+	case contrast.Event == nil && s.ModelOf(s.Variable(contrast.Outcome)).Levels() != nil:
+		return nil, fmt.Errorf("it is for one probability; choose it, as in outcome: {name: %s, event: LEVEL}", contrast.Outcome)
 	}
 	c := &corrector{
 		data: d, event: contrast.Event,

@@ -11,6 +11,7 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/mle"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
@@ -28,20 +29,31 @@ type naive struct {
 	evaluator *gformula.Evaluator
 }
 
-// newNaive drops the unmeasured variables, and if additive, the exposure–mediator interaction.
-func (d *data) newNaive(plan *estimand.Plan, additive bool) (*naive, error) {
-	spec := model.Spec{Variables: d.System.Variables[:d.System.Measured]}
+// naiveSystem drops the unmeasured variables' models and terms, and any other terms that dropped picks.
+func (d *data) naiveSystem(variables []model.Variable, design *frame.Design, dropped func(*formula.Formula, formula.Term) bool) (*model.System, error) {
+	spec := model.Spec{Variables: variables, Design: design}
 	for _, m := range d.Analysis.Models {
 		if m.Unmeasured {
 			continue
 		}
 		f := m.Formula.Without(d.Analysis.Unmeasured())
-		if additive {
-			f.Terms = slices.DeleteFunc(f.Terms, func(t formula.Term) bool { return joins(f, t, plan.Contrast.Exposure, plan.Contrast.Mediators) })
+		if dropped != nil {
+			f.Terms = slices.DeleteFunc(f.Terms, func(t formula.Term) bool { return dropped(f, t) })
 		}
 		spec.Models = append(spec.Models, model.Regression{Formula: f.String(), Family: m.Family, Link: m.Link})
 	}
 	system, err := model.Compile(spec)
+	if err != nil {
+		return nil, invalid.Errorf("%w", err)
+	}
+	return system, nil
+}
+
+// newNaive also drops the exposure–mediator interaction, if additive is set.
+func (d *data) newNaive(plan *estimand.Plan, additive bool) (*naive, error) {
+	system, err := d.naiveSystem(d.System.Variables[:d.System.Measured], d.System.Design, func(f *formula.Formula, t formula.Term) bool {
+		return additive && joins(f, t, plan.Contrast.Exposure, plan.Contrast.Mediators)
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -59,13 +71,13 @@ func (d *data) newNaive(plan *estimand.Plan, additive bool) (*naive, error) {
 	return n, err
 }
 
-// estimate refits with other counts for the main table's patterns.
-func (n *naive) estimate(ctx context.Context, counts []float64, key random.Key) (float64, error) {
+// estimate refits with other counts for the main table's patterns, and returns the query's sums.
+func (n *naive) estimate(ctx context.Context, counts []float64, key random.Key) ([]float64, error) {
 	var theta []float64
 	for _, fitter := range n.fitters {
 		own, err := fitter.Estimate(counts)
 		if err != nil {
-			return 0, err
+			return nil, err
 		}
 		theta = append(theta, own...)
 	}
@@ -82,5 +94,5 @@ func (n *naive) estimate(ctx context.Context, counts []float64, key random.Key) 
 	for one := range slices.Chunk(sums[width:], width) {
 		floats.Add(sums[:width], one)
 	}
-	return n.plan.Value(&n.plan.Effects[0], sums), err
+	return sums[:width], err
 }

@@ -26,7 +26,7 @@ import (
 
 // Arithmetic changes whenever the bits of a Task's answer might. A coordinator
 // uses only workers that have the same.
-const Arithmetic = 1
+const Arithmetic = 2
 
 // Spec describes a run's data to a worker.
 type Spec struct {
@@ -41,6 +41,8 @@ type Task struct {
 	Thetas []float64
 	// Nodes is the number of quadrature nodes for the likelihood.
 	Nodes int
+	// Meat asks for the lower triangle of Σ_rows score·scoreᵀ at one θ, in place of the gradient.
+	Meat bool
 	// Query, if set, is a gformula.Query as JSON, and is evaluated in place of
 	// the likelihood. Keys then names the random numbers of each θ.
 	Query string
@@ -98,7 +100,7 @@ func isCount(x float64) bool { return x >= 1 && x <= 1<<53 && x == math.Floor(x)
 
 // Put takes a shard, which the job then owns.
 func (j *Job) Put(index int, shard *frame.Frame) error {
-	if index < 0 || index >= len(j.shards) || len(shard.Columns) != j.system.Measured || shard.Total() != j.spec.ShardRows[index] ||
+	if index < 0 || index >= len(j.shards) || len(shard.Columns) != j.system.Columns() || shard.Total() != j.spec.ShardRows[index] ||
 		slices.ContainsFunc(shard.Counts, func(count float64) bool { return !isCount(count) }) {
 		return fmt.Errorf("shard %d does not belong to the job", index)
 	}
@@ -120,6 +122,9 @@ func (j *Job) Size(task *Task) (int, error) {
 	count := len(task.Thetas) / size
 	if count == 0 || len(task.Thetas)%size != 0 || task.Query != "" && len(task.Keys) != count {
 		return 0, fmt.Errorf("the task does not have whole vectors of %d parameters, with a key for each", size)
+	}
+	if task.Meat {
+		return j.meatSize(task, count)
 	}
 	if task.Query == "" {
 		return count * (size + 1), nil
@@ -150,6 +155,9 @@ func (j *Job) Run(ctx context.Context, task *Task, shards []int, out []float64) 
 	}
 	if len(shards) == 0 {
 		return nil
+	}
+	if task.Meat {
+		return j.meat(ctx, task, shards, out)
 	}
 	if task.Query != "" {
 		return j.means(ctx, task, shards, out)

@@ -75,7 +75,7 @@ func recoding(s *model.System, v int, c *table.ColumnSummary) []float64 {
 
 // prepare recodes f in place, and checks it.
 func (c *checker) prepare(f *frame.Frame) error {
-	for v, column := range f.Columns {
+	for v, column := range f.Columns[:c.system.Measured] {
 		if recode := recoding(c.system, v, &c.table.Columns[v]); recode != nil {
 			for i, code := range column {
 				column[i] = recode[int(code)]

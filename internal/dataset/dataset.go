@@ -27,9 +27,8 @@ type Dataset struct {
 	Ranges []model.Range
 	// Spans describes the external tables' numeric columns.
 	Spans []prior.Span
-	// Cohort is the external table, with a column for each variable of a model,
-	// if there is just one source and it has them all.
-	Cohort *frame.Frame
+	// Cohort is set if there is just one source, and it has every variable of every model.
+	Cohort *Cohort
 
 	// Files, Tables and Columns each begin with the main table's. Columns has a list for each table.
 	Files    []result.File
@@ -37,6 +36,12 @@ type Dataset struct {
 	Tables   []result.Table
 	Sources  []result.Prior
 	Warnings result.Warnings
+}
+
+// Cohort is an external table. It has a column for each of the analysis's variables, and then its design's.
+type Cohort struct {
+	*frame.Frame
+	Design *frame.Design
 }
 
 // Options says where to find and put things.
@@ -96,7 +101,7 @@ func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable,
 	main, err = l.read(ctx, l.analysis.Data, names, l.analysis.Weights, func(w table.Window) (err error) {
 		if w.First {
 			seen := &readTable{Summary: w.Summary, names: names}
-			s, err = l.newSharder(seen, seen)
+			s, err = l.newSharder(ctx, seen, seen)
 			laterRowsMayMend := invalid.Is(err) && !w.Last
 			if err != nil && !laterRowsMayMend {
 				return err
@@ -115,7 +120,7 @@ func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable,
 func (l *loader) readAgain(ctx context.Context, whole *readTable) (main *readTable, s *sharder, err error) {
 	main, err = l.read(ctx, l.analysis.Data, whole.names, l.analysis.Weights, func(w table.Window) (err error) {
 		if w.First {
-			if s, err = l.newSharder(whole, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
+			if s, err = l.newSharder(ctx, whole, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
 				return err
 			}
 		}
@@ -131,15 +136,20 @@ func (l *loader) resolveAll(main *readTable) ([]model.Variable, error) {
 	return l.resolve(slices.Concat(main.names, l.analysis.Unmeasured()), main)
 }
 
-func (l *loader) plan(d *Dataset, variables []model.Variable) (*prior.Plan, error) {
+func (l *loader) plan(ctx context.Context, d *Dataset, variables []model.Variable) (*prior.Plan, error) {
 	var offers []prior.Offer
 	for _, s := range l.sources {
 		fits, err := l.fits(s, variables)
 		if err != nil {
 			return nil, err
 		}
+		masked, err := l.maskedFit(ctx, s, fits)
+		if err != nil {
+			return nil, err
+		}
+		l.warnOfUnmodelledExposure(s)
 		for _, fit := range fits {
-			offers = append(offers, prior.Offer{Fit: fit, Source: s.Source, From: s.name})
+			offers = append(offers, prior.Offer{Fit: fit, Source: s.Source, From: s.name, Masked: masked})
 		}
 		d.Spans = append(d.Spans, s.spans(variables)...)
 		if len(l.sources) == 1 {
@@ -188,6 +198,13 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 		if err != nil {
 			return nil, nil, err
 		}
+		masked, err := l.maskedFit(ctx, s, fits)
+		if err != nil {
+			return nil, nil, err
+		}
+		if masked != nil {
+			file.Masked = append(file.Masked, masked)
+		}
 		file.Models = append(file.Models, fits...)
 		file.Spans = append(file.Spans, s.spans(variables)...)
 	}
@@ -200,8 +217,8 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 }
 
 // compile locates any fault at the line of its model.
-func compile(variables []model.Variable, models []analysis.Model) (*model.System, error) {
-	spec := model.Spec{Variables: variables}
+func compile(variables []model.Variable, models []analysis.Model, design *frame.Design) (*model.System, error) {
+	spec := model.Spec{Variables: variables, Design: design}
 	for _, m := range models {
 		spec.Models = append(spec.Models, model.Regression{Formula: m.Written, Family: m.Family, Link: m.Link})
 	}

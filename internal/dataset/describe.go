@@ -25,7 +25,7 @@ func (d *Dataset) addTable(t *readTable, role string) {
 		columns = append(columns, result.Column{Name: t.weights, Header: t.weights, As: "counts of identical rows", Missing: t.MissingWeights})
 	}
 	d.Tables = append(d.Tables, t.report(role))
-	d.Columns = append(d.Columns, columns)
+	d.Columns = append(d.Columns, append(columns, t.designColumns()...))
 }
 
 func describe(v model.Variable, c *table.ColumnSummary) string {

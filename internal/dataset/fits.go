@@ -1,10 +1,12 @@
 package dataset
 
 import (
+	"context"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/masking"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/table"
@@ -12,6 +14,34 @@ import (
 
 // fits returns a source's fit of each model that it serves.
 func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error) {
+	fits, err := l.readOrFit(s, variables)
+	l.warnOfFewSourceClusters(s, fits)
+	return fits, err
+}
+
+// maskedFit returns a source's fit with the analysis's unmeasured variables hidden. It
+// is nil if the source lacks any of them, or any of their models.
+func (l *loader) maskedFit(ctx context.Context, s *source, fits []prior.Fit) (*prior.MaskedFit, error) {
+	hidden := slices.Sorted(slices.Values(l.analysis.Unmeasured()))
+	lacks := func(name string) bool {
+		return !slices.ContainsFunc(fits, func(f prior.Fit) bool { return f.Name == name })
+	}
+	if s.file != nil {
+		for _, masked := range s.file.Masked {
+			partial := slices.ContainsFunc(masked.Coefficients, func(c prior.MaskedCoefficient) bool { return lacks(c.Model) })
+			if slices.Equal(masked.Unmeasured, hidden) && !partial {
+				return masked, nil
+			}
+		}
+		return nil, nil
+	}
+	if len(hidden) == 0 || slices.ContainsFunc(hidden, lacks) {
+		return nil, nil
+	}
+	return masking.Fit(ctx, s.system, s.fitted, fits, hidden, l.Kernels)
+}
+
+func (l *loader) readOrFit(s *source, variables []model.Variable) ([]prior.Fit, error) {
 	find := func(name string) model.Variable {
 		return variables[slices.IndexFunc(variables, func(v model.Variable) bool { return v.Name == name })]
 	}
@@ -29,11 +59,11 @@ func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error
 		own = append(own, find(name))
 		own[len(own)-1].Unmeasured = false
 	}
-	system, err := compile(own, s.models)
+	system, err := compile(own, s.models, s.table.Design)
 	if err != nil {
 		return nil, err
 	}
-	rows := frame.New(len(own), 0) // a copy, since the levels may yet change
+	rows := frame.New(system.Columns(), 0) // a copy, since the levels may yet change
 	rows.Append(s.rows)
 	if err := newChecker(system, s.table, l.Kernels).prepare(rows); err != nil {
 		return nil, err
@@ -42,6 +72,7 @@ func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error
 		return nil, err
 	}
 	s.fitted = rows.Sorted()
+	s.system = system
 	return prior.FitTable(system, s.fitted, s.name, s.Source, l.Kernels)
 }
 
@@ -72,7 +103,7 @@ func (s *source) spans(variables []model.Variable) []prior.Span {
 
 // cohort returns the rows with their columns in the order of variables, or nil
 // if the source does not have as many as are needed.
-func (s *source) cohort(variables []model.Variable, needed int) *frame.Frame {
+func (s *source) cohort(variables []model.Variable, needed int) *Cohort {
 	if s.table == nil || len(s.table.names) < needed {
 		return nil
 	}
@@ -83,5 +114,6 @@ func (s *source) cohort(variables []model.Variable, needed int) *frame.Frame {
 			cohort.Columns[v] = s.fitted.Columns[at]
 		}
 	}
-	return cohort
+	cohort.Columns = append(cohort.Columns, s.fitted.Columns[s.system.Measured:]...)
+	return &Cohort{Frame: cohort, Design: s.table.Design}
 }

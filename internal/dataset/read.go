@@ -36,6 +36,12 @@ func (t *readTable) report(role string) result.Table {
 			r.Missing[t.names[i]] = c.MissingRows
 		}
 	}
+	for i, c := range t.DesignColumns {
+		if c.MissingRows > 0 {
+			r.Missing[t.Design.Names()[i]] = c.MissingRows
+		}
+	}
+	r.Design = describeDesign(t.Design)
 	if t.MissingWeights > 0 {
 		r.Missing[t.weights] = t.MissingWeights
 	}
@@ -48,7 +54,7 @@ func (l *loader) column(t analysis.Table, name string) table.Column {
 
 func (l *loader) request(t analysis.Table, names []string) (table.Request, error) {
 	files, err := l.match(t.Paths)
-	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal, Sheet: t.Sheet}
+	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal, Sheet: t.Sheet, Design: l.designRequest(t)}
 	for _, name := range names {
 		r.Columns = append(r.Columns, l.column(t, name))
 	}
@@ -150,7 +156,7 @@ func (l *loader) effectNames() []string {
 // leave its column read as plain numbers. A column that no model uses is harmless.
 func (l *loader) checkUnusedNames(used, header []string) error {
 	a := l.analysis
-	used = append(slices.Clone(used), a.Weights)
+	used = slices.Concat(used, []string{a.Weights}, designNames(a))
 	aliased := map[string]string{}
 	for name, column := range a.Data.Columns {
 		aliased[column.Value] = name

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"context"
 	"math/bits"
 	"reflect"
 	"slices"
@@ -31,7 +32,7 @@ type sharder struct {
 }
 
 // newSharder takes the variables from known, and will cut the windows of reading.
-func (l *loader) newSharder(known, reading *readTable) (*sharder, error) {
+func (l *loader) newSharder(ctx context.Context, known, reading *readTable) (*sharder, error) {
 	if err := l.checkUnusedNames(slices.Concat(known.names, l.analysis.Unmeasured()), known.Header); err != nil {
 		return nil, err
 	}
@@ -40,11 +41,11 @@ func (l *loader) newSharder(known, reading *readTable) (*sharder, error) {
 		return nil, err
 	}
 	s := &sharder{Dataset: &Dataset{}, loader: l}
-	s.System, err = compile(variables, l.analysis.Models)
+	s.System, err = compile(variables, l.analysis.Models, reading.Design)
 	if err != nil {
 		return nil, err
 	}
-	s.plan, err = l.plan(s.Dataset, variables)
+	s.plan, err = l.plan(ctx, s.Dataset, variables)
 	if err != nil {
 		return nil, err
 	}
@@ -96,6 +97,10 @@ func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if l.analysis.Robust() {
+		s.Prior = s.Prior.Robust()
+	}
+	l.warnOfFewMainClusters(main)
 	for _, name := range l.analysis.Unmeasured() {
 		if table.Has(main.Header, l.column(l.analysis.Data, name)) {
 			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured.", main.Name(), name)

@@ -32,6 +32,8 @@ type source struct {
 	table  *readTable
 	// rows is as read, and fitted has its final levels.
 	rows, fitted *frame.Frame
+	// system is that of the table and its models, once they have been fitted.
+	system *model.System
 }
 
 // readSources reads prior files first, since they may declare levels.
@@ -126,7 +128,7 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 	if a.Weights != "" && table.Has(header, l.column(spec, a.Weights)) {
 		weights = a.Weights
 	}
-	s.rows = frame.New(len(names), 0)
+	s.rows = frame.New(len(names)+spec.Design.Columns(), 0)
 	s.table, err = l.read(ctx, spec, names, weights, func(w table.Window) error {
 		s.rows.Append(w.Frame)
 		if s.rows.Len()*len(names) > maxExternalCells {

@@ -1,8 +1,8 @@
 package estimand
 
 import (
-	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 )
 
 // Effect is one reported quantity.
@@ -35,7 +35,7 @@ func (p *Plan) Value(e *Effect, sums []float64) float64 {
 	switch {
 	case !e.ComparesSubgroups():
 		return x
-	case e.Scale == analysis.Difference:
+	case e.Scale == result.Difference:
 		return x - p.within(e, *e.Against, sums)
 	}
 	return x / p.within(e, *e.Against, sums)
@@ -49,9 +49,9 @@ func (p *Plan) within(e *Effect, group int, sums []float64) float64 {
 	case e.IsProportion():
 		total := e.TotalMeans()
 		return (first - second) / (mean(total[0]) - mean(total[1]))
-	case e.Scale == analysis.Ratio:
+	case e.Scale == result.Ratio:
 		return first / second
-	case e.Scale == analysis.OddsRatio:
+	case e.Scale == result.OddsRatio:
 		return first / (1 - first) / (second / (1 - second))
 	}
 	return first - second

@@ -55,6 +55,7 @@ func New(a *analysis.Analysis, s *model.System, ranges []model.Range) (*Plan, er
 			return nil, err
 		}
 	}
+	p.warnOfIdleConfounders()
 	for i, e := range p.Effects {
 		clash := slices.ContainsFunc(s.Parameters, func(parameter model.Parameter) bool { return parameter.String() == e.Name })
 		if clash || slices.ContainsFunc(p.Effects[:i], func(other Effect) bool { return other.Name == e.Name }) {
@@ -96,17 +97,22 @@ func (p planner) events() ([][]string, error) {
 }
 
 func (p planner) add(e analysis.Effect, events [][]string) error {
-	if e.Scale == analysis.OddsRatio && events[0] == nil {
+	if e.Scale == result.OddsRatio && events[0] == nil {
 		return e.Errorf("an odds ratio needs a probability, and the outcome %s has a mean; use scale: ratio or difference", p.analysis.Outcome.Value)
 	}
 	worlds, err := p.worlds(e)
 	if err != nil {
 		return err
 	}
-	groups, err := p.groups(e)
+	among, err := p.among(e)
 	if err != nil {
 		return err
 	}
+	groups, err := p.groups(e, among)
+	if err != nil {
+		return err
+	}
+	p.addAdjustment(e, worlds)
 	for _, event := range events {
 		base := Effect{Name: e.Name, Type: e.Type, Scale: e.Scale, Description: p.describe(e, worlds), Place: e.Place}
 		base.NeedsUnmeasured = slices.ContainsFunc(worlds, p.needsUnmeasured)
@@ -115,7 +121,7 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 			base.Description += fmt.Sprintf(", on P(%s = %s)", p.analysis.Outcome.Value, event[0])
 		}
 		for _, w := range worlds {
-			mean, err := p.mean(gformula.Mean{Outcome: p.analysis.Outcome.Value, Event: event, World: w})
+			mean, err := p.mean(gformula.Mean{Outcome: p.analysis.Outcome.Value, Event: event, World: w, Given: among})
 			if err != nil {
 				return p.explain(err, e)
 			}
@@ -126,7 +132,10 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 	return nil
 }
 
-func (p planner) needsUnmeasured(w gformula.World) bool {
+func (p planner) needsUnmeasured(w gformula.World) bool { return p.system.AnyUnmeasured(p.named(w)) }
+
+// named lists the variables that a world sets, or that its rules read.
+func (p planner) named(w gformula.World) []int {
 	var used []int
 	for _, name := range w.Mediators {
 		used = append(used, p.system.Variable(name))
@@ -137,7 +146,7 @@ func (p planner) needsUnmeasured(w gformula.World) bool {
 			used = append(used, bound.Reads()...)
 		}
 	}
-	return p.system.AnyUnmeasured(used)
+	return used
 }
 
 func (p planner) mean(m gformula.Mean) (int, error) {
@@ -154,8 +163,37 @@ func (p planner) mean(m gformula.Mean) (int, error) {
 
 func (p planner) explain(err error, e analysis.Effect) error {
 	if witness := new(gformula.RecantingError); errors.As(err, &witness) {
+		if e.Among != nil && p.analysis.Causes(witness.Variable, p.analysis.Exposure.Name.Value) {
+			return e.Errorf("%s is not identified, because the regime changes %s, which helps to decide who is treated; remove `among`", e.Name, witness.Variable)
+		}
 		return e.Errorf("%s is not identified, because the exposure %s causes %s, which confounds the mediator and the outcome; ask for rNDE and rNIE, the randomised analogues",
 			cmp.Or(e.Of, e.Type), p.analysis.Exposure.Name.Value, witness.Variable)
 	}
 	return e.Errorf("%w", err)
+}
+
+// Measurable returns the plan without the effects that need an unmeasured variable, or nil if that leaves none.
+func (p *Plan) Measurable() *Plan {
+	kept := &Plan{Query: p.Query, Contrast: p.Contrast}
+	kept.Query.Means = nil
+	indexOf := map[int]int{}
+	for _, e := range p.Effects {
+		if e.NeedsUnmeasured {
+			continue
+		}
+		e.Means = slices.Clone(e.Means)
+		for k, mean := range e.Means {
+			if _, seen := indexOf[mean]; !seen {
+				indexOf[mean] = len(kept.Query.Means)
+				kept.Query.Means = append(kept.Query.Means, p.Query.Means[mean])
+				kept.Worlds = append(kept.Worlds, p.Worlds[mean])
+			}
+			e.Means[k] = indexOf[mean]
+		}
+		kept.Effects = append(kept.Effects, e)
+	}
+	if kept.Effects == nil {
+		return nil
+	}
+	return kept
 }

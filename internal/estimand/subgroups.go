@@ -2,12 +2,14 @@ package estimand
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -19,7 +21,29 @@ type subgroup struct {
 	short, label string
 }
 
-func (p planner) groups(e analysis.Effect) ([]subgroup, error) {
+// among returns the exposure of the people that an effect is averaged over, or nil for everybody.
+func (p planner) among(e analysis.Effect) (*gformula.Rule, error) {
+	if e.Among == nil {
+		return nil, nil
+	}
+	arms, err := p.contrast(e)
+	return &arms[*e.Among], err
+}
+
+// groupIndex finds a group in the query, or adds it.
+func (p planner) groupIndex(condition string, among *gformula.Rule) int {
+	q := &p.Query
+	for k := range q.Groups {
+		if q.Groups[k] == condition && reflect.DeepEqual(q.Among[k], among) {
+			return k
+		}
+	}
+	q.Groups = append(q.Groups, condition)
+	q.Among = append(q.Among, among)
+	return len(q.Groups) - 1
+}
+
+func (p planner) groups(e analysis.Effect, among *gformula.Rule) ([]subgroup, error) {
 	if _, err := gformula.BindGroup(p.system, e.Where.Value); err != nil {
 		return nil, e.Where.Errorf("%w", err)
 	}
@@ -41,10 +65,10 @@ func (p planner) groups(e analysis.Effect) ([]subgroup, error) {
 			condition = e.Where.Value
 			label = e.Where.Value
 		}
-		if !slices.Contains(p.Query.Groups, condition) {
-			p.Query.Groups = append(p.Query.Groups, condition)
+		if among != nil {
+			label = strings.TrimSuffix(among.Variable+" = "+among.Value+" in fact, "+label, ", ")
 		}
-		groups = append(groups, subgroup{index: slices.Index(p.Query.Groups, condition), short: shorts[k], label: label})
+		groups = append(groups, subgroup{index: p.groupIndex(condition, among), short: shorts[k], label: label})
 	}
 	return groups, nil
 }
@@ -100,7 +124,7 @@ func (p planner) addForGroups(base Effect, groups []subgroup, split bool) {
 		p.Effects = append(p.Effects, e)
 	}
 	sign, word := " / ", "ratio"
-	if base.Scale == analysis.Difference {
+	if base.Scale == result.Difference {
 		sign, word = " - ", "difference"
 	}
 	for k := 1; k < len(groups); k++ {

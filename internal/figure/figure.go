@@ -23,8 +23,9 @@ type SVG []byte
 var (
 	blue    = color.NRGBA{0, 114, 178, 255}
 	orange  = color.NRGBA{213, 94, 0, 255}
+	green   = color.NRGBA{0, 158, 115, 255}
 	grey    = color.NRGBA{120, 120, 120, 255}
-	palette = []color.NRGBA{blue, orange, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}}
+	palette = []color.NRGBA{blue, orange, green, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}, {0, 0, 0, 255}}
 	dashes  = []vg.Length{3, 2}
 )
 

@@ -19,12 +19,12 @@ const (
 	tracePoints             = 250
 )
 
-// Forest shows effects that share a scale, each beside its naive estimate.
+// Forest shows effects that share a scale, each beside its naive and robust estimates.
 func Forest(effects []result.Effect, scale string, null float64) SVG {
 	p := newPlot("")
 	p.X.Label.Text = scale
 	var names []plot.Tick
-	top, height := float64(len(effects))-0.5, vg.Length(44+22*len(effects))
+	top, height := float64(len(effects))-0.5, vg.Length(44+28*len(effects))
 	p.Add(line(grey, 0.7, true, plotter.XY{X: null, Y: -0.5}, plotter.XY{X: null, Y: top}))
 	for i, e := range effects {
 		y := float64(len(effects) - 1 - i)
@@ -32,6 +32,10 @@ func Forest(effects []result.Effect, scale string, null float64) SVG {
 		p.Add(line(blue, 1.8, false, plotter.XY{X: e.Lower, Y: y}, plotter.XY{X: e.Upper, Y: y}))
 		if e.Lower <= e.Mean && e.Mean <= e.Upper { // an unstable ratio's mean would set the scale
 			p.Add(mark(blue, draw.CircleGlyph{}, plotter.XY{X: e.Mean, Y: y}))
+		}
+		if r := e.Robust; r != nil {
+			p.Add(line(green, 1, false, plotter.XY{X: r.Lower, Y: y + 0.25}, plotter.XY{X: r.Upper, Y: y + 0.25}))
+			p.Add(mark(green, draw.RingGlyph{}, plotter.XY{X: r.Estimate, Y: y + 0.25}))
 		}
 		if e.Naive != nil {
 			p.Add(mark(orange, draw.TriangleGlyph{}, plotter.XY{X: *e.Naive, Y: y - 0.25}))

@@ -30,7 +30,7 @@ func Boxes(r *result.Study) SVG {
 		var ticks []plot.Tick
 		for i, cell := range cells {
 			x, colour := float64(i+i/methods), palette[i%methods]
-			if box, err := plotter.NewBoxPlot(10, x, plotter.Values(cell.Estimates)); err == nil && len(cell.Estimates) > 0 {
+			if box, err := plotter.NewBoxPlot(8, x, plotter.Values(cell.Estimates)); err == nil && len(cell.Estimates) > 0 {
 				box.FillColor, box.GlyphStyle.Radius, box.WhiskerStyle.Dashes, box.CapWidth = faded(colour, 0.6), 1, nil, 0
 				p.Add(box)
 			}

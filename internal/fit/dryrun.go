@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -59,9 +60,10 @@ func (f *Fit) describeInput(plan *estimand.Plan, shardBytes int64) *result.DryRu
 	drawBytes := copiesOfDraws * 8 * f.Problem.StoredValues(plan)
 	r := &result.DryRun{
 		Contrast: plan.Contrast, Files: f.Manifest.Files, Priors: f.Manifest.Sources,
-		Size:     result.Size{Patterns: f.Problem.Patterns, Shards: f.Problem.Shards, Bytes: shardBytes},
-		Memory:   baseBytes + min(windowBytes, 4*shardBytes) + garbageFactor*(shardBytes+drawBytes),
-		Warnings: f.afterTableWarnings(plan.Warnings),
+		Inference: cmp.Or(f.Analysis.Inference.Value, result.JointInference),
+		Size:      result.Size{Patterns: f.Problem.Patterns, Shards: f.Problem.Shards, Bytes: shardBytes},
+		Memory:    baseBytes + min(windowBytes, 4*shardBytes) + garbageFactor*(shardBytes+drawBytes),
+		Warnings:  f.withTableWarnings(plan.Warnings),
 	}
 	for i, t := range f.Manifest.Tables {
 		r.Tables = append(r.Tables, result.ReadTable{Table: t, Columns: f.Loaded.Columns[i]})

@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
@@ -104,11 +105,15 @@ func (f *Fit) prepare(ctx context.Context) error {
 	}
 	f.Problem = &inference.Problem{
 		System: system, Prior: f.Manifest.Prior, Settings: f.Settings, Kernels: f.Kernels,
-		Shards: len(f.Manifest.Shards), Progress: f.Progress,
+		Robust: f.Analysis.Robust(), Calibration: f.Analysis.Calibrate.Value,
+		Shards: len(f.Manifest.Shards), EachShard: f.eachShard, Progress: f.Progress,
 	}
 	for _, shard := range f.Manifest.Shards {
 		f.Problem.Rows += int64(shard.Rows)
 		f.Problem.Patterns += int64(shard.Patterns)
+	}
+	if f.Problem.Calibration == analysis.CalibrateAlways && !f.Problem.Prior.CanCalibrate() {
+		return f.Analysis.Calibrate.Errorf("calibration needs one source that has every unmeasured variable and every model that they touch, as rows or as a prior file made with them marked `unmeasured`; give such a source, or remove `calibrate`")
 	}
 	plan, err := f.NewPlan()
 	if err != nil {
@@ -181,7 +186,7 @@ func (f *Fit) Estimate(ctx context.Context) (*Answer, error) {
 	}
 
 	start := time.Now()
-	sums, err := f.Problem.Evaluate(ctx, plan, journal)
+	sums, err := f.Problem.Evaluate(ctx, geometry, plan, journal)
 	if err != nil {
 		return nil, err
 	}
@@ -211,57 +216,67 @@ func (f *Fit) Check(ctx context.Context) (*Preliminary, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Preliminary{Plan: plan, Warnings: f.afterTableWarnings(plan.Warnings)}
+	p := &Preliminary{Plan: plan, Warnings: f.withTableWarnings(plan.Warnings)}
 	p.Checks, err = f.subject(geometry, plan).BeforeSampling(ctx, &p.Warnings, func(*frame.Frame) {})
 	return p, err
 }
 
 // findGeometryAndMethod adds the time that each took to timing.
 func (f *Fit) findGeometryAndMethod(ctx context.Context, timing *result.Timing) (*posterior.Geometry, *estimand.Plan, error) {
-	start := time.Now()
-	geometry, err := f.geometry(ctx)
+	geometry, err := f.draws.Geometry()
 	if err != nil {
 		return nil, nil, err
 	}
-	if !f.finished {
+	stored := geometry != nil
+	if !stored {
+		start := time.Now()
+		if geometry, err = f.findGeometry(ctx); err != nil {
+			return nil, nil, err
+		}
 		timing.Sampling += time.Since(start).Seconds()
 	}
 
-	start = time.Now()
+	defer func(start time.Time) { timing.Effects += time.Since(start).Seconds() }(time.Now())
 	plan, err := f.NewPlan()
 	if err != nil {
 		return nil, nil, err
 	}
-	err = f.Problem.ChooseMethod(ctx, geometry, plan)
-	timing.Effects += time.Since(start).Seconds()
-	return geometry, plan, err
+	if err := f.Problem.ChooseMethod(ctx, geometry, plan); err != nil || stored {
+		return geometry, plan, err
+	}
+	if geometry.Cut != nil { // whether it is calibrated depends on the effects
+		if err := f.Problem.Calibrate(ctx, geometry, plan); err != nil {
+			return nil, nil, err
+		}
+	}
+	return geometry, plan, f.draws.SetGeometry(geometry)
 }
 
-func (f *Fit) geometry(ctx context.Context) (*posterior.Geometry, error) {
-	g, err := f.draws.Geometry()
-	if g != nil || err != nil {
-		return g, err
-	}
-	g, err = f.Problem.FindGeometry(ctx)
-	switch {
-	case err == nil:
-		return g, f.draws.SetGeometry(g)
-	case invalid.Is(err) && !errors.Is(err, ErrDamaged):
+// findGeometry blames the analysis file for a posterior that cannot be found.
+func (f *Fit) findGeometry(ctx context.Context) (*posterior.Geometry, error) {
+	g, err := f.Problem.FindGeometry(ctx)
+	if invalid.Is(err) && !errors.Is(err, ErrDamaged) {
 		return nil, f.Analysis.Place().Errorf("%w", err)
 	}
-	return nil, err
+	return g, err
 }
 
 func (f *Fit) subject(geometry *posterior.Geometry, plan *estimand.Plan) checks.Subject {
-	return checks.Subject{
-		Problem: f.Problem, Geometry: geometry, Plan: plan,
-		Ranges: f.Manifest.Ranges, Spans: f.Manifest.Spans, EachShard: f.EachShard,
-	}
+	return checks.Subject{Problem: f.Problem, Geometry: geometry, Plan: plan, Ranges: f.Manifest.Ranges, Spans: f.Manifest.Spans}
 }
 
-// afterTableWarnings puts the loader's warnings first. The list is never nil, so never null in JSON.
-func (f *Fit) afterTableWarnings(others []result.Warning) result.Warnings {
-	return append(append(result.Warnings{}, f.Manifest.Warnings...), others...)
+// withTableWarnings adds the loader's warnings, and puts first any that overturn
+// the answer. The list is never nil, so never null in JSON.
+func (f *Fit) withTableWarnings(others []result.Warning) result.Warnings {
+	overturning, rest := result.Warnings{}, result.Warnings{}
+	for _, w := range slices.Concat(f.Manifest.Warnings, others) {
+		if w.Overturns() {
+			overturning = append(overturning, w)
+		} else {
+			rest = append(rest, w)
+		}
+	}
+	return append(overturning, rest...)
 }
 
 func (f *Fit) describeRun(r *result.Result) {
@@ -269,7 +284,7 @@ func (f *Fit) describeRun(r *result.Result) {
 	r.Version = version.String()
 	r.Tables = f.Manifest.Tables
 	r.Priors = f.Manifest.Sources
-	r.Warnings = f.afterTableWarnings(r.Warnings)
+	r.Warnings = f.withTableWarnings(r.Warnings)
 	r.Provenance = result.Provenance{File: f.Analysis.File, Analysis: f.Analysis.Text, Files: f.Manifest.Files}
 	if warmup := f.Settings.Warmup; warmup != nuts.AutoWarmup {
 		r.Provenance.Warmup = &warmup

@@ -74,9 +74,13 @@ func (f *Fit) shards() Shards {
 		Run: f.Request.Run, Spec: compute.Spec{Model: f.Manifest.Model}, Patterns: f.Problem.Patterns,
 		Read: func(index int) ([]byte, error) { return f.Record.Shard(f.Manifest.Shards[index]) },
 	}
+	if design := s.Spec.Model.Design; design != nil { // workers have no use for a list that may be long
+		s.Spec.Model.Design = new(*design)
+		s.Spec.Model.Design.Sizes = nil
+	}
 	for _, shard := range f.Manifest.Shards {
 		s.Spec.ShardRows = append(s.Spec.ShardRows, shard.Rows)
-		s.Sizes = append(s.Sizes, frame.EncodedSize(f.Problem.System.Measured, shard.Patterns))
+		s.Sizes = append(s.Sizes, frame.EncodedSize(f.Problem.System.Columns(), shard.Patterns))
 	}
 	return s
 }
@@ -102,11 +106,11 @@ func (f *Fit) placeShards(ctx context.Context) error {
 	}
 	p.Workers = inference.NewLocal(embedded, p.Shards)
 	p.Lockstep = p.Shards > 1
-	return f.EachShard(ctx, embedded.Put)
+	return f.eachShard(ctx, embedded.Put)
 }
 
-// EachShard passes over the main table, reading one shard at a time. visit must not change it.
-func (f *Fit) EachShard(ctx context.Context, visit func(index int, shard *frame.Frame) error) error {
+// eachShard passes over the main table, reading one shard at a time. visit must not change it.
+func (f *Fit) eachShard(ctx context.Context, visit func(index int, shard *frame.Frame) error) error {
 	for index, listed := range f.Manifest.Shards {
 		data, err := f.Record.Shard(listed)
 		if err != nil {

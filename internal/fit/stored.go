@@ -21,6 +21,9 @@ func OpenStored(ctx context.Context, request Request, original *analysis.Analysi
 	if err := request.Analysis.CheckSamePosterior(original, manifest.Model.Variables); err != nil {
 		return nil, err
 	}
+	request.Analysis = new(*request.Analysis)
+	request.Analysis.Inference = original.Inference
+	request.Analysis.Calibrate = original.Calibrate
 	f, err := Open(ctx, request)
 	if err != nil {
 		return nil, err

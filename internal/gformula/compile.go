@@ -37,13 +37,37 @@ type compiler struct {
 	observed model.Values
 }
 
+func newCompiler(system *model.System, s strategy) *compiler {
+	b := tape.NewBuilder()
+	return &compiler{Builder: b, system: system, strategy: s, observed: system.Observed(b)}
+}
+
 // count is the number of people in each pattern: as observed in the closed form,
 // and as resampled in a simulation. It is not their weight.
 func (c *compiler) count() tape.Value { return c.Weight() }
 
-// expectation walks the graph, keeping a branch for each joint value of the
-// nodes still needed, and returns Σ share·E[outcome | branch].
-func (c *compiler) expectation(g *graph, nodes int) tape.Value {
+// mean returns Σ share·E[outcome | branch] over the graph's branches.
+func (c *compiler) mean(g *graph, nodes int) tape.Value {
+	outcome := g.nodes[len(g.nodes)-1]
+	sum := tape.Zero
+	for _, b := range c.branches(g, nodes) {
+		at := c.valuesOf(outcome.parents, b)
+		if g.jointly != nil {
+			b.share = c.Mul(b.share, c.Equal(at[g.jointly.Variable], g.jointly.value(c.Builder, at)))
+		}
+		if g.given != nil {
+			b.share = c.Mul(b.share, c.evidenceWeight(g.given, b))
+		}
+		sum = c.Add(sum, c.Mul(b.share, c.outcomeMean(g, at)))
+	}
+	if g.given != nil {
+		return c.Div(sum, c.evidenceMarginal(g.given, nodes))
+	}
+	return sum
+}
+
+// branches walks the graph up to its last node, keeping a branch for each joint value of the nodes still needed.
+func (c *compiler) branches(g *graph, nodes int) []branch {
 	branches := []branch{{share: tape.One, values: make([]tape.Value, len(g.nodes))}}
 	if c.strategy == byCounts {
 		branches[0].share = c.count()
@@ -61,16 +85,7 @@ func (c *compiler) expectation(g *graph, nodes int) tape.Value {
 		}
 		branches = c.forget(g, n.index, next)
 	}
-
-	sum := tape.Zero
-	for _, b := range branches {
-		at := c.parentValues(g.nodes[last], b)
-		if g.among != nil {
-			b.share = c.Mul(b.share, c.Equal(at[g.among.Variable], g.among.value(c.Builder, at)))
-		}
-		sum = c.Add(sum, c.Mul(b.share, c.outcomeMean(g, at)))
-	}
-	return sum
+	return branches
 }
 
 // forget sums out the nodes that nothing after the current one reads.
@@ -94,9 +109,10 @@ func (c *compiler) forget(g *graph, current int, branches []branch) []branch {
 	return merged
 }
 
-func (c *compiler) parentValues(n *node, b branch) model.Values {
+// valuesOf gives the variables their observed values, or those that some nodes have in a branch.
+func (c *compiler) valuesOf(parents []*node, b branch) model.Values {
 	values := slices.Clone(c.observed)
-	for _, parent := range n.parents {
+	for _, parent := range parents {
 		values[parent.variable] = b.values[parent.index]
 	}
 	return values
@@ -119,7 +135,7 @@ func (c *compiler) outcomeMean(g *graph, at model.Values) tape.Value {
 // divide gives a node's values in a branch, and the share of each. at is the
 // branch's index, which names its random stream.
 func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values, shares []tape.Value) {
-	parents := c.parentValues(n, from)
+	parents := c.valuesOf(n.parents, from)
 	whole := []tape.Value{from.share}
 	if !n.random() {
 		return []tape.Value{n.rule.value(c.Builder, parents)}, whole
@@ -170,18 +186,16 @@ func (c *compiler) quadrature(law family.Integrable, predictors []tape.Value, sh
 // compile returns a program for the chosen means, and for the groups' weights
 // unless it runs person by person.
 func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec.Kernels) (*tape.Program, error) {
-	c := &compiler{Builder: tape.NewBuilder(), system: e.system, strategy: s}
-	c.observed = e.system.Observed(c.Builder)
+	c := newCompiler(e.system, s)
 	people := c.count()
-	if s == byProbability && !e.query.PlugIn {
+	if s == byProbability && !e.query.PlugIn && e.system.Design == nil {
 		people = c.bayesianBootstrap(people)
 	}
 	weight := e.system.WeightOf(c.Builder, people)
-	members := make([]tape.Value, len(e.groups))
-	for k, group := range e.groups {
-		members[k] = group.Emit(c.Builder, c.observed)
+	members := e.members(c)
+	for k, member := range members {
 		if s != byPerson {
-			c.Accumulate(weight, tape.Term{Index: e.query.weightIndex(k), Column: members[k]})
+			c.Accumulate(weight, tape.Term{Index: e.query.weightIndex(k), Column: member})
 		}
 	}
 	if s == byCounts { // the shares are numbers of people already
@@ -191,7 +205,7 @@ func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec
 		if !chosen(mean) {
 			continue
 		}
-		value := c.expectation(g, e.query.Means[mean].Nodes)
+		value := c.mean(g, e.query.Means[mean].Nodes)
 		for k, member := range members {
 			c.Accumulate(weight, tape.Term{Index: e.query.index(k, mean), Column: c.Choose(member, value, tape.Zero)})
 		}
@@ -200,4 +214,13 @@ func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec
 		}
 	}
 	return c.Compile(kernels), nil
+}
+
+// members returns, for each group, whether a row is in it.
+func (e *Evaluator) members(c *compiler) []tape.Value {
+	members := make([]tape.Value, len(e.groups))
+	for k, group := range e.groups {
+		members[k] = group.Emit(c.Builder, c.observed)
+	}
+	return members
 }

@@ -2,7 +2,9 @@ package gformula
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/bdfusion/bdf/internal/frame"
@@ -27,7 +29,7 @@ type Evaluator struct {
 	query  *Query
 	graphs []*graph
 	groups []*model.Expr
-	// baseline lists the columns that have no model.
+	// baseline lists the columns that are read: those with no model, any that groups are among, and any weights.
 	baseline []int
 
 	closedForm *tape.Program
@@ -46,12 +48,11 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 			e.baseline = append(e.baseline, v)
 		}
 	}
-	for _, text := range q.Groups {
-		group, err := BindGroup(s, text)
-		if err != nil {
-			return nil, err
-		}
-		e.groups = append(e.groups, group)
+	if s.Design.Weighted() {
+		e.baseline = append(e.baseline, s.WeightColumn())
+	}
+	if err := e.bindGroups(); err != nil {
+		return nil, err
 	}
 	var countable []bool
 	for _, mean := range q.Means {
@@ -80,6 +81,41 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 		err = fmt.Errorf("there is no method %q", q.Method)
 	}
 	return e, err
+}
+
+func (e *Evaluator) bindGroups() error {
+	q := e.query
+	for k, text := range q.Groups {
+		group, err := BindGroup(e.system, text)
+		if err == nil && k < len(q.Among) && q.Among[k] != nil {
+			group, err = e.restrict(group, *q.Among[k])
+		}
+		if err != nil {
+			return err
+		}
+		e.groups = append(e.groups, group)
+	}
+	return nil
+}
+
+// restrict keeps of a group the rows in which a variable was observed at a value.
+func (e *Evaluator) restrict(group *model.Expr, among Rule) (*model.Expr, error) {
+	bound, err := BindRule(e.system, among)
+	if err != nil {
+		return nil, err
+	}
+	value, isConstant := bound.Constant()
+	if !isConstant || bound.Variable >= e.system.Measured {
+		return nil, errors.New("a group can be only among those with a fixed value of a measured variable")
+	}
+	if !slices.Contains(e.baseline, bound.Variable) {
+		e.baseline = append(e.baseline, bound.Variable)
+	}
+	restricted := *group
+	restricted.Emit = func(b *tape.Builder, at model.Values) tape.Value {
+		return b.Mul(group.Emit(b, at), b.Equal(at[bound.Variable], b.Const(value)))
+	}
+	return &restricted, nil
 }
 
 // BindGroup resolves the condition that defines a subgroup.

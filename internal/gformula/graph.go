@@ -33,10 +33,12 @@ type node struct {
 
 // graph lists the ancestors of a mean's outcome, parents first and the outcome last.
 type graph struct {
-	system *model.System
-	nodes  []*node
-	event  []int
-	among  *BoundRule
+	system  *model.System
+	nodes   []*node
+	event   []int
+	jointly *BoundRule
+	// given is set if the mean is conditional on a modelled variable.
+	given *evidence
 }
 
 // RecantingError says that a mean needs one person's Variable under two
@@ -104,23 +106,37 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 		g.event = append(g.event, k)
 	}
 	var condition *node
-	if mean.Among != nil {
-		if condition, err = g.restrict(w, *mean.Among, outcome); err != nil {
+	if mean.Jointly != nil {
+		if condition, err = g.restrict(w, *mean.Jointly, outcome); err != nil {
+			return nil, err
+		}
+	}
+	if mean.Given != nil {
+		if err := g.condition(*mean.Given, w); err != nil {
 			return nil, err
 		}
 	}
 	last, err := g.resolve(w, outcome)
-	if err == nil && condition != nil { // keep its value until the outcome is reached
+	if err != nil {
+		return nil, err
+	}
+	// Keep the values that the conditions read until the outcome is reached.
+	if condition != nil {
 		last.parents = append(last.parents, condition)
 		condition.lastUse = last.index
 	}
-	return g, err
+	if g.given != nil {
+		for _, parent := range slices.Concat(g.given.parents...) {
+			parent.lastUse = last.index
+		}
+	}
+	return g, nil
 }
 
-// restrict binds a mean's Among, and returns the node of its variable, if that has one.
-func (g *graph) restrict(w *world, among Rule, outcome int) (*node, error) {
+// restrict binds a mean's Jointly, and returns the node of its variable, if that has one.
+func (g *graph) restrict(w *world, jointly Rule, outcome int) (*node, error) {
 	s := g.system
-	bound, err := BindRule(s, among)
+	bound, err := BindRule(s, jointly)
 	if err != nil {
 		return nil, err
 	}
@@ -129,7 +145,7 @@ func (g *graph) restrict(w *world, among Rule, outcome int) (*node, error) {
 	if !isConstant || tooLate {
 		return nil, errors.New("the outcome can be restricted only to one value of an earlier variable")
 	}
-	g.among = bound
+	g.jointly = bound
 	return g.resolve(w, bound.Variable)
 }
 
@@ -148,7 +164,7 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 		reads = n.rule.Reads()
 	case g.system.ModelOf(variable) != nil:
 		n.model = g.system.ModelOf(variable)
-		reads = slices.Clone(n.model.Parents)
+		reads = n.model.Parents
 	default: // it stays as observed
 		return nil, nil
 	}
@@ -157,20 +173,32 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 	}
 	w.visiting[variable] = true
 
-	// Taking the latest parent first sums out its ancestors before others are begun.
-	slices.SortStableFunc(reads, func(a, b int) int { return cmp.Compare(Position(g.system, b), Position(g.system, a)) })
-	for _, v := range reads {
-		parent, err := g.resolve(w, v)
+	var err error
+	n.parents, err = g.resolveAll(w, reads)
+	if err != nil {
+		return nil, err
+	}
+	n, err = g.add(n)
+	w.nodes[variable] = n
+	return n, err
+}
+
+// resolveAll returns the nodes of those variables that have one.
+func (g *graph) resolveAll(w *world, variables []int) ([]*node, error) {
+	// Taking the latest first sums out its ancestors before others are begun.
+	variables = slices.Clone(variables)
+	slices.SortStableFunc(variables, func(a, b int) int { return cmp.Compare(Position(g.system, b), Position(g.system, a)) })
+	var nodes []*node
+	for _, v := range variables {
+		n, err := g.resolve(w, v)
 		if err != nil {
 			return nil, err
 		}
-		if parent != nil {
-			n.parents = append(n.parents, parent)
+		if n != nil {
+			nodes = append(nodes, n)
 		}
 	}
-	n, err := g.add(n)
-	w.nodes[variable] = n
-	return n, err
+	return nodes, nil
 }
 
 // add shares a node between worlds where it has the same causes in both.

@@ -17,7 +17,10 @@ type Query struct {
 	Method string `json:"method"`
 	// Groups are logical expressions of the baseline covariates. An empty one is everybody.
 	Groups []string `json:"groups"`
-	Means  []Mean   `json:"means"`
+	// Among is empty, or has an entry for each group. One that is not nil keeps only
+	// the rows in which its variable was observed at its value.
+	Among []*Rule `json:"among,omitempty"`
+	Means []Mean  `json:"means"`
 	// PlugIn leaves the Bayesian bootstrap out of the closed form, so each pattern keeps its own weight.
 	PlugIn bool `json:"plug_in,omitempty"`
 }
@@ -29,6 +32,14 @@ func (q *Query) Width() int { return len(q.Groups) * (1 + len(q.Means)) }
 // Value returns a group's mean from one draw's sums over all shards.
 func (q *Query) Value(sums []float64, group, mean int) float64 {
 	return sums[q.index(group, mean)] / q.Weight(sums, group)
+}
+
+// Shift adds to the means that one draw's sums give. shifts has each group's means in turn.
+func (q *Query) Shift(sums, shifts []float64) {
+	for k, shift := range shifts {
+		group, mean := k/len(q.Means), k%len(q.Means)
+		sums[q.index(group, mean)] += shift * q.Weight(sums, group)
+	}
 }
 
 // Weight returns a group's total weight.
@@ -44,8 +55,10 @@ type Mean struct {
 	// Event lists the levels whose probability is meant, if the outcome has levels.
 	Event []string `json:"event,omitempty"`
 	World World    `json:"world"`
-	// Among, if set, counts the outcome only where a variable has a given value, and 0 elsewhere.
-	Among *Rule `json:"among,omitempty"`
+	// Jointly, if set, counts the outcome only where a variable has a given value, and 0 elsewhere.
+	Jointly *Rule `json:"jointly,omitempty"`
+	// Given, if set, makes it the mean of people in whom a variable naturally has that value.
+	Given *Rule `json:"given,omitempty"`
 	// Nodes is the number of quadrature nodes for each gaussian variable in the closed form.
 	Nodes int `json:"nodes,omitempty"`
 }

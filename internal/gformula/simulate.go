@@ -45,7 +45,11 @@ func (e *Evaluator) simulate(ctx context.Context, covariates *frame.Frame, draws
 	}
 	width := e.query.Width()
 	for d, draw := range draws {
-		if err := sim.run(ctx, covariates, r.resample(draw), draw, out[d*width:(d+1)*width]); err != nil {
+		people := covariates.Counts // a design's rows are not independent, so they cannot be resampled
+		if e.system.Design == nil {
+			people = r.resample(draw)
+		}
+		if err := sim.run(ctx, covariates, people, draw, out[d*width:(d+1)*width]); err != nil {
 			return err
 		}
 	}

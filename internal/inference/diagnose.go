@@ -6,7 +6,9 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/diagnostics"
+	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/nuts"
+	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
 )
 
@@ -17,8 +19,10 @@ const (
 	leastEBFMI       = 0.3
 )
 
+// leastIndependentDraws is as many as four chains must be worth.
+const leastIndependentDraws = 4 * leastESSPerChain
+
 func addChain(d *result.Diagnostics, state *nuts.State, draws [][]float64, size int) {
-	d.GradientEvaluations += state.Gradients
 	d.StepSize = append(d.StepSize, state.StepSize)
 	d.Warmup = append(d.Warmup, state.Warmup)
 	energies := each(draws, func(draw []float64) float64 { return draw[size+Energy] })
@@ -83,4 +87,42 @@ func judgeChains(r *result.Result, warnings *result.Warnings) {
 	if least := slices.Min(d.EBFMI); least < leastEBFMI {
 		warnings.Add("ebfmi", "A chain's E-BFMI is %.2f, below %v, so it may not have reached the posterior's tails. Simplify the models, or run again with --warmup 2000.", least, leastEBFMI)
 	}
+}
+
+// judgeCut is judgeChains for a cut posterior. Its draws are independent, so R-hat could fail only by chance.
+func (p *Problem) judgeCut(r *result.Result, doubts posterior.Doubts, draws [][]float64, warnings *result.Warnings) {
+	r.Inference, r.Sampler = result.RobustInference, "independent"
+	findExtremes(r)
+	d := &r.Diagnostics
+	d.EBFMI, d.StepSize, d.Warmup = []result.Number{}, []float64{}, []int{}
+	for _, draw := range draws {
+		d.Unsolved += int(draw[len(p.System.Parameters)+Divergent])
+	}
+	if d.Unsolved > 0 {
+		warnings.Add("unsolved", "In %d of %d draws, the main table's likelihood could not be maximised given the confounder's effects, so those draws are wrong. Their prior is probably too vague: simplify the confounder's terms, or merge its rare levels.", d.Unsolved, len(draws))
+	}
+	if len(draws) < leastIndependentDraws {
+		warnings.Add("ess", "%d draws are too few for an interval. Run again with --draws %d.", len(draws), leastIndependentDraws)
+	}
+	if doubts.Empty != nil {
+		warnings.Add("empty_cell", "The main table has no finite estimate of %s, because a cell has no events or nothing else. Robust inference is not valid for what depends on it. Merge the rare level with another or remove the term, or use joint inference.", p.listParameters(doubts.Empty))
+	}
+}
+
+// warnOfSparseCells speaks of the doubts that leave most effects sound.
+func (p *Problem) warnOfSparseCells(doubts posterior.Doubts, warnings *result.Warnings) {
+	if doubts.Sparse != nil {
+		warnings.Add("sparse_cell", "Only a few events in the main table inform %s, so robust inference's normal approximation is rough there. If an effect rests on it, merge the rare level with another or remove the term.", p.listParameters(doubts.Sparse))
+	}
+	if doubts.Collapsed != nil {
+		warnings.Add("sparse_cell", "The sandwich variance of %s is under a tenth of the model's. If only a few rows or clusters inform it, their residuals cannot show its error and its interval is too narrow; merge the rare level with another.", p.listParameters(doubts.Collapsed))
+	}
+}
+
+func (p *Problem) listParameters(indexes []int) string {
+	var names []string
+	for _, i := range indexes {
+		names = append(names, p.System.Parameters[i].String())
+	}
+	return invalid.List(names)
 }

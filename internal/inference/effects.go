@@ -3,16 +3,15 @@ package inference
 import (
 	"context"
 	"encoding/json"
-	"runtime"
 	"slices"
 	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/random"
 )
 
@@ -22,25 +21,33 @@ const effectBatch = 250
 
 // means evaluates a query for consecutive draws, the first of which has that index under key.
 func (s *summer) means(ctx context.Context, q *gformula.Query, thetas []float64, key random.Key, first int) ([]float64, error) {
+	keys := make([]uint64, len(thetas)/len(s.System.Parameters))
+	for d := range keys {
+		keys[d] = uint64(key.At(first + d))
+	}
+	return s.meansWithKeys(ctx, q, thetas, keys)
+}
+
+func (s *summer) meansWithKeys(ctx context.Context, q *gformula.Query, thetas []float64, keys []uint64) ([]float64, error) {
 	text, err := json.Marshal(q)
 	if err != nil {
 		return nil, err
 	}
-	task := compute.Task{Thetas: thetas, Query: string(text)}
-	for d := range len(thetas) / len(s.System.Parameters) {
-		task.Keys = append(task.Keys, uint64(key.At(first+d)))
-	}
-	sums := make([]float64, len(task.Keys)*q.Width())
-	return sums, s.sum(ctx, task, sums)
+	sums := make([]float64, len(keys)*q.Width())
+	return sums, s.sum(ctx, compute.Task{Thetas: thetas, Query: string(text), Keys: keys}, sums)
 }
 
 // Evaluate reads each chain's draws from the journal and runs the g-formula on
 // them. It returns the query's sums for each draw, chain after chain.
-func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Journal) ([][]float64, error) {
+func (p *Problem) Evaluate(ctx context.Context, g *posterior.Geometry, plan *estimand.Plan, journal Journal) ([][]float64, error) {
 	size, total := len(p.System.Parameters), p.Settings.Chains*p.Settings.Draws
 	sums := make([][]float64, total)
 	var done atomic.Int64
 	p.report(PhaseEffects, 0, int64(total))
+	designError, err := p.newAveragingError(ctx, &plan.Query, g.Origin)
+	if err != nil {
+		return nil, err
+	}
 
 	evaluate := func(ctx context.Context, chain int) error {
 		draws, err := journal.Draws(chain)
@@ -61,6 +68,7 @@ func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Jou
 				return err
 			}
 			for one := range slices.Chunk(answer, plan.Query.Width()) {
+				designError.add(one, key.At(first))
 				sums[chain*p.Settings.Draws+first] = one
 				first++
 			}
@@ -68,12 +76,7 @@ func (p *Problem) Evaluate(ctx context.Context, plan *estimand.Plan, journal Jou
 		}
 		return nil
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(max(2, runtime.GOMAXPROCS(0)))
-	for chain := range p.Settings.Chains {
-		group.Go(func() error { return Protect(func() error { return evaluate(ctx, chain) }) })
-	}
-	if err := group.Wait(); err != nil {
+	if err := p.eachChain(ctx, evaluate); err != nil {
 		return nil, err
 	}
 	return sums, checkFinite(plan, sums)
@@ -90,14 +93,7 @@ const (
 // A query with no method gets the closed form if that is easy.
 func (p *Problem) PlugIn(ctx context.Context, q gformula.Query, theta []float64) ([]float64, error) {
 	if q.Method == "" {
-		q.Method = gformula.ClosedForm
-		q.Means = slices.Clone(q.Means)
-		for i := range q.Means {
-			q.Means[i].Nodes = plugInNodes
-			if p.obstacle(q.Means[i], plugInNodes) != "" {
-				q.Method = gformula.Simulation
-			}
-		}
+		q = p.preferClosedForm(q)
 	}
 	q.PlugIn = true
 	if q.Method == gformula.Simulation {
@@ -112,6 +108,22 @@ func (p *Problem) PlugIn(ctx context.Context, q gformula.Query, theta []float64)
 		floats.Add(sums, one)
 	}
 	return sums, nil
+}
+
+// preferClosedForm gives a query the closed form, if it has that already or it is easy, and otherwise simulation.
+func (p *Problem) preferClosedForm(q gformula.Query) gformula.Query {
+	if q.Method == gformula.ClosedForm {
+		return q
+	}
+	q.Method = gformula.ClosedForm
+	q.Means = slices.Clone(q.Means)
+	for i := range q.Means {
+		q.Means[i].Nodes = plugInNodes
+		if p.obstacle(q.Means[i], plugInNodes) != "" {
+			q.Method = gformula.Simulation
+		}
+	}
+	return q
 }
 
 // EffectDraws returns each effect's draws, from the sums that Evaluate gave.

@@ -5,10 +5,13 @@ package inference
 
 import (
 	"context"
+	"runtime"
 
+	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/prior"
@@ -43,10 +46,16 @@ type Problem struct {
 	Prior    *prior.Prior
 	Settings Settings
 	Kernels  *vec.Kernels
+	// Robust asks for the cut posterior, and not the joint one.
+	Robust bool
+	// Calibration says when a cut posterior is calibrated. It is one of analysis.Calibrations, or empty for auto.
+	Calibration string
 
 	Workers        Workers
 	Shards         int
 	Rows, Patterns int64
+	// EachShard passes over the main table in this process. visit must not change a shard.
+	EachShard func(ctx context.Context, visit func(index int, shard *frame.Frame) error) error
 	// Lockstep carries all chains' gradients in one round. Without it each chain
 	// calls the workers by itself, which is better when a gradient costs less
 	// than passing it between goroutines.
@@ -114,6 +123,16 @@ func (p *Problem) thetasInRound(width int) int {
 	return max(1, min(usual, maxRequestValues/len(p.System.Parameters), maxAnswerValues/answer))
 }
 
+// eachChain does something for a few chains at a time, which is enough to keep the workers busy.
+func (p *Problem) eachChain(ctx context.Context, do func(ctx context.Context, chain int) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(max(2, runtime.GOMAXPROCS(0)))
+	for chain := range p.Settings.Chains {
+		group.Go(func() error { return Protect(func() error { return do(ctx, chain) }) })
+	}
+	return group.Wait()
+}
+
 func (p *Problem) likelihood(ctx context.Context) posterior.Likelihood {
 	s := &summer{Problem: p}
 	return func(nodes int, thetas, out []float64) error {
@@ -121,12 +140,15 @@ func (p *Problem) likelihood(ctx context.Context) posterior.Likelihood {
 	}
 }
 
-// FindGeometry finds the posterior's mode and the sampler's coordinates.
+// FindGeometry finds the posterior's centre and the sampler's coordinates.
 func (p *Problem) FindGeometry(ctx context.Context) (*posterior.Geometry, error) {
 	p.report(PhaseMode, 0, 0)
 	post, err := posterior.New(p.System, p.Prior, p.Kernels)
 	if err != nil {
 		return nil, err
+	}
+	if p.Robust {
+		return post.FindCut(p.likelihood(ctx), p.Meat(ctx))
 	}
 	return post.FindGeometry(p.likelihood(ctx))
 }

@@ -40,6 +40,9 @@ func (p *Problem) Check(plan *estimand.Plan, analysis invalid.Place) error {
 	if values := p.StoredValues(plan); values > maxStoredValues {
 		return invalid.Errorf("%d chains of %d draws make %d values, which is more than the limit of %d; use fewer draws", p.Settings.Chains, p.Settings.Draws, values, maxStoredValues)
 	}
+	if means := len(plan.Query.Groups) * len(plan.Query.Means); p.System.Design != nil && means > maxDesignMeans {
+		return analysis.Errorf("the effects need %d means over all subgroups, and with a `design` the limit is %d; ask for fewer at a time", means, maxDesignMeans)
+	}
 	for mean := range plan.Query.Means {
 		if obstacle := p.obstacle(plan.Query.Means[mean], 2); obstacle != "" && p.Settings.Method == gformula.ClosedForm {
 			return noClosedForm(plan, mean, obstacle)
@@ -101,7 +104,7 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 	}
 
 	// Membership is tried apart, since a resample may miss a small subgroup by chance.
-	members := gformula.Query{Method: gformula.ClosedForm, Groups: q.Groups}
+	members := gformula.Query{Method: gformula.ClosedForm, Groups: q.Groups, Among: q.Among}
 	weights, err := try(members)
 	if err != nil {
 		return err

@@ -38,6 +38,9 @@ type Journal interface {
 // Sample runs each chain to its end, from wherever the journal has it. If it
 // fails or is cancelled, every completed iteration has been committed.
 func (p *Problem) Sample(ctx context.Context, g *posterior.Geometry, journal Journal) error {
+	if g.Cut != nil {
+		return p.sampleCut(ctx, g, journal)
+	}
 	coordinates, err := p.coordinates(g)
 	if err != nil {
 		return err

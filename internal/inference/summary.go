@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/diagnostics"
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/posterior"
@@ -16,6 +15,7 @@ import (
 func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal Journal, sums [][]float64) (*result.Result, error) {
 	r := &result.Result{
 		Seed: p.Settings.Seed, Method: plan.Query.Method, Rows: p.Rows, Patterns: p.Patterns, Shards: p.Shards, Contrast: plan.Contrast,
+		Inference: result.JointInference, Sampler: "nuts",
 		Diagnostics: result.Diagnostics{Chains: p.Settings.Chains, Draws: p.Settings.Draws, GradientEvaluations: g.Gradients, QuadratureNodes: g.Nodes},
 	}
 	size := len(p.System.Parameters)
@@ -30,7 +30,10 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 			return nil, err
 		}
 		own := slices.Collect(slices.Chunk(values, size+Statistics))
-		addChain(&r.Diagnostics, state, own, size)
+		r.Diagnostics.GradientEvaluations += state.Gradients
+		if g.Cut == nil {
+			addChain(&r.Diagnostics, state, own, size)
+		}
 		draws = append(draws, own...)
 	}
 
@@ -45,8 +48,16 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 	warnings := slices.Clone(plan.Warnings)
 	r.Effects = summarizeEffects(plan, sums, summarizer, &warnings)
 
+	if g.Cut != nil {
+		p.warnOfSparseCells(g.Cut.Doubts, &warnings)
+	}
+
 	before := len(warnings)
-	judgeChains(r, &warnings)
+	if g.Cut == nil {
+		judgeChains(r, &warnings)
+	} else {
+		p.judgeCut(r, g.Cut.Doubts, draws, &warnings)
+	}
 	if g.QuadratureShift > posterior.QuadratureTolerance {
 		warnings.Add("quadrature", "Doubling the quadrature nodes from %d would move the posterior by about %.2g standard deviations, and more nodes are beyond the limit. Model the continuous unmeasured variable more simply, or as ordinal.", g.Nodes, g.QuadratureShift)
 	}
@@ -80,8 +91,14 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 			warnOfProportion(e.Name, difference(e.Group, e.Means), difference(e.Group, e.TotalMeans()), warnings)
 		default:
 			summary.First, summary.Second = meanOf(e.Group, e.Means[0]), meanOf(e.Group, e.Means[1])
-			if e.Scale == analysis.Ratio && coversZero(summary.Second.Interval) {
+			if e.Scale == result.Ratio && coversZero(summary.Second.Interval) {
 				warnings.Add("unstable_ratio", "The denominator of %s may be zero, so the ratio has no useful mean. Ask for a difference.", e.Name)
+			}
+			if e.Scale != result.Difference && summary.Second.Lower > 0 {
+				// An odds ratio's two risks are known, so its E-value needs no approximation.
+				summary.EValue = eValue(summarizer.Interval(each(sums, func(s []float64) float64 {
+					return plan.Query.Value(s, e.Group, e.Means[0]) / plan.Query.Value(s, e.Group, e.Means[1])
+				})))
 			}
 			if variesOnlyByRounding(summary) {
 				warnings.Add("null_by_construction", "%s is null in every draw, because the formulas have no path for it. It is an assumption and not a finding.", e.Name)
@@ -96,7 +113,7 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 
 func variesOnlyByRounding(e result.Effect) bool {
 	unit := 1.0
-	if e.Scale == analysis.Difference {
+	if e.Scale == result.Difference {
 		unit = math.Abs(e.Second.Mean) + e.Second.SD
 	}
 	return e.SD <= 1e-13*unit

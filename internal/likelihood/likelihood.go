@@ -64,16 +64,27 @@ func Compile(s *model.System, nodes int, kernels *vec.Kernels) (*Likelihood, err
 func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (*tape.Program, error) {
 	c := compiler{Builder: tape.NewBuilder(), system: s}
 	c.ShareOdds = shareOdds
+	c.weight = func() tape.Value { return s.LikelihoodWeight(c.Builder) }
+	c.addTerms = c.Accumulate
+	if err := c.emit(nodes); err != nil {
+		return nil, err
+	}
+	return c.Compile(kernels), nil
+}
+
+// emit gives addTerms the gradient, and then the log likelihood as one more parameter's.
+func (c compiler) emit(nodes int) error {
+	s := c.system
 	var direct []*model.Model
 	for _, m := range s.Models {
-		if m.Unmeasured() || s.AnyUnmeasured(m.Parents) {
+		if m.Mixed() {
 			c.mixed = append(c.mixed, m)
 		} else {
 			direct = append(direct, m)
 		}
 	}
 	if HasQuadrature(s) && (nodes < 1 || nodes > special.MaxNodes) || JointValues(s, nodes) > MaxJointValues {
-		return nil, fmt.Errorf("the unmeasured variables cannot be summed over with %d nodes: the limit is %d joint values", nodes, MaxJointValues)
+		return fmt.Errorf("the unmeasured variables cannot be summed over with %d nodes: the limit is %d joint values", nodes, MaxJointValues)
 	}
 
 	observed := s.Observed(c.Builder)
@@ -81,18 +92,18 @@ func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (
 	for values := range c.discreteValues(observed) {
 		mixture = append(mixture, c.integrate(values, nodes)...)
 		if c.Steps() > maxSteps {
-			return nil, invalid.Errorf("the likelihood takes more than the limit of %d operations a row; use fewer unmeasured variables or levels", maxSteps)
+			return invalid.Errorf("the likelihood takes more than the limit of %d operations a row; use fewer unmeasured variables or levels", maxSteps)
 		}
 	}
 	log, factor := c.sumOut(mixture)
 
 	// Models that no unmeasured variable touches stay outside the sum.
 	outside := c.joint(direct, observed, nil)
-	weight := s.LikelihoodWeight(c.Builder)
+	weight := c.weight()
 	c.accumulateScores([]joint{outside}, []tape.Value{weight})
 	loglik := len(s.Parameters)
-	c.Accumulate(weight, tape.Term{Index: loglik, Column: c.Add(log, outside.log, c.Log(c.Mul(factor, outside.factor)))})
-	return c.Compile(kernels), nil
+	c.addTerms(weight, tape.Term{Index: loglik, Column: c.Add(log, outside.log, c.Log(c.Mul(factor, outside.factor)))})
+	return nil
 }
 
 // Evaluate passes over the shard once. For each θ in turn it writes to out the

@@ -51,7 +51,8 @@ func newTrial(r *rand.Rand, patterns int, models ...string) trial {
 }
 
 // check compares the likelihood with the oracle's, the gradient with finite
-// differences, each kernel with the first, and counted rows with expanded ones.
+// differences, each kernel with the first, counted rows with expanded ones, and
+// each row's score with its gradient alone.
 func (c trial) check(t *testing.T) {
 	t.Helper()
 	evaluate := evaluator(t, c.system, c.nodes, vec.Available()[0])
@@ -87,6 +88,20 @@ func (c trial) check(t *testing.T) {
 	near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-11*(1+math.Abs(b)) }
 	if expanded := evaluate(oracle.Expand(c.rows), c.theta); !slices.EqualFunc(expanded, got, near) {
 		t.Errorf("%s: expanded rows give %v, and counted ones %v", c.name, expanded, got)
+	}
+
+	scores, err := CompileScores(c.system, c.nodes, vec.Available()[0])
+	if err != nil {
+		t.Fatal(err)
+	}
+	columns := scores.Columns(c.rows, c.theta)
+	for row := range c.rows.Len() {
+		gradient := evaluate(c.rows.Slice(row, row+1), c.theta)
+		for i, column := range columns {
+			if !near(column[row]*c.rows.Counts[row], gradient[i]) {
+				t.Fatalf("%s: row %d has the score %v, and alone the gradient %v", c.name, row, column[row], gradient[i]/c.rows.Counts[row])
+			}
+		}
 	}
 }
 

@@ -14,6 +14,10 @@ type compiler struct {
 	system *model.System
 	// mixed lists the models that involve an unmeasured variable.
 	mixed []*model.Model
+	// weight gives a pattern's weight. addTerms takes x·term.Column into each term's
+	// parameter: for the gradient as a sum over rows, and for Scores row by row.
+	weight   func() tape.Value
+	addTerms func(x tape.Value, terms ...tape.Term)
 }
 
 // part is what one model gives to a joint.
@@ -106,7 +110,7 @@ func (c compiler) sumOut(mixture []joint) (log, factor tape.Value) {
 	}
 	log, shares := c.shares(mixture)
 	factor = c.Add(shares...)
-	perShare := c.Div(c.system.LikelihoodWeight(c.Builder), factor)
+	perShare := c.Div(c.weight(), factor)
 	for u := range shares {
 		shares[u] = c.Mul(shares[u], perShare)
 	}
@@ -162,10 +166,10 @@ func (c compiler) accumulateScores(mixture []joint, weights []tape.Value) {
 			total := tape.Zero
 			for _, g := range groups {
 				residual := c.Mul(g.weight, g.score)
-				c.Accumulate(residual, g.varying...)
+				c.addTerms(residual, g.varying...)
 				total = c.Add(total, residual)
 			}
-			c.Accumulate(total, shared...)
+			c.addTerms(total, shared...)
 		}
 	}
 }

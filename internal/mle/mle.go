@@ -22,6 +22,8 @@ import (
 type Estimate struct {
 	Mean       []float64
 	Covariance *mat.SymDense
+	// Bread is the inverse information at Mean. Unlike Covariance, it is not scaled by any estimate of dispersion.
+	Bread *mat.SymDense
 }
 
 // UnboundedError says that the likelihood rises for ever along some parameters,
@@ -68,7 +70,16 @@ func Fit(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels
 		return nil, p.unbounded(best.phi)
 	}
 	p.followGLM(best.phi, &inverse, data.Total())
-	return p.original(best.phi, &inverse), nil
+	estimate := p.original(best.phi, &inverse)
+	estimate.Bread = estimate.Covariance
+	if m.Traits.Dispersion != nil {
+		at := p.evaluate(best.phi)
+		if at == nil || at.factor.InverseTo(&inverse) != nil {
+			return nil, p.unbounded(best.phi)
+		}
+		estimate.Bread = p.original(best.phi, &inverse).Covariance
+	}
+	return estimate, nil
 }
 
 // Fitter fits one model to the same patterns under many sets of counts, as a bootstrap does.

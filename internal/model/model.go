@@ -52,6 +52,9 @@ func (m *Model) Parameters() []Parameter { return m.system.Parameters[m.First : 
 // Unmeasured reports whether the main table lacks the response.
 func (m *Model) Unmeasured() bool { return m.system.Variables[m.Response].Unmeasured }
 
+// Mixed reports whether the model involves an unmeasured variable, as response or parent.
+func (m *Model) Mixed() bool { return m.Unmeasured() || m.system.AnyUnmeasured(m.Parents) }
+
 // Levels returns the response's levels, or nil if the family is numeric.
 func (m *Model) Levels() []string {
 	if !m.Traits.HasLevels {

@@ -22,6 +22,8 @@ type Spec struct {
 	// Variables lists the measured first, in the order of a shard's columns.
 	Variables []Variable   `json:"variables"`
 	Models    []Regression `json:"models"`
+	// Design is nil for independent rows of equal weight.
+	Design *frame.Design `json:"design,omitempty"`
 }
 
 // Variable has one type and one list of levels for all tables, priors and effects.
@@ -76,7 +78,8 @@ type System struct {
 	Variables  []Variable
 	Models     []*Model
 	Parameters []Parameter
-	// Measured is the number of measured variables, and so of a shard's columns.
+	Design     *frame.Design
+	// Measured is the number of measured variables. A shard has their columns, and then any design's.
 	Measured int
 
 	levelValues [][]float64
@@ -93,7 +96,7 @@ func (e *RegressionError) Error() string { return e.Err.Error() }
 
 // Compile checks a Spec, which may have come over a network, and lays out its parameters.
 func Compile(spec Spec) (*System, error) {
-	s := &System{Spec: spec, Variables: spec.Variables, modelOf: make([]*Model, len(spec.Variables))}
+	s := &System{Spec: spec, Variables: spec.Variables, Design: spec.Design, modelOf: make([]*Model, len(spec.Variables))}
 	for i, v := range spec.Variables {
 		misplaced := s.Variable(v.Name) != i || !v.Unmeasured && i != s.Measured
 		badLevels := len(v.Levels) > frame.MaxLevels || v.Factor && len(v.Levels) == 0
@@ -182,6 +185,9 @@ func (s *System) addParameters(m *Model) {
 	}
 }
 
+// Columns is the number of a shard's columns.
+func (s *System) Columns() int { return s.Measured + len(s.Design.Names()) }
+
 // Variable returns the index of the named variable, or -1.
 func (s *System) Variable(name string) int {
 	return slices.IndexFunc(s.Variables, func(v Variable) bool { return v.Name == name })
@@ -258,4 +264,27 @@ func (s *System) Admissible(theta []float64) bool {
 		}
 	}
 	return true
+}
+
+// Hide takes a system with every variable measured, and returns it with some
+// unmeasured. Its parameters keep their order. columns says which of the old
+// system's columns its shards have.
+func (s *System) Hide(names []string) (hidden *System, columns []int, err error) {
+	spec := Spec{Models: s.Spec.Models, Design: s.Design}
+	var unmeasured []Variable
+	for i, v := range s.Variables {
+		if slices.Contains(names, v.Name) {
+			v.Unmeasured = true
+			unmeasured = append(unmeasured, v)
+		} else {
+			spec.Variables = append(spec.Variables, v)
+			columns = append(columns, i)
+		}
+	}
+	for i := s.Measured; i < s.Columns(); i++ {
+		columns = append(columns, i)
+	}
+	spec.Variables = append(spec.Variables, unmeasured...)
+	hidden, err = Compile(spec)
+	return hidden, columns, err
 }

@@ -39,7 +39,9 @@ func startWorker(t testing.TB, listen string) (address string, stop func()) {
 	}
 	stop = sync.OnceFunc(func() {
 		cancel()
-		<-ended
+		if err := <-ended; err != nil {
+			t.Error(err)
+		}
 	})
 	t.Cleanup(stop)
 	return address, stop

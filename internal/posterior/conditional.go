@@ -5,6 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/sandwich"
 )
 
 // flatness divides the prior's standard deviations, to give a nearly flat prior.
@@ -27,6 +29,16 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 	flat := *p
 	flat.mean = start
 	flat.whiten = mat.NewDense(p.size, p.size, nil)
+	for i, parameter := range p.system.Parameters {
+		if !parameter.Bias {
+			flat.whiten.Set(i, i, flatness/p.priorSD(i))
+		}
+	}
+	return flat.maximiseGivenBias(l, nodes, start)
+}
+
+// maximiseGivenBias is GivenBias for the likelihood times p's own prior.
+func (p *Posterior) maximiseGivenBias(l Likelihood, nodes int, start []float64) (*Conditional, error) {
 	var axes []float64
 	for i, parameter := range p.system.Parameters {
 		if parameter.Bias {
@@ -39,13 +51,12 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 			}
 		}
 		axes = append(axes, axis...)
-		flat.whiten.Set(i, i, flatness/p.priorSD(i))
 	}
 	if axes == nil {
 		return &Conditional{Theta: start, Covariance: mat.NewSymDense(p.size, nil)}, nil
 	}
 	byRow := mat.NewDense(len(axes)/p.size, p.size, axes)
-	s := &search{Posterior: &flat, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(byRow.T())}
+	s := &search{Posterior: p, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(byRow.T())}
 	if err := s.climb(start); err != nil {
 		return nil, err
 	}
@@ -53,6 +64,31 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 	c := &Conditional{Theta: s.moved(s.at.theta, 1, s.slope(s.at)), Covariance: &mat.SymDense{}, search: s}
 	c.Covariance.SymOuterK(1, s.axes)
 	return c, nil
+}
+
+// Converged reports whether the search reached a maximum.
+func (c *Conditional) Converged() bool {
+	return c.search == nil || floats.Norm(c.search.slope(c.search.at), 2) < farFromMaximum
+}
+
+// Sandwich returns the covariance of Theta that does not trust the model, given the likelihood's meat.
+func (c *Conditional) Sandwich(meat *mat.SymDense) *mat.SymDense {
+	if c.search == nil {
+		return c.Covariance
+	}
+	return sandwich.Covariance(c.search.axes, c.whitenedSandwich(meat))
+}
+
+// whitenedSandwich is H⁻¹·(M + P)·H⁻¹ along the search's axes, where H is the
+// identity. The prior's precision P is the variance of its own score. With it, a
+// right model gives H⁻¹, and a term that only the prior informs keeps its variance.
+func (c *Conditional) whitenedSandwich(meat *mat.SymDense) *mat.SymDense {
+	s := c.search
+	var priorRoot mat.Dense
+	priorRoot.Mul(s.whiten, s.axes)
+	covariance := sandwich.Covariance(s.axes.T(), meat)
+	covariance.SymRankK(covariance, 1, priorRoot.T())
+	return covariance
 }
 
 // Sensitivity returns the derivative of Theta in each bias parameter, as that

@@ -136,8 +136,13 @@ func (s *search) quadratureShift(g *Geometry) (float64, error) {
 		changes[k] = fine[k].logDensity - coarse[k].logDensity
 	}
 	shift := max(floats.Distance(s.slope(fine[probes]), s.slope(coarse[probes]), 2), stat.StdDev(changes, nil))
+	return boundedShift(shift), nil
+}
+
+// boundedShift keeps a shift finite, so that it can be stored.
+func boundedShift(shift float64) float64 {
 	if !(shift < maxQuadratureShift) {
-		return maxQuadratureShift, nil
+		return maxQuadratureShift
 	}
-	return shift, nil
+	return shift
 }

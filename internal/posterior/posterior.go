@@ -25,6 +25,7 @@ type Likelihood func(nodes int, thetas, out []float64) error
 // Posterior is an unnormalised posterior density.
 type Posterior struct {
 	system  *model.System
+	prior   *prior.Prior
 	kernels *vec.Kernels
 	size    int
 	// The log prior is -½‖whiten·(θ-mean)‖², and scale is a root of its covariance before inflation.
@@ -42,6 +43,7 @@ func New(s *model.System, p *prior.Prior, kernels *vec.Kernels) (*Posterior, err
 	n := len(mean)
 	return &Posterior{
 		system:  s,
+		prior:   p,
 		kernels: kernels,
 		size:    n,
 		mean:    mean,
@@ -76,6 +78,8 @@ type Geometry struct {
 	// doubling them would move the posterior, in standard deviations.
 	Nodes           int     `json:"nodes,omitempty"`
 	QuadratureShift float64 `json:"quadrature_shift,omitempty"`
+	// Cut is set for a cut posterior, which has no monomials.
+	Cut *Cut `json:"cut,omitempty"`
 	// Gradients counts those spent in finding all this.
 	Gradients int64 `json:"gradients"`
 }

@@ -2,6 +2,7 @@ package prior
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,7 +17,7 @@ import (
 )
 
 // FileVersion is the newest format of prior file. A file with none is version 1.
-const FileVersion = 1
+const FileVersion = 2
 
 const maxFileBytes = 256 << 20
 
@@ -28,6 +29,8 @@ type File struct {
 	Variables []model.Variable `json:"variables,omitempty"`
 	Spans     []Span           `json:"spans,omitempty"`
 	Models    []Fit            `json:"models"`
+	// Masked has a fit for each source that has confounders and their models.
+	Masked []*MaskedFit `json:"masked,omitempty"`
 }
 
 // Span is the range of a numeric variable in an external table.
@@ -64,6 +67,10 @@ type Fit struct {
 	Firth        bool          `json:"firth,omitempty"`
 	Coefficients []Coefficient `json:"coefficients"`
 	Covariance   [][]float64   `json:"covariance,omitempty"`
+	// Sandwich is the covariance that does not trust the model. Without it, Covariance serves.
+	Sandwich [][]float64 `json:"sandwich,omitempty"`
+	// Freedom is set if Covariance is a survey design's, and is its degrees of freedom.
+	Freedom float64 `json:"design_df,omitempty"`
 
 	// onlySEs is set if the file gave standard errors and no covariance.
 	onlySEs bool
@@ -123,6 +130,11 @@ func ReadFile(r io.Reader, name string) (*File, error) {
 			return nil, place.Errorf("in the model of %q, %w", f.Models[i].Name, err)
 		}
 	}
+	for _, masked := range f.Masked {
+		if err := masked.check(); err != nil {
+			return nil, place.Errorf("%w", err)
+		}
+	}
 	return f, nil
 }
 
@@ -151,7 +163,7 @@ func (f *Fit) check() error {
 		return fmt.Errorf(`"coefficients" must have from 1 to %d entries`, model.MaxParameters)
 	}
 	f.onlySEs = f.Covariance == nil
-	if !f.onlySEs && (len(f.Covariance) != n || slices.ContainsFunc(f.Covariance, func(row []float64) bool { return len(row) != n })) {
+	if !f.onlySEs && !isSquare(f.Covariance, n) {
 		return fmt.Errorf(`"covariance" must be %d by %d, in the order of the coefficients`, n, n)
 	}
 	for i, c := range f.Coefficients {
@@ -172,15 +184,40 @@ func (f *Fit) check() error {
 			return fmt.Errorf(`the "se" of %q disagrees with the "covariance"; keep one of them`, c.Term)
 		}
 	}
-	for i, row := range f.Covariance {
+	if f.Freedom < 0 {
+		return errors.New(`"design_df" cannot be negative`)
+	}
+	if f.Sandwich == nil {
+		return checkCovariance("covariance", f.Covariance)
+	}
+	if f.onlySEs || !isSquare(f.Sandwich, n) {
+		return fmt.Errorf(`"sandwich" must be %d by %d, and needs a "covariance" beside it`, n, n)
+	}
+	return cmp.Or(checkCovariance("covariance", f.Covariance), checkCovariance("sandwich", f.Sandwich))
+}
+
+func isSquare(rows [][]float64, n int) bool {
+	return len(rows) == n && !slices.ContainsFunc(rows, func(row []float64) bool { return len(row) != n })
+}
+
+func checkCovariance(field string, rows [][]float64) error {
+	for i, row := range rows {
 		for j := range i {
-			if math.Abs(row[j]-f.Covariance[j][i]) > 1e-8*math.Sqrt(row[i]*f.Covariance[j][j]) {
-				return fmt.Errorf(`"covariance" is not symmetric, in row %d and column %d; correct it`, i+1, j+1)
+			if math.Abs(row[j]-rows[j][i]) > 1e-8*math.Sqrt(row[i]*rows[j][j]) {
+				return fmt.Errorf(`%q is not symmetric, in row %d and column %d; correct it`, field, i+1, j+1)
 			}
 		}
 	}
-	if _, ok := choleskyOf(f.Covariance); !ok {
-		return errors.New(`"covariance" is not positive definite; give it with more digits, or give standard errors`)
+	if _, ok := choleskyOf(rows); !ok {
+		return fmt.Errorf(`%q is not positive definite; give it with more digits, or give standard errors`, field)
 	}
 	return nil
+}
+
+// RobustCovariance is the sandwich, if the fit has one.
+func (f *Fit) RobustCovariance() [][]float64 {
+	if f.Sandwich != nil {
+		return f.Sandwich
+	}
+	return f.Covariance
 }

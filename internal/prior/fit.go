@@ -10,8 +10,10 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/mle"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/sandwich"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -19,40 +21,73 @@ import (
 // its variables. name is for messages.
 func FitTable(s *model.System, data *frame.Frame, name string, source analysis.Source, kernels *vec.Kernels) ([]Fit, error) {
 	var fits []Fit
+	var estimates []*mle.Estimate
+	var theta []float64
 	for _, m := range s.Models {
-		fit, err := fitModel(s, m, data, source.Firth, kernels)
+		firth := source.Firth
+		estimate, err := mle.Fit(s, m, data, firth, kernels)
 		if err != nil && source.FirthIfSeparated {
-			fit, err = fitModel(s, m, data, true, kernels)
+			firth = true
+			estimate, err = mle.Fit(s, m, data, firth, kernels)
 		}
 		if err != nil {
-			return nil, invalid.Place{File: name}.Errorf("%w", err)
+			return nil, invalid.Place{File: name}.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
 		}
-		fits = append(fits, fit)
+		fits = append(fits, newFit(m, estimate, int64(data.Total()), firth))
+		estimates = append(estimates, estimate)
+		theta = append(theta, estimate.Mean...)
+	}
+
+	scores, err := likelihood.CompileScores(s, 0, kernels)
+	if err != nil {
+		return nil, err
+	}
+	meat := scores.Meat(data, theta)
+	for k, m := range s.Models {
+		fits[k].addSandwich(estimates[k], meat.SliceSym(m.First, m.First+m.Size()), s.Design)
+		if _, ok := choleskyOf(fits[k].Covariance); !ok {
+			return nil, invalid.Place{File: name}.Errorf("the terms of the model of %s are too nearly collinear; remove some, or centre the variables", m.Name)
+		}
 	}
 	return fits, nil
 }
 
-func fitModel(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels *vec.Kernels) (Fit, error) {
-	estimate, err := mle.Fit(s, m, data, firth, kernels)
-	if err != nil {
-		return Fit{}, fmt.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
-	}
+func newFit(m *model.Model, estimate *mle.Estimate, rows int64, firth bool) Fit {
 	fit := Fit{
-		Name:    m.Name,
-		Formula: m.Formula,
-		Family:  m.Family,
-		Link:    m.Link,
-		Rows:    int64(data.Total()),
-		Firth:   firth && mle.SupportsFirth(m),
+		Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link,
+		Rows: rows, Firth: firth && mle.SupportsFirth(m), Covariance: rowsOf(estimate.Covariance),
 	}
 	for i, p := range m.Parameters() {
 		fit.Coefficients = append(fit.Coefficients, Coefficient{Term: p.Term, Level: Label(p.Level), Estimate: &estimate.Mean[i]})
-		fit.Covariance = append(fit.Covariance, mat.Row(nil, i, estimate.Covariance))
 	}
-	if _, ok := choleskyOf(fit.Covariance); !ok {
-		return Fit{}, fmt.Errorf("the terms of the model of %s are too nearly collinear; remove some, or centre the variables", m.Name)
+	return fit
+}
+
+func rowsOf(m *mat.SymDense) [][]float64 {
+	rows := make([][]float64, m.SymmetricDim())
+	for i := range rows {
+		rows[i] = mat.Row(nil, i, m)
 	}
-	return fit, nil
+	return rows
+}
+
+// Firth's penalty leaves a separated cell's residuals tiny, though its estimate is as vague
+// as can be. So its sandwich gets the model's variance wherever it has under this share of it.
+const separatedShare = 0.5
+
+// addSandwich gives the fit its sandwich covariance. Under a design, that is its only one.
+func (f *Fit) addSandwich(estimate *mle.Estimate, meat mat.Symmetric, design *frame.Design) {
+	share := sandwich.Vanished
+	if f.Firth {
+		share = separatedShare
+	}
+	covariance := rowsOf(sandwich.Raise(sandwich.Covariance(estimate.Bread, meat), estimate.Covariance, share))
+	if design != nil {
+		f.Covariance = covariance
+		f.Freedom = design.Freedom()
+	} else if _, ok := choleskyOf(covariance); ok {
+		f.Sandwich = covariance
+	}
 }
 
 func explain(err error, s *model.System, m *model.Model, data *frame.Frame, firth bool) error {

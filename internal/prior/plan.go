@@ -19,12 +19,15 @@ type Offer struct {
 	Source analysis.Source
 	// From names the source's file.
 	From string
+	// Masked is the source's fit with the analysis's unmeasured variables hidden, or nil.
+	Masked *MaskedFit
 }
 
 // Plan is a prior that lacks only its weak parts, which need the main table.
 type Plan struct {
-	system *model.System
-	blocks []Block
+	system           *model.System
+	blocks, sandwich []Block
+	masked           *Masked
 
 	Sources  []result.Prior
 	Warnings result.Warnings
@@ -33,6 +36,25 @@ type Plan struct {
 // NewPlan matches the offers to the system's parameters by name. places
 // locates the models, for messages.
 func NewPlan(s *model.System, offers []Offer, places []invalid.Place) (*Plan, error) {
+	p, err := newPlan(s, offers, places)
+	if err != nil {
+		return nil, err
+	}
+	p.masked = p.matchMasked(offers)
+
+	offers = slices.Clone(offers)
+	for k, o := range offers {
+		offers[k].Covariance = o.RobustCovariance()
+	}
+	robust, err := newPlan(s, offers, places)
+	if err != nil {
+		return nil, err
+	}
+	p.sandwich = robust.blocks
+	return p, nil
+}
+
+func newPlan(s *model.System, offers []Offer, places []invalid.Place) (*Plan, error) {
 	p := &Plan{system: s}
 	for _, m := range s.Models {
 		own := slices.DeleteFunc(slices.Clone(offers), func(o Offer) bool { return o.Name != m.Name })
@@ -102,10 +124,12 @@ func (p *Plan) take(own *modelPrior, o *Offer) error {
 	own.borrow(o, indexes, m.Parameters())
 	if taken == m.Size() && !own.shared && !o.onlySEs {
 		own.Sampling = samplingCovariance(*o, indexes, m)
+		own.Freedom = o.Freedom
 	}
 	if taken > 0 {
 		p.Sources = append(p.Sources, result.Prior{
 			Model: m.Name, Source: o.From, Borrow: o.Source.Borrow, Inflation: o.Source.Inflation, Firth: o.Firth,
+			DesignDF: o.Freedom,
 		})
 	}
 	return nil
@@ -183,15 +207,8 @@ func (p *Plan) match(o *Offer, m *model.Model) ([]int, error) {
 	}
 	var indexes []int
 	for _, c := range o.Coefficients {
-		level := string(c.Level)
 		given := model.Parameter{Model: m.Name, Level: string(c.Level), Term: c.Term}
-		if k := spelling.FindLevel(m.Levels(), level); k >= 0 {
-			level = m.Levels()[k]
-		}
-		at := slices.IndexFunc(m.Parameters(), func(p model.Parameter) bool { return p.Level == level && p.Term == c.Term })
-		if at < 0 {
-			at = slices.IndexFunc(m.Parameters(), func(p model.Parameter) bool { return p.Level == level && sameTerm(p.Term, c.Term) })
-		}
+		at := findParameter(m, given.Level, given.Term)
 		if at < 0 {
 			var known []string
 			for _, p := range m.Parameters() {
@@ -205,6 +222,17 @@ func (p *Plan) match(o *Offer, m *model.Model) ([]int, error) {
 		indexes = append(indexes, at)
 	}
 	return indexes, nil
+}
+
+// findParameter returns the index in a model of the parameter that a file means, or -1.
+func findParameter(m *model.Model, level, term string) int {
+	if k := spelling.FindLevel(m.Levels(), level); k >= 0 {
+		level = m.Levels()[k]
+	}
+	if at := slices.IndexFunc(m.Parameters(), func(p model.Parameter) bool { return p.Level == level && p.Term == term }); at >= 0 {
+		return at
+	}
+	return slices.IndexFunc(m.Parameters(), func(p model.Parameter) bool { return p.Level == level && sameTerm(p.Term, term) })
 }
 
 // matchFormula allows the offer to lack unmeasured variables, and nothing else.

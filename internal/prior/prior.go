@@ -16,6 +16,18 @@ import (
 // Prior has one Block for each model. Models are independent.
 type Prior struct {
 	Blocks []Block `json:"blocks"`
+	// Sandwich has the same blocks with the sources' sandwich covariances, unless Blocks has those already.
+	Sandwich []Block `json:"sandwich,omitempty"`
+	// Masked is set if one source has every confounder and every model that they touch.
+	Masked *Masked `json:"masked,omitempty"`
+}
+
+// Robust returns the prior with sandwich covariances, where its sources have them.
+func (p *Prior) Robust() *Prior {
+	if p.Sandwich == nil {
+		return p
+	}
+	return &Prior{Blocks: p.Sandwich, Masked: p.Masked}
 }
 
 // Block is the normal prior of one model: N(Mean, D·Covariance·D), where D is
@@ -27,8 +39,18 @@ type Block struct {
 	// Sampling is the covariance of the external estimate, if one source gave all
 	// of it. Unlike Covariance, it is the same however the source is borrowed from.
 	Sampling [][]float64 `json:"sampling,omitempty"`
+	// Freedom is set if the source had a survey design, and is its degrees of freedom.
+	Freedom float64 `json:"design_df,omitempty"`
 	// Weak lists the parameters that no source covers.
 	Weak []int `json:"weak,omitempty"`
+}
+
+// ExternalCovariance is that of the sources' estimates: Sampling, if there is one.
+func (b Block) ExternalCovariance() [][]float64 {
+	if b.Sampling != nil {
+		return b.Sampling
+	}
+	return b.Covariance
 }
 
 func newBlock(size int) Block {
@@ -37,6 +59,20 @@ func newBlock(size int) Block {
 		b.Covariance = append(b.Covariance, make([]float64, size))
 	}
 	return b
+}
+
+// CanCalibrate reports whether a source gives what two-stage calibration needs.
+func (p *Prior) CanCalibrate() bool { return p.Masked != nil && p.Masked.Bias != nil }
+
+// Freedom is the least degrees of freedom of any source's design, or else infinite.
+func (p *Prior) Freedom() float64 {
+	least := math.Inf(1)
+	for _, b := range p.Blocks {
+		if b.Freedom > 0 {
+			least = min(least, b.Freedom)
+		}
+	}
+	return least
 }
 
 // Marginals returns each parameter's prior mean and standard deviation.
@@ -85,7 +121,7 @@ const fixedSpread = 1e-4
 
 // Given returns the prior conditional on one parameter having a value.
 func (p *Prior) Given(parameter int, value float64) *Prior {
-	given := &Prior{Blocks: slices.Clone(p.Blocks)}
+	given := &Prior{Blocks: slices.Clone(p.Blocks), Masked: p.Masked}
 	at := 0
 	for parameter >= len(p.Blocks[at].Mean) {
 		parameter -= len(p.Blocks[at].Mean)

@@ -164,10 +164,12 @@ func (s *MainSummary) Finish(name string) (*Prior, error) {
 			return nil, invalid.Place{File: name}.Errorf("the model of %s cannot be fitted: %w", m.Name, err)
 		}
 		if m.weak {
-			p.blocks[m.Index].fillWeak(m.weakBlock(basis, p.system.AnyUnmeasured(m.Parents)))
+			weak := m.weakBlock(basis, m.Mixed())
+			p.blocks[m.Index].fillWeak(weak)
+			p.sandwich[m.Index].fillWeak(weak)
 		}
 	}
-	return &Prior{Blocks: p.blocks}, nil
+	return &Prior{Blocks: p.blocks, Sandwich: p.sandwich, Masked: p.masked}, nil
 }
 
 // fillWeak copies from weak the prior of the parameters that no source covers.

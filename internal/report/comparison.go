@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/result"
@@ -9,19 +10,38 @@ import (
 
 // Comparison is what `bdf compare` prints for a person.
 func Comparison(c *result.Comparison) string {
-	rows := [][]string{{"Method", "rNDE", "95% interval"}}
-	var notes strings.Builder
-	for _, e := range c.Estimates {
-		i := result.Interval{Lower: float64(e.Lower), Upper: float64(e.Upper), SD: float64(e.Upper-e.Lower) / 4}
-		row := []string{e.Method, Figure(float64(e.Estimate), i.SD), interval(i)}
-		if e.Undefined != "" {
-			row[2] = "undefined"
-			notes.WriteString(Wrap(fmt.Sprintf("%-9s", e.Method), "Undefined: "+e.Undefined+"."))
-		} else if e.Warnings != nil {
-			notes.WriteString(Wrap(fmt.Sprintf("%-9s", e.Method), strings.Join(e.Warnings, " ")))
+	var text strings.Builder
+	text.WriteString(heading(c.Contrast, c.Warnings))
+	var notes []string
+	for _, effect := range c.Effects {
+		rows := [][]string{{"Method", effect.Name, "95% interval"}}
+		for _, e := range effect.Estimates {
+			i := result.Interval{Lower: float64(e.Lower), Upper: float64(e.Upper), SD: float64(e.Upper-e.Lower) / 4}
+			row := []string{e.Method, Figure(float64(e.Estimate), i.SD), interval(i)}
+			note := strings.Join(e.Warnings, " ")
+			if e.Undefined != "" {
+				row[2] = "undefined"
+				note = "Undefined: " + e.Undefined + "."
+			}
+			if line := Wrap(fmt.Sprintf("%-12s", e.Method), note); note != "" && !slices.Contains(notes, line) {
+				notes = append(notes, line)
+			}
+			rows = append(rows, row)
 		}
-		rows = append(rows, row)
+		text.WriteString(Grid("lrr", rows) + "\n")
 	}
-	legend := Wrap("  ", "naive ignores the confounder. dg and ix correct it by the delta-gamma and interaction formulas. Their intervals are from 200 resamples of the main table, and leave out the external table's error.")
-	return Plain(Wrap("", question(c.Contrast)) + "\n" + Grid("lrr", rows) + "\n" + legend + "\n" + notes.String() + warningLines(c.Warnings))
+	text.WriteString(Wrap("  ", legend(c)))
+	if notes != nil {
+		text.WriteString("\n")
+	}
+	return Plain(text.String() + strings.Join(notes, "") + warningLines(c.Warnings))
+}
+
+func legend(c *result.Comparison) string {
+	text := "naive ignores the confounder. bdf-sim and bdf-cf are by " + c.Inference + " inference. external uses only the external fits, over the main table's covariates. " +
+		"calibrated is naive plus the change that adjusting makes in the external table; it assumes least, so a bdf estimate far from it is in doubt."
+	if slices.ContainsFunc(c.Estimates, func(e result.Estimate) bool { return e.Method == "dg" }) {
+		text += " dg and ix correct naive by the delta-gamma and interaction formulas. Their intervals are from 200 resamples of the main table, and leave out the external table's error."
+	}
+	return text
 }

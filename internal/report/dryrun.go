@@ -11,7 +11,7 @@ import (
 // DryRun is what `bdf check` prints for a person.
 func DryRun(r *result.DryRun) string {
 	var text strings.Builder
-	text.WriteString(Wrap("", question(r.Contrast)) + "\n")
+	text.WriteString(heading(r.Contrast, r.Warnings))
 	for _, f := range r.Files {
 		text.WriteString(Wrap("File     ", f.Name+": "+f.Format+"."))
 	}
@@ -46,7 +46,7 @@ func DryRun(r *result.DryRun) string {
 		effects += ", by " + methodName(r.Method)
 		text.WriteString(Wrap("Checks   ", strings.Join(agreementVerdicts(r.Contrast, r.Checks, r.Warnings), " ")))
 	}
-	text.WriteString(Wrap("Effects  ", effects+"."))
+	text.WriteString(Wrap("Effects  ", effects+", under "+r.Inference+" inference."))
 	text.WriteString(Wrap("Memory   ", fmt.Sprintf("A fit needs at most about %s. The main table is %s patterns in %s, which any workers would share.", size(r.Memory), Count(r.Patterns), size(r.Bytes))))
 	return Plain(text.String() + warningLines(r.Warnings))
 }

@@ -4,6 +4,7 @@ package report
 
 import (
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -87,13 +88,16 @@ func Grid(alignment string, rows [][]string) string {
 	return text.String()
 }
 
+// unbreakable matches a word. What is to be typed, between backquotes, counts as one if a line can hold it.
+var unbreakable = regexp.MustCompile("(?:`[^`\\n]{1,85}`|\\S)+")
+
 // Wrap folds a paragraph, starting its first line with lead and indenting the others to match.
 func Wrap(lead, text string) string {
 	const width = 100
 	indent := strings.Repeat(" ", utf8.RuneCountInString(lead))
 	var folded strings.Builder
 	line := lead
-	for i, word := range strings.Fields(text) {
+	for i, word := range unbreakable.FindAllString(text, -1) {
 		switch {
 		case i == 0:
 		case utf8.RuneCountInString(line+word) >= width:

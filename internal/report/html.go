@@ -24,14 +24,14 @@ type page struct {
 	*result.Result
 	Question, Rows, PriorSources, Sampler, Command string
 	Answers                                        []answered
-	Verdicts, Assumptions                          []string
+	Verdicts, Assumptions, Adjusted, Notes         []string
 	Models                                         []result.Model
 	HasNaive                                       bool
 
 	Graph                               template.HTML
 	Forests, Densities, Updates, Traces []template.HTML
 
-	EffectTable, ParameterTable, AgreementTable, OverlapTable, FitTable [][]string
+	EffectTable, RobustTable, ParameterTable, AgreementTable, OverlapTable, FitTable [][]string
 }
 
 type answered struct{ Name, Description, Text string }
@@ -42,9 +42,10 @@ func HTML(r *result.Result, draws *result.Draws, graph result.Graph) ([]byte, er
 		return nil, fmt.Errorf("the draws are not those of the run %s", r.Run)
 	}
 	p := &page{
-		Result: r, Question: question(r.Contrast), Rows: rowsUsed(r), PriorSources: priorsUsed(r.Priors), Sampler: samplerVerdict(r.Diagnostics),
+		Result: r, Question: question(r.Contrast), Rows: rowsUsed(r), PriorSources: priorsUsed(r.Priors), Sampler: samplerVerdict(r),
 		Command: command(r), Verdicts: checkVerdicts(r), Assumptions: assumptions(r), Models: graph.Models, HasNaive: hasNaive(r.Effects),
 		Graph: template.HTML(figure.Graph(graph.Nodes)), EffectTable: effectRows(r.Effects),
+		RobustTable: robustRows(r.Effects), Adjusted: adjustmentNotes(r.Contrast), Notes: effectNotes(r),
 	}
 	for _, e := range r.Effects {
 		description := e.Description
@@ -83,6 +84,9 @@ func (p *page) addFigures(draws *result.Draws) {
 		}
 	}
 	trace := func(k int) {
+		if p.Inference == result.RobustInference { // whose draws are independent
+			return
+		}
 		add(&p.Traces, func() figure.SVG { return figure.Trace(draws.Names[k], draws.Columns[k], draws.Chains) })
 	}
 	var scales []string
@@ -99,7 +103,7 @@ func (p *page) addFigures(draws *result.Draws) {
 	// The confounder's effects come before its own model, which matters less.
 	for _, own := range []bool{false, true} {
 		for k, q := range p.Parameters {
-			if q.Bias && slices.Contains(p.Contrast.Unmeasured, q.Model) == own {
+			if q.Bias && p.Inference != result.RobustInference && slices.Contains(p.Contrast.Unmeasured, q.Model) == own {
 				add(&p.Updates, func() figure.SVG { return figure.Update(draws.Names[k], draws.Columns[k], q.PriorMean, q.PriorSD) })
 				if !own {
 					trace(k)

@@ -33,7 +33,7 @@ func Study(r *result.Study) string {
 			}
 			rows = append(rows, row)
 		}
-		text.WriteString("\n" + measure.title + "\n" + Grid("lllrrrrrr", rows))
+		text.WriteString("\n" + measure.title + "\n" + Grid("lllr"+strings.Repeat("r", len(r.Methods)), rows))
 	}
 	rows := [][]string{append(header, "Transportability warning", "Separated external table")}
 	for _, a := range r.Alarms {

@@ -11,7 +11,7 @@ import (
 // Sweep is what `bdf sweep` prints for a person.
 func Sweep(s *result.Sweep) string {
 	var text strings.Builder
-	text.WriteString(Wrap("", question(s.Contrast)))
+	text.WriteString(heading(s.Contrast, s.Warnings))
 	var header []string
 	for _, axis := range s.Axes {
 		header = append(header, axis.Name)

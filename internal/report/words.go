@@ -25,6 +25,10 @@ func answer(c result.Contrast, e result.Effect) string {
 	if null := e.Null(); e.Lower <= null && null <= e.Upper {
 		text += fmt.Sprintf(" The interval includes %v, so the direction is uncertain.", null)
 	}
+	if e.Robust != nil && e.Robust.Disagrees {
+		i := robustInterval(e.Robust)
+		text = fmt.Sprintf("Use the robust estimate, %s (95%% interval %s). What follows is the joint posterior's, which disagrees with it. %s", Figure(i.Mean, i.SD), interval(i), text)
+	}
 	if e.Naive != nil {
 		text += fmt.Sprintf(" Ignoring %s would give %s.", and(c.Unmeasured), Figure(*e.Naive, e.SD))
 	}
@@ -48,11 +52,27 @@ func assumptions(r *result.Result) []string {
 		list = append(list, fmt.Sprintf("The distribution and the effects of %s, given the other variables, are the same in the external population as in the main one. The transportability check cannot see a difference that leaves the measured variables' law unchanged.", and(c.Unmeasured)))
 	}
 	list = append(list,
-		"The models have the right form, and their order is the causal one.",
+		modelAssumption(r),
 		"Each value that is set could occur for everybody, means one well-defined thing, and affects nobody else's outcome.",
-		"The rows are independent, and each variable is measured without error.")
+		samplingAssumption(r)+", and each variable is measured without error.")
 	if slices.ContainsFunc(r.Tables, func(t result.Table) bool { return t.Dropped > 0 }) {
 		list = append(list, "The rows left out for a missing value are like those that were kept.")
 	}
 	return list
+}
+
+func modelAssumption(r *result.Result) string {
+	if r.Inference == result.RobustInference {
+		return "The models' order is the causal one, and their formulas describe each mean well. The intervals do not rely on their variances."
+	}
+	return "The models have the right form, and their order is the causal one."
+}
+
+func samplingAssumption(r *result.Result) string {
+	hasDesign := slices.ContainsFunc(r.Tables, func(t result.Table) bool { return t.Design != nil }) ||
+		slices.ContainsFunc(r.Priors, func(p result.Prior) bool { return p.DesignDF > 0 })
+	if hasDesign {
+		return "The rows are independent but for what a design states"
+	}
+	return "The rows are independent"
 }

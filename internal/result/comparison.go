@@ -1,12 +1,24 @@
 package result
 
-// Comparison is the rNDE, as a difference, by several methods.
+// Comparison is an analysis's effects by several methods.
 type Comparison struct {
+	// Effect and Estimates repeat the first of Effects. That is the rNDE as a difference, if the analysis has one.
 	Effect    string     `json:"effect"`
 	Contrast  Contrast   `json:"contrast"`
 	Estimates []Estimate `json:"estimates"`
-	Priors    []Prior    `json:"priors"`
-	Warnings  Warnings   `json:"warnings"`
+	Effects   []Compared `json:"effects"`
+	// Inference is that of bdf's own estimates.
+	Inference string   `json:"inference"`
+	Priors    []Prior  `json:"priors"`
+	Warnings  Warnings `json:"warnings"`
+}
+
+// Compared is one effect by each method that applies to it.
+type Compared struct {
+	Name      string     `json:"name"`
+	Type      string     `json:"type"`
+	Scale     string     `json:"scale"`
+	Estimates []Estimate `json:"estimates"`
 }
 
 // Estimate is one method's answer, with its 95% interval.

@@ -2,12 +2,13 @@ package result
 
 // DryRun is all that can be said of an analysis without sampling.
 type DryRun struct {
-	Contrast Contrast     `json:"contrast"`
-	Files    []File       `json:"files"`
-	Tables   []ReadTable  `json:"tables"`
-	Models   []ModelTerms `json:"models"`
-	Priors   []Prior      `json:"priors"`
-	Effects  []string     `json:"effects"`
+	Contrast  Contrast     `json:"contrast"`
+	Files     []File       `json:"files"`
+	Tables    []ReadTable  `json:"tables"`
+	Models    []ModelTerms `json:"models"`
+	Priors    []Prior      `json:"priors"`
+	Effects   []string     `json:"effects"`
+	Inference string       `json:"inference"`
 	Size
 	// Memory is an upper estimate, in bytes, for `bdf fit` with no workers.
 	Memory int64 `json:"memory"`

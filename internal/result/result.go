@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 )
 
 // Result is the answer to an analysis.
@@ -16,6 +17,9 @@ type Result struct {
 	Seed    uint64 `json:"seed"`
 	// Method is how the g-formula was evaluated: cf or sim.
 	Method string `json:"method"`
+	// Inference is JointInference or RobustInference, and Sampler is nuts or independent.
+	Inference string `json:"inference,omitempty"`
+	Sampler   string `json:"sampler,omitempty"`
 	// Rows of the main table were used, and were held as Patterns in Shards.
 	Rows     int64 `json:"rows"`
 	Patterns int64 `json:"patterns"`
@@ -36,6 +40,12 @@ type Result struct {
 	// It holds each effect's draws, chain after chain.
 	EffectDraws [][]float64 `json:"-"`
 }
+
+// The kinds of inference.
+const (
+	JointInference  = "joint"
+	RobustInference = "robust"
+)
 
 // Provenance is, with the seed and the version, what is needed to repeat a run.
 type Provenance struct {
@@ -88,6 +98,22 @@ type Contrast struct {
 	// Event lists the outcome's levels whose probability is reported, if one set serves all effects.
 	Event      []string `json:"event,omitempty"`
 	Unmeasured []string `json:"unmeasured,omitempty"`
+	// Adjustments has an entry for each effect that was asked for, if any variable is unmeasured.
+	Adjustments []Adjustment `json:"adjustments,omitempty"`
+}
+
+// Adjustment lists the unmeasured variables that the stated graph corrects an effect for.
+type Adjustment struct {
+	Effect string   `json:"effect"`
+	For    []string `json:"for"`
+}
+
+// Adjusts reports whether the stated graph corrects an effect for any unmeasured variable.
+// A comparison of subgroups has no entry of its own, and goes by theirs.
+func (c Contrast) Adjusts(effect string) bool {
+	return slices.ContainsFunc(c.Adjustments, func(a Adjustment) bool {
+		return len(a.For) > 0 && (effect == a.Effect || strings.HasPrefix(effect, a.Effect+"["))
+	})
 }
 
 // Table says how much of a table was used.
@@ -99,6 +125,20 @@ type Table struct {
 	Dropped int64  `json:"dropped"`
 	// Missing counts, by column, the rows that had no value in it.
 	Missing map[string]int64 `json:"missing,omitempty"`
+	Design  *Design          `json:"design,omitempty"`
+}
+
+// Design says how a table's rows were sampled.
+type Design struct {
+	// The columns, each empty if it was not given.
+	Weights string `json:"weights,omitempty"`
+	Strata  string `json:"strata,omitempty"`
+	Cluster string `json:"cluster,omitempty"`
+	// Units are the clusters, or else the rows, that were sampled in NumberOfStrata.
+	Units          int64 `json:"units"`
+	NumberOfStrata int64 `json:"number_of_strata"`
+	// DF is the degrees of freedom of a variance.
+	DF int64 `json:"df"`
 }
 
 // Prior says where some of a model's prior came from.
@@ -109,6 +149,8 @@ type Prior struct {
 	Borrow    string  `json:"borrow,omitempty"`
 	Inflation float64 `json:"inflation,omitempty"`
 	Firth     bool    `json:"firth,omitempty"`
+	// DesignDF is set if the covariance is a survey design's, and is its degrees of freedom.
+	DesignDF float64 `json:"design_df,omitempty"`
 }
 
 // Interval is a posterior's mean, standard deviation, and 2.5% and 97.5% quantiles.
@@ -143,6 +185,26 @@ type Effect struct {
 	// First and Second are the counterfactual means compared, if there are just two.
 	First  *Mean `json:"first,omitempty"`
 	Second *Mean `json:"second,omitempty"`
+	// Robust is set in a joint fit with an unmeasured variable.
+	Robust *Robust `json:"robust,omitempty"`
+	// EValue is set for a ratio or an odds ratio.
+	EValue *EValue `json:"e_value,omitempty"`
+}
+
+// Robust is an effect's estimate and 95% interval under robust inference, to first order.
+type Robust struct {
+	Estimate float64 `json:"estimate"`
+	Lower    float64 `json:"lower"`
+	Upper    float64 `json:"upper"`
+	// Disagrees says that the joint estimate differs from it by more than chance.
+	Disagrees bool `json:"disagrees"`
+}
+
+// EValue is the least risk ratio that a further confounder would need with both the
+// exposure and the outcome, to move to 1 the Estimate, or the nearer Limit of its interval.
+type EValue struct {
+	Estimate float64 `json:"estimate"`
+	Limit    float64 `json:"limit"`
 }
 
 // The scales on which two means are compared.
@@ -186,75 +248,6 @@ func (p Parameter) Name() string {
 	return fmt.Sprintf("%s[%s]", p.Model, p.Term)
 }
 
-// Diagnostics describes the sampler's work.
-type Diagnostics struct {
-	// OK is set if no check of the sampler failed.
-	OK     bool `json:"ok"`
-	Chains int  `json:"chains"`
-	// Draws counts those kept from each chain.
-	Draws       int `json:"draws"`
-	Divergences int `json:"divergences"`
-	// GradientEvaluations counts full-data gradients, with mode finding and warm-up.
-	GradientEvaluations int64 `json:"gradient_evaluations"`
-	MaxTreeDepth        int   `json:"max_tree_depth"`
-	// TreeDepthHits counts the draws whose trajectory was cut off at the limit.
-	TreeDepthHits int `json:"tree_depth_hits"`
-	// The extremes over parameters and effects.
-	MaxRHat    Number `json:"max_rhat"`
-	MinESSBulk Number `json:"min_ess_bulk"`
-	MinESSTail Number `json:"min_ess_tail"`
-	// One entry for each chain.
-	EBFMI    []Number  `json:"ebfmi"`
-	StepSize []float64 `json:"step_size"`
-	Warmup   []int     `json:"warmup"`
-	// QuadratureNodes is the number for each continuous unmeasured variable.
-	QuadratureNodes int `json:"quadrature_nodes,omitempty"`
-}
-
-// Checks holds the evidence on whether the models and priors suit the main table.
-type Checks struct {
-	// Transportability is absent if no source gave a whole model with its covariance.
-	Transportability *Transportability `json:"transportability,omitempty"`
-	Overlap          []Gap             `json:"overlap"`
-	Fit              []Calibration     `json:"fit"`
-}
-
-// Transportability tests whether the two tables agree on the law of the measured variables.
-type Transportability struct {
-	Agreement
-	Models []Agreement `json:"models"`
-}
-
-// Agreement is a chi-squared test, of one model or of all.
-type Agreement struct {
-	Model     string  `json:"model,omitempty"`
-	Statistic float64 `json:"statistic"`
-	DF        int     `json:"df"`
-	P         float64 `json:"p"`
-}
-
-// Gap says that Count of the Rows in a Stratum have a Variable at a Level, which is too few.
-type Gap struct {
-	Variable string `json:"variable"`
-	Level    string `json:"level"`
-	Stratum  string `json:"stratum"`
-	Rows     int64  `json:"rows"`
-	Count    int64  `json:"count"`
-}
-
-// Calibration compares the mean of a response, or the share of one of its levels, with the models' prediction.
-type Calibration struct {
-	Response string `json:"response"`
-	Level    string `json:"level,omitempty"`
-	// Among is a level of the exposure, or empty for everybody.
-	Among     string  `json:"among,omitempty"`
-	Rows      int64   `json:"rows"`
-	Observed  float64 `json:"observed"`
-	Predicted Number  `json:"predicted"`
-	// SE is the standard error of Observed.
-	SE float64 `json:"se"`
-}
-
 // Timing is in wall seconds.
 type Timing struct {
 	Load     float64 `json:"load"`
@@ -262,25 +255,4 @@ type Timing struct {
 	Effects  float64 `json:"effects"`
 	Checks   float64 `json:"checks"`
 	Total    float64 `json:"total"`
-}
-
-// Warning is something that a reader of the result should know. Codes are stable.
-type Warning struct {
-	Code    string `json:"code"`
-	Message string `json:"message"`
-}
-
-// Warnings collects warnings.
-type Warnings []Warning
-
-// Add appends a warning, unless it is already there.
-func (w *Warnings) Add(code, format string, args ...any) {
-	if warning := (Warning{Code: code, Message: fmt.Sprintf(format, args...)}); !slices.Contains(*w, warning) {
-		*w = append(*w, warning)
-	}
-}
-
-// Has reports whether there is a warning with any of the codes.
-func (w Warnings) Has(codes ...string) bool {
-	return slices.ContainsFunc(w, func(one Warning) bool { return slices.Contains(codes, one.Code) })
 }

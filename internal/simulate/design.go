@@ -2,10 +2,6 @@
 package simulate
 
 import (
-	"fmt"
-	"math"
-	"strings"
-
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -31,7 +27,7 @@ type Design struct {
 
 // Designs lists those that `bdf simulate` offers.
 func Designs() []Design {
-	return []Design{Paper(Scenario{Interaction: true, ExposureInduced: true, Confounding: 1.5}), Registry(), Wide()}
+	return []Design{Paper(Scenario{Interaction: true, ExposureInduced: true, Confounding: 1.5}), Registry(), Wide(), Vaccine(), Costs()}
 }
 
 func flip(s *random.Stream, logOdds float64) float64 {
@@ -62,165 +58,4 @@ func indicator(holds bool) float64 {
 		return 1
 	}
 	return 0
-}
-
-// Scenario is one cell of the simulation study in Comment, Coull, Zigler and
-// Valeri, "Bayesian data fusion for unmeasured confounding".
-type Scenario struct {
-	// Interaction puts a:m in the outcome's model, and ExposureInduced puts a in U's.
-	Interaction, ExposureInduced bool
-	// Confounding is the log odds ratio of U in the mediator's and the outcome's models.
-	Confounding float64
-}
-
-// The log odds of u, m and y. z is the covariates' part.
-func (c Scenario) confounder(a float64) float64 { return -0.4 + 1.5*a*indicator(c.ExposureInduced) }
-
-func (c Scenario) mediator(z, a, u float64) float64 { return -1.5 + z + 0.7*a + c.Confounding*u }
-
-func (c Scenario) outcome(z, a, u, m float64) float64 {
-	return -2 + z + a + 0.8*m + a*m*indicator(c.Interaction) + c.Confounding*u
-}
-
-// downstream draws a, u, m and y, given the covariates' part in the exposure's
-// predictor and in the mediator's and outcome's.
-func (c Scenario) downstream(s *random.Stream, toExposure, z float64, row []float64) {
-	a := flip(s, -0.2+toExposure)
-	u := flip(s, c.confounder(a))
-	m := flip(s, c.mediator(z, a, u))
-	y := flip(s, c.outcome(z, a, u, m))
-	row[0], row[1], row[2], row[3] = a, u, m, y
-}
-
-// DirectEffect is the true rNDE in the Paper design.
-func (c Scenario) DirectEffect() (effect float64) {
-	over := func(logOdds float64, f func(x float64) float64) float64 {
-		return vec.Expit(logOdds)*f(1) + vec.Expit(-logOdds)*f(0)
-	}
-	for _, z := range []float64{0, 0.2, 0.3, 0.5} { // 0.3·z1 + 0.2·z2, each with probability ¼
-		mean := func(a, m float64) float64 {
-			return over(c.confounder(a), func(u float64) float64 { return vec.Expit(c.outcome(z, a, u, m)) })
-		}
-		effect += over(c.confounder(0), func(u float64) float64 {
-			return over(c.mediator(z, 0, u), func(m float64) float64 { return mean(1, m) - mean(0, m) })
-		}) / 4
-	}
-	return effect
-}
-
-func (c Scenario) design(name string, covariates []string) Design {
-	d := Design{Name: name, Rows: 10_000, ExternalRows: 1000}
-	for _, z := range covariates {
-		d.Columns = append(d.Columns, Column{Name: z})
-	}
-	d.Columns = append(d.Columns, Column{Name: "a"}, Column{Name: "u", Unmeasured: true}, Column{Name: "m"}, Column{Name: "y"})
-	induced, joined := "", "+"
-	if c.ExposureInduced {
-		induced = " + a"
-	}
-	if c.Interaction {
-		joined = "*"
-	}
-	d.Analysis = fmt.Sprintf(`models:
-  - {formula: u ~ %[1]s%[2]s, family: binomial, unmeasured: true}
-  - {formula: m ~ %[1]s + a + u, family: binomial}
-  - {formula: y ~ %[1]s + a %[3]s m + u, family: binomial}
-priors:
-  - external: external.csv
-exposure: a
-mediator: m
-outcome: y
-effects: [rNDE, rNIE]
-`, strings.Join(covariates, " + "), induced, joined)
-	return d
-}
-
-// Paper is the design in the paper's appendix.
-func Paper(c Scenario) Design {
-	d := c.design("paper", []string{"z1", "z2"})
-	d.Person = func(s *random.Stream, row []float64) {
-		z1, z2 := flip(s, 0), flip(s, 0)
-		row[0], row[1] = z1, z2
-		c.downstream(s, 0.5*z1+0.7*z2, 0.3*z1+0.2*z2, row[2:])
-	}
-	return d
-}
-
-// Wide is Paper with eight standard normal covariates, so that rows are distinct.
-func Wide() Design {
-	c := Scenario{Interaction: true, ExposureInduced: true, Confounding: 1.5}
-	toExposure := []float64{0.25, 0.35, -0.2, 0.1, 0, -0.1, 0.15, 0.05}
-	toResponses := []float64{0.15, 0.1, 0.2, -0.15, 0.1, 0.05, -0.1, 0}
-	d := c.design("wide", []string{"z1", "z2", "z3", "z4", "z5", "z6", "z7", "z8"})
-	d.Rows = 100_000
-	d.Person = func(s *random.Stream, row []float64) {
-		exposure, responses := 0.6, 0.25 // the means of Paper's terms
-		for k := range toExposure {
-			row[k] = math.Round(s.Normal()*1e4) / 1e4
-			exposure += toExposure[k] * row[k]
-			responses += toResponses[k] * row[k]
-		}
-		c.downstream(s, exposure, responses, row[len(toExposure):])
-	}
-	return d
-}
-
-// Registry is shaped like the paper's study of survival after colorectal
-// cancer. Its coefficients are invented.
-func Registry() Design {
-	return Design{
-		Name: "registry", Rows: 146_031, ExternalRows: 1613, Person: patient,
-		Columns: []Column{
-			{Name: "female"},
-			{Name: "age", Levels: []string{"60-65", "<60", ">65"}},
-			{Name: "region", Levels: []string{"Other", "South", "West"}},
-			{Name: "black"},
-			{Name: "poverty", Unmeasured: true},
-			{Name: "stage", Levels: []string{"I", "II", "III", "IV"}},
-			{Name: "alive"},
-		},
-		Analysis: `factors:            # the first level is the reference
-  age: ["60-65", "<60", ">65"]
-  region: [Other, South, West]
-  stage: [I, II, III, IV]
-models:             # in causal order
-  - {formula: poverty ~ female + age + region + black, family: binomial, unmeasured: true}
-  - {formula: stage ~ female + age + region + black + poverty, family: categorical}
-  - {formula: alive ~ female + age + region + black * stage + poverty, family: binomial}
-priors:
-  - external: external.csv   # the cohort, which has poverty
-    borrow: confounder       # take from it only what the registry cannot say
-exposure: black
-mediator: stage
-outcome: alive
-effects: [TE, RD, DR]
-`,
-	}
-}
-
-// The log odds ratios of the Registry's factors, by level.
-var (
-	regionOnBlack   = [...]float64{-2, -1.1, -2.4} // with the intercept
-	ageOnBlack      = [...]float64{0, 0.3, -0.3}
-	ageOnPoverty    = [...]float64{0, -0.5, 0.5}
-	regionOnPoverty = [...]float64{0, 0.3, 0}
-	ageOnAlive      = [...]float64{0, 0.3, -0.7}
-	regionOnAlive   = [...]float64{0, -0.1, 0}
-	stageOnAlive    = [...]float64{0, -0.6, -1.2, -4}
-	blackOnAlive    = [...]float64{-0.25, -0.2, -0.35, -0.2} // by stage
-)
-
-func patient(s *random.Stream, row []float64) {
-	female := flip(s, 0)
-	age := pick(s, 0.15, 0.25, 0.6)
-	region := pick(s, 0.3, 0.2, 0.5)
-	black := flip(s, regionOnBlack[region]+ageOnBlack[age])
-	poverty := flip(s, -0.5+0.4*female+ageOnPoverty[age]+regionOnPoverty[region]+0.9*black)
-	young := indicator(age == 1)
-	stage := pick(s, 1,
-		vec.Exp(0.2+0.05*female+0.1*indicator(age == 2)+0.1*black+0.1*poverty),
-		vec.Exp(0.05+0.2*young+0.2*black+0.25*poverty),
-		vec.Exp(-0.4-0.05*female+0.25*young+0.4*black+0.35*poverty))
-	alive := flip(s, 2+0.2*female+ageOnAlive[age]+regionOnAlive[region]+stageOnAlive[stage]+black*blackOnAlive[stage]-0.4*poverty)
-	copy(row, []float64{female, float64(age), float64(region), black, poverty, float64(stage), alive})
 }

@@ -5,6 +5,8 @@ package special
 import (
 	"math"
 
+	"gonum.org/v1/gonum/mathext"
+
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -167,4 +169,18 @@ func ChiSquaredTail(x float64, df int) float64 {
 		tail += vec.Exp(k*vec.Log(x/2) - x/2 - LogGamma(k+1))
 	}
 	return min(1, tail)
+}
+
+// Beyond this many degrees of freedom, an estimated covariance is as good as known.
+const ampleFreedom = 1e5
+
+// WaldTail is the p-value of a Wald statistic for n quantities, whose covariance was
+// estimated with some degrees of freedom, at least n. It is Hotelling's, as Korn and
+// Graubard (1990) use it for surveys, and tends to the chi-squared.
+func WaldTail(statistic float64, n int, freedom float64) float64 {
+	if freedom > ampleFreedom {
+		return ChiSquaredTail(statistic, n)
+	}
+	p := mathext.RegIncBeta((freedom-float64(n)+1)/2, float64(n)/2, freedom/(freedom+statistic))
+	return float64(float32(p)) // the last digits of the library's function vary by processor
 }

@@ -4,11 +4,9 @@ package starter
 
 import (
 	"cmp"
-	"fmt"
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 
@@ -29,6 +27,7 @@ type draft struct {
 	covariates                              []column
 	exposure, confounder, mediator, outcome column
 	weights                                 string
+	mainDesign, externalDesign              design
 	leftOut                                 []string
 }
 
@@ -43,6 +42,8 @@ func Draft(mainPath, externalPath, folder string) (string, error) {
 		return "", err
 	}
 	d := &draft{}
+	d.mainDesign, main = takeDesign(main)
+	d.externalDesign, external = takeDesign(external)
 	shared := d.matchColumns(main, external)
 	switch {
 	case len(shared) < 2:
@@ -175,105 +176,4 @@ func (c column) family() string {
 		return family.Binomial
 	}
 	return family.Gaussian
-}
-
-// quote writes text as a YAML value.
-func quote(text string) string {
-	if !strings.ContainsFunc(text, func(r rune) bool { return awkward(r) && r != '/' }) {
-		return text
-	}
-	return strconv.Quote(text)
-}
-
-// page is the text of a draft.
-type page struct{ strings.Builder }
-
-func (p *page) line(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
-
-func (d *draft) text(mainPath, externalPath string) string {
-	modelled := slices.DeleteFunc([]column{d.confounder, d.mediator, d.outcome}, func(c column) bool { return c.short == "" })
-	all := slices.Concat(d.covariates, []column{d.exposure}, modelled)
-	p := &page{}
-	d.writeData(p, mainPath)
-	d.writeColumns(p, all)
-	d.writeModels(p, all, externalPath)
-	d.writeEffects(p)
-	return p.String()
-}
-
-func (d *draft) writeData(p *page, mainPath string) {
-	p.line("# A starting analysis. The tables do not say what causes what, so each line marked")
-	p.line("# CHECK is a guess from the columns' order and values. Correct those, and then run")
-	p.line("# `bdf check` and `bdf fit` on this file.")
-	p.line("\ndata: %s", quote(mainPath))
-	if d.weights != "" {
-		p.line("weights: %s   # CHECK: each line stands for this many identical rows", quote(d.weights))
-	}
-	if d.leftOut != nil {
-		p.line("# Not used: %s", strings.Join(strings.Fields(invalid.List(d.leftOut)), " "))
-	}
-}
-
-// writeColumns takes all the columns in causal order. Those after the exposure have models.
-func (d *draft) writeColumns(p *page, all []column) {
-	var aliases, factors []string
-	for i, c := range all {
-		if c.short != c.Name {
-			aliases = append(aliases, fmt.Sprintf("  %s: %s", c.short, quote(c.Name)))
-		}
-		if levels := c.levels(i > len(d.covariates)); levels != nil {
-			for k := range levels {
-				levels[k] = quote(levels[k])
-			}
-			factors = append(factors, fmt.Sprintf("  %s: [%s]", c.short, strings.Join(levels, ", ")))
-		}
-	}
-	if aliases != nil {
-		p.line("\ncolumns:   # short names for awkward ones\n%s", strings.Join(aliases, "\n"))
-	}
-	p.line("\n# Codes that mean no value, besides blanks, NA and dots:\n# missing: {%s: [999, Unknown]}", all[0].short)
-	p.line("\n# CHECK: the first level is the reference, and a binomial response's second is the event.")
-	p.line("# A column of numbers is a quantity unless it is listed here.")
-	if factors == nil {
-		p.line("# factors: {%s: [1, 2, 3]}", all[0].short)
-	} else {
-		p.line("factors:\n%s", strings.Join(factors, "\n"))
-	}
-}
-
-func (d *draft) writeModels(p *page, all []column, externalPath string) {
-	p.line("\n# CHECK: R formulas, in causal order. These let %s cause %s. If %[2]s causes", d.exposure.short, d.confounder.short)
-	p.line("# %s instead, take %[1]s out of the first model and give it one of its own.", d.exposure.short)
-	p.line("# Families: %s.", strings.Join(family.Names(), ", "))
-	p.line("models:")
-	var terms []string
-	for i, c := range all {
-		if i > len(d.covariates) {
-			unmeasured := ""
-			if c.short == d.confounder.short {
-				unmeasured = ", unmeasured: true"
-			}
-			p.line("  - {formula: %s ~ %s, family: %s%s}", c.short, strings.Join(terms, " + "), c.family(), unmeasured)
-		}
-		terms = append(terms, c.short)
-	}
-	p.line("\npriors:\n  - external: %s", quote(externalPath))
-	p.line("    borrow: confounder   # take from it only what the main table cannot say")
-
-}
-
-func (d *draft) writeEffects(p *page) {
-	exposure := d.exposure.short
-	if levels := d.exposure.levels(false); len(levels) > 2 {
-		exposure = fmt.Sprintf("{name: %s, treated: %s, control: %s}", exposure, quote(levels[1]), quote(levels[0]))
-	}
-	p.line("\nexposure: %s   # CHECK; or {name: %s, treated: 1, control: 0}", exposure, d.exposure.short)
-	effects := "TE"
-	if d.mediator.short != "" {
-		p.line("mediator: %s   # CHECK", d.mediator.short)
-		effects = "TE, rNDE, rNIE"
-	}
-	p.line("outcome: %s   # CHECK", d.outcome.short)
-	p.line("\n# Others are RD, DR, NDE, NIE, PM, {type: CDE, at: 0} and {type: TE, scale: ratio}.")
-	p.line("effects: [%s]", effects)
 }

@@ -8,7 +8,7 @@ import (
 
 // Version is the format of the run files that this release writes. The JSON of
 // the types below, of fit.Manifest, and of those that they hold, is part of it.
-const Version = 1
+const Version = 2
 
 // The keys of the records. Those of a chain go on with big-endian uint32s.
 const (

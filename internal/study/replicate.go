@@ -58,6 +58,7 @@ func (d Design) analysis(population simulate.Design) (*analysis.Analysis, error)
 	if err != nil {
 		return nil, err
 	}
+	a.Effects = nil // which leaves the rNDE
 	source := &a.Priors[0]
 	source.Borrow = d.Borrow
 	source.Inflation = cmp.Or(d.Inflation, analysis.UsualInflation(d.Borrow))

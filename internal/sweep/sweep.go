@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/result"
@@ -34,6 +35,13 @@ func Run(ctx context.Context, request fit.Request, parameters []string) (*result
 		s.Axes = append(s.Axes, a.Axis)
 	}
 
+	// Every point is calibrated or none is, as the analysis itself would be.
+	if f.Problem.Calibration != analysis.CalibrateAlways {
+		f.Problem.Calibration = analysis.CalibrateNever
+	}
+	if t := checked.Checks.TwoStage; t != nil && t.Applied {
+		f.Problem.Calibration = analysis.CalibrateAlways
+	}
 	grid := points(axes)
 	for done, values := range grid {
 		if request.Progress != nil {

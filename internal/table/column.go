@@ -37,8 +37,8 @@ type columnReader struct {
 	unusedLabels labels
 	// plain is set while each number in the column stands for itself.
 	plain bool
-	// counts is set for the column of weights.
-	counts bool
+	// weighs is set for a column of counts or of a design, which cannot be a factor.
+	weighs bool
 }
 
 func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
@@ -154,7 +154,7 @@ func (r *columnReader) notANumber(text string) error {
 	if strings.Trim(text, "0123456789.,'%$€£ +-\u00a0\u202f") == "" && strings.ContainsAny(text, "0123456789") {
 		remedy = "write numbers without thousands separators, units or percent signs"
 	}
-	if !r.counts {
+	if !r.weighs {
 		remedy += "; if the column is a factor, list its levels under `factors`"
 	}
 	return fmt.Errorf("column %q holds numbers, but this cell is %q: %s", r.header(), invalid.Clip(text), remedy)

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
-	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/frame"
@@ -45,8 +45,6 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 	r := reader{
 		request: request, sink: sink, window: window,
 		summary: &Summary{Columns: make([]ColumnSummary, len(request.Columns))},
-		counter: frame.NewCounter(len(request.Columns)),
-		values:  make([]float64, len(request.Columns)),
 	}
 	for i, c := range request.Columns {
 		r.columns = append(r.columns, newColumnReader(c, &r.summary.Columns[i]))
@@ -54,9 +52,14 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 	r.all = r.columns
 	if request.Weights != nil {
 		r.weights = newColumnReader(*request.Weights, &ColumnSummary{})
-		r.weights.Kind, r.weights.counts = Numbers, true
+		r.weights.Kind, r.weights.weighs = Numbers, true
 		r.all = append(slices.Clone(r.columns), r.weights)
 	}
+	if request.Design != nil {
+		r.design, r.summary.Design = newDesignReader(request.Design)
+	}
+	r.values = make([]float64, len(r.columns)+len(r.summary.Design.Names()))
+	r.counter = frame.NewCounter(len(r.values))
 	for _, path := range request.Files {
 		r.summary.Files = append(r.summary.Files, File{Path: path})
 	}
@@ -70,7 +73,10 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 			r.summary.Notes = append(r.summary.Notes, r.summary.Name()+": "+note)
 		}
 	}
-	return r.summary, r.flush(true)
+	if err := r.flush(true); err != nil || r.design == nil {
+		return r.summary, err
+	}
+	return r.summary, r.design.finish(r.summary)
 }
 
 type reader struct {
@@ -81,6 +87,7 @@ type reader struct {
 
 	columns, all []*columnReader // all includes weights
 	weights      *columnReader
+	design       *designReader // or nil
 	dialect      dialect
 	counter      *frame.Counter
 	values       []float64
@@ -126,6 +133,9 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
 		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil
+	}
+	if r.design != nil && r.design.weights != nil {
+		r.design.weights.sniff(sample, &r.dialect)
 	}
 	first := frame.Origin(index) << lineBits
 	for _, row := range sample {
@@ -177,112 +187,45 @@ func (r *reader) locateColumns(l *layout, file int) error {
 	r.summary.Notes = append(r.summary.Notes, l.notes...)
 	place := r.summary.Place(frame.Origin(file)<<lineBits + frame.Origin(l.headerLine))
 	for i, c := range r.all {
-		c.index = spelling.FindColumn(l.header, c.header())
-		if c.index < 0 {
-			return place.Errorf("there is no column %q; %s", c.header(), invalid.Choices(c.header(), l.header))
-		}
-		if slices.Contains(l.header[c.index+1:], l.header[c.index]) {
-			return place.Errorf("two columns are called %q; rename one", l.header[c.index])
+		if err := c.locate(l); err != nil {
+			return place.Errorf("%w", err)
 		}
 		for _, other := range r.all[:i] {
 			if other.index == c.index {
 				return place.Errorf("%q and %q both mean the column %q; use one name for it throughout the analysis", other.Name, c.Name, l.header[c.index])
 			}
 		}
-		c.Found = l.header[c.index]
 		note, err := c.chooseLabels(l.labels[c.index])
 		if err != nil {
 			return place.Errorf("%w", err)
 		}
-		l.used = append(l.used, c.index)
 		if note != "" {
 			r.summary.Notes = append(r.summary.Notes, place.File+": "+note)
+		}
+	}
+	if r.design == nil {
+		return nil
+	}
+	for _, c := range r.design.columns {
+		if err := c.locate(l); err != nil {
+			return place.Errorf("for the `design`, %w", err)
 		}
 	}
 	return nil
 }
 
-func (r *reader) add(cells []cell, origin frame.Origin) error {
-	count, err := r.count(cells)
-	if err != nil {
-		return r.summary.Place(origin).Errorf("%w", err)
+// locate finds the column in the current file, and marks it as used.
+func (r *columnReader) locate(l *layout) error {
+	r.index = spelling.FindColumn(l.header, r.header())
+	if r.index < 0 {
+		return fmt.Errorf("there is no column %q; %s", r.header(), invalid.Choices(r.header(), l.header))
 	}
-	complete := !math.IsNaN(count)
-	lost := int64(1) // the rows that are dropped if the line is not complete
-	if complete {
-		lost = int64(count)
-	} else {
-		r.summary.MissingWeights++
+	r.Found = l.header[r.index]
+	if slices.Contains(l.header[r.index+1:], r.Found) {
+		return fmt.Errorf("two columns are called %q; rename one", r.Found)
 	}
-	for i, c := range r.columns {
-		if text := cells[c.index].text; c.plain && len(text) == 1 && text[0]-'0' <= 9 { // most cells of most registries
-			r.values[i] = float64(text[0] - '0')
-			continue
-		}
-		x, err := c.value(&cells[c.index], &r.dialect)
-		if err != nil {
-			return r.summary.Place(origin).Errorf("%w", err)
-		}
-		r.values[i] = x
-		if math.IsNaN(x) {
-			complete = false
-			c.MissingRows += lost
-		}
+	if !slices.Contains(l.used, r.index) {
+		l.used = append(l.used, r.index)
 	}
-	if r.summary.Rows+r.summary.Dropped+lost > maxRows {
-		return r.summary.Place(origin).Errorf("the weights add up to more than the limit of %d rows; check that they are counts", int64(maxRows))
-	}
-	if !complete {
-		r.summary.Dropped += lost
-		return nil
-	}
-	if count == 0 {
-		return nil
-	}
-	r.summary.Rows += int64(count)
-	if r.windowIsFull() {
-		err = r.flush(false)
-	}
-	r.counter.Add(r.values, count, origin)
-	r.lines++
-	return err
-}
-
-func (r *reader) windowIsFull() bool {
-	n := r.counter.Len()
-	if n == r.window {
-		return true
-	}
-	if n < smallWindow || n < r.flushed/64 || n%smallWindow != 0 {
-		return false
-	}
-	// With under 2% of repeats so far, there are more patterns than the largest window holds.
-	repeats := r.lines - n
-	return repeats < n/50
-}
-
-func (r *reader) count(cells []cell) (float64, error) {
-	if r.weights == nil {
-		return 1, nil
-	}
-	count, err := r.weights.value(&cells[r.weights.index], &r.dialect)
-	if err == nil && !math.IsNaN(count) && (count < 0 || count > maxRows || count != math.Floor(count)) {
-		err = invalid.Errorf("the weight %v in column %q is not a count: `weights` says how many identical rows a line stands for, and survey weights are not supported",
-			count, r.weights.header())
-	}
-	return count, err
-}
-
-func (r *reader) flush(last bool) error {
-	if r.counter.Len() == 0 {
-		return nil
-	}
-	w := Window{Frame: r.counter.Frame(), Summary: r.summary, First: r.flushed == 0, Last: last}
-	for i, values := range w.Columns {
-		r.summary.Columns[i].observe(values, w.First)
-	}
-	r.lines = 0
-	r.flushed += w.Len()
-	defer r.counter.Reset()
-	return r.sink(w)
+	return nil
 }

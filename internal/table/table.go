@@ -45,6 +45,8 @@ type Request struct {
 	Columns []Column
 	// Weights, if set, names a column of counts.
 	Weights *Column
+	// Design is nil for independent rows of equal weight.
+	Design *Design
 	// Decimal is the decimal mark, or 0 to work it out.
 	Decimal byte
 	// Sheet, if set, names the sheet of a workbook.
@@ -99,6 +101,9 @@ type Summary struct {
 	Rows, Dropped int64
 	// MissingWeights counts the lines with no weight, each as one dropped row.
 	MissingWeights int64
+	// Design is complete once the whole table has been read. DesignColumns follows its Names.
+	Design        *frame.Design
+	DesignColumns []ColumnSummary
 	// Notes tell of anything unusual about the layout that was understood.
 	Notes []string
 }

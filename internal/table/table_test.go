@@ -156,7 +156,7 @@ func TestWeightsAreCounts(t *testing.T) {
 		t.Errorf("got %v, %+v, %v", frame, summary, err)
 	}
 	for _, weight := range []string{"1.5", "-1"} {
-		if _, _, err := readAll(t, request("x,n\n1,"+weight+"\n"), 10); !invalid.Is(err) || !strings.Contains(err.Error(), "survey weights") {
+		if _, _, err := readAll(t, request("x,n\n1,"+weight+"\n"), 10); !invalid.Is(err) || !strings.Contains(err.Error(), "design: {weights: n}") {
 			t.Errorf("%s: got %v", weight, err)
 		}
 	}

@@ -25,8 +25,8 @@ func main() {
 		log.Fatal("run scripts/benchmark")
 	}
 	b := bench{os.Args[1]}
-	names := []string{"sampler", "gradient", "workers", "rows", "memory", "reading", "rounds"}
-	sections := []func(){b.sampler, gradient, b.workers, b.rows, b.memory, b.reading, rounds}
+	names := []string{"sampler", "robust", "gradient", "workers", "rows", "memory", "reading", "rounds"}
+	sections := []func(){b.sampler, b.robust, gradient, b.workers, b.rows, b.memory, b.reading, rounds}
 	chosen := os.Args[2:]
 	if len(chosen) == 0 {
 		chosen = names
@@ -61,6 +61,33 @@ func (b bench) sampler() {
 		fmt.Printf("%-12s %4.1f gradients per ESS (at worst %4.1f), %d divergences in all, %6.0f ESS per CPU second, %.2f CPU seconds\n",
 			name, median(runs, cost), worst, divergences, rate, cpu)
 	}
+}
+
+// robust takes the two inferences in turn, so that a drift in the machine's speed falls on both alike.
+func (b bench) robust() {
+	fmt.Println("Medians of 5, at default settings. CPU time is the whole process's.")
+	for _, analysis := range []string{b.simulate("paper", "1e4"), b.simulate("registry", "146031", "--counted"), b.simulate("costs", "2e4"), b.simulate("wide", "1e5")} {
+		jointFile, robustFile := withInference(analysis, "joint"), withInference(analysis, "robust")
+		var joint, robust []run
+		for range 5 {
+			joint = append(joint, b.fit(nil, jointFile))
+			robust = append(robust, b.fit(nil, robustFile))
+		}
+		cpu := func(r run) float64 { return r.cpu }
+		fmt.Printf("%-16s joint %.2f and robust %.2f CPU seconds, a ratio of %.2f; %.0f and %.0f gradients\n",
+			filepath.Base(filepath.Dir(analysis)), median(joint, cpu), median(robust, cpu), median(robust, cpu)/median(joint, cpu),
+			joint[0].Diagnostics.Gradients, robust[0].Diagnostics.Gradients)
+	}
+}
+
+// withInference writes a copy of an analysis beside it.
+func withInference(analysis, inference string) string {
+	text, err := os.ReadFile(analysis)
+	check(err)
+	changed := strings.Replace(string(text), "inference: robust\n", "", 1) + "inference: " + inference + "\n"
+	path := filepath.Join(filepath.Dir(analysis), inference+".yaml")
+	check(os.WriteFile(path, []byte(changed), 0o600))
+	return path
 }
 
 // goBenchmark prints the best of five runs, as the Stan baseline does for a

@@ -7,11 +7,12 @@
 package bdfv1
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -59,7 +60,11 @@ type Result struct {
 	// Whether the models and priors suit the main table.
 	Checks *Checks `protobuf:"bytes,17,opt,name=checks,proto3" json:"checks,omitempty"`
 	// What is needed to repeat the run.
-	Provenance    *Provenance `protobuf:"bytes,18,opt,name=provenance,proto3" json:"provenance,omitempty"`
+	Provenance *Provenance `protobuf:"bytes,18,opt,name=provenance,proto3" json:"provenance,omitempty"`
+	// "joint" or "robust".
+	Inference string `protobuf:"bytes,19,opt,name=inference,proto3" json:"inference,omitempty"`
+	// "nuts", or "independent" under robust inference.
+	Sampler       string `protobuf:"bytes,20,opt,name=sampler,proto3" json:"sampler,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -220,6 +225,20 @@ func (x *Result) GetProvenance() *Provenance {
 	return nil
 }
 
+func (x *Result) GetInference() string {
+	if x != nil {
+		return x.Inference
+	}
+	return ""
+}
+
+func (x *Result) GetSampler() string {
+	if x != nil {
+		return x.Sampler
+	}
+	return ""
+}
+
 // Provenance is, with the seed and the version, what is needed to repeat a run.
 type Provenance struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -373,7 +392,9 @@ type Contrast struct {
 	// The outcome's levels whose probability is reported, if one set serves all effects.
 	Event []string `protobuf:"bytes,6,rep,name=event,proto3" json:"event,omitempty"`
 	// The variables that were summed out.
-	Unmeasured    []string `protobuf:"bytes,7,rep,name=unmeasured,proto3" json:"unmeasured,omitempty"`
+	Unmeasured []string `protobuf:"bytes,7,rep,name=unmeasured,proto3" json:"unmeasured,omitempty"`
+	// What each effect that was asked for is corrected for, if any variable is unmeasured.
+	Adjustments   []*Adjustment `protobuf:"bytes,8,rep,name=adjustments,proto3" json:"adjustments,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -457,6 +478,68 @@ func (x *Contrast) GetUnmeasured() []string {
 	return nil
 }
 
+func (x *Contrast) GetAdjustments() []*Adjustment {
+	if x != nil {
+		return x.Adjustments
+	}
+	return nil
+}
+
+// Adjustment lists the unmeasured variables that the stated graph corrects an effect for.
+type Adjustment struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The effect's name in the analysis.
+	Effect string `protobuf:"bytes,1,opt,name=effect,proto3" json:"effect,omitempty"`
+	// The variables. With none, it is the naive effect but for the form of the models.
+	For           []string `protobuf:"bytes,2,rep,name=for,proto3" json:"for,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Adjustment) Reset() {
+	*x = Adjustment{}
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Adjustment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Adjustment) ProtoMessage() {}
+
+func (x *Adjustment) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Adjustment.ProtoReflect.Descriptor instead.
+func (*Adjustment) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Adjustment) GetEffect() string {
+	if x != nil {
+		return x.Effect
+	}
+	return ""
+}
+
+func (x *Adjustment) GetFor() []string {
+	if x != nil {
+		return x.For
+	}
+	return nil
+}
+
 // Table says how much of a table was used.
 type Table struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -469,14 +552,16 @@ type Table struct {
 	// The rows left out for a missing value.
 	Dropped int64 `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
 	// The rows with no value, by column.
-	Missing       map[string]int64 `protobuf:"bytes,5,rep,name=missing,proto3" json:"missing,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Missing map[string]int64 `protobuf:"bytes,5,rep,name=missing,proto3" json:"missing,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// How the rows were sampled. It is absent for independent rows of equal weight.
+	Design        *Design `protobuf:"bytes,6,opt,name=design,proto3" json:"design,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -488,7 +573,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -501,7 +586,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Table) GetRole() string {
@@ -539,6 +624,104 @@ func (x *Table) GetMissing() map[string]int64 {
 	return nil
 }
 
+func (x *Table) GetDesign() *Design {
+	if x != nil {
+		return x.Design
+	}
+	return nil
+}
+
+// Design says how a table's rows were sampled.
+type Design struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The column of sampling weights, or empty.
+	Weights string `protobuf:"bytes,1,opt,name=weights,proto3" json:"weights,omitempty"`
+	// The column of strata, or empty.
+	Strata string `protobuf:"bytes,2,opt,name=strata,proto3" json:"strata,omitempty"`
+	// The column of clusters, or empty.
+	Cluster string `protobuf:"bytes,3,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	// The clusters, or else the rows, that were sampled.
+	Units int64 `protobuf:"varint,4,opt,name=units,proto3" json:"units,omitempty"`
+	// The strata that they were sampled in.
+	NumberOfStrata int64 `protobuf:"varint,5,opt,name=number_of_strata,json=numberOfStrata,proto3" json:"number_of_strata,omitempty"`
+	// The degrees of freedom of a variance.
+	Df            int64 `protobuf:"varint,6,opt,name=df,proto3" json:"df,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Design) Reset() {
+	*x = Design{}
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Design) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Design) ProtoMessage() {}
+
+func (x *Design) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Design.ProtoReflect.Descriptor instead.
+func (*Design) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Design) GetWeights() string {
+	if x != nil {
+		return x.Weights
+	}
+	return ""
+}
+
+func (x *Design) GetStrata() string {
+	if x != nil {
+		return x.Strata
+	}
+	return ""
+}
+
+func (x *Design) GetCluster() string {
+	if x != nil {
+		return x.Cluster
+	}
+	return ""
+}
+
+func (x *Design) GetUnits() int64 {
+	if x != nil {
+		return x.Units
+	}
+	return 0
+}
+
+func (x *Design) GetNumberOfStrata() int64 {
+	if x != nil {
+		return x.NumberOfStrata
+	}
+	return 0
+}
+
+func (x *Design) GetDf() int64 {
+	if x != nil {
+		return x.Df
+	}
+	return 0
+}
+
 // Prior says where some of a model's prior came from.
 type Prior struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -551,14 +734,16 @@ type Prior struct {
 	// The factor on the standard errors of what the main table identifies.
 	Inflation float64 `protobuf:"fixed64,4,opt,name=inflation,proto3" json:"inflation,omitempty"`
 	// Whether the fit had Firth's penalty.
-	Firth         bool `protobuf:"varint,5,opt,name=firth,proto3" json:"firth,omitempty"`
+	Firth bool `protobuf:"varint,5,opt,name=firth,proto3" json:"firth,omitempty"`
+	// If the covariance is a survey design's, its degrees of freedom.
+	DesignDf      float64 `protobuf:"fixed64,6,opt,name=design_df,json=designDf,proto3" json:"design_df,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Prior) Reset() {
 	*x = Prior{}
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -570,7 +755,7 @@ func (x *Prior) String() string {
 func (*Prior) ProtoMessage() {}
 
 func (x *Prior) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -583,7 +768,7 @@ func (x *Prior) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prior.ProtoReflect.Descriptor instead.
 func (*Prior) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Prior) GetModel() string {
@@ -621,6 +806,13 @@ func (x *Prior) GetFirth() bool {
 	return false
 }
 
+func (x *Prior) GetDesignDf() float64 {
+	if x != nil {
+		return x.DesignDf
+	}
+	return 0
+}
+
 // Effect is the posterior of a causal effect.
 type Effect struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -655,14 +847,18 @@ type Effect struct {
 	// The second.
 	Second *Mean `protobuf:"bytes,15,opt,name=second,proto3" json:"second,omitempty"`
 	// The maximum likelihood estimate that ignores the unmeasured variables, if there are any.
-	Naive         *float64 `protobuf:"fixed64,16,opt,name=naive,proto3,oneof" json:"naive,omitempty"`
+	Naive *float64 `protobuf:"fixed64,16,opt,name=naive,proto3,oneof" json:"naive,omitempty"`
+	// The robust estimate, in a joint fit with an unmeasured variable.
+	Robust *Robust `protobuf:"bytes,17,opt,name=robust,proto3" json:"robust,omitempty"`
+	// The E-value of a ratio or an odds ratio.
+	EValue        *EValue `protobuf:"bytes,18,opt,name=e_value,json=eValue,proto3" json:"e_value,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Effect) Reset() {
 	*x = Effect{}
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -674,7 +870,7 @@ func (x *Effect) String() string {
 func (*Effect) ProtoMessage() {}
 
 func (x *Effect) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -687,7 +883,7 @@ func (x *Effect) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effect.ProtoReflect.Descriptor instead.
 func (*Effect) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Effect) GetName() string {
@@ -802,6 +998,149 @@ func (x *Effect) GetNaive() float64 {
 	return 0
 }
 
+func (x *Effect) GetRobust() *Robust {
+	if x != nil {
+		return x.Robust
+	}
+	return nil
+}
+
+func (x *Effect) GetEValue() *EValue {
+	if x != nil {
+		return x.EValue
+	}
+	return nil
+}
+
+// Robust is an effect under robust inference, to first order.
+type Robust struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The estimate.
+	Estimate float64 `protobuf:"fixed64,1,opt,name=estimate,proto3" json:"estimate,omitempty"`
+	// The lower end of its 95% interval.
+	Lower float64 `protobuf:"fixed64,2,opt,name=lower,proto3" json:"lower,omitempty"`
+	// The upper end.
+	Upper float64 `protobuf:"fixed64,3,opt,name=upper,proto3" json:"upper,omitempty"`
+	// Whether the joint estimate differs from it by more than chance.
+	Disagrees     bool `protobuf:"varint,4,opt,name=disagrees,proto3" json:"disagrees,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Robust) Reset() {
+	*x = Robust{}
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Robust) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Robust) ProtoMessage() {}
+
+func (x *Robust) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Robust.ProtoReflect.Descriptor instead.
+func (*Robust) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Robust) GetEstimate() float64 {
+	if x != nil {
+		return x.Estimate
+	}
+	return 0
+}
+
+func (x *Robust) GetLower() float64 {
+	if x != nil {
+		return x.Lower
+	}
+	return 0
+}
+
+func (x *Robust) GetUpper() float64 {
+	if x != nil {
+		return x.Upper
+	}
+	return 0
+}
+
+func (x *Robust) GetDisagrees() bool {
+	if x != nil {
+		return x.Disagrees
+	}
+	return false
+}
+
+// EValue is the least risk ratio that a further confounder would need, with both
+// the exposure and the outcome, to explain an effect away.
+type EValue struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// To move the estimate to 1.
+	Estimate float64 `protobuf:"fixed64,1,opt,name=estimate,proto3" json:"estimate,omitempty"`
+	// To move the nearer end of the interval to 1.
+	Limit         float64 `protobuf:"fixed64,2,opt,name=limit,proto3" json:"limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EValue) Reset() {
+	*x = EValue{}
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EValue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EValue) ProtoMessage() {}
+
+func (x *EValue) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EValue.ProtoReflect.Descriptor instead.
+func (*EValue) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *EValue) GetEstimate() float64 {
+	if x != nil {
+		return x.Estimate
+	}
+	return 0
+}
+
+func (x *EValue) GetLimit() float64 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
 // Mean is the posterior of the outcome's mean in one world.
 type Mean struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -821,7 +1160,7 @@ type Mean struct {
 
 func (x *Mean) Reset() {
 	*x = Mean{}
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -833,7 +1172,7 @@ func (x *Mean) String() string {
 func (*Mean) ProtoMessage() {}
 
 func (x *Mean) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -846,7 +1185,7 @@ func (x *Mean) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mean.ProtoReflect.Descriptor instead.
 func (*Mean) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Mean) GetWorld() string {
@@ -921,7 +1260,7 @@ type Parameter struct {
 
 func (x *Parameter) Reset() {
 	*x = Parameter{}
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -933,7 +1272,7 @@ func (x *Parameter) String() string {
 func (*Parameter) ProtoMessage() {}
 
 func (x *Parameter) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -946,7 +1285,7 @@ func (x *Parameter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parameter.ProtoReflect.Descriptor instead.
 func (*Parameter) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Parameter) GetModel() string {
@@ -1078,13 +1417,15 @@ type Diagnostics struct {
 	Warmup []int32 `protobuf:"varint,13,rep,packed,name=warmup,proto3" json:"warmup,omitempty"`
 	// The quadrature nodes for each continuous unmeasured variable.
 	QuadratureNodes int32 `protobuf:"varint,14,opt,name=quadrature_nodes,json=quadratureNodes,proto3" json:"quadrature_nodes,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The robust draws whose search for a maximum was given up.
+	Unsolved      int32 `protobuf:"varint,15,opt,name=unsolved,proto3" json:"unsolved,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Diagnostics) Reset() {
 	*x = Diagnostics{}
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1096,7 +1437,7 @@ func (x *Diagnostics) String() string {
 func (*Diagnostics) ProtoMessage() {}
 
 func (x *Diagnostics) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1109,7 +1450,7 @@ func (x *Diagnostics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diagnostics.ProtoReflect.Descriptor instead.
 func (*Diagnostics) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Diagnostics) GetOk() bool {
@@ -1210,6 +1551,13 @@ func (x *Diagnostics) GetQuadratureNodes() int32 {
 	return 0
 }
 
+func (x *Diagnostics) GetUnsolved() int32 {
+	if x != nil {
+		return x.Unsolved
+	}
+	return 0
+}
+
 // Checks holds the evidence on whether the models and priors suit the main table.
 type Checks struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1218,14 +1566,16 @@ type Checks struct {
 	// Where a level of the exposure or a mediator is absent or rare.
 	Overlap []*Gap `protobuf:"bytes,2,rep,name=overlap,proto3" json:"overlap,omitempty"`
 	// Observed against predicted means.
-	Fit           []*Calibration `protobuf:"bytes,3,rep,name=fit,proto3" json:"fit,omitempty"`
+	Fit []*Calibration `protobuf:"bytes,3,rep,name=fit,proto3" json:"fit,omitempty"`
+	// Set under robust inference, if a source has a masked fit.
+	TwoStage      *TwoStage `protobuf:"bytes,4,opt,name=two_stage,json=twoStage,proto3" json:"two_stage,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Checks) Reset() {
 	*x = Checks{}
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1237,7 +1587,7 @@ func (x *Checks) String() string {
 func (*Checks) ProtoMessage() {}
 
 func (x *Checks) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1250,7 +1600,7 @@ func (x *Checks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checks.ProtoReflect.Descriptor instead.
 func (*Checks) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Checks) GetTransportability() *Transportability {
@@ -1274,6 +1624,105 @@ func (x *Checks) GetFit() []*Calibration {
 	return nil
 }
 
+func (x *Checks) GetTwoStage() *TwoStage {
+	if x != nil {
+		return x.TwoStage
+	}
+	return nil
+}
+
+// TwoStage tests whether hiding the confounder changes an effect in the external
+// table, as it would not if the models were right.
+type TwoStage struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The effect for which the evidence is strongest.
+	Effect string `protobuf:"bytes,1,opt,name=effect,proto3" json:"effect,omitempty"`
+	// Its estimate by the cut posterior alone.
+	Uncalibrated float64 `protobuf:"fixed64,2,opt,name=uncalibrated,proto3" json:"uncalibrated,omitempty"`
+	// Its estimate after two-stage calibration.
+	Calibrated float64 `protobuf:"fixed64,3,opt,name=calibrated,proto3" json:"calibrated,omitempty"`
+	// The p-value of their difference, allowing for the number of effects.
+	P float64 `protobuf:"fixed64,4,opt,name=p,proto3" json:"p,omitempty"`
+	// Whether the difference is beyond chance, and large enough to matter.
+	Needed bool `protobuf:"varint,5,opt,name=needed,proto3" json:"needed,omitempty"`
+	// Whether the draws are calibrated.
+	Applied       bool `protobuf:"varint,6,opt,name=applied,proto3" json:"applied,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TwoStage) Reset() {
+	*x = TwoStage{}
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TwoStage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TwoStage) ProtoMessage() {}
+
+func (x *TwoStage) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TwoStage.ProtoReflect.Descriptor instead.
+func (*TwoStage) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *TwoStage) GetEffect() string {
+	if x != nil {
+		return x.Effect
+	}
+	return ""
+}
+
+func (x *TwoStage) GetUncalibrated() float64 {
+	if x != nil {
+		return x.Uncalibrated
+	}
+	return 0
+}
+
+func (x *TwoStage) GetCalibrated() float64 {
+	if x != nil {
+		return x.Calibrated
+	}
+	return 0
+}
+
+func (x *TwoStage) GetP() float64 {
+	if x != nil {
+		return x.P
+	}
+	return 0
+}
+
+func (x *TwoStage) GetNeeded() bool {
+	if x != nil {
+		return x.Needed
+	}
+	return false
+}
+
+func (x *TwoStage) GetApplied() bool {
+	if x != nil {
+		return x.Applied
+	}
+	return false
+}
+
 // Transportability tests whether the two tables agree on the law of the measured variables.
 type Transportability struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1291,7 +1740,7 @@ type Transportability struct {
 
 func (x *Transportability) Reset() {
 	*x = Transportability{}
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1303,7 +1752,7 @@ func (x *Transportability) String() string {
 func (*Transportability) ProtoMessage() {}
 
 func (x *Transportability) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1316,7 +1765,7 @@ func (x *Transportability) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transportability.ProtoReflect.Descriptor instead.
 func (*Transportability) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Transportability) GetStatistic() float64 {
@@ -1364,7 +1813,7 @@ type Agreement struct {
 
 func (x *Agreement) Reset() {
 	*x = Agreement{}
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1376,7 +1825,7 @@ func (x *Agreement) String() string {
 func (*Agreement) ProtoMessage() {}
 
 func (x *Agreement) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1389,7 +1838,7 @@ func (x *Agreement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agreement.ProtoReflect.Descriptor instead.
 func (*Agreement) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Agreement) GetModel() string {
@@ -1439,7 +1888,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1451,7 +1900,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1464,7 +1913,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Gap) GetVariable() string {
@@ -1525,7 +1974,7 @@ type Calibration struct {
 
 func (x *Calibration) Reset() {
 	*x = Calibration{}
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1537,7 +1986,7 @@ func (x *Calibration) String() string {
 func (*Calibration) ProtoMessage() {}
 
 func (x *Calibration) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1550,7 +1999,7 @@ func (x *Calibration) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Calibration.ProtoReflect.Descriptor instead.
 func (*Calibration) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Calibration) GetResponse() string {
@@ -1621,7 +2070,7 @@ type Timing struct {
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1633,7 +2082,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1646,7 +2095,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Timing) GetLoad() float64 {
@@ -1697,7 +2146,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1709,7 +2158,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1722,7 +2171,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Warning) GetCode() string {
@@ -1743,7 +2192,7 @@ var File_bdf_v1_result_proto protoreflect.FileDescriptor
 
 const file_bdf_v1_result_proto_rawDesc = "" +
 	"\n" +
-	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xfd\x04\n" +
+	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xb5\x05\n" +
 	"\x06Result\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x12\n" +
@@ -1767,7 +2216,9 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x06checks\x18\x11 \x01(\v2\x0e.bdf.v1.ChecksR\x06checks\x122\n" +
 	"\n" +
 	"provenance\x18\x12 \x01(\v2\x12.bdf.v1.ProvenanceR\n" +
-	"provenance\"\x8e\x01\n" +
+	"provenance\x12\x1c\n" +
+	"\tinference\x18\x13 \x01(\tR\tinference\x12\x18\n" +
+	"\asampler\x18\x14 \x01(\tR\asampler\"\x8e\x01\n" +
 	"\n" +
 	"Provenance\x12\x12\n" +
 	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
@@ -1779,7 +2230,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"FileDigest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06format\x18\x02 \x01(\tR\x06format\x12\x16\n" +
-	"\x06sha256\x18\x03 \x01(\tR\x06sha256\"\xc8\x01\n" +
+	"\x06sha256\x18\x03 \x01(\tR\x06sha256\"\xfe\x01\n" +
 	"\bContrast\x12\x1a\n" +
 	"\bexposure\x18\x01 \x01(\tR\bexposure\x12\x18\n" +
 	"\atreated\x18\x02 \x01(\tR\atreated\x12\x18\n" +
@@ -1789,22 +2240,36 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x05event\x18\x06 \x03(\tR\x05event\x12\x1e\n" +
 	"\n" +
 	"unmeasured\x18\a \x03(\tR\n" +
-	"unmeasured\"\xcf\x01\n" +
+	"unmeasured\x124\n" +
+	"\vadjustments\x18\b \x03(\v2\x12.bdf.v1.AdjustmentR\vadjustments\"6\n" +
+	"\n" +
+	"Adjustment\x12\x16\n" +
+	"\x06effect\x18\x01 \x01(\tR\x06effect\x12\x10\n" +
+	"\x03for\x18\x02 \x03(\tR\x03for\"\xf7\x01\n" +
 	"\x05Table\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
 	"\x04rows\x18\x03 \x01(\x03R\x04rows\x12\x18\n" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\x124\n" +
-	"\amissing\x18\x05 \x03(\v2\x1a.bdf.v1.Table.MissingEntryR\amissing\x1a:\n" +
+	"\amissing\x18\x05 \x03(\v2\x1a.bdf.v1.Table.MissingEntryR\amissing\x12&\n" +
+	"\x06design\x18\x06 \x01(\v2\x0e.bdf.v1.DesignR\x06design\x1a:\n" +
 	"\fMissingEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x81\x01\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xa4\x01\n" +
+	"\x06Design\x12\x18\n" +
+	"\aweights\x18\x01 \x01(\tR\aweights\x12\x16\n" +
+	"\x06strata\x18\x02 \x01(\tR\x06strata\x12\x18\n" +
+	"\acluster\x18\x03 \x01(\tR\acluster\x12\x14\n" +
+	"\x05units\x18\x04 \x01(\x03R\x05units\x12(\n" +
+	"\x10number_of_strata\x18\x05 \x01(\x03R\x0enumberOfStrata\x12\x0e\n" +
+	"\x02df\x18\x06 \x01(\x03R\x02df\"\x9e\x01\n" +
 	"\x05Prior\x12\x14\n" +
 	"\x05model\x18\x01 \x01(\tR\x05model\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x16\n" +
 	"\x06borrow\x18\x03 \x01(\tR\x06borrow\x12\x1c\n" +
 	"\tinflation\x18\x04 \x01(\x01R\tinflation\x12\x14\n" +
-	"\x05firth\x18\x05 \x01(\bR\x05firth\"\xe1\x03\n" +
+	"\x05firth\x18\x05 \x01(\bR\x05firth\x12\x1b\n" +
+	"\tdesign_df\x18\x06 \x01(\x01R\bdesignDf\"\xb2\x04\n" +
 	"\x06Effect\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\tR\x04type\x12\x14\n" +
@@ -1822,12 +2287,22 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x04rhat\x18\r \x01(\x01H\x03R\x04rhat\x88\x01\x01\x12\"\n" +
 	"\x05first\x18\x0e \x01(\v2\f.bdf.v1.MeanR\x05first\x12$\n" +
 	"\x06second\x18\x0f \x01(\v2\f.bdf.v1.MeanR\x06second\x12\x19\n" +
-	"\x05naive\x18\x10 \x01(\x01H\x04R\x05naive\x88\x01\x01B\a\n" +
+	"\x05naive\x18\x10 \x01(\x01H\x04R\x05naive\x88\x01\x01\x12&\n" +
+	"\x06robust\x18\x11 \x01(\v2\x0e.bdf.v1.RobustR\x06robust\x12'\n" +
+	"\ae_value\x18\x12 \x01(\v2\x0e.bdf.v1.EValueR\x06eValueB\a\n" +
 	"\x05_mcseB\v\n" +
 	"\t_ess_bulkB\v\n" +
 	"\t_ess_tailB\a\n" +
 	"\x05_rhatB\b\n" +
-	"\x06_naive\"l\n" +
+	"\x06_naive\"n\n" +
+	"\x06Robust\x12\x1a\n" +
+	"\bestimate\x18\x01 \x01(\x01R\bestimate\x12\x14\n" +
+	"\x05lower\x18\x02 \x01(\x01R\x05lower\x12\x14\n" +
+	"\x05upper\x18\x03 \x01(\x01R\x05upper\x12\x1c\n" +
+	"\tdisagrees\x18\x04 \x01(\bR\tdisagrees\":\n" +
+	"\x06EValue\x12\x1a\n" +
+	"\bestimate\x18\x01 \x01(\x01R\bestimate\x12\x14\n" +
+	"\x05limit\x18\x02 \x01(\x01R\x05limit\"l\n" +
 	"\x04Mean\x12\x14\n" +
 	"\x05world\x18\x01 \x01(\tR\x05world\x12\x12\n" +
 	"\x04mean\x18\x02 \x01(\x01R\x04mean\x12\x0e\n" +
@@ -1854,7 +2329,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x05_mcseB\v\n" +
 	"\t_ess_bulkB\v\n" +
 	"\t_ess_tailB\a\n" +
-	"\x05_rhat\"\x81\x04\n" +
+	"\x05_rhat\"\x9d\x04\n" +
 	"\vDiagnostics\x12\x0e\n" +
 	"\x02ok\x18\x01 \x01(\bR\x02ok\x12\x16\n" +
 	"\x06chains\x18\x02 \x01(\x05R\x06chains\x12\x14\n" +
@@ -1872,14 +2347,25 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x05ebfmi\x18\v \x03(\x01R\x05ebfmi\x12\x1b\n" +
 	"\tstep_size\x18\f \x03(\x01R\bstepSize\x12\x16\n" +
 	"\x06warmup\x18\r \x03(\x05R\x06warmup\x12)\n" +
-	"\x10quadrature_nodes\x18\x0e \x01(\x05R\x0fquadratureNodesB\v\n" +
+	"\x10quadrature_nodes\x18\x0e \x01(\x05R\x0fquadratureNodes\x12\x1a\n" +
+	"\bunsolved\x18\x0f \x01(\x05R\bunsolvedB\v\n" +
 	"\t_max_rhatB\x0f\n" +
 	"\r_min_ess_bulkB\x0f\n" +
-	"\r_min_ess_tail\"\x9c\x01\n" +
+	"\r_min_ess_tail\"\xcb\x01\n" +
 	"\x06Checks\x12D\n" +
 	"\x10transportability\x18\x01 \x01(\v2\x18.bdf.v1.TransportabilityR\x10transportability\x12%\n" +
 	"\aoverlap\x18\x02 \x03(\v2\v.bdf.v1.GapR\aoverlap\x12%\n" +
-	"\x03fit\x18\x03 \x03(\v2\x13.bdf.v1.CalibrationR\x03fit\"y\n" +
+	"\x03fit\x18\x03 \x03(\v2\x13.bdf.v1.CalibrationR\x03fit\x12-\n" +
+	"\ttwo_stage\x18\x04 \x01(\v2\x10.bdf.v1.TwoStageR\btwoStage\"\xa6\x01\n" +
+	"\bTwoStage\x12\x16\n" +
+	"\x06effect\x18\x01 \x01(\tR\x06effect\x12\"\n" +
+	"\funcalibrated\x18\x02 \x01(\x01R\funcalibrated\x12\x1e\n" +
+	"\n" +
+	"calibrated\x18\x03 \x01(\x01R\n" +
+	"calibrated\x12\f\n" +
+	"\x01p\x18\x04 \x01(\x01R\x01p\x12\x16\n" +
+	"\x06needed\x18\x05 \x01(\bR\x06needed\x12\x18\n" +
+	"\aapplied\x18\x06 \x01(\bR\aapplied\"y\n" +
 	"\x10Transportability\x12\x1c\n" +
 	"\tstatistic\x18\x01 \x01(\x01R\tstatistic\x12\x0e\n" +
 	"\x02df\x18\x02 \x01(\x05R\x02df\x12\f\n" +
@@ -1928,51 +2414,61 @@ func file_bdf_v1_result_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_result_proto_rawDescData
 }
 
-var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_bdf_v1_result_proto_goTypes = []any{
 	(*Result)(nil),           // 0: bdf.v1.Result
 	(*Provenance)(nil),       // 1: bdf.v1.Provenance
 	(*FileDigest)(nil),       // 2: bdf.v1.FileDigest
 	(*Contrast)(nil),         // 3: bdf.v1.Contrast
-	(*Table)(nil),            // 4: bdf.v1.Table
-	(*Prior)(nil),            // 5: bdf.v1.Prior
-	(*Effect)(nil),           // 6: bdf.v1.Effect
-	(*Mean)(nil),             // 7: bdf.v1.Mean
-	(*Parameter)(nil),        // 8: bdf.v1.Parameter
-	(*Diagnostics)(nil),      // 9: bdf.v1.Diagnostics
-	(*Checks)(nil),           // 10: bdf.v1.Checks
-	(*Transportability)(nil), // 11: bdf.v1.Transportability
-	(*Agreement)(nil),        // 12: bdf.v1.Agreement
-	(*Gap)(nil),              // 13: bdf.v1.Gap
-	(*Calibration)(nil),      // 14: bdf.v1.Calibration
-	(*Timing)(nil),           // 15: bdf.v1.Timing
-	(*Warning)(nil),          // 16: bdf.v1.Warning
-	nil,                      // 17: bdf.v1.Table.MissingEntry
+	(*Adjustment)(nil),       // 4: bdf.v1.Adjustment
+	(*Table)(nil),            // 5: bdf.v1.Table
+	(*Design)(nil),           // 6: bdf.v1.Design
+	(*Prior)(nil),            // 7: bdf.v1.Prior
+	(*Effect)(nil),           // 8: bdf.v1.Effect
+	(*Robust)(nil),           // 9: bdf.v1.Robust
+	(*EValue)(nil),           // 10: bdf.v1.EValue
+	(*Mean)(nil),             // 11: bdf.v1.Mean
+	(*Parameter)(nil),        // 12: bdf.v1.Parameter
+	(*Diagnostics)(nil),      // 13: bdf.v1.Diagnostics
+	(*Checks)(nil),           // 14: bdf.v1.Checks
+	(*TwoStage)(nil),         // 15: bdf.v1.TwoStage
+	(*Transportability)(nil), // 16: bdf.v1.Transportability
+	(*Agreement)(nil),        // 17: bdf.v1.Agreement
+	(*Gap)(nil),              // 18: bdf.v1.Gap
+	(*Calibration)(nil),      // 19: bdf.v1.Calibration
+	(*Timing)(nil),           // 20: bdf.v1.Timing
+	(*Warning)(nil),          // 21: bdf.v1.Warning
+	nil,                      // 22: bdf.v1.Table.MissingEntry
 }
 var file_bdf_v1_result_proto_depIdxs = []int32{
 	3,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
-	4,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
-	5,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
-	6,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
-	8,  // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
-	9,  // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
-	15, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
-	16, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
-	10, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
+	5,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
+	7,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
+	8,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
+	12, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
+	13, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
+	20, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
+	21, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
+	14, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
 	1,  // 9: bdf.v1.Result.provenance:type_name -> bdf.v1.Provenance
 	2,  // 10: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
-	17, // 11: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
-	7,  // 12: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
-	7,  // 13: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
-	11, // 14: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
-	13, // 15: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
-	14, // 16: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
-	12, // 17: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	4,  // 11: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
+	22, // 12: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
+	6,  // 13: bdf.v1.Table.design:type_name -> bdf.v1.Design
+	11, // 14: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
+	11, // 15: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
+	9,  // 16: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
+	10, // 17: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
+	16, // 18: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
+	18, // 19: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
+	19, // 20: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
+	15, // 21: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
+	17, // 22: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_result_proto_init() }
@@ -1981,17 +2477,17 @@ func file_bdf_v1_result_proto_init() {
 		return
 	}
 	file_bdf_v1_result_proto_msgTypes[1].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[6].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[8].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[9].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[14].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[12].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[13].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_result_proto_rawDesc), len(file_bdf_v1_result_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

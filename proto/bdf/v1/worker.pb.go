@@ -331,7 +331,10 @@ type Task struct {
 	// If set, the counterfactual means to evaluate in place of the likelihood, as JSON.
 	Query string `protobuf:"bytes,4,opt,name=query,proto3" json:"query,omitempty"`
 	// With a query, the name of each parameter vector's random stream.
-	Keys          []uint64 `protobuf:"fixed64,5,rep,packed,name=keys,proto3" json:"keys,omitempty"`
+	Keys []uint64 `protobuf:"fixed64,5,rep,packed,name=keys,proto3" json:"keys,omitempty"`
+	// If set, the answer is the lower triangle, by rows, of the sum over rows of each
+	// one's score times its transpose. There is then one parameter vector.
+	Meat          bool `protobuf:"varint,6,opt,name=meat,proto3" json:"meat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -399,6 +402,13 @@ func (x *Task) GetKeys() []uint64 {
 		return x.Keys
 	}
 	return nil
+}
+
+func (x *Task) GetMeat() bool {
+	if x != nil {
+		return x.Meat
+	}
+	return false
 }
 
 // SessionResponse is part of the answer to a request. An empty one is a
@@ -491,13 +501,14 @@ const file_bdf_v1_worker_proto_rawDesc = "" +
 	"totalBytes\x12\x12\n" +
 	"\x04data\x18\x03 \x01(\fR\x04data\"\x1e\n" +
 	"\x04Drop\x12\x16\n" +
-	"\x06shards\x18\x01 \x03(\rR\x06shards\"v\n" +
+	"\x06shards\x18\x01 \x03(\rR\x06shards\"\x8a\x01\n" +
 	"\x04Task\x12\x16\n" +
 	"\x06shards\x18\x01 \x03(\rR\x06shards\x12\x16\n" +
 	"\x06thetas\x18\x02 \x03(\x01R\x06thetas\x12\x14\n" +
 	"\x05nodes\x18\x03 \x01(\rR\x05nodes\x12\x14\n" +
 	"\x05query\x18\x04 \x01(\tR\x05query\x12\x12\n" +
-	"\x04keys\x18\x05 \x03(\x06R\x04keys\"W\n" +
+	"\x04keys\x18\x05 \x03(\x06R\x04keys\x12\x12\n" +
+	"\x04meat\x18\x06 \x01(\bR\x04meat\"W\n" +
 	"\x0fSessionResponse\x12\x16\n" +
 	"\x06values\x18\x01 \x01(\fR\x06values\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x18\n" +

@@ -1,0 +1,145 @@
+// Package masking fits an external table as if it lacked its confounders: by the
+// main table's own likelihood, with the bias parameters held at their estimates.
+//
+// If the two tables are of one population, this estimate and the main table's have
+// the same limit however wrong the models are. The ordinary external estimate has
+// that limit only if they are right, so the difference between the two measures the
+// error that a wrong model leaves in the main table's estimate.
+package masking
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/likelihood"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// flatInflation widens the prior of the other parameters until it moves no estimate.
+const flatInflation = 1e5
+
+// Fit takes a system that has every variable, its rows, and its models' fits. It
+// returns nil if the masked likelihood has no clear maximum.
+func Fit(ctx context.Context, whole *model.System, rows *frame.Frame, fits []prior.Fit, hidden []string, kernels *vec.Kernels) (*prior.MaskedFit, error) {
+	system, columns, err := whole.Hide(hidden)
+	if err != nil {
+		return nil, err
+	}
+	start := startingPrior(system, fits)
+	post, err := posterior.New(system, start, kernels)
+	if err != nil {
+		return nil, err
+	}
+	t := newTable(system, rows.Select(columns), kernels)
+	evaluate := func(nodes int, thetas, out []float64) error { return cmp.Or(ctx.Err(), t.evaluate(nodes, thetas, out)) }
+	g, err := post.FindCut(evaluate, t.meat)
+	if invalid.Is(err) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	fit, kept := describe(system, g, hidden)
+	if kept == nil {
+		return nil, nil
+	}
+	fit.Rows = int64(rows.Total())
+	masked, err := post.GivenBias(evaluate, g.Nodes, g.Origin)
+	if err != nil {
+		return nil, err
+	}
+	return fit, addShift(fit, newTable(whole, rows, kernels), t, start, masked, g.Nodes, kept)
+}
+
+func startingPrior(system *model.System, fits []prior.Fit) *prior.Prior {
+	p := &prior.Prior{}
+	for k, m := range system.Models {
+		block := prior.Block{Covariance: fits[k].Covariance}
+		for i, parameter := range m.Parameters() {
+			inflation := flatInflation
+			if parameter.Bias {
+				inflation = 1
+			}
+			block.Mean = append(block.Mean, *fits[k].Coefficients[i].Estimate)
+			block.Inflation = append(block.Inflation, inflation)
+		}
+		p.Blocks = append(p.Blocks, block)
+	}
+	return p
+}
+
+// describe keeps the parameters that were estimated, and whose estimates are near normal.
+func describe(system *model.System, g *posterior.Geometry, hidden []string) (_ *prior.MaskedFit, kept []int) {
+	doubtful := slices.Concat(g.Cut.Sparse, g.Cut.Empty)
+	fit := &prior.MaskedFit{Unmeasured: hidden}
+	var root [][]float64 // by parameter
+	for i, p := range system.Parameters {
+		if p.Bias || slices.Contains(doubtful, i) {
+			continue
+		}
+		kept = append(kept, i)
+		fit.Coefficients = append(fit.Coefficients, nameOf(p, g.Origin[i]))
+		var row []float64
+		for _, axis := range g.Axes[g.Soft:] {
+			row = append(row, axis[i])
+		}
+		root = append(root, row)
+	}
+	for _, first := range root {
+		var row []float64
+		for _, second := range root {
+			row = append(row, floats.Dot(first, second))
+		}
+		fit.Covariance = append(fit.Covariance, row)
+	}
+	return fit, kept
+}
+
+func nameOf(p model.Parameter, estimate float64) prior.MaskedCoefficient {
+	return prior.MaskedCoefficient{Model: p.Model, Level: p.Level, Term: p.Term, Estimate: estimate}
+}
+
+// table evaluates one frame's likelihood in this goroutine.
+type table struct {
+	system   *model.System
+	rows     *frame.Frame
+	kernels  *vec.Kernels
+	compiled map[int]*likelihood.Likelihood // by number of nodes
+}
+
+func newTable(system *model.System, rows *frame.Frame, kernels *vec.Kernels) *table {
+	return &table{system: system, rows: rows, kernels: kernels, compiled: map[int]*likelihood.Likelihood{}}
+}
+
+func (t *table) evaluate(nodes int, thetas, out []float64) error {
+	if t.compiled[nodes] == nil {
+		l, err := likelihood.Compile(t.system, nodes, t.kernels)
+		if err != nil {
+			return err
+		}
+		t.compiled[nodes] = l
+	}
+	var draws []tape.Draw
+	for theta := range slices.Chunk(thetas, len(t.system.Parameters)) {
+		draws = append(draws, tape.Draw{Theta: theta})
+	}
+	return t.compiled[nodes].Evaluate(t.rows, draws, out)
+}
+
+func (t *table) meat(nodes int, theta []float64) (*mat.SymDense, error) {
+	scores, err := likelihood.CompileScores(t.system, nodes, t.kernels)
+	if err != nil {
+		return nil, err
+	}
+	return scores.Meat(t.rows, theta), nil
+}

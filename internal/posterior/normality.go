@@ -1,0 +1,130 @@
+package posterior
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/bdfusion/bdf/internal/model"
+)
+
+// Two standard deviations from its maximum, a normal log density has fallen by 2.
+// On the steep side of a cell's log odds or log rate, it falls by 2.8 if the cell
+// has five events, by 3.1 with three, by 4.4 with one, and almost without bound with none.
+const (
+	sparseFall = 3
+	emptyFall  = 10
+	// An empty cell's spread is cut back until this many deviations give the fall that a normal has there.
+	cutBackDeviations = 4
+	// A coefficient's sandwich variance has collapsed if it is under this share of the model's.
+	collapsedShare = 0.1
+)
+
+// Doubts lists the parameters, by index, for which the normal step is not to be trusted.
+type Doubts struct {
+	// The likelihood is far from quadratic in the Sparse parameters, and has no maximum in the Empty ones.
+	Sparse []int `json:"sparse,omitempty"`
+	Empty  []int `json:"empty,omitempty"`
+	// Too few rows or clusters inform the Collapsed ones for their residuals to show a variance.
+	Collapsed []int `json:"collapsed,omitempty"`
+}
+
+// checkNormality looks along each parameter's profile. Where a cell is empty, only
+// the vague prior bounds the variance, and half of a normal's draws would fall where
+// the data rule them out. There it shrinks root, the columns of a root of V.
+func (c *Conditional) checkNormality(root [][]float64) (Doubts, error) {
+	var d Doubts
+	s := c.search
+	modelRoot := columnsOf(s.axes)
+	var free []int
+	var directions [][]float64
+	for i, parameter := range s.system.Parameters {
+		if !parameter.Bias {
+			free = append(free, i)
+			directions = append(directions, profile(modelRoot, i))
+		}
+	}
+	falls, err := c.falls(2, directions...)
+	if err != nil {
+		return d, err
+	}
+	for k, i := range free {
+		switch {
+		case falls[k] > emptyFall:
+			d.Empty = append(d.Empty, i)
+		case falls[k] > sparseFall:
+			d.Sparse = append(d.Sparse, i)
+		case s.isCoefficient(i) && variance(root, i) < collapsedShare*variance(modelRoot, i):
+			d.Collapsed = append(d.Collapsed, i)
+		}
+	}
+	for _, i := range d.Empty {
+		if err := c.cutBack(i, modelRoot, root); err != nil {
+			return d, err
+		}
+	}
+	return d, nil
+}
+
+func (p *Posterior) isCoefficient(parameter int) bool {
+	return slices.ContainsFunc(p.system.Models, func(m *model.Model) bool {
+		return parameter >= m.First && parameter < m.First+m.Coefficients()
+	})
+}
+
+func variance(root [][]float64, parameter int) (sum float64) {
+	for _, column := range root {
+		sum += column[parameter] * column[parameter]
+	}
+	return sum
+}
+
+// profile is the move of one standard deviation in a parameter, with the others following it.
+func profile(root [][]float64, parameter int) []float64 {
+	direction := make([]float64, len(root[0]))
+	sd := math.Sqrt(variance(root, parameter))
+	for _, column := range root {
+		floats.AddScaled(direction, column[parameter]/sd, column)
+	}
+	return direction
+}
+
+// falls gives the larger fall in the log density at a distance either way along each direction.
+func (c *Conditional) falls(distance float64, directions ...[]float64) ([]float64, error) {
+	var thetas [][]float64
+	for _, direction := range directions {
+		for _, by := range []float64{distance, -distance} {
+			thetas = append(thetas, floats.AddScaledTo(make([]float64, len(direction)), c.Theta, by, direction))
+		}
+	}
+	values, err := c.search.evaluate(c.search.nodes, thetas...)
+	if err != nil {
+		return nil, err
+	}
+	falls := make([]float64, len(directions))
+	for k := range falls {
+		falls[k] = c.search.at.logDensity - min(values[2*k].logDensity, values[2*k+1].logDensity)
+	}
+	return falls, nil
+}
+
+// cutBack shrinks both roots along one parameter's profile.
+func (c *Conditional) cutBack(parameter int, modelRoot, root [][]float64) error {
+	const normalFall = cutBackDeviations * cutBackDeviations / 2
+	direction := profile(modelRoot, parameter)
+	share := 1.0
+	for ; share > 1e-12; share *= 0.7 {
+		falls, err := c.falls(share*cutBackDeviations, direction)
+		if err != nil {
+			return err
+		}
+		if falls[0] <= 1.1*normalFall {
+			break
+		}
+	}
+	for _, column := range slices.Concat(modelRoot, root) {
+		floats.AddScaled(column, (share-1)*column[parameter]/direction[parameter], direction)
+	}
+	return nil
+}

@@ -1,0 +1,69 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/result"
+)
+
+// verdict chooses a sentence by whether there is a warning with any of the codes.
+func verdict(warnings result.Warnings, passed, failed string, codes ...string) string {
+	if warnings.Has(codes...) {
+		return failed
+	}
+	return passed
+}
+
+// agreementVerdicts sums up, in a sentence each, the checks that need no draws.
+func agreementVerdicts(contrast result.Contrast, checks result.Checks, warnings []result.Warning) (verdicts []string) {
+	if t := checks.Transportability; t != nil {
+		verdicts = append(verdicts, verdict(warnings, "No conflict between the tables was found", "The tables DISAGREE", "transportability")+" (p "+pValue(t.P)+"; the threshold is 0.01).")
+	} else if len(contrast.Unmeasured) > 0 {
+		verdicts = append(verdicts, "Transportability could not be tested: that needs a whole model's covariance, more clusters than its parameters, and a main table that can estimate every other term.")
+	}
+	t := checks.TwoStage
+	switch {
+	case t == nil:
+	case t.Applied:
+		verdicts = append(verdicts, "The estimates are CALIBRATED for the error that hiding the confounder makes in the external table (p "+pValue(t.P)+").")
+	case t.Needed:
+		verdicts = append(verdicts, "Hiding the confounder in the external table CHANGES the effects there (p "+pValue(t.P)+").")
+	default:
+		verdicts = append(verdicts, "Hiding the confounder in the external table makes no material change to the effects there (p "+pValue(t.P)+").")
+	}
+	return append(verdicts, verdict(warnings, "No gap in overlap was found.", "Overlap is POOR.", "overlap", "external_overlap"))
+}
+
+func checkVerdicts(r *result.Result) []string {
+	verdicts := agreementVerdicts(r.Contrast, r.Checks, r.Warnings)
+	if len(r.Checks.Fit) == 0 {
+		return append(verdicts, "The fit could not be checked.")
+	}
+	return append(verdicts, verdict(r.Warnings, "The models reproduce the observed means.", "The models MISS some observed means.", "fit"))
+}
+
+func pValue(p float64) string {
+	if p < 1e-4 {
+		return "< 0.0001"
+	}
+	return "= " + significant(p, 2)
+}
+
+func samplerVerdict(r *result.Result) string {
+	d := r.Diagnostics
+	verdict := "All checks passed."
+	if !d.OK {
+		verdict = "SOME CHECKS FAILED: read the warnings before using these figures."
+	}
+	if r.Inference == result.RobustInference {
+		return fmt.Sprintf("%s Robust inference, with %s independent draws.", verdict, Count(d.Chains*d.Draws))
+	}
+	divergences := "none"
+	if d.Divergences > 0 {
+		divergences = Count(d.Divergences)
+	}
+	return fmt.Sprintf("%s Of %d × %s draws %s diverged. The worst R-hat is %s, the fewest effective draws %s, the deepest tree %d and the lowest E-BFMI %s.",
+		verdict, d.Chains, Count(d.Draws), divergences, fixed(float64(d.MaxRHat), 3), Count(float64(min(d.MinESSBulk, d.MinESSTail))),
+		d.MaxTreeDepth, fixed(float64(slices.Min(d.EBFMI)), 2))
+}

@@ -1,0 +1,119 @@
+package table
+
+import (
+	"math"
+
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/invalid"
+)
+
+func (r *reader) add(cells []cell, origin frame.Origin) error {
+	count, err := r.count(cells)
+	if err != nil {
+		return r.summary.Place(origin).Errorf("%w", err)
+	}
+	complete := !math.IsNaN(count)
+	rows := int64(1) // that the line stands for
+	if complete {
+		rows = int64(count)
+	} else {
+		r.summary.MissingWeights++
+	}
+	for i, c := range r.columns {
+		if text := cells[c.index].text; c.plain && len(text) == 1 && text[0]-'0' <= 9 { // most cells of most registries
+			r.values[i] = float64(text[0] - '0')
+			continue
+		}
+		x, err := c.value(&cells[c.index], &r.dialect)
+		if err != nil {
+			return r.summary.Place(origin).Errorf("%w", err)
+		}
+		r.values[i] = x
+		if math.IsNaN(x) {
+			complete = false
+			c.MissingRows += rows
+		}
+	}
+	if r.summary.Rows+r.summary.Dropped+rows > maxRows {
+		return r.summary.Place(origin).Errorf("the weights add up to more than the limit of %d rows; check that they are counts", int64(maxRows))
+	}
+	if r.design != nil {
+		return r.addSampled(cells, origin, rows, complete)
+	}
+	return r.keepOrDrop(origin, rows, complete)
+}
+
+// addSampled finishes a line of a table that has a design.
+func (r *reader) addSampled(cells []cell, origin frame.Origin, rows int64, complete bool) error {
+	d := r.design
+	known, err := d.read(cells, &r.dialect, rows)
+	if err != nil {
+		return r.summary.Place(origin).Errorf("%w", err)
+	}
+	complete = complete && known
+	weightless := complete && d.unit.Weight == 0
+	d.count(cells, origin, float64(rows), complete && !weightless)
+	if weightless {
+		d.zeroRows += rows
+		return nil
+	}
+	copy(r.values[len(r.columns):], d.values)
+	return r.keepOrDrop(origin, rows, complete)
+}
+
+// keepOrDrop finishes a line that stands for some rows, whose values have been read.
+func (r *reader) keepOrDrop(origin frame.Origin, rows int64, complete bool) (err error) {
+	if !complete {
+		r.summary.Dropped += rows
+		return nil
+	}
+	if rows == 0 {
+		return nil
+	}
+	r.summary.Rows += rows
+	if r.windowIsFull() {
+		err = r.flush(false)
+	}
+	r.counter.Add(r.values, float64(rows), origin)
+	r.lines++
+	return err
+}
+
+func (r *reader) windowIsFull() bool {
+	n := r.counter.Len()
+	if n == r.window {
+		return true
+	}
+	if n < smallWindow || n < r.flushed/64 || n%smallWindow != 0 {
+		return false
+	}
+	// With under 2% of repeats so far, there are more patterns than the largest window holds.
+	repeats := r.lines - n
+	return repeats < n/50
+}
+
+func (r *reader) count(cells []cell) (float64, error) {
+	if r.weights == nil {
+		return 1, nil
+	}
+	count, err := r.weights.value(&cells[r.weights.index], &r.dialect)
+	if err == nil && !math.IsNaN(count) && (count < 0 || count > maxRows || count != math.Floor(count)) {
+		err = invalid.Errorf("the weight %v in column %q is not a count: `weights` says how many identical rows a line stands for. For sampling weights, write `design: {weights: %s}`",
+			count, r.weights.header(), r.weights.Name)
+	}
+	return count, err
+}
+
+func (r *reader) flush(last bool) error {
+	if r.counter.Len() == 0 {
+		return nil
+	}
+	w := Window{Frame: r.counter.Frame(), Summary: r.summary, First: r.flushed == 0, Last: last}
+	for i, values := range w.Columns[:len(r.columns)] {
+		r.summary.Columns[i].observe(values, w.First)
+	}
+	r.lines = 0
+	r.flushed += w.Len()
+	defer r.counter.Reset()
+	return r.sink(w)
+}
