@@ -8,6 +8,7 @@ import (
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
 )
 
@@ -110,7 +111,14 @@ type Model struct {
 	Written      string // the formula
 	Family, Link string
 	Unmeasured   bool
+	// Learned is set by the loading of tables, on its own copy.
+	Learned []model.Learned
 	invalid.Place
+}
+
+// Regression is the model as a System takes it.
+func (m Model) Regression() model.Regression {
+	return model.Regression{Formula: m.Written, Family: m.Family, Link: m.Link, Learned: m.Learned}
 }
 
 // Traits describes the model's family.
@@ -167,6 +175,9 @@ func (a *Analysis) Place() invalid.Place { return invalid.Place{File: a.File} }
 func (a *Analysis) Model(response string) int {
 	return slices.IndexFunc(a.Models, func(m Model) bool { return m.Formula.Response == response })
 }
+
+// ModelOf returns the index of the model whose response is the named column, or -1.
+func (a *Analysis) ModelOf(column string) int { return a.Model(column) }
 
 // Responses lists the modelled variables, in causal order.
 func (a *Analysis) Responses() []string {

@@ -220,7 +220,7 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 func compile(variables []model.Variable, models []analysis.Model, design *frame.Design) (*model.System, error) {
 	spec := model.Spec{Variables: variables, Design: design}
 	for _, m := range models {
-		spec.Models = append(spec.Models, model.Regression{Formula: m.Written, Family: m.Family, Link: m.Link})
+		spec.Models = append(spec.Models, m.Regression())
 	}
 	s, err := model.Compile(spec)
 	if inModel := new(model.RegressionError); errors.As(err, &inModel) {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
-	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -52,7 +51,7 @@ func (l *loader) variable(name string, tables []*readTable) (model.Variable, err
 			return v, err
 		}
 	}
-	if i := l.analysis.Model(name); i >= 0 {
+	if i := l.analysis.ModelOf(name); i >= 0 {
 		return v, checkResponse(l.analysis.Models[i], v)
 	}
 	return v, nil
@@ -60,7 +59,7 @@ func (l *loader) variable(name string, tables []*readTable) (model.Variable, err
 
 // traitsOf describes the family of a variable's model. One with no model has no traits.
 func (l *loader) traitsOf(name string) *family.Descriptor {
-	if i := l.analysis.Model(name); i >= 0 {
+	if i := l.analysis.ModelOf(name); i >= 0 {
 		return l.analysis.Models[i].Traits()
 	}
 	return &family.Descriptor{}
@@ -177,23 +176,6 @@ func (l *loader) numbersInPriorFiles(name string) []float64 {
 		}
 	}
 	return numbers
-}
-
-func inFactorCall(models []analysis.Model, name string) bool {
-	return anyTerm(models, func(e *formula.Expr) bool {
-		inner, ok := model.FactorArgument(e)
-		return ok && inner.Kind == formula.Name && inner.Text == name
-	})
-}
-
-// expands reports whether a formula gives v a coefficient for each level.
-func expands(models []analysis.Model, v model.Variable) bool {
-	isBareName := func(e *formula.Expr) bool { return e.Kind == formula.Name && e.Text == v.Name }
-	return inFactorCall(models, v.Name) || v.Factor && anyTerm(models, isBareName)
-}
-
-func anyTerm(models []analysis.Model, test func(*formula.Expr) bool) bool {
-	return slices.ContainsFunc(models, func(m analysis.Model) bool { return slices.ContainsFunc(m.Formula.Exprs(), test) })
 }
 
 func typeName(v model.Variable) string {

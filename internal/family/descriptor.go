@@ -164,6 +164,9 @@ func (d *Descriptor) WithArticle() string {
 	return "a " + d.Name
 }
 
+// ExtrasAreIntercepts reports whether the extras take the place of the formula's intercept.
+func (d *Descriptor) ExtrasAreIntercepts() bool { return d.CutPoints }
+
 // AllowsOffsets reports whether there is a single linear predictor to add them to.
 func (d *Descriptor) AllowsOffsets() bool { return !d.EquationPerLevel }
 

@@ -21,6 +21,7 @@ const (
 	Name          // a variable
 	Operator      // with one or two Args
 	Call          // a function
+	Date          // as written in Text, with its days since 1970-01-01 in Number
 )
 
 // Expr is a node of a parsed expression.
@@ -29,6 +30,8 @@ type Expr struct {
 	Text   string // the string, name, operator or function
 	Number float64
 	Args   []*Expr
+	// Label is set in a named argument: it is df in ns(age, df = 4).
+	Label string
 }
 
 // IsCall reports whether e calls the named function.
@@ -60,6 +63,8 @@ func (e *Expr) String() string {
 	switch {
 	case e.Kind == Number && e.Text != "":
 		return e.Text // TRUE or FALSE
+	case e.Kind == Date:
+		return e.Text
 	case e.Kind == Number:
 		return spelling.FormatNumber(e.Number)
 	case e.Kind == Text:
@@ -70,6 +75,9 @@ func (e *Expr) String() string {
 		args := make([]string, len(e.Args))
 		for i, a := range e.Args {
 			args[i] = a.String()
+			if a.Label != "" {
+				args[i] = a.Label + " = " + args[i]
+			}
 		}
 		return e.Text + "(" + strings.Join(args, ", ") + ")"
 	case e.Text == "(":

@@ -72,7 +72,7 @@ func TestBadFormulasSayWhy(t *testing.T) {
 		"y ~ age > 50":                          "I(age > 50)",
 		"y ~ a:offset(t)":                       "on its own",
 		"y ~ I(1 < a < 2)":                      "chained",
-		"y ~ log(a, base=2":                     "by position",
+		"y ~ log(a, base=2":                     "closing )",
 		"y ~ " + strings.Repeat("(", 500) + "a": "nested",
 		"y ~ a*b*c*d*e*f*g*h*i*j*k*l*m*n*o*p*q*r*s*t": "terms",
 	} {

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -33,6 +34,9 @@ const (
 var (
 	numberPattern   = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?L?`)
 	operatorPattern = regexp.MustCompile(`^(==|!=|<=|>=|&&|\|\||%in%|\*\*|[-~|&<>+*/:^])`)
+	datePattern     = regexp.MustCompile(`^\d{4}-\d{2}-\d{2}\b`)
+	labelPattern    = regexp.MustCompile(`^([A-Za-z][\w.]*)\s*=([^=]|$)`)
+	packagePattern  = regexp.MustCompile(`^(base|stats|splines|survival|rms|Hmisc)::`)
 	synonyms        = map[string]string{"&&": "&", "||": "|", "**": "^"}
 )
 
@@ -70,7 +74,7 @@ func (p *parser) unexpected(wanted string) error {
 	}
 	hint := "put `backquotes` round a name that has spaces or symbols"
 	if p.rest[0] == '=' {
-		hint = "compare with ==, and give a function's arguments by position"
+		hint = "compare with =="
 	}
 	return fmt.Errorf("expected %s at %q; %s", wanted, invalid.Clip(p.rest), hint)
 }
@@ -125,6 +129,8 @@ func (p *parser) operand() (*Expr, error) {
 		return p.quoted(Name)
 	case first == '"' || first == '\'':
 		return p.quoted(Text)
+	case datePattern.MatchString(rest):
+		return p.date()
 	case startsNumber(rest):
 		digits := numberPattern.FindString(rest)
 		p.rest = rest[len(digits):]
@@ -158,7 +164,34 @@ func (p *parser) quoted(kind Kind) (*Expr, error) {
 	return &Expr{Kind: kind, Text: text}, nil
 }
 
+func (p *parser) date() (*Expr, error) {
+	const secondsInDay = 24 * 60 * 60
+	text := datePattern.FindString(p.rest)
+	day, err := time.Parse(time.DateOnly, text)
+	if err != nil {
+		return nil, fmt.Errorf("%s is not a date: write year-month-day, or put spaces round each minus sign to subtract", text)
+	}
+	p.rest = p.rest[len(text):]
+	return &Expr{Kind: Date, Text: text, Number: float64(day.Unix() / secondsInDay)}, nil
+}
+
+// argument parses one argument of a call, with its name if it has one.
+func (p *parser) argument() (*Expr, error) {
+	label := ""
+	if match := labelPattern.FindStringSubmatch(p.skipSpace()); match != nil {
+		label = match[1]
+		_, p.rest, _ = strings.Cut(p.rest, "=")
+	}
+	e, err := p.expression(0)
+	if err != nil {
+		return nil, err
+	}
+	e.Label = label
+	return e, nil
+}
+
 func (p *parser) nameOrCall() (*Expr, error) {
+	p.rest = p.rest[len(packagePattern.FindString(p.rest)):]
 	rest := strings.TrimLeftFunc(p.rest, continuesName)
 	name := p.rest[:len(p.rest)-len(rest)]
 	p.rest = rest
@@ -172,7 +205,7 @@ func (p *parser) nameOrCall() (*Expr, error) {
 	}
 	call := &Expr{Kind: Call, Text: name}
 	for {
-		arg, err := p.expression(0)
+		arg, err := p.argument()
 		if err != nil {
 			return nil, err
 		}

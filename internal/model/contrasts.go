@@ -17,7 +17,7 @@ type coding struct {
 
 // expand sets the model's columns as R's model.matrix does with treatment contrasts.
 func (m *Model) expand(f *formula.Formula) error {
-	if f.Intercept && !m.Traits.CutPoints {
+	if f.Intercept && !m.Traits.ExtrasAreIntercepts() {
 		m.Columns = []Column{{Name: Intercept}}
 	}
 	// With no intercept, the first factor keeps its reference level in its place.
@@ -42,6 +42,9 @@ func (m *Model) expand(f *formula.Formula) error {
 				return fmt.Errorf("the model of %s has more than the limit of %d coefficients; use fewer levels or interactions", m.Name, MaxParameters)
 			}
 			columns = interact(columns, c.columns)
+		}
+		for k := range columns {
+			columns[k].Term = i
 		}
 		m.Columns = append(m.Columns, columns...)
 	}

@@ -67,6 +67,8 @@ func (s *System) bind(e *formula.Expr) (*Expr, error) {
 		x := Constant(e.Number)
 		x.Logical = e.Text != ""
 		return x, nil
+	case e.Kind == formula.Date:
+		return Constant(e.Number), nil
 	case e.Kind == formula.Text:
 		return nil, fmt.Errorf("the text %s can only be compared with a factor", e)
 	case e.Kind == formula.Name:

@@ -38,6 +38,8 @@ type Column struct {
 	Name  string
 	Parts []*Expr
 	Reads []int
+	// Term is the index of the formula's term that gave the column. The intercept has none.
+	Term int
 }
 
 // Coefficients returns the number of parameters that come before the Extras.

@@ -20,7 +20,7 @@ var variables = []Variable{
 }
 
 func compileOne(text string) (*System, error) {
-	return Compile(Spec{Variables: variables, Models: []Regression{{text, "gaussian", "identity"}}})
+	return Compile(Spec{Variables: variables, Models: []Regression{{Formula: text, Family: "gaussian", Link: "identity"}}})
 }
 
 func TestDesignsMatchRsModelMatrix(t *testing.T) {
@@ -125,7 +125,7 @@ func TestValuesMayNameLevels(t *testing.T) {
 func TestBiasParametersAreThoseWithTheUnmeasured(t *testing.T) {
 	s, err := Compile(Spec{
 		Variables: []Variable{{Name: "a"}, {Name: "y"}, {Name: "u", Unmeasured: true}},
-		Models:    []Regression{{"u ~ a", "gaussian", "identity"}, {"y ~ a + I(u^2) + a:u", "gaussian", "identity"}},
+		Models:    []Regression{{Formula: "u ~ a", Family: "gaussian", Link: "identity"}, {Formula: "y ~ a + I(u^2) + a:u", Family: "gaussian", Link: "identity"}},
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -37,6 +37,8 @@ type Variable struct {
 	// Ordered says that the order of the levels was declared, or is natural.
 	Ordered    bool `json:"ordered,omitempty"`
 	Unmeasured bool `json:"unmeasured,omitempty"`
+	// Date says that the values are days since 1970-01-01.
+	Date bool `json:"date,omitempty"`
 }
 
 // Range describes the stored values that a variable takes in a table.
@@ -52,6 +54,8 @@ type Regression struct {
 	Formula string `json:"formula"`
 	Family  string `json:"family"`
 	Link    string `json:"link"`
+	// Learned has what the formula's splines and like terms took from data.
+	Learned []Learned `json:"learned,omitempty"`
 }
 
 // Parameter names one element of θ.

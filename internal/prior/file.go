@@ -67,6 +67,10 @@ type Fit struct {
 	Firth        bool          `json:"firth,omitempty"`
 	Coefficients []Coefficient `json:"coefficients"`
 	Covariance   [][]float64   `json:"covariance,omitempty"`
+	// Learned has what the formula's splines and like terms took from data.
+	Learned []model.Learned `json:"learned,omitempty"`
+	// Breaks divide time in a piecewise model.
+	Breaks []float64 `json:"breaks,omitempty"`
 	// Sandwich is the covariance that does not trust the model. Without it, Covariance serves.
 	Sandwich [][]float64 `json:"sandwich,omitempty"`
 	// Freedom is set if Covariance is a survey design's, and is its degrees of freedom.

@@ -54,7 +54,7 @@ func FitTable(s *model.System, data *frame.Frame, name string, source analysis.S
 
 func newFit(m *model.Model, estimate *mle.Estimate, rows int64, firth bool) Fit {
 	fit := Fit{
-		Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link,
+		Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link, Learned: m.Learned,
 		Rows: rows, Firth: firth && mle.SupportsFirth(m), Covariance: rowsOf(estimate.Covariance),
 	}
 	for i, p := range m.Parameters() {
