@@ -42,8 +42,8 @@ func (a *Analysis) ConfoundingAdvice(u, treatment string) string {
 
 // earlierCovariates lists the variables that have no model and are not set by any effect, for a formula.
 func (a *Analysis) earlierCovariates(treatment, u string) (terms []string) {
-	for _, name := range Variables(a.Models) {
-		if name != treatment && name != u && a.Model(name) < 0 && a.role(name) == "" {
+	for _, name := range a.unmodelled() {
+		if name != treatment && name != u && !a.MayBeEmpty(name) && a.role(name) == "" {
 			terms = append(terms, formula.Quote(name))
 		}
 	}

@@ -52,7 +52,9 @@ type Analysis struct {
 	Mediators []Text
 	Outcome   Text
 	// Event lists the levels of a categorical or ordinal outcome whose probability is wanted.
-	Event   []Text
+	Event []Text
+	// Horizon is the time at which a time to an event is measured, unless an effect has its own.
+	Horizon Time
 	Effects []Effect
 
 	// Inference is absent for the default, which is joint.
@@ -71,6 +73,15 @@ type Text struct {
 // Given reports whether the file had this value.
 func (t Text) Given() bool { return t.Line != 0 }
 
+// Time is a positive time from the file. Its zero value means absent.
+type Time struct {
+	Value float64
+	invalid.Place
+}
+
+// Given reports whether the file had this value.
+func (t Time) Given() bool { return t.Line != 0 }
+
 // Table says where a table is and how to read it.
 type Table struct {
 	// Paths are as written: relative to the analysis file, and maybe patterns.
@@ -79,6 +90,8 @@ type Table struct {
 	Columns map[string]Text
 	Missing map[string]Factor
 	Decimal byte
+	// Dates is dmy or mdy, or is empty for each column to show its own order.
+	Dates string
 	// Sheet names the sheet of a workbook, or is empty to find it by its columns.
 	Sheet string
 	// Design is nil for independent rows of equal weight.
@@ -111,6 +124,11 @@ type Model struct {
 	Written      string // the formula
 	Family, Link string
 	Unmeasured   bool
+	// Absorbing says that a row ends at the response's event.
+	Absorbing bool
+	// Breaks is nil unless the file gives them, or the loading of tables has chosen them on its own copy.
+	Breaks  []float64
+	Varying []Text
 	// Learned is set by the loading of tables, on its own copy.
 	Learned []model.Learned
 	invalid.Place
@@ -118,7 +136,16 @@ type Model struct {
 
 // Regression is the model as a System takes it.
 func (m Model) Regression() model.Regression {
-	return model.Regression{Formula: m.Written, Family: m.Family, Link: m.Link, Learned: m.Learned}
+	r := model.Regression{Formula: m.Written, Family: m.Family, Link: m.Link, Learned: m.Learned, Breaks: m.Breaks, Absorbing: m.Absorbing}
+	if m.Formula.Surv != nil {
+		r.Name = m.Formula.Response
+	}
+	for _, term := range m.Varying {
+		if m.Formula.FindTerm(term.Value) >= 0 { // a copy of the model may have dropped it
+			r.Varying = append(r.Varying, term.Value)
+		}
+	}
+	return r
 }
 
 // Traits describes the model's family.
@@ -171,15 +198,17 @@ func (a *Analysis) Robust() bool { return a.Inference.Value == result.RobustInfe
 // Place returns the analysis file as a whole.
 func (a *Analysis) Place() invalid.Place { return invalid.Place{File: a.File} }
 
-// Model returns the index of the model of the named variable, or -1.
+// Model returns the index of the named model, or -1.
 func (a *Analysis) Model(response string) int {
 	return slices.IndexFunc(a.Models, func(m Model) bool { return m.Formula.Response == response })
 }
 
 // ModelOf returns the index of the model whose response is the named column, or -1.
-func (a *Analysis) ModelOf(column string) int { return a.Model(column) }
+func (a *Analysis) ModelOf(column string) int {
+	return slices.IndexFunc(a.Models, func(m Model) bool { return m.Formula.Response == column && m.Formula.Surv == nil })
+}
 
-// Responses lists the modelled variables, in causal order.
+// Responses names the models, in causal order.
 func (a *Analysis) Responses() []string {
 	names := make([]string, len(a.Models))
 	for i, m := range a.Models {
@@ -197,13 +226,23 @@ func (a *Analysis) Unmeasured() []string {
 func Variables(models []Model) []string {
 	var names []string
 	for _, m := range models {
-		for _, name := range append(m.Formula.Predictors(), m.Formula.Response) {
+		for _, name := range append(m.Formula.Predictors(), m.Formula.ResponseColumns()...) {
 			if !slices.Contains(names, name) {
 				names = append(names, name)
 			}
 		}
 	}
 	return names
+}
+
+// IsPredictor reports whether a column is on the right of some formula.
+func (a *Analysis) IsPredictor(column string) bool {
+	return slices.ContainsFunc(a.Models, func(m Model) bool { return slices.Contains(m.Formula.Predictors(), column) })
+}
+
+// unmodelled lists the predictors that have no model.
+func (a *Analysis) unmodelled() []string {
+	return slices.DeleteFunc(Variables(a.Models), func(name string) bool { return a.Model(name) >= 0 || !a.IsPredictor(name) })
 }
 
 // Columns counts those that the design names.

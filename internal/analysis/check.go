@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -19,7 +20,7 @@ func (a *Analysis) Check() error {
 		if len(m.Formula.Predictors()) > maxVariables {
 			return m.Errorf("the formula reads more than the limit of %d columns; use fewer", maxVariables)
 		}
-		if err := a.checkModel(i); err != nil {
+		if err := cmp.Or(a.checkSurvival(i), a.checkModel(i), a.checkAbsorbing(i)); err != nil {
 			return err
 		}
 	}
@@ -83,6 +84,8 @@ func (m *Model) checkFamily() error {
 		return m.Errorf("an unmeasured variable cannot be %s, which has no finite sum or quadrature; make %s %s", m.Family, response, alternatives(allowed))
 	case !traits.AllowsOffsets() && len(m.Formula.Offsets) > 0:
 		return m.Errorf("%s model has several predictors, so an offset has no one meaning; remove it", traits.WithArticle())
+	case traits.Intervals && !m.Formula.Intercept:
+		return m.Errorf("%s model's log hazards take the place of its intercept; remove the 0 or -1", traits.WithArticle())
 	case traits.CutPoints && !m.Formula.Intercept:
 		return m.Errorf("%s model's cut points take the place of its intercept; remove the 0 or -1", traits.WithArticle())
 	case !m.Formula.Intercept && len(m.Formula.Terms) == 0:
@@ -110,7 +113,7 @@ func (a *Analysis) CausesAvoiding(cause, effect string, avoided []string) bool {
 		if i < 0 {
 			continue
 		}
-		for _, name := range a.Models[i].Formula.Predictors() {
+		for _, name := range a.parents(i) {
 			if !seen[name] && !slices.Contains(avoided, name) {
 				pending = append(pending, name)
 				seen[name] = true
@@ -118,4 +121,16 @@ func (a *Analysis) CausesAvoiding(cause, effect string, avoided []string) bool {
 		}
 	}
 	return seen[cause]
+}
+
+// parents lists what a model's outcome depends on directly: its own predictors, and
+// those of any competing cause or earlier absorbing event.
+func (a *Analysis) parents(i int) (names []string) {
+	own := a.Models[i]
+	for j, m := range a.Models {
+		if j == i || own.competesWith(m) || own.Absorbing && m.Absorbing && j < i {
+			names = append(names, m.Formula.Predictors()...)
+		}
+	}
+	return names
 }

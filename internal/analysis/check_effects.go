@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -25,7 +26,7 @@ func (a *Analysis) CheckEffects() error {
 		return err
 	}
 	for i := range a.Effects {
-		if err := a.checkEffect(i); err != nil {
+		if err := cmp.Or(a.checkEffect(i), a.checkMeasure(&a.Effects[i]), a.checkExists(&a.Effects[i])); err != nil {
 			return err
 		}
 	}

@@ -46,7 +46,7 @@ func (a *Analysis) CheckSamePosterior(run *Analysis, variables []model.Variable)
 		return a.Data.Design.Errorf("the `design` differs from the run's; copy the run's, or use `bdf fit`")
 	}
 	if a.Data.Paths != nil && (a.Weights != run.Weights || !reflect.DeepEqual(a.Data.reading(), run.Data.reading())) {
-		return a.Data.Paths[0].Errorf("`weights`, `sheet`, `columns` or `missing` differ from the run's, whose rows are stored as they were read; copy the run's, or use `bdf fit`")
+		return a.Data.Paths[0].Errorf("`weights`, `sheet`, `dates`, `columns` or `missing` differ from the run's, whose rows are stored as they were read; copy the run's, or use `bdf fit`")
 	}
 	return nil
 }
@@ -55,6 +55,19 @@ func (m Model) signature() string {
 	kind := m.Family + ", " + m.Link
 	if m.Unmeasured {
 		kind += ", unmeasured"
+	}
+	if m.Absorbing {
+		kind += ", absorbing"
+	}
+	r := m.Regression()
+	if r.Name != "" {
+		kind += ", named " + r.Name
+	}
+	if r.Breaks != nil {
+		kind += fmt.Sprintf(", breaks %v", r.Breaks)
+	}
+	if r.Varying != nil {
+		kind += fmt.Sprintf(", varying %v", slices.Sorted(slices.Values(r.Varying)))
 	}
 	return fmt.Sprintf("%s (%s)", m.Formula.Canonical(), kind)
 }
@@ -70,7 +83,7 @@ func sameUse(a, b Source) bool {
 
 // reading is how a table's columns are read, without the lines that say so.
 func (t Table) reading() map[string][]string {
-	how := map[string][]string{"sheet": {t.Sheet}}
+	how := map[string][]string{"sheet": {t.Sheet}, "dates": {t.Dates}}
 	for name, header := range t.Columns {
 		how["column "+name] = []string{header.Value}
 	}

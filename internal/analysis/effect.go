@@ -17,6 +17,9 @@ type Effect struct {
 	Regime, Versus []Rule
 	// Of is the indirect effect whose share a PM is.
 	Of string
+	// Measure and Horizon say what is meant by the mean of a time to an event.
+	Measure Text
+	Horizon Time
 	// Where keeps one subgroup, and By compares several.
 	Where, By Text
 	// Among, if set, keeps the people whose own exposure is that arm's.

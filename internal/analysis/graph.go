@@ -11,7 +11,7 @@ import (
 // the same models share a node.
 func (a *Analysis) Graph() result.Graph {
 	g := graphBuilder{Analysis: a, nodeOf: map[string]int{}}
-	unmodelled := slices.DeleteFunc(Variables(a.Models), func(name string) bool { return a.Model(name) >= 0 })
+	unmodelled := a.unmodelled()
 	g.addCovariates(unmodelled)
 	for _, name := range unmodelled {
 		if role := a.role(name); role != "" {

@@ -16,8 +16,12 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		"name": func(n *yaml.Node) { e.Name = d.text(n, "`name`").Value },
 		"type": func(n *yaml.Node) { e.Type = d.choice(n, "an effect's type", analysis.Types) },
 		"scale": func(n *yaml.Node) {
-			e.Scale = d.choice(n, "`scale`", []string{result.Difference, result.Ratio, result.OddsRatio})
+			e.Scale = d.choice(n, "`scale`", []string{result.Difference, result.Ratio, result.OddsRatio, result.HazardRatio})
 		},
+		"measure": func(n *yaml.Node) {
+			e.Measure = analysis.Text{Value: d.choice(n, "`measure`", []string{result.Risk, result.Survival, result.RMST}), Place: d.place(n)}
+		},
+		"horizon": func(n *yaml.Node) { e.Horizon = d.time(n, "`horizon`") },
 		"treated": func(n *yaml.Node) { e.Treated = d.text(n, "`treated`") },
 		"control": func(n *yaml.Node) { e.Control = d.text(n, "`control`") },
 		"at":      func(n *yaml.Node) { e.At = d.fixedMediators(n) },

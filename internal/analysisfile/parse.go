@@ -15,8 +15,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/bdfusion/bdf/internal/analysis"
-	"github.com/bdfusion/bdf/internal/family"
-	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
@@ -121,6 +119,7 @@ func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
 		},
 		"exposure": func(n *yaml.Node) { a.Exposure = d.exposure(n) },
 		"mediator": func(n *yaml.Node) { a.Mediators = d.texts(n, "`mediator`") },
+		"horizon":  func(n *yaml.Node) { a.Horizon = d.time(n, "`horizon`") },
 		"outcome":  func(n *yaml.Node) { d.outcome(n, a) },
 		"effects": func(n *yaml.Node) {
 			d.each(n, "`effects`", func(n *yaml.Node) { a.Effects = append(a.Effects, d.effect(n)) })
@@ -145,6 +144,7 @@ func (d *decoder) tableKeys(t *analysis.Table) keys {
 			d.pairs(n, "`columns`", func(name analysis.Text, header *yaml.Node) { t.Columns[name.Value] = d.text(header, "a column's name") })
 		},
 		"design":  func(n *yaml.Node) { t.Design = d.design(n) },
+		"dates":   func(n *yaml.Node) { t.Dates = d.choice(n, "`dates`", []string{"dmy", "mdy"}) },
 		"sheet":   func(n *yaml.Node) { t.Sheet = d.text(n, "`sheet`").Value },
 		"missing": func(n *yaml.Node) { t.Missing = d.valueLists(n, "`missing`") },
 		"decimal": func(n *yaml.Node) {
@@ -183,36 +183,6 @@ func (d *decoder) valueLists(n *yaml.Node, what string) map[string]analysis.Fact
 	return lists
 }
 
-func (d *decoder) model(n *yaml.Node) analysis.Model {
-	m := analysis.Model{Place: d.place(n)}
-	d.fields(n, "a model", keys{
-		"formula": func(n *yaml.Node) {
-			text := d.text(n, "`formula`")
-			var err error
-			m.Formula, err = formula.Parse(text.Value)
-			if err != nil {
-				d.fail(text.Place, "cannot read the formula %q: %w%s", invalid.Clip(text.Value), err, commaHint(text.Value))
-			}
-			m.Written, m.Place = text.Value, text.Place
-		},
-		"family":     func(n *yaml.Node) { m.Family = d.choice(n, "`family`", family.Names()) },
-		"link":       func(n *yaml.Node) { m.Link = d.text(n, "`link`").Value },
-		"unmeasured": func(n *yaml.Node) { m.Unmeasured = d.boolean(n, "`unmeasured`") },
-	})
-	if m.Formula == nil || m.Family == "" {
-		d.fail(m.Place, "a model needs a `formula` and a `family`, as in {formula: y ~ a + z, family: binomial}")
-	}
-	return m
-}
-
-// commaHint explains a value that YAML seems to have cut at a comma.
-func commaHint(text string) string {
-	if strings.Count(text, "(") > strings.Count(text, ")") {
-		return "; if it has a comma, put quotes round all of it"
-	}
-	return ""
-}
-
 func (d *decoder) source(n *yaml.Node) analysis.Source {
 	s := analysis.Source{Borrow: analysis.BorrowAll, Place: d.place(n)}
 	known := keys{
@@ -234,12 +204,12 @@ func (d *decoder) source(n *yaml.Node) analysis.Source {
 	maps.Copy(known, d.tableKeys(&s.External))
 	d.fields(n, "a prior", known)
 
-	hasTableKeys := s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Sheet != "" || s.External.Design != nil
+	hasTableKeys := s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Dates != "" || s.External.Sheet != "" || s.External.Design != nil
 	switch {
 	case s.Path.Given() == (s.External.Paths != nil):
 		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
 	case s.Path.Given() && (s.Firth || hasTableKeys):
-		d.fail(s.Place, "`firth`, `design`, `columns`, `missing`, `decimal` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
+		d.fail(s.Place, "`firth`, `design`, `columns`, `missing`, `decimal`, `dates` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
 	case s.Inflation == 0:
 		s.Inflation = analysis.UsualInflation(s.Borrow)
 	}

@@ -37,30 +37,54 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 	warnings := result.Warnings(r.Warnings)
 	var mean []float64
 	for i, p := range r.Parameters {
-		mean = append(mean, p.Mean)
+		mean = append(mean, s.System.Parameters[i].MeanInTheta(p.Mean, p.SD))
 		if pull := (p.Mean - p.PriorMean) / p.PriorSD; p.Bias && math.Abs(pull) > pulledFar {
 			warnings.Add("prior_conflict", "The main table pulled %s from its prior of %.3g to %.3g, by %.1f prior standard deviations. It has little to say of a confounder that it lacks, so this usually means that the confounder is absorbing a misspecified model, or that the populations differ. Add the interactions or curves that the main table supports.",
 				s.System.Parameters[i], p.PriorMean, p.Mean, math.Abs(pull))
 		}
 	}
-	if err := s.addNaive(ctx, mean, r.Effects); err != nil {
+	if err := s.addNaive(ctx, mean, r); err != nil {
 		return err
 	}
 	if err := s.addRobust(ctx, mean, r.Effects, &warnings); err != nil {
 		return err
 	}
-	fit := s.newFit()
-	r.Checks, err = s.BeforeSampling(ctx, &warnings, fit.add)
+	passes, err := s.passesAt(mean)
 	if err != nil {
 		return err
 	}
-	r.Checks.Fit, err = fit.finish(ctx, mean, &warnings)
+	r.Checks, err = s.check(ctx, &warnings, passes)
 	r.Warnings = warnings
 	return err
 }
 
-// BeforeSampling makes the checks that need no draws. It also calls visit with each shard.
-func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, visit func(*frame.Frame)) (c result.Checks, err error) {
+// pass is a check that reads the main table. All are made in one reading.
+type pass interface {
+	add(shard *frame.Frame)
+	finish(ctx context.Context, checks *result.Checks, warnings *result.Warnings) error
+}
+
+// passesAt lists the checks of the models' fit at θ.
+func (s Subject) passesAt(theta []float64) ([]pass, error) {
+	fit, err := s.newFit(theta)
+	if err != nil || s.causes() == nil {
+		return []pass{fit}, err
+	}
+	incidence, err := s.newIncidence(theta)
+	if err != nil {
+		return nil, err
+	}
+	proportional, err := s.newProportionality(theta)
+	return []pass{fit, incidence, proportional}, err
+}
+
+// BeforeSampling makes the checks that need no draws.
+func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings) (result.Checks, error) {
+	return s.check(ctx, warnings, nil)
+}
+
+// check makes the checks that need no draws, and then some others.
+func (s Subject) check(ctx context.Context, warnings *result.Warnings, others []pass) (c result.Checks, err error) {
 	c.Transportability, err = s.Transportability(ctx, warnings)
 	if err != nil {
 		return c, err
@@ -69,20 +93,32 @@ func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings, 
 	if err != nil {
 		return c, err
 	}
-	overlap := s.newOverlap()
+	passes := []pass{s.newOverlap()}
+	if s.causes() != nil {
+		passes = append(passes, s.newFollowUp())
+	}
+	if slices.ContainsFunc(s.System.Models, (*model.Model).MayEndEarly) {
+		passes = append(passes, s.newVisits())
+	}
+	passes = append(passes, others...)
 	err = s.EachShard(ctx, func(_ int, shard *frame.Frame) error {
-		overlap.add(shard)
-		visit(shard)
+		for _, p := range passes {
+			p.add(shard)
+		}
 		return nil
 	})
-	c.Overlap = overlap.finish(warnings)
 	c.Fit = []result.Calibration{}
+	for _, p := range passes {
+		if err == nil {
+			err = p.finish(ctx, &c, warnings)
+		}
+	}
 	return c, err
 }
 
 // addNaive drops the confounders' terms by holding their coefficients at zero,
 // so the same workers and the same g-formula serve.
-func (s Subject) addNaive(ctx context.Context, mean []float64, effects []result.Effect) error {
+func (s Subject) addNaive(ctx context.Context, mean []float64, r *result.Result) error {
 	if s.System.Measured == len(s.System.Variables) {
 		return nil
 	}
@@ -105,13 +141,16 @@ func (s Subject) addNaive(ctx context.Context, mean []float64, effects []result.
 	if err != nil {
 		return err
 	}
-	for i := range effects {
+	for i, h := range s.Plan.Hazards {
+		r.Hazards[i].Naive = new(h.Value(fit.Theta))
+	}
+	for i := range r.Effects {
 		e := &s.Plan.Effects[i]
 		if e.NeedsUnmeasured {
 			continue
 		}
 		if x := s.Plan.Value(e, sums); !math.IsNaN(x) && !math.IsInf(x, 0) {
-			effects[i].Naive = &x
+			r.Effects[i].Naive = &x
 		}
 	}
 	return nil

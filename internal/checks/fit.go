@@ -3,13 +3,17 @@ package checks
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/tape"
 )
 
 const (
@@ -20,70 +24,53 @@ const (
 	missInDeviations = 0.05
 )
 
-// comparison is one observed mean, and its place in the query that predicts it.
+// comparison is one observed mean, and what predicts it.
 type comparison struct {
 	result.Calibration
-	response int
+	model *model.Model
 	// level is the response's stored value whose share is wanted, or nil for its mean.
 	level *float64
-	// among is the exposure's stored value in the rows compared, or nil for everybody.
-	among *float64
-	// mean indexes the query's means. So does share, for the probability of the
-	// exposure's level; it is nil if the observed share serves.
-	mean  int
-	share *int
+	group group
+	// asked is its natural course, unless rows may end before the model.
+	asked groupMean
 
 	// rows counts them. The sums are weighted, and about origin for accuracy.
 	rows                         float64
 	origin, weight, sum, squares float64
 }
 
-// fit compares each measured response with its natural course, by exposure level.
+// fit compares each measured response with its natural course, by exposure level. One that
+// only some rows reach is compared with what its model expects of those rows.
 type fit struct {
 	Subject
-	// exposure is read only by comparisons that have an among.
-	exposure    int
-	query       gformula.Query
+	theta       []float64
+	natural     *naturalCourse
 	comparisons []comparison
 	totalWeight float64
+
+	// applies gives the rows that each model has. expected is nil if that is all of them.
+	applies      *tape.Program
+	expected     *likelihood.Expected
+	expectedSums []float64
 }
 
-func (s Subject) newFit() *fit {
-	f := &fit{Subject: s, query: gformula.Query{Groups: []string{""}}}
-	var exposureLevels []float64
-	if treatments := s.treatments(); len(treatments) > 0 {
-		f.exposure = treatments[0]
-		exposureLevels = s.fewLevels(f.exposure)
-	}
+func (s Subject) newFit(theta []float64) (_ *fit, err error) {
+	f := &fit{Subject: s, theta: theta, natural: newNaturalCourse(s.System), applies: s.System.CompileApplies(s.Kernels)}
 	for _, m := range s.System.Models {
-		if m.Unmeasured() {
+		if m.Unmeasured() || m.Survival != nil {
 			continue
 		}
-		groups := []*float64{nil} // everybody
-		if len(exposureLevels) > 0 && f.followsExposure(m) {
-			groups = pointersTo(exposureLevels)
-		}
 		for _, level := range reported(s.System, m) {
-			for _, among := range groups {
-				f.compare(m, level, among)
+			for _, g := range s.groupsFor(m) {
+				f.compare(m, level, g)
 			}
 		}
 	}
-	return f
-}
-
-// fewLevels lists a variable's values, or is nil if they are many or it has a numeric model.
-func (s Subject) fewLevels(v int) []float64 {
-	m := s.System.ModelOf(v)
-	if len(s.Ranges[v].Values) > fewValues || m != nil && m.Levels() == nil {
-		return nil
+	f.expectedSums = make([]float64, len(f.comparisons))
+	if slices.ContainsFunc(s.System.Models, (*model.Model).MayEndEarly) {
+		f.expected, err = likelihood.CompileExpected(s.System, s.Geometry.Nodes, s.Kernels, f.means)
 	}
-	return s.Ranges[v].Values
-}
-
-func (f *fit) followsExposure(m *model.Model) bool {
-	exposure := f.System.ModelOf(f.exposure)
-	return exposure == nil || m.Index > exposure.Index
+	return f, err
 }
 
 func pointersTo(values []float64) []*float64 {
@@ -105,11 +92,11 @@ func reported(s *model.System, m *model.Model) []*float64 {
 	return pointersTo(s.LevelValues(m.Response))
 }
 
-func (f *fit) compare(m *model.Model, level, among *float64) {
+func (f *fit) compare(m *model.Model, level *float64, g group) {
 	if len(f.comparisons) == maxComparisons {
 		return
 	}
-	c := comparison{Calibration: result.Calibration{Response: m.Name}, response: m.Response, level: level, among: among}
+	c := comparison{Calibration: result.Calibration{Response: m.Name, Among: g.String()}, model: m, level: level, group: g}
 	mean := gformula.Mean{Outcome: m.Name}
 	if level == nil {
 		c.origin = f.Ranges[m.Response].Min
@@ -117,35 +104,42 @@ func (f *fit) compare(m *model.Model, level, among *float64) {
 		c.Level = f.System.Spell(m.Response, *level)
 		mean.Event = []string{c.Level}
 	}
-	if among != nil {
-		name := f.System.Variables[f.exposure].Name
-		value := f.System.Spell(f.exposure, *among)
-		mean.Jointly = &gformula.Rule{Variable: name, Value: value}
-		c.Among = name + " = " + value
-		if f.System.ModelOf(f.exposure) != nil {
-			c.share = new(f.addMean(gformula.Mean{Outcome: name, Event: []string{value}}))
-		}
+	if !m.MayEndEarly() {
+		c.asked = f.natural.ask(mean, g)
 	}
-	c.mean = f.addMean(mean)
 	f.comparisons = append(f.comparisons, c)
 }
 
-// addMean adds a mean to the query, and returns its index.
-func (f *fit) addMean(mean gformula.Mean) int {
-	f.query.Means = append(f.query.Means, mean)
-	return len(f.query.Means) - 1
+// means gives each comparison's mean given its parents, in the rows that it has, and 0 in the others.
+func (f *fit) means(b *tape.Builder, values model.Values) (means []tape.Value) {
+	for _, c := range f.comparisons {
+		observation := c.model.Observe(b, values)
+		predictors := observation.Design().Predictors
+		var mean tape.Value
+		if c.level == nil {
+			mean = c.model.Law.(family.Numeric).Mean(b, predictors)
+		} else {
+			mean = c.model.Law.(family.Finite).Probabilities(b, predictors)[slices.Index(f.System.LevelValues(c.model.Response), *c.level)]
+		}
+		means = append(means, b.Mul(observation.Applies, c.group.member(b, values), mean))
+	}
+	return means
 }
 
 func (f *fit) add(shard *frame.Frame) {
 	weights := f.System.LikelihoodWeights(shard)
 	f.totalWeight += floats.Sum(weights)
+	applies := f.applies.Columns(tape.RowsOf(shard), tape.Draw{})
 	for k := range f.comparisons {
 		c := &f.comparisons[k]
-		for i, y := range shard.Columns[c.response] {
-			if c.among == nil || shard.Columns[f.exposure][i] == *c.among {
+		for i, y := range shard.Columns[c.model.Response] {
+			if c.group.has(shard, i) && applies[c.model.Index][i] == 1 {
 				c.add(y, shard.Counts[i], weights[i])
 			}
 		}
+	}
+	if f.expected != nil {
+		floats.Add(f.expectedSums, f.expected.Sum(shard, f.theta))
 	}
 }
 
@@ -164,26 +158,28 @@ func (c *comparison) add(y, count, weight float64) {
 	c.squares += weight * y * y
 }
 
-func (f *fit) finish(ctx context.Context, theta []float64, warnings *result.Warnings) ([]result.Calibration, error) {
-	calibrations := []result.Calibration{}
-	sums, err := f.PlugIn(ctx, f.query, theta)
+func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *result.Warnings) error {
+	sums, err := f.PlugIn(ctx, f.natural.query, f.theta)
 	if err != nil {
-		return calibrations, unlessInvalid(err)
+		return unlessInvalid(err)
 	}
 	warned := map[string]bool{}
-	for _, c := range f.comparisons {
-		share := c.weight / f.totalWeight
-		if c.share != nil {
-			share = f.query.Value(sums, 0, *c.share)
+	for k, c := range f.comparisons {
+		if c.weight == 0 {
+			continue
 		}
-		calibration, missed := c.against(f.query.Value(sums, 0, c.mean) / share)
-		calibrations = append(calibrations, calibration)
+		predicted := f.expectedSums[k] / c.weight
+		if !c.model.MayEndEarly() {
+			predicted = f.natural.value(c.asked, sums, c.weight/f.totalWeight)
+		}
+		calibration, missed := c.against(predicted)
+		checks.Fit = append(checks.Fit, calibration)
 		if missed && !warned[c.Response] {
 			warned[c.Response] = true
-			warnOfMiss(calibration, warnings)
+			warnOfMiss(calibration, c.group, warnings)
 		}
 	}
-	return calibrations, nil
+	return nil
 }
 
 // against sets the observed mean beside its prediction, and reports whether they are too far apart.
@@ -203,14 +199,10 @@ func (c *comparison) against(predicted float64) (_ result.Calibration, missed bo
 	return calibration, c.rows >= leastExpected && math.Abs(calibration.Observed-predicted) > allowed
 }
 
-func warnOfMiss(c result.Calibration, warnings *result.Warnings) {
+func warnOfMiss(c result.Calibration, g group, warnings *result.Warnings) {
 	what := "the mean of " + c.Response
 	if c.Level != "" {
 		what = "the share with " + c.Response + " = " + c.Level
 	}
-	where := ""
-	if c.Among != "" {
-		where = " where " + c.Among
-	}
-	warnings.Add("fit", "The models put %s at %.4g%s, and the main table has %.4g. A model is missing a term, or its prior does not suit the main table.", what, float64(c.Predicted), where, c.Observed)
+	warnings.Add("fit", "The models put %s at %.4g%s, and the main table has %.4g. A model is missing a term, or its prior does not suit the main table.", what, float64(c.Predicted), g.where(), c.Observed)
 }

@@ -2,7 +2,9 @@ package checks
 
 import (
 	"cmp"
+	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -54,10 +56,17 @@ func (s Subject) classesOf(v int) classes {
 	return c
 }
 
+// noClass is that of a pattern that lacks the variable.
+const noClass = -1
+
 // classify returns each pattern's class.
 func (c classes) classify(shard *frame.Frame, dst []int32) []int32 {
 	dst = dst[:0]
 	for _, x := range shard.Columns[c.variable] {
+		if math.IsNaN(x) {
+			dst = append(dst, noClass)
+			continue
+		}
 		k := 0
 		if c.values == nil {
 			k = int((x - c.least) / c.width)
@@ -112,7 +121,7 @@ func (s Subject) newOverlap() *overlap {
 		}
 	}
 	for _, span := range s.Spans {
-		if v := s.System.Variable(span.Variable); v >= 0 && v < s.System.Measured && s.System.ModelOf(v) == nil {
+		if v := s.System.Variable(span.Variable); v >= 0 && v < s.System.Measured && s.System.ModelOf(v) == nil && !s.System.OnlyInSurv(v) {
 			o.spans = append(o.spans, span)
 			o.outside = append(o.outside, 0)
 		}
@@ -123,7 +132,7 @@ func (s Subject) newOverlap() *overlap {
 // precedes reports whether v is a covariate or an earlier variable for a treatment.
 func (o *overlap) precedes(v, treatment int) bool {
 	s := o.System
-	if v == treatment || !gformula.InModels(s, v) {
+	if v == treatment || !gformula.InModels(s, v) || s.ModelOf(v) != nil && s.ModelOf(v).Absorbing {
 		return false
 	}
 	isCovariate := s.ModelOf(v) == nil && !slices.Contains(o.treatments(), v)
@@ -153,10 +162,15 @@ func (o *overlap) add(shard *frame.Frame) {
 			size := int32(len(o.classes[v].names))
 			for i, class := range o.classOf[v] {
 				cells[i] = cells[i]*size + class
+				if class == noClass || cells[i] < 0 {
+					cells[i] = noClass
+				}
 			}
 		}
 		for i, cell := range cells {
-			c.counts[cell] += shard.Counts[i]
+			if cell != noClass {
+				c.counts[cell] += shard.Counts[i]
+			}
 		}
 	}
 	for k, span := range o.spans {
@@ -168,8 +182,8 @@ func (o *overlap) add(shard *frame.Frame) {
 	}
 }
 
-func (o *overlap) finish(warnings *result.Warnings) []result.Gap {
-	all := []result.Gap{}
+func (o *overlap) finish(_ context.Context, checks *result.Checks, warnings *result.Warnings) error {
+	checks.Overlap = []result.Gap{}
 	for _, t := range o.treatments() {
 		var gaps []result.Gap
 		for _, c := range o.crossings {
@@ -188,7 +202,7 @@ func (o *overlap) finish(warnings *result.Warnings) []result.Gap {
 		}
 		warnings.Add("overlap", "Only %d of the %d rows with %s have %s = %s%s. There the effects rest on the form of the models. Restrict the analysis with `where`, or merge levels.",
 			g.Count, g.Rows, g.Stratum, g.Variable, g.Level, others)
-		all = append(all, gaps[:min(len(gaps), maxGaps)]...)
+		checks.Overlap = append(checks.Overlap, gaps[:min(len(gaps), maxGaps)]...)
 	}
 	for k, span := range o.spans {
 		// Two samples of one population leave about 2/n outside.
@@ -197,7 +211,7 @@ func (o *overlap) finish(warnings *result.Warnings) []result.Gap {
 				100*share, span.Variable, span.From, span.To)
 		}
 	}
-	return all
+	return nil
 }
 
 func (o *overlap) gaps(c crossing) (gaps []result.Gap) {
@@ -210,7 +224,7 @@ func (o *overlap) gaps(c crossing) (gaps []result.Gap) {
 	for stratum, counts := range strata {
 		rows := floats.Sum(counts)
 		for level, count := range counts {
-			expected := rows * totals[level] / float64(o.Rows)
+			expected := rows * totals[level] / floats.Sum(totals)
 			if expected >= leastExpected && count < min(rareShare*rows, expected/5) {
 				gaps = append(gaps, result.Gap{
 					Variable: o.System.Variables[c.treatment].Name, Level: o.System.Spell(c.treatment, treatment.values[level]),

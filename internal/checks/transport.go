@@ -121,7 +121,7 @@ func (s Subject) maskedCovariance(main mat.Symmetric) mat.Symmetric {
 func (e *externalEstimate) mask(s *model.System, masked *prior.Masked, covariance mat.Symmetric) {
 	replaced := func(i int) bool {
 		name := s.Parameters[i].Model
-		return s.ModelOf(s.Variable(name)).Mixed() || slices.ContainsFunc(masked.Parameters, func(j int) bool { return s.Parameters[j].Model == name })
+		return s.Model(name).Mixed() || slices.ContainsFunc(masked.Parameters, func(j int) bool { return s.Parameters[j].Model == name })
 	}
 	e.tested = append(slices.DeleteFunc(e.tested, replaced), masked.Parameters...)
 	slices.Sort(e.tested)
@@ -182,7 +182,7 @@ func (s Subject) warnOfDisagreement(t *result.Transportability, warnings *result
 	for _, m := range t.Models {
 		if m.P < modelLevel || m.P == leastAgreement(t.Models).P {
 			names = append(names, fmt.Sprintf("%s (p = %.2g)", m.Model, m.P))
-			block := s.Prior.Blocks[s.System.ModelOf(s.System.Variable(m.Model)).Index]
+			block := s.Prior.Blocks[s.System.Model(m.Model).Index]
 			informative = informative || slices.Max(block.Inflation) < leastVagueInflation
 		}
 	}

@@ -50,6 +50,8 @@ func (d *data) newCorrector(plan *estimand.Plan) (*corrector, error) {
 	switch {
 	case len(contrast.Unmeasured) != 1 || len(contrast.Mediators) != 1:
 		return nil, errors.New("it is for one unmeasured confounder and one mediator")
+	case contrast.Time != "" || slices.ContainsFunc(s.Models, (*model.Model).MayEndEarly):
+		return nil, errors.New("it is not for an outcome that may be censored")
 	case d.Cohort == nil:
 		return nil, errNoCohort
 	case s.Design != nil || d.Cohort.Design != nil:

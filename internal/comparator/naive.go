@@ -32,7 +32,7 @@ type naive struct {
 // naiveSystem drops the unmeasured variables' models and terms, and any other terms that dropped picks.
 func (d *data) naiveSystem(variables []model.Variable, design *frame.Design, dropped func(*formula.Formula, formula.Term) bool) (*model.System, error) {
 	spec := model.Spec{Variables: variables, Design: design}
-	for _, m := range d.Analysis.Models {
+	for i, m := range d.Analysis.Models {
 		if m.Unmeasured {
 			continue
 		}
@@ -40,7 +40,11 @@ func (d *data) naiveSystem(variables []model.Variable, design *frame.Design, dro
 		if dropped != nil {
 			f.Terms = slices.DeleteFunc(f.Terms, func(t formula.Term) bool { return dropped(f, t) })
 		}
-		spec.Models = append(spec.Models, model.Regression{Formula: f.String(), Family: m.Family, Link: m.Link})
+		m.Formula = f
+		m.Written = f.String()
+		m.Learned = d.System.Models[i].Learned
+		m.Breaks = d.System.Models[i].Breaks
+		spec.Models = append(spec.Models, m.Regression())
 	}
 	system, err := model.Compile(spec)
 	if err != nil {

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -26,6 +27,9 @@ type checker struct {
 	// program computes the terms that read only the table.
 	program *tape.Program
 	terms   []checkedTerm
+	// responses computes where each model applies.
+	responses *tape.Program
+	spells    []spellChecker
 }
 
 type checkedTerm struct {
@@ -39,7 +43,11 @@ func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
 	observed := s.Observed(b)
 	var keep []tape.Value
 	for _, m := range s.Models {
-		columns := slices.Clone(m.Columns)
+		observation := m.Observe(b, observed)
+		if m.Survival != nil && m.Causes()[0] == m {
+			c.spells = append(c.spells, newSpellChecker(s, m.Causes(), kernels))
+		}
+		columns := m.AllColumns()
 		for _, o := range m.Offsets {
 			columns = append(columns, model.Column{Name: "the offset", Parts: []*model.Expr{o}, Reads: o.Reads})
 		}
@@ -47,13 +55,14 @@ func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
 			if s.AnyUnmeasured(column.Reads) {
 				continue
 			}
-			if v := column.Emit(b, observed); !slices.Contains(keep, v) {
+			if v := observation.Column(column); !slices.Contains(keep, v) {
 				keep = append(keep, v)
 				c.terms = append(c.terms, checkedTerm{name: column.Name, model: m.Name, reads: column.Reads})
 			}
 		}
 	}
 	c.program = b.Compile(kernels, keep...)
+	c.responses = s.CompileApplies(kernels)
 	return c
 }
 
@@ -78,22 +87,38 @@ func (c *checker) prepare(f *frame.Frame) error {
 	for v, column := range f.Columns[:c.system.Measured] {
 		if recode := recoding(c.system, v, &c.table.Columns[v]); recode != nil {
 			for i, code := range column {
-				column[i] = recode[int(code)]
+				if !math.IsNaN(code) {
+					column[i] = recode[int(code)]
+				}
 			}
 		}
 	}
+	for _, spells := range c.spells {
+		if row, problem := spells.firstProblem(f); problem != "" {
+			return c.table.Place(f.Origins[row]).Errorf("%s", problem)
+		}
+	}
+	return cmp.Or(c.checkResponses(f), c.checkTerms(f))
+}
+
+func (c *checker) checkResponses(f *frame.Frame) (err error) {
 	for _, m := range c.system.Models {
-		if m.Unmeasured() {
+		if m.Unmeasured() || m.Survival != nil {
 			continue
 		}
-		for i, y := range f.Columns[m.Response] {
-			if problem := c.responseProblem(m, y); problem != "" {
-				return c.table.Place(f.Origins[i]).Errorf("%s is %v, but %s", m.Name, y, problem)
+		c.responses.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, applies [][]float64) {
+			for i := 0; i < len(applies[m.Index]) && err == nil; i++ {
+				y := f.Columns[m.Response][start+i]
+				if problem := c.responseProblem(m, y); problem != "" && applies[m.Index][i] == 1 {
+					err = c.table.Place(f.Origins[start+i]).Errorf("%s is %v, but %s", m.Name, y, problem)
+				}
 			}
-		}
+		})
 	}
+	return err
+}
 
-	var err error
+func (c *checker) checkTerms(f *frame.Frame) (err error) {
 	c.program.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, values [][]float64) {
 		for k := 0; k < len(values) && err == nil; k++ {
 			if i := slices.IndexFunc(values[k], func(x float64) bool { return !(math.Abs(x) < hugeValue) }); i >= 0 {

@@ -41,7 +41,7 @@ func (l *loader) association(s *source, m analysis.Model, exposure string) (p fl
 	parts := []string{m.Formula.String()}
 	for _, name := range s.table.names {
 		known := slices.Contains(m.Formula.Predictors(), name) || slices.Contains(a.Unmeasured(), name)
-		if !known && !a.Causes(exposure, name) {
+		if !known && !s.system.OnlyInSurv(s.system.Variable(name)) && !a.MayBeEmpty(name) && !a.Causes(exposure, name) {
 			parts = append(parts, formula.Quote(name))
 		}
 	}

@@ -3,11 +3,16 @@ package estimand
 import (
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/special"
+	"github.com/bdfusion/bdf/internal/vec"
 )
 
 // Effect is one reported quantity.
 type Effect struct {
 	Name, Type, Scale, Description, Subgroup string
+	// Measure and Horizon are set if the outcome is a time to an event.
+	Measure string
+	Horizon float64
 	invalid.Place
 	// Means are the indexes of the first and second mean. A proportion has two
 	// more, its TotalMeans.
@@ -53,6 +58,20 @@ func (p *Plan) within(e *Effect, group int, sums []float64) float64 {
 		return first / second
 	case e.Scale == result.OddsRatio:
 		return first / (1 - first) / (second / (1 - second))
+	case e.Scale == result.HazardRatio && e.Measure == result.Survival:
+		return vec.Log(first) / vec.Log(second)
+	case e.Scale == result.HazardRatio:
+		return special.Log1p(-first) / special.Log1p(-second)
 	}
 	return first - second
+}
+
+// RiskRatio is the ratio whose E-value stands for the effect's. For a hazard
+// ratio that is of the two risks, even if the means are of survival.
+func (p *Plan) RiskRatio(e *Effect, sums []float64) float64 {
+	first, second := p.Query.Value(sums, e.Group, e.Means[0]), p.Query.Value(sums, e.Group, e.Means[1])
+	if e.Scale == result.HazardRatio && e.Measure == result.Survival {
+		return (1 - first) / (1 - second)
+	}
+	return first / second
 }

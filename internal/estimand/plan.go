@@ -22,8 +22,10 @@ type Plan struct {
 	// Query has no Method yet.
 	Query gformula.Query
 	// Worlds describes each of the query's means.
-	Worlds   []string
-	Effects  []Effect
+	Worlds  []string
+	Effects []Effect
+	// Hazards lists the exposure's conditional hazard ratios.
+	Hazards  []Hazard
 	Contrast result.Contrast
 	Warnings result.Warnings
 }
@@ -55,6 +57,7 @@ func New(a *analysis.Analysis, s *model.System, ranges []model.Range) (*Plan, er
 			return nil, err
 		}
 	}
+	p.describeTime()
 	p.warnOfIdleConfounders()
 	for i, e := range p.Effects {
 		clash := slices.ContainsFunc(s.Parameters, func(parameter model.Parameter) bool { return parameter.String() == e.Name })
@@ -68,16 +71,20 @@ func New(a *analysis.Analysis, s *model.System, ranges []model.Range) (*Plan, er
 	return p.Plan, nil
 }
 
+func (p planner) outcome() *model.Model { return p.system.Model(p.analysis.Outcome.Value) }
+
 // events lists the sets of levels whose probability is reported. For a numeric
 // outcome there is one, and it is nil.
 func (p planner) events() ([][]string, error) {
 	a := p.analysis
-	m := p.system.ModelOf(p.system.Variable(a.Outcome.Value))
+	m := p.outcome()
 	levels := m.Levels()
 	var event []string
 	for _, t := range a.Event {
 		k := spelling.FindLevel(levels, t.Value)
 		switch {
+		case m.Survival != nil:
+			return nil, t.Errorf("the event of %s is the one in its Surv(); remove `event`", m.Name)
 		case levels == nil:
 			return nil, t.Errorf("%s is %s, so it has a mean and no event; remove `event`", m.Name, m.Family)
 		case k < 0:
@@ -97,8 +104,9 @@ func (p planner) events() ([][]string, error) {
 }
 
 func (p planner) add(e analysis.Effect, events [][]string) error {
-	if e.Scale == result.OddsRatio && events[0] == nil {
-		return e.Errorf("an odds ratio needs a probability, and the outcome %s has a mean; use scale: ratio or difference", p.analysis.Outcome.Value)
+	needsProbability := map[string]string{result.OddsRatio: "an odds ratio", result.HazardRatio: "a hazard ratio"}[e.Scale]
+	if needsProbability != "" && events[0] == nil && p.outcome().Survival == nil {
+		return e.Errorf("%s needs a probability, and the outcome %s has a mean; use scale: ratio or difference", needsProbability, p.analysis.Outcome.Value)
 	}
 	worlds, err := p.worlds(e)
 	if err != nil {
@@ -120,8 +128,14 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 			base.Name += "[" + event[0] + "]"
 			base.Description += fmt.Sprintf(", on P(%s = %s)", p.analysis.Outcome.Value, event[0])
 		}
+		if p.outcome().Survival != nil {
+			base.Measure, base.Horizon = p.analysis.MeasureOf(e)
+			base.Description += ", on " + p.describeMeasure(base)
+		}
 		for _, w := range worlds {
-			mean, err := p.mean(gformula.Mean{Outcome: p.analysis.Outcome.Value, Event: event, World: w, Given: among})
+			mean, err := p.mean(gformula.Mean{
+				Outcome: p.analysis.Outcome.Value, Event: event, Measure: base.Measure, Horizon: base.Horizon, World: w, Given: among,
+			})
 			if err != nil {
 				return p.explain(err, e)
 			}
@@ -153,8 +167,15 @@ func (p planner) mean(m gformula.Mean) (int, error) {
 	if at := slices.IndexFunc(p.Query.Means, func(other gformula.Mean) bool { return reflect.DeepEqual(m, other) }); at >= 0 {
 		return at, nil
 	}
-	if _, err := gformula.Describe(p.system, m); err != nil {
+	shape, err := gformula.Describe(p.system, m)
+	if err != nil {
 		return 0, err
+	}
+	for _, v := range shape.Held {
+		if gaps := p.ranges[v].Gaps; gaps > 0 {
+			return 0, fmt.Errorf("{%s} needs everybody's %s, and %d rows have none; set it in the regime or give it a model, or if it is a baseline covariate add it to the first absorbing model",
+				describeWorld(m.World), p.system.Variables[v].Name, gaps)
+		}
 	}
 	p.Query.Means = append(p.Query.Means, m)
 	p.Worlds = append(p.Worlds, describeWorld(m.World))

@@ -14,6 +14,8 @@ var descriptors = []*Descriptor{
 	&poissonDescriptor,
 	&negativeBinomialDescriptor,
 	&gammaDescriptor,
+	&weibullDescriptor,
+	&piecewiseDescriptor,
 }
 
 // Descriptor is what is known of a family before its link and levels are chosen.
@@ -22,16 +24,20 @@ type Descriptor struct {
 	Name string
 	// Links has the default first.
 	Links []string
-	build func(link string, levels []string) Family
+	// A family has one of these. With the second, its response is a time to an event.
+	build         func(link string, levels []string) Family
+	buildSurvival func(breaks []float64) Survival
 
 	// The response.
 
-	// HasLevels says that the family is Finite. Otherwise it is Numeric.
+	// HasLevels says that the family is Finite. Otherwise it is Numeric or Survival.
 	HasLevels bool
 	// Binary says that there are exactly two levels, and the second is the event.
 	Binary bool
 	// OrderedLevels says that the model depends on the order of all the levels.
 	OrderedLevels bool
+	// PositiveTimes says that a time to an event cannot be zero.
+	PositiveTimes bool
 
 	// The parameters.
 
@@ -40,6 +46,12 @@ type Descriptor struct {
 	// CutPoints says that the extras take the place of the intercept: the model
 	// depends only on each extra less the linear predictor.
 	CutPoints bool
+	// Intervals says that the family is Stepped. Each extra is then added to the linear
+	// predictor in one interval of time, and they take the place of the intercept.
+	Intervals bool
+	// PowerOfTime says that the extra is the power of time in a cumulative hazard. θ
+	// holds the power, and results and prior files its logarithm.
+	PowerOfTime bool
 	// LinearMean says that the response's mean is linear in the predictor.
 	LinearMean bool
 	// LocationScale says that the response is the predictor plus noise, whose log
@@ -79,7 +91,7 @@ type Descriptor struct {
 
 	// Weak priors.
 
-	// WeakIntercept gives the intercept's prior mean. A family with CutPoints needs none.
+	// WeakIntercept gives the intercept's prior mean, unless the extras are the intercepts.
 	WeakIntercept func(Summary) float64
 	// WeakExtra gives the k'th extra's prior mean. If it is nil, that is 0.
 	WeakExtra func(s Summary, k int) float64
@@ -112,8 +124,10 @@ type Summary struct {
 	// Mean and SD are the response's, less the offset in a LocationScale family.
 	Mean, SD   float64
 	MeanOffset float64
-	// Exposure is the sum of exp(offset).
+	// Exposure is the sum of exp(offset), times any time at risk.
 	Exposure float64
+	// MeanExit is the mean time at which follow-up ends.
+	MeanExit float64
 }
 
 // Named returns a family's Descriptor. An unknown name gets one with no links and no traits.
@@ -165,7 +179,18 @@ func (d *Descriptor) WithArticle() string {
 }
 
 // ExtrasAreIntercepts reports whether the extras take the place of the formula's intercept.
-func (d *Descriptor) ExtrasAreIntercepts() bool { return d.CutPoints }
+func (d *Descriptor) ExtrasAreIntercepts() bool { return d.CutPoints || d.Intervals }
+
+// InterceptSign is what each such extra changes by, to do as a unit added to the linear predictor does.
+func (d *Descriptor) InterceptSign() float64 {
+	if d.CutPoints {
+		return -1
+	}
+	return 1
+}
+
+// TimeToEvent reports whether the family is a Survival.
+func (d *Descriptor) TimeToEvent() bool { return d.buildSurvival != nil }
 
 // AllowsOffsets reports whether there is a single linear predictor to add them to.
 func (d *Descriptor) AllowsOffsets() bool { return !d.EquationPerLevel }
@@ -177,8 +202,16 @@ func (d *Descriptor) CanBeUnmeasured() bool { return d.HasLevels || d.Quadrature
 // false if the three do not go together.
 func (d *Descriptor) New(link string, levels []string) (Family, bool) {
 	wrongLevels := d.HasLevels && len(levels) < 2 || d.Binary && len(levels) != 2
-	if wrongLevels || !slices.Contains(d.Links, link) {
+	if wrongLevels || d.build == nil || !slices.Contains(d.Links, link) {
 		return nil, false
 	}
 	return d.build(link, levels), true
+}
+
+// NewSurvival is New for a time to an event. Only a family with Intervals has breaks.
+func (d *Descriptor) NewSurvival(link string, breaks []float64) (Survival, bool) {
+	if !d.TimeToEvent() || !slices.Contains(d.Links, link) || len(breaks) > 0 && !d.Intervals || !ValidBreaks(breaks) {
+		return nil, false
+	}
+	return d.buildSurvival(breaks), true
 }

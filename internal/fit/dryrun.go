@@ -81,8 +81,8 @@ func describeModel(m *model.Model, p *prior.Prior) result.ModelTerms {
 	described := result.ModelTerms{Model: result.Model{Formula: m.Formula, Family: m.Family, Link: m.Link, Unmeasured: m.Unmeasured()}}
 	block := p.Blocks[m.Index]
 	for i, parameter := range m.Parameters() {
-		se := math.Sqrt(block.Covariance[i][i])
-		term := result.Term{Name: parameter.String(), Bias: parameter.Bias, Mean: block.Mean[i], SE: result.Number(se), SD: block.Inflation[i] * se}
+		mean, se := parameter.ReportedNormal(block.Mean[i], math.Sqrt(block.Covariance[i][i]))
+		term := result.Term{Name: parameter.String(), Bias: parameter.Bias, Mean: mean, SE: result.Number(se), SD: block.Inflation[i] * se}
 		if slices.Contains(block.Weak, i) {
 			term.SE = result.Undefined()
 		}

@@ -19,7 +19,6 @@ import (
 	"github.com/bdfusion/bdf/internal/checks"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/estimand"
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -160,6 +159,12 @@ func (f *Fit) Run(ctx context.Context) (*Answer, error) {
 		return nil, err
 	}
 	start := time.Now()
+	if answer.Curves, err = f.Problem.Curves(ctx, answer.Geometry, answer.Plan, f.Journal()); err != nil && !invalid.Is(err) {
+		return nil, err // the effects do not wait on a figure that is too large to compute
+	}
+	answer.Timing.Effects += time.Since(start).Seconds()
+
+	start = time.Now()
 	if err := f.subject(answer.Geometry, answer.Plan).Run(ctx, answer.Result); err != nil {
 		return nil, err
 	}
@@ -217,7 +222,7 @@ func (f *Fit) Check(ctx context.Context) (*Preliminary, error) {
 		return nil, err
 	}
 	p := &Preliminary{Plan: plan, Warnings: f.withTableWarnings(plan.Warnings)}
-	p.Checks, err = f.subject(geometry, plan).BeforeSampling(ctx, &p.Warnings, func(*frame.Frame) {})
+	p.Checks, err = f.subject(geometry, plan).BeforeSampling(ctx, &p.Warnings)
 	return p, err
 }
 

@@ -16,7 +16,10 @@ const (
 
 // Formula is a model formula, expanded into terms.
 type Formula struct {
-	Response  string
+	// Response names the model. It is a column, unless there is a Surv.
+	Response string
+	// Surv is set if the response is a time to an event.
+	Surv      *Surv
 	Intercept bool
 	// Variables are the names and calls that terms are products of, in order of
 	// first appearance.
@@ -46,10 +49,10 @@ func Parse(text string) (*Formula, error) {
 	if e.Kind != Operator || e.Text != "~" {
 		return nil, errors.New("it needs a response and a ~, as in y ~ a + z")
 	}
-	if e.Args[0].Kind != Name {
-		return nil, fmt.Errorf("the response must be one column, not %s: add that column to the data, and name it", e.Args[0])
+	f := &Formula{Intercept: true}
+	if err := f.setResponse(e.Args[0]); err != nil {
+		return nil, err
 	}
-	f := &Formula{Response: e.Args[0].Text, Intercept: true}
 	terms, err := f.expand(e.Args[1], true)
 	if err != nil {
 		return nil, err
@@ -68,6 +71,55 @@ func Parse(text string) (*Formula, error) {
 		f.Offsets = append(f.Offsets, offset.Args[0])
 	}
 	return f, nil
+}
+
+func (f *Formula) setResponse(e *Expr) (err error) {
+	switch {
+	case e.Kind == Name:
+		f.Response = e.Text
+	case e.IsCall("Surv"):
+		if f.Surv, err = parseSurv(e); err == nil {
+			f.Response = f.Surv.defaultName()
+		}
+	default:
+		err = fmt.Errorf("the response must be one column or a Surv(), not %s: add that column to the data, and name it", e)
+	}
+	return err
+}
+
+// ResponseColumns lists the columns that the left-hand side reads.
+func (f *Formula) ResponseColumns() []string {
+	if f.Surv != nil {
+		return f.Surv.call().Names()
+	}
+	return []string{f.Response}
+}
+
+// FindTerm returns the index of the term that is written so, or -1.
+func (f *Formula) FindTerm(text string) int {
+	one, err := Parse("y ~ " + text)
+	if err != nil || len(one.Terms) != 1 {
+		return -1
+	}
+	wanted := slices.Sorted(slices.Values(one.labels(one.Terms[0])))
+	return slices.IndexFunc(f.Terms, func(t Term) bool { return slices.Equal(wanted, slices.Sorted(slices.Values(f.labels(t)))) })
+}
+
+// TermNames spells each term.
+func (f *Formula) TermNames() []string {
+	var names []string
+	for _, t := range f.Terms {
+		names = append(names, strings.Join(f.labels(t), ":"))
+	}
+	return names
+}
+
+func (f *Formula) labels(t Term) []string {
+	labels := make([]string, len(t))
+	for i, v := range t {
+		labels[i] = f.Variables[v].String()
+	}
+	return labels
 }
 
 // expand returns the terms of e. adding is false under a minus sign.
@@ -257,10 +309,7 @@ func (f *Formula) Canonical() string {
 func (f *Formula) spell(order func([]string)) string {
 	var parts []string
 	for _, t := range f.Terms {
-		labels := make([]string, len(t))
-		for i, v := range t {
-			labels[i] = f.Variables[v].String()
-		}
+		labels := f.labels(t)
 		order(labels)
 		parts = append(parts, strings.Join(labels, ":"))
 	}
@@ -273,5 +322,9 @@ func (f *Formula) spell(order func([]string)) string {
 	} else if len(parts) == 0 {
 		parts = []string{"1"}
 	}
-	return Quote(f.Response) + " ~ " + strings.Join(parts, " + ")
+	response := Quote(f.Response)
+	if f.Surv != nil {
+		response = f.Surv.call().String()
+	}
+	return response + " ~ " + strings.Join(parts, " + ")
 }

@@ -38,7 +38,7 @@ func (c *Counter) Reset() {
 	clear(c.slots)
 }
 
-// Add counts a row, which must hold no NaN, count times.
+// Add counts a row count times. Rows are alike if their bits are.
 func (c *Counter) Add(row []float64, count float64, origin Origin) {
 	f := &c.frame
 	hash := hashRow(row)
@@ -72,7 +72,7 @@ func (c *Counter) Add(row []float64, count float64, origin Origin) {
 
 func (f *Frame) holds(pattern int, row []float64) bool {
 	for j, x := range row {
-		if f.Columns[j][pattern] != x {
+		if math.Float64bits(f.Columns[j][pattern]) != math.Float64bits(x) {
 			return false
 		}
 	}

@@ -119,17 +119,30 @@ func (c *compiler) valuesOf(parents []*node, b branch) model.Values {
 }
 
 func (c *compiler) outcomeMean(g *graph, at model.Values) tape.Value {
-	m := g.nodes[len(g.nodes)-1].model
-	predictors := m.Design(c.Builder, at).Predictors
-	if law, ok := m.Law.(family.Numeric); ok {
-		return law.Mean(c.Builder, predictors)
+	if g.time != nil {
+		return g.time.mean(c.Builder, at)
 	}
-	p := m.Law.(family.Finite).Probabilities(c.Builder, predictors)
+	m := g.nodes[len(g.nodes)-1].model
+	if law, ok := m.Law.(family.Numeric); ok {
+		return law.Mean(c.Builder, m.Design(c.Builder, at).Predictors)
+	}
+	p := c.probabilities(m, at)
 	sum := tape.Zero
 	for _, level := range g.event {
 		sum = c.Add(sum, p[level])
 	}
 	return sum
+}
+
+// probabilities gives those of a response's levels. An absorbing event is certain after an earlier one.
+func (c *compiler) probabilities(m *model.Model, at model.Values) []tape.Value {
+	p := m.Law.(family.Finite).Probabilities(c.Builder, m.Design(c.Builder, at).Predictors)
+	if earlier := m.LastAbsorbing(); earlier != nil && m.Absorbing {
+		ended := earlier.Y(c.Builder, at)
+		atRisk := c.Sub(tape.One, ended)
+		return []tape.Value{c.Mul(atRisk, p[0]), c.Add(ended, c.Mul(atRisk, p[1]))}
+	}
+	return p
 }
 
 // divide gives a node's values in a branch, and the share of each. at is the
@@ -144,19 +157,16 @@ func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values
 	stream := fmt.Sprintf("%d %s", n.person, c.system.Variables[n.variable].Name)
 
 	var probabilities []tape.Value
-	if n.rule != nil {
+	switch {
+	case n.rule != nil:
 		probabilities = n.rule.probabilities(c.Builder, parents)
-	} else {
+	case n.model.Levels() != nil:
+		probabilities = c.probabilities(n.model, parents)
+	case c.strategy == byPerson:
 		predictors := n.model.Design(c.Builder, parents).Predictors
-		switch law := n.model.Law.(type) {
-		case family.Finite:
-			probabilities = law.Probabilities(c.Builder, predictors)
-		case family.Numeric:
-			if c.strategy == byPerson {
-				return []tape.Value{law.Draw(c.Builder, predictors, c.uniform(stream))}, whole
-			}
-			return c.quadrature(law.(family.Integrable), predictors, from.share, nodes)
-		}
+		return []tape.Value{n.model.Law.(family.Numeric).Draw(c.Builder, predictors, c.uniform(stream))}, whole
+	default:
+		return c.quadrature(n.model.Law.(family.Integrable), n.model.Design(c.Builder, parents).Predictors, from.share, nodes)
 	}
 
 	outcomes := g.outcomes(n)

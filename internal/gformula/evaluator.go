@@ -44,7 +44,7 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 	}
 	e := &Evaluator{system: s, query: q}
 	for v := range s.Measured {
-		if s.ModelOf(v) == nil {
+		if s.ModelOf(v) == nil && !s.OnlyInSurv(v) {
 			e.baseline = append(e.baseline, v)
 		}
 	}
@@ -66,6 +66,7 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 			return nil, fmt.Errorf("the mean of %s has no closed form within %d terms", mean.Outcome, MaxTerms)
 		}
 		e.graphs = append(e.graphs, g)
+		e.read(g.held...)
 		countable = append(countable, shape.Obstacle == "" && !shape.Quadrature && shape.Terms <= countedTerms)
 	}
 
@@ -83,6 +84,15 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 	return e, err
 }
 
+// read makes sure that some columns are in the baseline.
+func (e *Evaluator) read(variables ...int) {
+	for _, v := range variables {
+		if !slices.Contains(e.baseline, v) {
+			e.baseline = append(e.baseline, v)
+		}
+	}
+}
+
 func (e *Evaluator) bindGroups() error {
 	q := e.query
 	for k, text := range q.Groups {
@@ -94,6 +104,7 @@ func (e *Evaluator) bindGroups() error {
 			return err
 		}
 		e.groups = append(e.groups, group)
+		e.read(group.Reads...)
 	}
 	return nil
 }
@@ -108,9 +119,7 @@ func (e *Evaluator) restrict(group *model.Expr, among Rule) (*model.Expr, error)
 	if !isConstant || bound.Variable >= e.system.Measured {
 		return nil, errors.New("a group can be only among those with a fixed value of a measured variable")
 	}
-	if !slices.Contains(e.baseline, bound.Variable) {
-		e.baseline = append(e.baseline, bound.Variable)
-	}
+	e.read(bound.Variable)
 	restricted := *group
 	restricted.Emit = func(b *tape.Builder, at model.Values) tape.Value {
 		return b.Mul(group.Emit(b, at), b.Equal(at[bound.Variable], b.Const(value)))
@@ -128,6 +137,9 @@ func BindGroup(s *model.System, text string) (*model.Expr, error) {
 		return nil, err
 	}
 	for _, v := range e.Reads {
+		if s.IsFollowUp(v) {
+			return nil, fmt.Errorf("%s is known only when follow-up ends, and a subgroup is defined by baseline covariates; use another column", s.Variables[v].Name)
+		}
 		if s.ModelOf(v) != nil {
 			return nil, fmt.Errorf("%s has a model, and a subgroup is defined by baseline covariates, which have none; use another column", s.Variables[v].Name)
 		}

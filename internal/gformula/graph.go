@@ -20,7 +20,8 @@ const (
 // node is a counterfactual variable: a variable of one person, with the nodes
 // that stand for its parents. A parent that is as observed has no node.
 type node struct {
-	index    int
+	index int
+	// variable is that of model.Model.Response, for a time to an event.
 	variable int
 	// person is subject or independentCopy.
 	person  int
@@ -33,9 +34,13 @@ type node struct {
 
 // graph lists the ancestors of a mean's outcome, parents first and the outcome last.
 type graph struct {
-	system  *model.System
-	nodes   []*node
-	event   []int
+	system *model.System
+	nodes  []*node
+	event  []int
+	// time is set if the outcome is a time to an event.
+	time *timeMeasure
+	// held lists the variables that stay as observed.
+	held    []int
 	jointly *BoundRule
 	// given is set if the mean is conditional on a modelled variable.
 	given *evidence
@@ -93,13 +98,16 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	outcome := s.Variable(mean.Outcome)
-	if outcome < 0 || s.ModelOf(outcome) == nil || w.rules[outcome] != nil || slices.Contains(w.mediators, outcome) {
+	outcome := s.Model(mean.Outcome)
+	if outcome == nil || w.rules[outcome.Response] != nil || slices.Contains(w.mediators, outcome.Response) {
 		return nil, fmt.Errorf("the outcome %q must follow a model", mean.Outcome)
 	}
 	g := &graph{system: s}
+	if g.time, err = newTimeMeasure(outcome, mean); err != nil {
+		return nil, err
+	}
 	for _, level := range mean.Event {
-		k := slices.Index(s.ModelOf(outcome).Levels(), level)
+		k := slices.Index(outcome.Levels(), level)
 		if k < 0 {
 			return nil, fmt.Errorf("%q is not a level of the outcome", level)
 		}
@@ -116,7 +124,7 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 			return nil, err
 		}
 	}
-	last, err := g.resolve(w, outcome)
+	last, err := g.resolveOutcome(w, outcome)
 	if err != nil {
 		return nil, err
 	}
@@ -134,19 +142,35 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 }
 
 // restrict binds a mean's Jointly, and returns the node of its variable, if that has one.
-func (g *graph) restrict(w *world, jointly Rule, outcome int) (*node, error) {
+func (g *graph) restrict(w *world, jointly Rule, outcome *model.Model) (*node, error) {
 	s := g.system
 	bound, err := BindRule(s, jointly)
 	if err != nil {
 		return nil, err
 	}
 	_, isConstant := bound.Constant()
-	tooLate := s.ModelOf(bound.Variable) != nil && Position(s, bound.Variable) >= Position(s, outcome)
+	tooLate := s.ModelOf(bound.Variable) != nil && Position(s, bound.Variable) >= float64(outcome.Index)
 	if !isConstant || tooLate {
 		return nil, errors.New("the outcome can be restricted only to one value of an earlier variable")
 	}
 	g.jointly = bound
 	return g.resolve(w, bound.Variable)
+}
+
+// resolveOutcome is resolve for a model. A time to an event has the parents of all its causes.
+func (g *graph) resolveOutcome(w *world, outcome *model.Model) (*node, error) {
+	if outcome.Survival == nil {
+		return g.resolve(w, outcome.Response)
+	}
+	var reads []int
+	for _, cause := range outcome.Causes() {
+		reads = append(reads, cause.Parents...)
+	}
+	parents, err := g.resolveAll(w, slices.Compact(slices.Sorted(slices.Values(reads))))
+	if err != nil {
+		return nil, err
+	}
+	return g.add(&node{variable: outcome.Response, model: outcome, parents: parents})
 }
 
 // resolve returns the node of a variable in a world, adding it if it is new.
@@ -165,7 +189,13 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 	case g.system.ModelOf(variable) != nil:
 		n.model = g.system.ModelOf(variable)
 		reads = n.model.Parents
-	default: // it stays as observed
+		if earlier := n.model.LastAbsorbing(); earlier != nil && n.model.Absorbing {
+			reads = append(slices.Clone(reads), earlier.Response)
+		}
+	case g.system.IsFollowUp(variable):
+		return nil, fmt.Errorf("%s is known only when follow-up ends, so no rule can read it", g.system.Variables[variable].Name)
+	default:
+		g.held = append(g.held, variable)
 		return nil, nil
 	}
 	if w.visiting[variable] {

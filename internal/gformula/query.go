@@ -54,13 +54,18 @@ type Mean struct {
 	Outcome string `json:"outcome"`
 	// Event lists the levels whose probability is meant, if the outcome has levels.
 	Event []string `json:"event,omitempty"`
-	World World    `json:"world"`
+	// Measure and Horizon are set if the outcome is a time to an event.
+	Measure string  `json:"measure,omitempty"`
+	Horizon float64 `json:"horizon,omitempty"`
+	World   World   `json:"world"`
 	// Jointly, if set, counts the outcome only where a variable has a given value, and 0 elsewhere.
 	Jointly *Rule `json:"jointly,omitempty"`
 	// Given, if set, makes it the mean of people in whom a variable naturally has that value.
 	Given *Rule `json:"given,omitempty"`
 	// Nodes is the number of quadrature nodes for each gaussian variable in the closed form.
 	Nodes int `json:"nodes,omitempty"`
+	// TimeNodes is the number of quadrature nodes in time, where one is needed. 0 gives a generous number.
+	TimeNodes int `json:"time_nodes,omitempty"`
 }
 
 // World says how each variable gets its value. One with no rule follows its

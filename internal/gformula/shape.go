@@ -17,6 +17,10 @@ type Shape struct {
 	Quadrature bool
 	// Terms bounds the number of terms in the closed form, for each row.
 	Terms float64
+	// TimeQuadrature is set if either method integrates numerically over time.
+	TimeQuadrature bool
+	// Held lists the variables that keep their observed values.
+	Held []int
 }
 
 // Describe checks a mean and returns its Shape.
@@ -29,7 +33,7 @@ func Describe(s *model.System, mean Mean) (Shape, error) {
 }
 
 func (g *graph) shape(nodes int) Shape {
-	var shape Shape
+	shape := Shape{TimeQuadrature: g.time != nil && g.time.needsQuadrature(), Held: g.held}
 	// states bounds the branches alive, and values how many different values each node has across them.
 	states := 1.0
 	values := make([]float64, len(g.nodes))
@@ -71,16 +75,20 @@ func (g *graph) shape(nodes int) Shape {
 // jump describes a step or kink in a continuous parent, which quadrature would miss.
 func (g *graph) jump(n *node) string {
 	var exprs []*model.Expr
+	var name string
 	if n.rule != nil {
 		exprs = n.rule.exprs()
+		name = g.system.Variables[n.variable].Name
 	} else {
-		exprs = n.model.Exprs()
+		for _, cause := range n.model.Causes() {
+			exprs = append(exprs, cause.Exprs()...)
+		}
+		name = n.model.Name
 	}
 	for _, parent := range n.parents {
 		jumps := func(e *model.Expr) bool { return slices.Contains(e.Jumps, parent.variable) }
 		if g.continuous(parent) && slices.ContainsFunc(exprs, jumps) {
-			names := g.system.Names()
-			return fmt.Sprintf("%s depends on a threshold in the continuous %s", names[n.variable], names[parent.variable])
+			return fmt.Sprintf("%s depends on a threshold in the continuous %s", name, g.system.Variables[parent.variable].Name)
 		}
 	}
 	return ""

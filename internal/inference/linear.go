@@ -120,12 +120,16 @@ func (p *Problem) sumsAlong(ctx context.Context, q gformula.Query, theta []float
 
 // resampledSums evaluates a query many times at one θ, as it would be for as many draws.
 func (p *Problem) resampledSums(ctx context.Context, q *gformula.Query, theta []float64) ([][]float64, error) {
-	designError, err := p.newAveragingError(ctx, q, theta)
+	return p.drawnSums(ctx, q, theta, slices.Repeat(theta, averagingDraws), random.Seed(p.Settings.Seed).For("resampled"))
+}
+
+// drawnSums evaluates a query for some draws about a centre, each with the error of averaging over the rows.
+func (p *Problem) drawnSums(ctx context.Context, q *gformula.Query, centre, thetas []float64, key random.Key) ([][]float64, error) {
+	designError, err := p.newAveragingError(ctx, q, centre)
 	if err != nil {
 		return nil, err
 	}
-	key := random.Seed(p.Settings.Seed).For("resampled")
-	all, err := (&summer{Problem: p}).means(ctx, q, slices.Repeat(theta, averagingDraws), key, 0)
+	all, err := (&summer{Problem: p}).means(ctx, q, thetas, key, 0)
 	sums := slices.Collect(slices.Chunk(all, q.Width()))
 	for d, one := range sums {
 		designError.add(one, key.At(d))

@@ -51,8 +51,13 @@ func (p *Problem) Check(plan *estimand.Plan, analysis invalid.Place) error {
 	return nil
 }
 
+// effectWith returns the first effect that has a mean.
+func effectWith(plan *estimand.Plan, mean int) estimand.Effect {
+	return plan.Effects[slices.IndexFunc(plan.Effects, func(e estimand.Effect) bool { return slices.Contains(e.Means, mean) })]
+}
+
 func noClosedForm(plan *estimand.Plan, mean int, obstacle string) error {
-	e := plan.Effects[slices.IndexFunc(plan.Effects, func(e estimand.Effect) bool { return slices.Contains(e.Means, mean) })]
+	e := effectWith(plan, mean)
 	return e.Errorf("%s has no closed form, because %s; use --method sim or auto", e.Name, obstacle)
 }
 
@@ -87,6 +92,11 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 	}
 
 	q := &plan.Query
+	for mean := range q.Means {
+		if err := p.chooseTimeNodes(plan, mean, try); err != nil {
+			return err
+		}
+	}
 	q.Method = gformula.ClosedForm
 	if p.Settings.Method == gformula.Simulation {
 		q.Method = gformula.Simulation
@@ -138,20 +148,48 @@ func (p *Problem) chooseNodes(mean *gformula.Mean, try func(gformula.Query) ([][
 		if err != nil {
 			return "", err
 		}
-		var values []float64
-		var change float64
-		for _, s := range sums {
-			coarse, fine := q.Value(s, 0, 0), q.Value(s, 0, 1)
-			values = append(values, fine)
-			change = max(change, math.Abs(fine-coarse))
-		}
+		change, allowed := changeOnDoubling(q, sums)
 		if math.IsNaN(change) {
 			return "it is undefined for extreme values of a gaussian variable", nil
 		}
-		if change <= meanTolerance*stat.StdDev(values, nil)+1e-13*math.Abs(values[0]) {
+		if change <= allowed {
 			return "", nil
 		}
 	}
+}
+
+// changeOnDoubling compares a query's two means, over the probes.
+func changeOnDoubling(q gformula.Query, sums [][]float64) (change, allowed float64) {
+	var values []float64
+	for _, s := range sums {
+		coarse, fine := q.Value(s, 0, 0), q.Value(s, 0, 1)
+		values = append(values, fine)
+		change = max(change, math.Abs(fine-coarse))
+	}
+	return change, meanTolerance*stat.StdDev(values, nil) + 1e-13*math.Abs(values[0])
+}
+
+// chooseTimeNodes is chooseNodes for the integral over time, which both methods have.
+func (p *Problem) chooseTimeNodes(plan *estimand.Plan, index int, try func(gformula.Query) ([][]float64, error)) error {
+	mean := &plan.Query.Means[index]
+	shape, err := gformula.Describe(p.System, *mean)
+	if err != nil || !shape.TimeQuadrature {
+		return err
+	}
+	for mean.TimeNodes = gformula.LeastTimeNodes; mean.TimeNodes < gformula.MostTimeNodes; mean.TimeNodes *= 2 {
+		doubled := *mean
+		doubled.TimeNodes *= 2
+		q := p.preferClosedForm(gformula.Query{Groups: []string{""}, Means: []gformula.Mean{*mean, doubled}})
+		sums, err := try(q)
+		if err != nil {
+			return err
+		}
+		if change, allowed := changeOnDoubling(q, sums); !(change > allowed) { // checkFinite explains a NaN
+			return nil
+		}
+	}
+	e := effectWith(plan, index)
+	return e.Errorf("%s cannot be computed accurately, because a hazard changes too sharply with time; use `family: piecewise`, whose integrals are exact", e.Name)
 }
 
 // checkFinite refuses to summarise draws of which any is not a number.

@@ -40,10 +40,14 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 	summarizer := diagnostics.NewSummarizer(p.Settings.Chains, p.Settings.Draws)
 	means, sds := p.Prior.Marginals()
 	for i, parameter := range p.System.Parameters {
+		priorMean, priorSD := parameter.ReportedNormal(means[i], sds[i])
 		r.Parameters = append(r.Parameters, result.Parameter{
-			Model: parameter.Model, Level: parameter.Level, Term: parameter.Term, Bias: parameter.Bias, PriorMean: means[i], PriorSD: sds[i],
-			Posterior: summarizer.Posterior(each(draws, func(draw []float64) float64 { return draw[i] })),
+			Model: parameter.Model, Level: parameter.Level, Term: parameter.Term, Bias: parameter.Bias, PriorMean: priorMean, PriorSD: priorSD,
+			Posterior: summarizer.Posterior(each(draws, func(draw []float64) float64 { return parameter.Reported(draw[i]) })),
 		})
+	}
+	for _, h := range plan.Hazards {
+		r.Hazards = append(r.Hazards, result.Hazard{Model: h.Model, During: h.During, Interval: summarizer.Interval(each(draws, h.Value))})
 	}
 	warnings := slices.Clone(plan.Warnings)
 	r.Effects = summarizeEffects(plan, sums, summarizer, &warnings)
@@ -84,7 +88,10 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 	var effects []result.Effect
 	for i, draws := range EffectDraws(plan, sums) {
 		e := plan.Effects[i]
-		summary := result.Effect{Name: e.Name, Type: e.Type, Scale: e.Scale, Description: e.Description, Subgroup: e.Subgroup, Posterior: summarizer.Posterior(draws)}
+		summary := result.Effect{
+			Name: e.Name, Type: e.Type, Scale: e.Scale, Measure: e.Measure, Horizon: e.Horizon,
+			Description: e.Description, Subgroup: e.Subgroup, Posterior: summarizer.Posterior(draws),
+		}
 		switch {
 		case e.ComparesSubgroups():
 		case e.IsProportion():
@@ -96,9 +103,7 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 			}
 			if e.Scale != result.Difference && summary.Second.Lower > 0 {
 				// An odds ratio's two risks are known, so its E-value needs no approximation.
-				summary.EValue = eValue(summarizer.Interval(each(sums, func(s []float64) float64 {
-					return plan.Query.Value(s, e.Group, e.Means[0]) / plan.Query.Value(s, e.Group, e.Means[1])
-				})))
+				summary.EValue = eValue(summarizer.Interval(each(sums, func(s []float64) float64 { return plan.RiskRatio(&e, s) })))
 			}
 			if variesOnlyByRounding(summary) {
 				warnings.Add("null_by_construction", "%s is null in every draw, because the formulas have no path for it. It is an assumption and not a finding.", e.Name)

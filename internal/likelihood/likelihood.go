@@ -62,7 +62,7 @@ func Compile(s *model.System, nodes int, kernels *vec.Kernels) (*Likelihood, err
 }
 
 func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (*tape.Program, error) {
-	c := compiler{Builder: tape.NewBuilder(), system: s}
+	c := newCompiler(s)
 	c.ShareOdds = shareOdds
 	c.weight = func() tape.Value { return s.LikelihoodWeight(c.Builder) }
 	c.addTerms = c.Accumulate
@@ -75,35 +75,35 @@ func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (
 // emit gives addTerms the gradient, and then the log likelihood as one more parameter's.
 func (c compiler) emit(nodes int) error {
 	s := c.system
-	var direct []*model.Model
-	for _, m := range s.Models {
-		if m.Mixed() {
-			c.mixed = append(c.mixed, m)
-		} else {
-			direct = append(direct, m)
-		}
-	}
-	if HasQuadrature(s) && (nodes < 1 || nodes > special.MaxNodes) || JointValues(s, nodes) > MaxJointValues {
-		return fmt.Errorf("the unmeasured variables cannot be summed over with %d nodes: the limit is %d joint values", nodes, MaxJointValues)
-	}
-
-	observed := s.Observed(c.Builder)
-	mixture := []joint{}
-	for values := range c.discreteValues(observed) {
-		mixture = append(mixture, c.integrate(values, nodes)...)
-		if c.Steps() > maxSteps {
-			return invalid.Errorf("the likelihood takes more than the limit of %d operations a row; use fewer unmeasured variables or levels", maxSteps)
-		}
+	mixture, err := c.mixture(nodes)
+	if err != nil {
+		return err
 	}
 	log, factor := c.sumOut(mixture)
 
 	// Models that no unmeasured variable touches stay outside the sum.
-	outside := c.joint(direct, observed, nil)
+	direct := slices.DeleteFunc(slices.Clone(s.Models), (*model.Model).Mixed)
+	outside := c.joint(direct, s.Observed(c.Builder), nil)
 	weight := c.weight()
 	c.accumulateScores([]joint{outside}, []tape.Value{weight})
 	loglik := len(s.Parameters)
 	c.addTerms(weight, tape.Term{Index: loglik, Column: c.Add(log, outside.log, c.Log(c.Mul(factor, outside.factor)))})
 	return nil
+}
+
+// mixture returns the mixed models' joint at each value of u.
+func (c compiler) mixture(nodes int) (mixture []joint, _ error) {
+	s := c.system
+	if HasQuadrature(s) && (nodes < 1 || nodes > special.MaxNodes) || JointValues(s, nodes) > MaxJointValues {
+		return nil, fmt.Errorf("the unmeasured variables cannot be summed over with %d nodes: the limit is %d joint values", nodes, MaxJointValues)
+	}
+	for values := range c.discreteValues(s.Observed(c.Builder)) {
+		mixture = append(mixture, c.integrate(values, nodes)...)
+		if c.Steps() > maxSteps {
+			return nil, invalid.Errorf("the likelihood takes more than the limit of %d operations a row; use fewer unmeasured variables or levels", maxSteps)
+		}
+	}
+	return mixture, nil
 }
 
 // Evaluate passes over the shard once. For each θ in turn it writes to out the

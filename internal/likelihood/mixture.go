@@ -20,6 +20,16 @@ type compiler struct {
 	addTerms func(x tape.Value, terms ...tape.Term)
 }
 
+func newCompiler(s *model.System) compiler {
+	c := compiler{Builder: tape.NewBuilder(), system: s}
+	for _, m := range s.Models {
+		if m.Mixed() {
+			c.mixed = append(c.mixed, m)
+		}
+	}
+	return c
+}
+
 // part is what one model gives to a joint.
 type part struct {
 	design model.Design
@@ -32,6 +42,8 @@ type joint struct {
 	// unmeasuredLogs holds the logs that belong to unmeasured variables with levels.
 	unmeasuredLogs []tape.Value
 	parts          []part
+	// values has u, beside the measured variables.
+	values model.Values
 }
 
 func (c compiler) wholeLog(j joint) tape.Value { return c.Add(c.Add(j.unmeasuredLogs...), j.log) }
@@ -79,18 +91,20 @@ func grid(sizes []int) iter.Seq[[]int] {
 // joint multiplies the models' densities. standard has the standardised residual
 // of each continuous unmeasured variable, in causal order.
 func (c compiler) joint(models []*model.Model, values model.Values, standard []tape.Value) joint {
-	j := joint{log: tape.Zero, factor: tape.One}
 	values = slices.Clone(values)
+	j := joint{log: tape.Zero, factor: tape.One, values: values}
 	for _, m := range models {
-		design := m.Design(c.Builder, values)
+		observation := m.Observe(c.Builder, values)
+		var design model.Design
 		var density family.Density
 		if isContinuous(m) {
+			design = observation.Design()
 			law := m.Law.(family.Integrable)
 			values[m.Response] = law.FromStandard(c.Builder, design.Predictors, standard[0])
-			density = law.StandardDensity(c.Builder, design.Predictors, standard[0])
+			density = observation.Restrict(law.StandardDensity(c.Builder, design.Predictors, standard[0]))
 			standard = standard[1:]
 		} else {
-			density = m.Law.Density(c.Builder, m.Y(c.Builder, values), design.Predictors)
+			design, density = observation.Density()
 		}
 		if m.Unmeasured() && !isContinuous(m) {
 			j.unmeasuredLogs = append(j.unmeasuredLogs, density.Log)

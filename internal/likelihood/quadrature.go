@@ -87,8 +87,8 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 	return joints
 }
 
-// newtonSteps says how much centring the integrand needs. A response with
-// levels tells little about U, and one step is exact for a linear gaussian one.
+// newtonSteps says how much centring the integrand needs. A response with levels, or
+// one event, tells little about U, and one step is exact for a linear gaussian one.
 func (c compiler) newtonSteps() int {
 	continuous := func(v int) bool {
 		m := c.system.ModelOf(v)
@@ -99,7 +99,7 @@ func (c compiler) newtonSteps() int {
 		if !slices.ContainsFunc(m.Parents, continuous) {
 			continue
 		}
-		narrow = narrow || !m.Unmeasured() && m.Levels() == nil
+		narrow = narrow || !m.Unmeasured() && m.Levels() == nil && m.Survival == nil
 		if m.Levels() == nil {
 			quadratic = quadratic && m.Traits.QuadraticLogDensity && m.LinearIn(continuous)
 		}

@@ -19,11 +19,14 @@ type Scores struct {
 
 // CompileScores is Compile for Scores.
 func CompileScores(s *model.System, nodes int, kernels *vec.Kernels) (*Scores, error) {
-	c := compiler{Builder: tape.NewBuilder(), system: s}
+	c := newCompiler(s)
 	byParameter := make([]tape.Value, len(s.Parameters)+1) // the last is the log likelihood
 	c.weight = func() tape.Value { return tape.One }
 	c.addTerms = func(x tape.Value, terms ...tape.Term) {
 		for _, t := range terms {
+			if t.Exp {
+				t.Column = c.Linear(tape.Zero, []tape.Term{t})
+			}
 			byParameter[t.Index] = c.Add(byParameter[t.Index], c.Mul(x, t.Column))
 		}
 	}

@@ -64,13 +64,14 @@ func Fit(ctx context.Context, whole *model.System, rows *frame.Frame, fits []pri
 func startingPrior(system *model.System, fits []prior.Fit) *prior.Prior {
 	p := &prior.Prior{}
 	for k, m := range system.Models {
-		block := prior.Block{Covariance: fits[k].Covariance}
+		fit := fits[k].InTheta(m)
+		block := prior.Block{Covariance: fit.Covariance}
 		for i, parameter := range m.Parameters() {
 			inflation := flatInflation
 			if parameter.Bias {
 				inflation = 1
 			}
-			block.Mean = append(block.Mean, *fits[k].Coefficients[i].Estimate)
+			block.Mean = append(block.Mean, *fit.Coefficients[i].Estimate)
 			block.Inflation = append(block.Inflation, inflation)
 		}
 		p.Blocks = append(p.Blocks, block)
@@ -88,7 +89,7 @@ func describe(system *model.System, g *posterior.Geometry, hidden []string) (_ *
 			continue
 		}
 		kept = append(kept, i)
-		fit.Coefficients = append(fit.Coefficients, nameOf(p, g.Origin[i]))
+		fit.Coefficients = append(fit.Coefficients, prior.NewMaskedCoefficient(p, g.Origin[i]))
 		var row []float64
 		for _, axis := range g.Axes[g.Soft:] {
 			row = append(row, axis[i])
@@ -103,10 +104,6 @@ func describe(system *model.System, g *posterior.Geometry, hidden []string) (_ *
 		fit.Covariance = append(fit.Covariance, row)
 	}
 	return fit, kept
-}
-
-func nameOf(p model.Parameter, estimate float64) prior.MaskedCoefficient {
-	return prior.MaskedCoefficient{Model: p.Model, Level: p.Level, Term: p.Term, Estimate: estimate}
 }
 
 // table evaluates one frame's likelihood in this goroutine.

@@ -40,7 +40,7 @@ func addShift(fit *prior.MaskedFit, whole, hidden *table, start *prior.Prior, ma
 	for i, p := range hidden.system.Parameters {
 		if p.Bias {
 			bias = append(bias, i)
-			fit.Bias = append(fit.Bias, nameOf(p, theta[i]))
+			fit.Bias = append(fit.Bias, prior.NewMaskedCoefficient(p, theta[i]))
 			influence = slices.Concat(influence, bread.RawRowView(i), make([]float64, size))
 		}
 	}

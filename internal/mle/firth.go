@@ -17,7 +17,7 @@ func (p *problem) penalise(at *point, eta, scores [][]float64) bool {
 	at.objective += at.factor.LogDet() / 2
 
 	const h = 1e-4
-	moved := func(l int, by float64) [][][]float64 {
+	moved := func(l int, by float64) [][]float64 {
 		shifted := slices.Clone(eta)
 		shifted[l] = slices.Clone(eta[l])
 		floats.AddConst(by, shifted[l])
@@ -27,36 +27,32 @@ func (p *problem) penalise(at *point, eta, scores [][]float64) bool {
 	leverages := p.leverages(&inverse)
 	for l := range eta {
 		up, down := moved(l, h), moved(l, -h)
-		for j := range eta {
-			for k := range j + 1 {
-				share := 1.0 // an element below the diagonal stands for two
-				if j == k {
-					share = 0.5
-				}
-				for i, leverage := range leverages[j][k] {
-					scores[l][i] += share * leverage * (up[j][k][i] - down[j][k][i]) / (2 * h)
-				}
+		for at, e := range p.entries {
+			share := 1.0 // an element below the diagonal stands for two
+			if e.j == e.k {
+				share = 0.5
+			}
+			for i, leverage := range leverages[at] {
+				scores[l][i] += share * leverage * (up[at][i] - down[at][i]) / (2 * h)
 			}
 		}
 	}
 	return true
 }
 
-func (p *problem) leverages(inverse *mat.SymDense) [][][]float64 {
-	leverages := make([][][]float64, len(p.columns))
-	for j := range p.columns {
-		for k := range j + 1 {
-			h := make([]float64, len(p.y))
-			for a, x := range p.columns[j] {
-				for c, z := range p.columns[k] {
-					entry := inverse.At(p.first[j]+a, p.first[k]+c)
-					for i := range h {
-						h[i] += entry * x[i] * z[i]
-					}
+// leverages has a column for each of the entries.
+func (p *problem) leverages(inverse *mat.SymDense) (leverages [][]float64) {
+	for _, e := range p.entries {
+		h := make([]float64, len(p.y))
+		for a, x := range p.columns[e.j] {
+			for c, z := range p.columns[e.k] {
+				element := inverse.At(p.first[e.j]+a, p.first[e.k]+c)
+				for i := range h {
+					h[i] += element * x[i] * z[i]
 				}
 			}
-			leverages[j] = append(leverages[j], h)
 		}
+		leverages = append(leverages, h)
 	}
 	return leverages
 }

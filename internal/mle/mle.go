@@ -1,6 +1,6 @@
 // Package mle fits one regression by maximum likelihood to a table that has
 // all of its variables, and gives the estimate and covariance that R would:
-// glm, nnet::multinom, MASS::polr, MASS::glm.nb or MASS::gamma.shape.
+// glm, nnet::multinom, MASS::polr, MASS::glm.nb, MASS::gamma.shape or survival::survreg.
 package mle
 
 import (
@@ -69,7 +69,7 @@ func Fit(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels
 	if err := best.factor.InverseTo(&inverse); err != nil || mat.Trace(&inverse) > flatVariance {
 		return nil, p.unbounded(best.phi)
 	}
-	p.followGLM(best.phi, &inverse, data.Total())
+	p.followGLM(best.phi, &inverse)
 	estimate := p.original(best.phi, &inverse)
 	estimate.Bread = estimate.Covariance
 	if m.Traits.Dispersion != nil {
@@ -93,9 +93,6 @@ type Fitter struct {
 
 // NewFitter prepares the design.
 func NewFitter(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.Kernels) (*Fitter, error) {
-	if rows := data.Total(); rows <= float64(m.Size()) {
-		return nil, ErrTooFewRows
-	}
 	p, err := newProblem(s, m, data, kernels)
 	return &Fitter{problem: p, system: s, data: data}, err
 }
@@ -104,7 +101,7 @@ func NewFitter(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.
 // must be with their own; later ones start from there, and may be concurrent.
 func (f *Fitter) Estimate(counts []float64) ([]float64, error) {
 	p := *f.problem
-	p.weights = f.system.LikelihoodWeights(&frame.Frame{Columns: f.data.Columns, Counts: counts})
+	p.setWeights(f.system.LikelihoodWeights(&frame.Frame{Columns: f.data.Columns, Counts: counts}))
 	start, tolerance := f.origin, resampledStep
 	if start == nil {
 		start, tolerance = p.start(), convergedStep
@@ -168,10 +165,7 @@ func (p *problem) unbounded(phi []float64) error {
 	start := p.original(p.start(), nil).Mean
 	distance := make([]float64, len(theta))
 	for i := range theta {
-		distance[i] = math.Abs(theta[i] - start[i])
-		if i < m.Coefficients() {
-			distance[i] *= p.ranges[i%len(m.Columns)]
-		}
+		distance[i] = math.Abs(theta[i]-start[i]) * p.ranges[i]
 	}
 	if m.Traits.UnboundedOnlyIfExact {
 		clear(distance[:len(distance)-1]) // blame the last extra alone
@@ -186,8 +180,8 @@ func (p *problem) unbounded(phi []float64) error {
 }
 
 // followGLM replaces the maximum likelihood dispersion by summary.glm's, in a
-// family that has one. rows is n, which need not be the sum of the weights.
-func (p *problem) followGLM(phi []float64, covariance *mat.SymDense, rows float64) {
+// family that has one.
+func (p *problem) followGLM(phi []float64, covariance *mat.SymDense) {
 	if p.model.Traits.Dispersion == nil {
 		return
 	}
@@ -197,7 +191,7 @@ func (p *problem) followGLM(phi []float64, covariance *mat.SymDense, rows float6
 		Predictor:     p.predictors(phi)[0],
 		Weights:       p.weights,
 		TotalWeight:   floats.Sum(p.weights),
-		Freedom:       rows - float64(p.model.Coefficients()),
+		Freedom:       p.rows - float64(p.model.Coefficients()),
 		Extra:         phi[extra],
 		ExtraVariance: covariance.At(extra, extra),
 	})

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/tape"
@@ -18,61 +19,88 @@ import (
 type problem struct {
 	model     *model.Model
 	y, offset []float64
-	// weights are the likelihood weights. Their sum is not to be taken for n.
+	// entry and exit are the spell of a time to an event.
+	entry, exit []float64
+	// applies is 1 in the patterns that have a response, and rows counts those rows.
+	applies []float64
+	rows    float64
+	// weights are their likelihood weights. Their sum is not to be taken for n.
 	weights []float64
 	basis   *Basis
 	// columns holds the design of each predictor, and first its first index in φ.
 	columns [][][]float64
 	first   []int
-	ranges  []float64 // of the original columns
+	ranges  []float64 // of each parameter's original column
 	// unit is the scale of a location-scale response, which is fitted divided by it.
 	unit  float64
 	firth bool
 
-	// program maps y and the predictors to the log density, the scores, and the
-	// lower triangle of the information, row by row.
+	// program maps the response and the predictors to the log density, the scores, and
+	// the entries of the information's lower triangle that are not always zero.
 	program *tape.Program
+	entries []entry
 }
+
+// entry is a place in the information about the predictors, with k ≤ j.
+type entry struct{ j, k int }
 
 func newProblem(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.Kernels) (*problem, error) {
 	b := tape.NewBuilder()
 	observed := s.Observed(b)
-	keep := []tape.Value{m.Y(b, observed), m.Offset(b, observed)}
-	for _, c := range m.Columns {
-		keep = append(keep, c.Emit(b, observed))
+	observation, spell := m.Observe(b, observed), m.Spell(b, observed)
+	keep := []tape.Value{observation.Y(), observation.Offset(), observation.Applies, spell.Entry, spell.Exit}
+	columns := m.AllColumns()
+	if m.Traits.ExtrasAreIntercepts() { // they span the constant, so the columns must be orthogonal to it
+		columns = slices.Insert(columns, 0, model.Column{Name: model.Intercept})
+	}
+	for _, c := range columns {
+		keep = append(keep, observation.Column(c))
 	}
 	values := b.Compile(kernels, keep...).Columns(tape.RowsOf(data), tape.Draw{})
-	p := &problem{model: m, y: values[0], offset: values[1], weights: s.LikelihoodWeights(data), unit: 1}
-	design := values[2:]
-	ones := slices.Repeat([]float64{1}, data.Len())
-	for _, column := range design {
-		p.ranges = append(p.ranges, floats.Max(column)-floats.Min(column))
+	p := &problem{model: m, y: values[0], offset: values[1], applies: values[2], entry: values[3], exit: values[4], unit: 1}
+	p.rows = floats.Dot(p.applies, data.Counts)
+	if p.rows <= float64(m.Size()) {
+		return nil, ErrTooFewRows
 	}
-
-	columns := m.Columns
-	if m.Traits.CutPoints { // they span the constant, so the columns must be orthogonal to it
-		design = slices.Insert(design, 0, ones)
-		columns = slices.Insert(slices.Clone(columns), 0, model.Column{Name: model.Intercept})
-	}
-	basis, err := Orthonormalise(design, p.weights, columns)
-	if err != nil {
+	p.setWeights(s.LikelihoodWeights(data))
+	if err := p.setDesign(values[5:], columns); err != nil {
 		return nil, err
-	}
-	p.basis = basis
-	q := design[len(design)-len(m.Columns):]
-	for e := range m.Equations {
-		p.columns = append(p.columns, q)
-		p.first = append(p.first, e*len(q))
-	}
-	for k := range m.Extras {
-		p.columns = append(p.columns, [][]float64{ones})
-		p.first = append(p.first, m.Equations*len(q)+k)
 	}
 	if m.Traits.LocationScale {
 		p.standardise()
 	}
 	p.compile(kernels)
 	return p, nil
+}
+
+func (p *problem) setWeights(weights []float64) {
+	p.weights = floats.MulTo(make([]float64, len(weights)), weights, p.applies)
+}
+
+// setDesign takes any columns that the extras have, and then those of the equations.
+func (p *problem) setDesign(design [][]float64, columns []model.Column) (err error) {
+	m := p.model
+	lead := len(design) - len(m.Columns)
+	var ranges []float64
+	for _, column := range design {
+		ranges = append(ranges, floats.Max(column)-floats.Min(column))
+	}
+	if p.basis, err = Orthonormalise(design, p.weights, columns); err != nil {
+		return err
+	}
+	for e := range m.Equations {
+		p.columns = append(p.columns, design[lead:])
+		p.first = append(p.first, e*len(m.Columns))
+		p.ranges = append(p.ranges, ranges[lead:]...)
+	}
+	ones := slices.Repeat([]float64{1}, len(p.y))
+	for k := range m.Extras {
+		from := lead - len(m.ByInterval)
+		p.columns = append(p.columns, append([][]float64{ones}, design[from:lead]...))
+		p.first = append(p.first, m.Extra(k))
+		p.ranges = append(append(p.ranges, 1), ranges[from:lead]...)
+	}
+	return nil
 }
 
 // standardise makes step lengths mean the same whatever the response's unit.
@@ -106,12 +134,21 @@ func (p *problem) compile(kernels *vec.Kernels) {
 	b := tape.NewBuilder()
 	predictors := make([]tape.Value, len(p.columns))
 	for j := range predictors {
-		predictors[j] = b.Input(1 + j)
+		predictors[j] = b.Input(3 + j)
 	}
-	d := p.model.Law.Density(b, b.Input(0), predictors)
+	law := p.model.Law
+	if p.model.Survival != nil {
+		law = p.model.Survival.During(family.Spell{Entry: b.Input(1), Exit: b.Input(2)})
+	}
+	d := law.Density(b, b.Input(0), predictors)
 	keep := append([]tape.Value{b.Add(d.Log, b.Log(d.Factor))}, d.Scores...)
-	for _, row := range p.model.Law.Information(b, b.Input(0), predictors) {
-		keep = append(keep, row...)
+	for j, row := range law.Information(b, b.Input(0), predictors) {
+		for k, x := range row {
+			if x != tape.Zero {
+				keep = append(keep, x)
+				p.entries = append(p.entries, entry{j, k})
+			}
+		}
 	}
 	p.program = b.Compile(kernels, keep...)
 }
@@ -120,7 +157,14 @@ func (p *problem) compile(kernels *vec.Kernels) {
 func (p *problem) start() []float64 {
 	m := p.model
 	target := make([]float64, len(p.y))
+	logRate := 0.0
+	if m.Survival != nil {
+		logRate = p.logRate()
+	}
 	for i, y := range p.y {
+		if !m.Traits.Intervals {
+			target[i] = logRate
+		}
 		if m.Traits.StartPredictor != nil {
 			target[i] = m.Traits.StartPredictor(y)
 		}
@@ -130,14 +174,21 @@ func (p *problem) start() []float64 {
 	for k, q := range p.columns[0] {
 		phi[k] = p.mean(q, target)
 	}
-	if m.Traits.StartExtra != nil {
-		ones := p.columns[m.Equations][0] // an extra's design
-		meanOffset := p.mean(p.offset, ones)
-		for k := range m.Extras {
-			phi[m.Coefficients()+k] = m.Traits.StartExtra(k, len(m.Extras), meanOffset)
+	for k := range m.Extras {
+		meanOffset := p.mean(p.offset, p.columns[m.Equations][0]) // an extra's first column is constant
+		switch {
+		case m.Traits.Intervals:
+			phi[m.Extra(k)] = logRate - meanOffset
+		case m.Traits.StartExtra != nil:
+			phi[m.Extra(k)] = m.Traits.StartExtra(k, len(m.Extras), meanOffset)
 		}
 	}
 	return phi
+}
+
+// logRate is the logarithm of the events per unit of time at risk. A half keeps it finite.
+func (p *problem) logRate() float64 {
+	return vec.Log((floats.Dot(p.weights, p.y) + 0.5) / (floats.Dot(p.weights, p.exit) - floats.Dot(p.weights, p.entry)))
 }
 
 func (p *problem) predictors(phi []float64) [][]float64 {
@@ -152,17 +203,10 @@ func (p *problem) predictors(phi []float64) [][]float64 {
 	return eta
 }
 
-// rowTerms runs the program. information[j][k] is for k ≤ j.
-func (p *problem) rowTerms(eta [][]float64) (log []float64, scores [][]float64, information [][][]float64) {
-	out := p.program.Columns(tape.Rows{Columns: append([][]float64{p.y}, eta...), Weights: p.weights}, tape.Draw{})
-	log = out[0]
-	scores = out[1 : 1+len(eta)]
-	out = out[1+len(eta):]
-	for j := range eta {
-		information = append(information, out[:j+1])
-		out = out[j+1:]
-	}
-	return log, scores, information
+// rowTerms runs the program. information has a column for each of the entries.
+func (p *problem) rowTerms(eta [][]float64) (log []float64, scores, information [][]float64) {
+	out := p.program.Columns(tape.Rows{Columns: append([][]float64{p.y, p.entry, p.exit}, eta...), Weights: p.weights}, tape.Draw{})
+	return out[0], out[1 : 1+len(eta)], out[1+len(eta):]
 }
 
 // point is the objective and its derivatives at phi.
@@ -193,17 +237,15 @@ func (p *problem) evaluate(phi []float64) *point {
 }
 
 // information sums the rows' information about the predictors into that about φ.
-func (p *problem) information(rowInformation [][][]float64) *mat.SymDense {
+func (p *problem) information(rowInformation [][]float64) *mat.SymDense {
 	information := mat.NewSymDense(p.model.Size(), nil)
 	weighted := make([]float64, len(p.y))
-	for j := range p.columns {
-		for k := range j + 1 {
-			floats.MulTo(weighted, p.weights, rowInformation[j][k])
-			for a, x := range p.columns[j] {
-				for c, z := range p.columns[k] {
-					if j != k || c <= a {
-						information.SetSym(p.first[j]+a, p.first[k]+c, weightedDot(weighted, x, z))
-					}
+	for at, e := range p.entries {
+		floats.MulTo(weighted, p.weights, rowInformation[at])
+		for a, x := range p.columns[e.j] {
+			for c, z := range p.columns[e.k] {
+				if e.j != e.k || c <= a {
+					information.SetSym(p.first[e.j]+a, p.first[e.k]+c, weightedDot(weighted, x, z))
 				}
 			}
 		}
@@ -213,40 +255,4 @@ func (p *problem) information(rowInformation [][][]float64) *mat.SymDense {
 		information.SetSym(last, last, math.Abs(information.At(last, last)))
 	}
 	return information
-}
-
-// original maps φ, and its covariance if given, back to the model's parameters.
-func (p *problem) original(phi []float64, covariance *mat.SymDense) *Estimate {
-	m, inverse := p.model, p.basis.Inverse
-	size, width := m.Size(), len(m.Columns)
-	skip := len(inverse) - width // 1 if a constant was put first for the cut points, or else 0
-	t := mat.NewDense(size, size, nil)
-	for e := range m.Equations {
-		for a := range width {
-			for c := range width {
-				t.Set(e*width+a, e*width+c, p.unit*inverse[skip+a][skip+c])
-			}
-		}
-	}
-	for i := m.Equations * width; i < size; i++ {
-		t.Set(i, i, 1)
-		if m.Traits.CutPoints { // they absorb the constant that centring took out of each column
-			for c := range width {
-				t.Set(i, c, -inverse[0][1+c])
-			}
-		}
-	}
-
-	var theta mat.VecDense
-	theta.MulVec(t, mat.NewVecDense(size, phi))
-	e := &Estimate{Mean: theta.RawVector().Data}
-	if m.Traits.LocationScale {
-		e.Mean[size-1] += vec.Log(p.unit)
-	}
-	if covariance != nil {
-		var product mat.Dense
-		product.Product(t, covariance, t.T())
-		e.Covariance = mat.NewSymDense(size, product.RawMatrix().Data)
-	}
-	return e
 }

@@ -8,12 +8,14 @@ import (
 )
 
 // Model is one regression of a System. Its parameters are the coefficients of
-// each equation in turn, and then the Extras.
+// each equation in turn, and then the Extras, each with its coefficients of ByInterval.
 type Model struct {
 	Regression
-	Name     string
-	Index    int // in causal order
+	Name  string
+	Index int // in causal order
+	// Response is the variable that is modelled. A time to an event has Survival in its place.
 	Response int
+	Survival *Survival
 	// Traits describes the family, and Law is that family with this link and these levels.
 	Traits *family.Descriptor
 	Law    family.Family
@@ -21,6 +23,8 @@ type Model struct {
 	Parents []int
 	Columns []Column
 	Offsets []*Expr
+	// ByInterval are the columns that have a coefficient in each interval of time.
+	ByInterval []Column
 
 	Equations int
 	Extras    []string
@@ -46,13 +50,24 @@ type Column struct {
 func (m *Model) Coefficients() int { return m.Equations * len(m.Columns) }
 
 // Size returns the number of parameters.
-func (m *Model) Size() int { return m.Coefficients() + len(m.Extras) }
+func (m *Model) Size() int { return m.Extra(len(m.Extras)) }
+
+// Extra returns the index of the k'th of the Extras among the model's parameters.
+func (m *Model) Extra(k int) int { return m.Coefficients() + k*(1+len(m.ByInterval)) }
+
+// AllColumns lists ByInterval and then the Columns.
+func (m *Model) AllColumns() []Column { return slices.Concat(m.ByInterval, m.Columns) }
 
 // Parameters returns the model's own parameters.
 func (m *Model) Parameters() []Parameter { return m.system.Parameters[m.First : m.First+m.Size()] }
 
 // Unmeasured reports whether the main table lacks the response.
-func (m *Model) Unmeasured() bool { return m.system.Variables[m.Response].Unmeasured }
+func (m *Model) Unmeasured() bool {
+	return m.Survival == nil && m.system.Variables[m.Response].Unmeasured
+}
+
+// IsLast reports whether no model comes after m.
+func (m *Model) IsLast() bool { return m.Index == len(m.system.Models)-1 }
 
 // Mixed reports whether the model involves an unmeasured variable, as response or parent.
 func (m *Model) Mixed() bool { return m.Unmeasured() || m.system.AnyUnmeasured(m.Parents) }
@@ -68,7 +83,7 @@ func (m *Model) Levels() []string {
 // Exprs lists every part of every column, and the offsets.
 func (m *Model) Exprs() []*Expr {
 	exprs := slices.Clone(m.Offsets)
-	for _, c := range m.Columns {
+	for _, c := range m.AllColumns() {
 		exprs = append(exprs, c.Parts...)
 	}
 	return exprs
@@ -94,48 +109,13 @@ func (m *Model) Offset(b *tape.Builder, values Values) tape.Value {
 
 // Y returns the response as the family takes it.
 func (m *Model) Y(b *tape.Builder, values Values) tape.Value {
+	if m.Survival != nil {
+		return m.Survival.event.Emit(b, values)
+	}
 	if levels := m.Levels(); levels != nil {
 		return Translate(b, values[m.Response], m.system.LevelValues(m.Response), Indexes(len(levels)))
 	}
 	return values[m.Response]
-}
-
-// Design is a model's predictors at some values of its parents.
-type Design struct {
-	Predictors []tape.Value
-	// Each predictor is linear in θ. Its Shared terms read only observed columns,
-	// so they are summed once however many values the other variables take; its
-	// Varying terms are rebuilt for each.
-	Shared, Varying [][]tape.Term
-}
-
-// Design returns the predictors at the given values.
-func (m *Model) Design(b *tape.Builder, values Values) Design {
-	observed := func(reads []int) bool {
-		return !slices.ContainsFunc(reads, func(v int) bool { return v >= m.system.Measured || values[v] != b.Input(v) })
-	}
-	size := m.Equations + len(m.Extras)
-	d := Design{Predictors: make([]tape.Value, size), Shared: make([][]tape.Term, size), Varying: make([][]tape.Term, size)}
-	for k, c := range m.Columns {
-		terms := d.Varying
-		column := c.Emit(b, values)
-		if observed(c.Reads) {
-			terms = d.Shared
-		}
-		for e := range m.Equations {
-			terms[e] = append(terms[e], tape.Term{Index: m.First + e*len(m.Columns) + k, Column: column})
-		}
-	}
-	for k := range m.Extras {
-		d.Shared[m.Equations+k] = []tape.Term{{Index: m.First + m.Coefficients() + k, Column: tape.One}}
-	}
-	for j := range d.Predictors {
-		d.Predictors[j] = b.Linear(b.Linear(tape.Zero, d.Shared[j]), d.Varying[j])
-	}
-	if len(m.Offsets) > 0 {
-		d.Predictors[0] = b.Add(d.Predictors[0], m.Offset(b, values))
-	}
-	return d
 }
 
 // LinearIn reports whether the predictors are plainly linear in the chosen
@@ -146,5 +126,5 @@ func (m *Model) LinearIn(chosen func(variable int) bool) bool {
 		return len(parts) == 0 || len(parts) == 1 && parts[0].isVariable()
 	}
 	return !slices.ContainsFunc(m.Offsets, func(e *Expr) bool { return !isLinear(e) }) &&
-		!slices.ContainsFunc(m.Columns, func(c Column) bool { return !isLinear(c.Parts...) })
+		!slices.ContainsFunc(m.AllColumns(), func(c Column) bool { return !isLinear(c.Parts...) })
 }

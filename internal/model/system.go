@@ -12,6 +12,7 @@ import (
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
 )
 
 // MaxParameters bounds an analysis: the sampler's set-up holds dense matrices of this order.
@@ -47,6 +48,8 @@ type Range struct {
 	Max float64 `json:"max"`
 	// Values lists them in ascending order, unless there are more than frame.MaxLevels.
 	Values []float64 `json:"values,omitempty"`
+	// Gaps counts the rows that lack it, since they ended earlier.
+	Gaps int64 `json:"gaps,omitempty"`
 }
 
 // Regression is a model as written.
@@ -56,6 +59,13 @@ type Regression struct {
 	Link    string `json:"link"`
 	// Learned has what the formula's splines and like terms took from data.
 	Learned []Learned `json:"learned,omitempty"`
+	// Name is that of a model of a time to an event. Breaks divide its time, and the
+	// coefficients of the Varying terms differ between the intervals.
+	Name    string    `json:"name,omitempty"`
+	Breaks  []float64 `json:"breaks,omitempty"`
+	Varying []string  `json:"varying,omitempty"`
+	// Absorbing says that nothing is observed after the response's event.
+	Absorbing bool `json:"absorbing,omitempty"`
 }
 
 // Parameter names one element of θ.
@@ -67,6 +77,32 @@ type Parameter struct {
 	// Bias is set if the main table cannot identify the parameter: it belongs to
 	// an unmeasured variable's model, or its term holds an unmeasured variable.
 	Bias bool
+	// Logged says that Term names the element's logarithm, which is what is reported.
+	Logged bool
+}
+
+// Reported puts an element of θ on the scale that the parameter's name refers to.
+func (p Parameter) Reported(x float64) float64 {
+	if p.Logged {
+		return vec.Log(x)
+	}
+	return x
+}
+
+// ReportedNormal is Reported for a mean and a standard deviation, to first order.
+func (p Parameter) ReportedNormal(mean, sd float64) (float64, float64) {
+	if p.Logged {
+		return vec.Log(mean), sd / mean
+	}
+	return mean, sd
+}
+
+// MeanInTheta gives the mean of θ's element, if what is reported is normal.
+func (p Parameter) MeanInTheta(mean, sd float64) float64 {
+	if p.Logged {
+		return vec.Exp(mean + sd*sd/2)
+	}
+	return mean
 }
 
 func (p Parameter) String() string {
@@ -132,16 +168,21 @@ func (s *System) add(r Regression) error {
 	}
 	readsResponse := func(reader *Model) bool { return slices.Contains(reader.Parents, m.Response) }
 	switch {
-	case readsResponse(m) || slices.ContainsFunc(s.Models, readsResponse) || s.modelOf[m.Response] != nil:
+	case readsResponse(m) || slices.ContainsFunc(s.Models, readsResponse) || s.Model(m.Name) != nil:
 		return fmt.Errorf("the model of %s is repeated or out of causal order", m.Name)
 	case m.Unmeasured() && !m.Traits.CanBeUnmeasured():
 		return fmt.Errorf("the unmeasured variable %s cannot be %s", m.Name, r.Family)
 	case m.First+m.Size() > MaxParameters:
 		return fmt.Errorf("the models have more than the limit of %d parameters; use fewer levels or interactions", MaxParameters)
 	}
+	if m.Absorbing && (!m.Traits.Binary || m.Unmeasured()) {
+		return fmt.Errorf("%s cannot be absorbing", m.Name)
+	}
 	s.addParameters(m)
 	s.Models = append(s.Models, m)
-	s.modelOf[m.Response] = m
+	if m.Survival == nil {
+		s.modelOf[m.Response] = m
+	}
 	return nil
 }
 
@@ -159,6 +200,9 @@ func (s *System) newModel(r Regression) (*Model, error) {
 		Traits:     family.Named(r.Family),
 		First:      len(s.Parameters),
 		system:     s,
+	}
+	if f.Surv != nil {
+		return m, m.bindSurvival(f)
 	}
 	if m.Response < 0 {
 		return nil, fmt.Errorf("there is no variable %q", f.Response)
@@ -184,8 +228,11 @@ func (s *System) addParameters(m *Model) {
 			s.Parameters = append(s.Parameters, Parameter{Model: m.Name, Level: level, Term: c.Name, Bias: bias})
 		}
 	}
-	for _, name := range m.Extras {
-		s.Parameters = append(s.Parameters, Parameter{Model: m.Name, Term: name, Bias: m.Unmeasured()})
+	for k, name := range m.Extras {
+		s.Parameters = append(s.Parameters, Parameter{Model: m.Name, Term: name, Bias: m.Unmeasured(), Logged: m.Traits.PowerOfTime})
+		for _, c := range m.ByInterval {
+			s.Parameters = append(s.Parameters, Parameter{Model: m.Name, Term: c.Name + ":" + m.Intervals()[k], Bias: s.AnyUnmeasured(c.Reads)})
+		}
 	}
 }
 
@@ -204,6 +251,14 @@ func (s *System) Names() []string {
 		names[i] = v.Name
 	}
 	return names
+}
+
+// Model returns the named model, or nil.
+func (s *System) Model(name string) *Model {
+	if at := slices.IndexFunc(s.Models, func(m *Model) bool { return m.Name == name }); at >= 0 {
+		return s.Models[at]
+	}
+	return nil
 }
 
 // ModelOf returns a variable's model, or nil.

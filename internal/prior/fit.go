@@ -25,10 +25,10 @@ func FitTable(s *model.System, data *frame.Frame, name string, source analysis.S
 	var theta []float64
 	for _, m := range s.Models {
 		firth := source.Firth
-		estimate, err := mle.Fit(s, m, data, firth, kernels)
+		estimate, err := fitModel(s, m, data, firth, kernels)
 		if err != nil && source.FirthIfSeparated {
 			firth = true
-			estimate, err = mle.Fit(s, m, data, firth, kernels)
+			estimate, err = fitModel(s, m, data, firth, kernels)
 		}
 		if err != nil {
 			return nil, invalid.Place{File: name}.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
@@ -48,13 +48,23 @@ func FitTable(s *model.System, data *frame.Frame, name string, source analysis.S
 		if _, ok := choleskyOf(fits[k].Covariance); !ok {
 			return nil, invalid.Place{File: name}.Errorf("the terms of the model of %s are too nearly collinear; remove some, or centre the variables", m.Name)
 		}
+		fits[k] = fits[k].reported(m)
 	}
 	return fits, nil
 }
 
+func fitModel(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels *vec.Kernels) (*mle.Estimate, error) {
+	if m.Survival != nil {
+		if err := checkEvents(m, mle.Events(s, m, data, kernels)); err != nil {
+			return nil, err
+		}
+	}
+	return mle.Fit(s, m, data, firth, kernels)
+}
+
 func newFit(m *model.Model, estimate *mle.Estimate, rows int64, firth bool) Fit {
 	fit := Fit{
-		Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link, Learned: m.Learned,
+		Name: m.Name, Formula: m.Formula, Family: m.Family, Link: m.Link, Learned: m.Learned, Breaks: m.Breaks,
 		Rows: rows, Firth: firth && mle.SupportsFirth(m), Covariance: rowsOf(estimate.Covariance),
 	}
 	for i, p := range m.Parameters() {
@@ -98,9 +108,9 @@ func explain(err error, s *model.System, m *model.Model, data *frame.Frame, firt
 	if !errors.As(err, &unbounded) {
 		return err
 	}
-	for k, level := range m.Levels() {
+	for k := range m.Levels() {
 		if !slices.Contains(data.Columns[m.Response], s.LevelValues(m.Response)[k]) {
-			return fmt.Errorf("no complete row has %s = %s; merge that level with another, or use a table that has it", m.Name, level)
+			return absentLevel(m, k, "merge that level with another, or use a table that has it")
 		}
 	}
 	var terms []string
@@ -118,8 +128,14 @@ func explain(err error, s *model.System, m *model.Model, data *frame.Frame, firt
 		}
 	}
 	remedy := "remove the term or merge rare levels"
+	if m.ByInterval != nil {
+		remedy += ", or use fewer `breaks`"
+	}
 	if mle.SupportsFirth(m) && !firth {
 		remedy += ", or add `firth: true` to this prior for Firth's penalised fit"
+	}
+	if m.Survival != nil {
+		return fmt.Errorf("some rows have no events, so the estimate of %s is infinite; %s", invalid.List(terms), remedy)
 	}
 	return fmt.Errorf("there is separation in %s, which predicts %s perfectly in some rows, so the estimate is infinite; %s", invalid.List(terms), m.Name, remedy)
 }

@@ -32,6 +32,21 @@ type MaskedCoefficient struct {
 	Estimate float64 `json:"estimate"`
 }
 
+// NewMaskedCoefficient names an element of θ.
+func NewMaskedCoefficient(p model.Parameter, estimate float64) MaskedCoefficient {
+	c := MaskedCoefficient{Model: p.Model, Level: p.Level, Term: p.Term, Estimate: estimate}
+	if p.Logged {
+		c.Term = "exp(" + p.Term + ")"
+	}
+	return c
+}
+
+// find returns the coefficient's index in its model, or -1.
+func (c MaskedCoefficient) find(m *model.Model) int {
+	isLogged := func(p model.Parameter) bool { return p.Logged && NewMaskedCoefficient(p, 0).Term == c.Term }
+	return max(findParameter(m, c.Level, c.Term), slices.IndexFunc(m.Parameters(), isLogged))
+}
+
 func (f *MaskedFit) check() error {
 	if f == nil || !f.hasItsShape() {
 		return errors.New(`a "masked" fit lacks its rows, or its matrices do not match its coefficients; have the file made again, or remove "masked"`)
@@ -92,7 +107,7 @@ func (p *Plan) matchMasked(offers []Offer) *Masked {
 		if at < 0 {
 			return -1
 		}
-		if i := findParameter(s.Models[at], c.Level, c.Term); i >= 0 {
+		if i := c.find(s.Models[at]); i >= 0 {
 			return s.Models[at].First + i
 		}
 		return -1

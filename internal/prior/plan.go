@@ -1,6 +1,7 @@
 package prior
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -36,13 +37,18 @@ type Plan struct {
 // NewPlan matches the offers to the system's parameters by name. places
 // locates the models, for messages.
 func NewPlan(s *model.System, offers []Offer, places []invalid.Place) (*Plan, error) {
+	offers = slices.Clone(offers)
+	for k, o := range offers {
+		if m := s.Model(o.Name); m != nil {
+			offers[k].Fit = o.InTheta(m)
+		}
+	}
 	p, err := newPlan(s, offers, places)
 	if err != nil {
 		return nil, err
 	}
 	p.masked = p.matchMasked(offers)
 
-	offers = slices.Clone(offers)
 	for k, o := range offers {
 		offers[k].Covariance = o.RobustCovariance()
 	}
@@ -170,7 +176,7 @@ func (b *modelPrior) markWeak(offers []Offer, place invalid.Place) error {
 			return place.Errorf("the model of %s involves an unmeasured variable and has no prior, and the main table cannot identify %s; add a source for it under `priors`", m.Name, parameter)
 		case parameter.Bias:
 			return place.Errorf("%s gives no prior for %s, which the main table cannot identify; add a source that has it, or remove the term", listFiles(offers), parameter)
-		case len(offers) == 1 && (offers[0].Formula != "" || offers[0].Source.Borrow != analysis.BorrowConfounder):
+		case len(offers) == 1 && (offers[0].Formula != "" && !offers[0].isCox() || offers[0].Source.Borrow != analysis.BorrowConfounder):
 			return offers[0].Source.Errorf("%s gives no prior for %s; add it, or to type in the confounder's coefficients alone, give no \"formula\" and set `borrow: confounder`", offers[0].From, parameter)
 		default:
 			b.Weak = append(b.Weak, i)
@@ -199,10 +205,11 @@ func (b *Block) borrow(o *Offer, indexes []int, parameters []model.Parameter) {
 
 // match checks that the offer fitted m, and finds each coefficient's parameter.
 func (p *Plan) match(o *Offer, m *model.Model) ([]int, error) {
-	if o.Family != "" && o.Family != m.Family || o.Link != "" && o.Link != m.Link {
+	suits := o.Family == "" || o.Family == m.Family || o.isCox() && m.Survival != nil
+	if !suits || o.Link != "" && o.Link != m.Link {
 		return nil, fmt.Errorf("its model of %s is %s with the %s link, and the analysis's is %s with the %s link; make them agree", m.Name, o.Family, o.Link, m.Family, m.Link)
 	}
-	if err := p.matchFormula(o, m); err != nil {
+	if err := cmp.Or(p.matchFormula(o, m), matchBreaks(o, m)); err != nil {
 		return nil, err
 	}
 	var indexes []int

@@ -18,30 +18,33 @@ import (
 
 // MainSummary gathers from the main table what weak priors need, and finds aliased terms.
 type MainSummary struct {
-	plan   *Plan
-	models []*modelSummary
+	plan    *Plan
+	models  []*modelSummary
+	kernels *vec.Kernels
 }
 
 // modelSummary covers the columns of one model that read no unmeasured variable.
 type modelSummary struct {
 	*model.Model
-	columns []model.Column // with a constant first, if the model has cut points
-	indexes []int          // of each in the model's own columns, or notInModel
-	program *tape.Program  // y, the offset, and the columns
+	columns []model.Column // with a constant first, if the extras are the intercepts
+	indexes []int          // of each in the model's AllColumns, or notInModel
+	program *tape.Program  // y, the offset, where the model applies, the spell, and the columns
 	weak    bool
 	settled bool // there is a prior, and the rows so far have full rank
 
 	triangle   mle.Triangle
 	columnSums []float64
 	response   responseSums
+	// events counts those of a time to an event, by interval.
+	events []float64
 }
 
-// notInModel is the index of the constant that stands for the cut points.
+// notInModel is the index of the constant that stands for the extras.
 const notInModel = -1
 
 // NewMainSummary returns a MainSummary that has seen no rows.
 func (p *Plan) NewMainSummary(kernels *vec.Kernels) *MainSummary {
-	summary := &MainSummary{plan: p}
+	summary := &MainSummary{plan: p, kernels: kernels}
 	for _, m := range p.system.Models {
 		if !m.Unmeasured() {
 			summary.models = append(summary.models, p.newModelSummary(m, kernels))
@@ -52,29 +55,30 @@ func (p *Plan) NewMainSummary(kernels *vec.Kernels) *MainSummary {
 
 func (p *Plan) newModelSummary(m *model.Model, kernels *vec.Kernels) *modelSummary {
 	s := &modelSummary{Model: m, weak: p.blocks[m.Index].Weak != nil}
-	if m.Traits.CutPoints {
+	if m.Traits.ExtrasAreIntercepts() {
 		s.columns = []model.Column{{Name: model.Intercept}}
 		s.indexes = []int{notInModel}
 	}
-	for k, c := range m.Columns {
+	for k, c := range m.AllColumns() {
 		if !p.system.AnyUnmeasured(c.Reads) {
 			s.columns = append(s.columns, c)
 			s.indexes = append(s.indexes, k)
 		}
 	}
 	s.columnSums = make([]float64, len(s.columns))
+	s.events = make([]float64, len(m.Breaks)+1)
 	s.response.levelWeights = make([]float64, len(m.Levels()))
 
 	b := tape.NewBuilder()
 	observed := p.system.Observed(b)
-	y := m.Y(b, observed)
+	observation, spell := m.Observe(b, observed), m.Spell(b, observed)
 	offset := tape.Zero
 	if !slices.ContainsFunc(m.Offsets, func(e *model.Expr) bool { return p.system.AnyUnmeasured(e.Reads) }) {
-		offset = m.Offset(b, observed)
+		offset = observation.Offset()
 	}
-	keep := []tape.Value{y, offset}
+	keep := []tape.Value{observation.Y(), offset, observation.Applies, spell.Entry, spell.Exit}
 	for _, c := range s.columns {
-		keep = append(keep, c.Emit(b, observed))
+		keep = append(keep, observation.Column(c))
 	}
 	s.program = b.Compile(kernels, keep...)
 	return s
@@ -91,12 +95,17 @@ func (s *MainSummary) Add(shard *frame.Frame) {
 		if !m.settled {
 			m.add(shard, weights)
 		}
+		if m.weak && m.Survival != nil {
+			floats.Add(m.events, mle.Events(s.plan.system, m.Model, shard, s.kernels))
+		}
 	}
 }
 
 func (m *modelSummary) add(shard *frame.Frame, weights []float64) {
 	values := m.program.Columns(tape.RowsOf(shard), tape.Draw{})
-	responses, offsets, design := values[0], values[1], values[2:]
+	responses, offsets, applies := values[0], values[1], values[2]
+	entries, exits, design := values[3], values[4], values[5:]
+	weights = floats.MulTo(applies, applies, weights)
 	m.triangle.Add(design, weights)
 	if !m.weak {
 		_, err := m.triangle.Basis(m.columns)
@@ -111,7 +120,12 @@ func (m *modelSummary) add(shard *frame.Frame, weights []float64) {
 		if m.Traits.LocationScale {
 			y -= offsets[i]
 		}
-		m.response.add(y, offsets[i], w)
+		atRisk := 1.0
+		if m.Survival != nil {
+			atRisk = exits[i] - entries[i]
+		}
+		m.response.add(y, offsets[i], atRisk, w)
+		m.response.exit += w * exits[i]
 	}
 }
 
@@ -121,9 +135,10 @@ type responseSums struct {
 	levelWeights        []float64
 	origin, y, ySquared float64
 	offset, exposure    float64
+	exit                float64
 }
 
-func (r *responseSums) add(y, offset, w float64) {
+func (r *responseSums) add(y, offset, atRisk, w float64) {
 	if r.weight == 0 {
 		r.origin = y
 	}
@@ -132,7 +147,7 @@ func (r *responseSums) add(y, offset, w float64) {
 	}
 	r.weight += w
 	r.offset += w * offset
-	r.exposure += w * vec.Exp(offset)
+	r.exposure += w * vec.Exp(offset) * atRisk
 	r.y += w * (y - r.origin)
 	r.ySquared += w * (y - r.origin) * (y - r.origin)
 }
@@ -145,6 +160,7 @@ func (r *responseSums) summary() family.Summary {
 		SD:           math.Sqrt(r.ySquared/r.weight - r.y*r.y/(r.weight*r.weight)),
 		MeanOffset:   r.offset / r.weight,
 		Exposure:     r.exposure,
+		MeanExit:     r.exit / r.weight,
 	}
 }
 
@@ -183,11 +199,23 @@ func (b *Block) fillWeak(weak Block) {
 }
 
 func (m *modelSummary) checkResponse() error {
+	if m.Survival != nil {
+		return checkEvents(m.Model, m.events)
+	}
 	if k := slices.Index(m.response.levelWeights, 0); k >= 0 {
-		return invalid.Errorf("no complete row has %s = %s; remove that level, or merge it with another", m.Name, m.Levels()[k])
+		return absentLevel(m.Model, k, "remove that level, or merge it with another")
 	}
 	if m.response.ySquared == 0 {
 		return invalid.Errorf("%s is the same in every row; check the column", m.Name)
 	}
 	return nil
+}
+
+// absentLevel says that a response lacks its k'th level. An event that no complete
+// row has is often one that ends its row, so that the later columns are empty.
+func absentLevel(m *model.Model, k int, remedy string) error {
+	if m.Traits.Binary && k == 1 && !m.Absorbing && !m.IsLast() {
+		remedy = "if it ends a row, as a death does, mark its model and the later outcomes' `absorbing: true`; otherwise " + remedy
+	}
+	return invalid.Errorf("no complete row has %s = %s; %s", m.Name, m.Levels()[k], remedy)
 }

@@ -100,3 +100,11 @@ func scaleOf(e result.Effect) string {
 	}
 	return strings.ReplaceAll(e.Scale, "_", " ")
 }
+
+// axisOf is the same for effects that can share an axis, as a time and a risk cannot.
+func axisOf(e result.Effect) string {
+	if e.Measure == result.RMST && scaleOf(e) == result.Difference {
+		return "difference in mean time"
+	}
+	return scaleOf(e)
+}

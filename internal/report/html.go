@@ -28,10 +28,11 @@ type page struct {
 	Models                                         []result.Model
 	HasNaive                                       bool
 
-	Graph                               template.HTML
-	Forests, Densities, Updates, Traces []template.HTML
+	Graph, Risks                                    template.HTML
+	Forests, Densities, Updates, Traces, Incidences []template.HTML
 
-	EffectTable, RobustTable, ParameterTable, AgreementTable, OverlapTable, FitTable [][]string
+	HazardNote                                                                                    string
+	EffectTable, RobustTable, HazardTable, ParameterTable, AgreementTable, OverlapTable, FitTable [][]string
 }
 
 type answered struct{ Name, Description, Text string }
@@ -46,6 +47,7 @@ func HTML(r *result.Result, draws *result.Draws, graph result.Graph) ([]byte, er
 		Command: command(r), Verdicts: checkVerdicts(r), Assumptions: assumptions(r), Models: graph.Models, HasNaive: hasNaive(r.Effects),
 		Graph: template.HTML(figure.Graph(graph.Nodes)), EffectTable: effectRows(r.Effects),
 		RobustTable: robustRows(r.Effects), Adjusted: adjustmentNotes(r.Contrast), Notes: effectNotes(r),
+		HazardTable: hazardRows(r), HazardNote: hazardNote,
 	}
 	for _, e := range r.Effects {
 		description := e.Description
@@ -55,6 +57,7 @@ func HTML(r *result.Result, draws *result.Draws, graph result.Graph) ([]byte, er
 		p.Answers = append(p.Answers, answered{e.Name, description, answer(r.Contrast, e)})
 	}
 	p.addFigures(draws)
+	p.addTimeFigures()
 	p.addTables()
 
 	t, err := template.New("page").Parse(pageTemplate)
@@ -91,9 +94,9 @@ func (p *page) addFigures(draws *result.Draws) {
 	}
 	var scales []string
 	for i, e := range p.Effects {
-		if scale := scaleOf(e); !slices.Contains(scales, scale) {
+		if scale := axisOf(e); !slices.Contains(scales, scale) {
 			scales = append(scales, scale)
-			alike := slices.DeleteFunc(slices.Clone(p.Effects), func(other result.Effect) bool { return scaleOf(other) != scale })
+			alike := slices.DeleteFunc(slices.Clone(p.Effects), func(other result.Effect) bool { return axisOf(other) != scale })
 			p.Forests = append(p.Forests, template.HTML(figure.Forest(alike, scale, e.Null())))
 		}
 		k := len(p.Parameters) + i
@@ -141,6 +144,9 @@ func (p *page) addTables() {
 		what, among := c.Response, c.Among
 		if c.Level != "" {
 			what += " = " + c.Level
+		}
+		if c.By != 0 {
+			what += " by time " + significant(c.By, 4)
 		}
 		if among == "" {
 			among = "everybody"

@@ -19,6 +19,9 @@ func Summary(r *result.Result) string {
 	for _, line := range slices.Concat(glossary(r.Effects), effectNotes(r)) {
 		text.WriteString(Wrap("  ", line))
 	}
+	if rows := hazardRows(r); rows != nil {
+		text.WriteString("\n" + Grid("lrrr", rows) + "\n" + Wrap("  ", hazardNote))
+	}
 
 	if len(r.Contrast.Unmeasured) > 0 {
 		rows := [][]string{{"Confounder's coefficient", "Posterior", "95% interval", "Prior", "Prior SD"}}
@@ -67,10 +70,19 @@ func methodName(method string) string {
 
 // outcomeMeasure says what the counterfactual means are means of.
 func outcomeMeasure(c result.Contrast) string {
-	if c.Event == nil {
+	switch {
+	case c.Competing != nil:
+		return fmt.Sprintf("the time to %s, in competition with %s", c.Outcome, and(c.Competing))
+	case c.Time != "":
+		return "the time to " + c.Outcome
+	case c.Event == nil:
 		return c.Outcome
 	}
-	return fmt.Sprintf("the probability that %s = %s", c.Outcome, strings.Join(c.Event, " or "))
+	text := fmt.Sprintf("the probability that %s = %s", c.Outcome, strings.Join(c.Event, " or "))
+	if c.Absorbing != nil {
+		text += fmt.Sprintf(" (an event in %s counts as one in %s)", strings.Join(c.Absorbing, " or "), c.Outcome)
+	}
+	return text
 }
 
 func question(c result.Contrast) string {

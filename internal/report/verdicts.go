@@ -37,6 +37,7 @@ func agreementVerdicts(contrast result.Contrast, checks result.Checks, warnings 
 
 func checkVerdicts(r *result.Result) []string {
 	verdicts := agreementVerdicts(r.Contrast, r.Checks, r.Warnings)
+	verdicts = append(verdicts, proportionalityVerdict(r)...)
 	if len(r.Checks.Fit) == 0 {
 		return append(verdicts, "The fit could not be checked.")
 	}

@@ -16,7 +16,12 @@ func answer(c result.Contrast, e result.Effect) string {
 			change = "an" + change[1:]
 		}
 		subject := "mean outcome"
-		if c.Event != nil {
+		switch {
+		case e.Measure == result.RMST:
+			subject = "mean time"
+		case e.Measure == result.Risk:
+			subject = "risk"
+		case e.Measure == result.Survival || c.Event != nil:
 			subject = "probability"
 		}
 		text = fmt.Sprintf("With %s, the %s would be %s. With %s, it would be %s. That is %s (95%% interval %s).",
@@ -51,6 +56,7 @@ func assumptions(r *result.Result) []string {
 	if c.Unmeasured != nil {
 		list = append(list, fmt.Sprintf("The distribution and the effects of %s, given the other variables, are the same in the external population as in the main one. The transportability check cannot see a difference that leaves the measured variables' law unchanged.", and(c.Unmeasured)))
 	}
+	list = append(list, timeAssumptions(c)...)
 	list = append(list,
 		modelAssumption(r),
 		"Each value that is set could occur for everybody, means one well-defined thing, and affects nobody else's outcome.",

@@ -35,6 +35,10 @@ type Checks struct {
 	TwoStage *TwoStage     `json:"two_stage,omitempty"`
 	Overlap  []Gap         `json:"overlap"`
 	Fit      []Calibration `json:"fit"`
+	// Incidence has each cause of a time to an event. ProportionalHazards tests, in each
+	// cause's model, for a trend over time in the exposure's hazard ratio.
+	Incidence           []Incidence `json:"incidence,omitempty"`
+	ProportionalHazards []Agreement `json:"proportional_hazards,omitempty"`
 }
 
 // Transportability tests whether the two tables agree on the law of the measured variables.
@@ -77,6 +81,8 @@ type Gap struct {
 type Calibration struct {
 	Response string `json:"response"`
 	Level    string `json:"level,omitempty"`
+	// By is set if the mean is a risk by that time.
+	By float64 `json:"by,omitempty"`
 	// Among is a level of the exposure, or empty for everybody.
 	Among     string  `json:"among,omitempty"`
 	Rows      int64   `json:"rows"`

@@ -25,10 +25,13 @@ type Result struct {
 	Patterns int64 `json:"patterns"`
 	Shards   int   `json:"shards"`
 
-	Contrast    Contrast    `json:"contrast"`
-	Tables      []Table     `json:"tables"`
-	Priors      []Prior     `json:"priors"`
-	Effects     []Effect    `json:"effects"`
+	Contrast Contrast `json:"contrast"`
+	Tables   []Table  `json:"tables"`
+	Priors   []Prior  `json:"priors"`
+	Effects  []Effect `json:"effects"`
+	// Hazards and Curves are set if the outcome is a time to an event.
+	Hazards     []Hazard    `json:"hazard_ratios,omitempty"`
+	Curves      []Curve     `json:"curves,omitempty"`
 	Parameters  []Parameter `json:"parameters"`
 	Diagnostics Diagnostics `json:"diagnostics"`
 	Checks      Checks      `json:"checks"`
@@ -96,7 +99,12 @@ type Contrast struct {
 	Mediators []string `json:"mediators,omitempty"`
 	Outcome   string   `json:"outcome"`
 	// Event lists the outcome's levels whose probability is reported, if one set serves all effects.
-	Event      []string `json:"event,omitempty"`
+	Event []string `json:"event,omitempty"`
+	// Time is set if the outcome is a time to an event, and spells that time. Competing names the other causes.
+	Time      string   `json:"time,omitempty"`
+	Competing []string `json:"competing,omitempty"`
+	// Absorbing lists the earlier events that count as the outcome's too.
+	Absorbing  []string `json:"absorbing,omitempty"`
 	Unmeasured []string `json:"unmeasured,omitempty"`
 	// Adjustments has an entry for each effect that was asked for, if any variable is unmeasured.
 	Adjustments []Adjustment `json:"adjustments,omitempty"`
@@ -176,6 +184,9 @@ type Effect struct {
 	Name  string `json:"name"`
 	Type  string `json:"type"`
 	Scale string `json:"scale"`
+	// Measure and Horizon are set if the outcome is a time to an event.
+	Measure string  `json:"measure,omitempty"`
+	Horizon float64 `json:"horizon,omitempty"`
 	// Description gives the effect in words.
 	Description string `json:"description"`
 	Subgroup    string `json:"subgroup,omitempty"`
@@ -187,7 +198,7 @@ type Effect struct {
 	Second *Mean `json:"second,omitempty"`
 	// Robust is set in a joint fit with an unmeasured variable.
 	Robust *Robust `json:"robust,omitempty"`
-	// EValue is set for a ratio or an odds ratio.
+	// EValue is set on any scale but the difference.
 	EValue *EValue `json:"e_value,omitempty"`
 }
 
@@ -212,6 +223,8 @@ const (
 	Difference = "difference"
 	Ratio      = "ratio"
 	OddsRatio  = "odds_ratio"
+	// HazardRatio is log(1 - first) / log(1 - second), of two risks.
+	HazardRatio = "hazard_ratio"
 )
 
 // Null returns the value that means no effect.

@@ -17,6 +17,7 @@ import (
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
 )
@@ -211,6 +212,10 @@ func (r *Run) Draws() (*result.Draws, error) {
 	for _, p := range answer.Parameters {
 		d.Names = append(d.Names, p.Name())
 	}
+	parameters, err := r.parameters(size)
+	if err != nil {
+		return nil, err
+	}
 	journal := r.Journal(size)
 	for chain := range settings.Chains {
 		values, err := journal.Draws(chain)
@@ -219,7 +224,7 @@ func (r *Run) Draws() (*result.Draws, error) {
 		}
 		for draw := range slices.Chunk(values, size+inference.Statistics) {
 			for i, x := range draw[:size] {
-				d.Columns[i] = append(d.Columns[i], x)
+				d.Columns[i] = append(d.Columns[i], parameters[i].Reported(x))
 			}
 		}
 	}
@@ -232,6 +237,20 @@ func (r *Run) Draws() (*result.Draws, error) {
 		d.Columns = append(d.Columns, values)
 	}
 	return d, nil
+}
+
+// parameters describes the elements of θ, of which the result has size.
+func (r *Run) parameters(size int) ([]model.Parameter, error) {
+	manifest, err := r.Manifest()
+	if err != nil {
+		return nil, err
+	}
+	if manifest != nil {
+		if system, err := model.Compile(manifest.Model); err == nil && len(system.Parameters) == size {
+			return system.Parameters, nil
+		}
+	}
+	return nil, fmt.Errorf("the models of the run %s do not match its result, so %w", r.ID, ErrDamaged)
 }
 
 // With opens a run for reading, and gives it to read.

@@ -31,6 +31,8 @@ const (
 type Term struct {
 	Index  int
 	Column Value
+	// Exp ties it to exp(θ[Index]), and not to θ[Index]. The terms of one step must agree in this.
+	Exp bool
 }
 
 // Func is a step written in Go. It fills each of out from in, row by row; all
@@ -92,6 +94,8 @@ type step struct {
 	indexes []int    // opInput: the column. Otherwise one for each of args[1:].
 	scalars []scalar // terms whose column is constant
 	fn      Func
+	// exp is set if the terms' coefficients are exp(θ).
+	exp bool
 
 	// Compile sets these. sums numbers the sum that each column feeds, and
 	// firstSum is where the step's lie. parts are the three that a step merges.
@@ -181,7 +185,8 @@ func (b *Builder) Linear(base Value, terms []Term) Value {
 	return sum
 }
 
-// Accumulate adds Σ_rows x·term.Column to output term.Index, for each term.
+// Accumulate adds Σ_rows x·term.Column to output term.Index, for each term. An Exp
+// term's sum is multiplied by exp(θ[term.Index]), as the chain rule has it.
 func (b *Builder) Accumulate(x Value, terms ...Term) {
 	if s := b.withTerms(opAccumulate, x, terms); x != Zero && len(s.indexes)+len(s.scalars) > 0 {
 		b.steps = append(b.steps, s)
@@ -191,7 +196,8 @@ func (b *Builder) Accumulate(x Value, terms ...Term) {
 func (b *Builder) withTerms(op opcode, first Value, terms []Term) step {
 	s := step{op: op, stage: perDraw, args: []Value{first}}
 	for _, t := range terms {
-		if scale, isConstant := b.Constant(t.Column); !isConstant {
+		s.exp = t.Exp
+		if scale, isConstant := b.Constant(t.Column); !isConstant || t.Exp {
 			s.args = append(s.args, t.Column)
 			s.indexes = append(s.indexes, t.Index)
 		} else if scale != 0 {
@@ -262,6 +268,9 @@ func (s *step) key(name string) string {
 	}
 	for _, c := range s.scalars {
 		key = binary.AppendUvarint(binary.AppendUvarint(key, uint64(c.index)), math.Float64bits(c.scale))
+	}
+	if s.exp {
+		name += " exp"
 	}
 	return string(key) + name
 }

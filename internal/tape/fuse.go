@@ -85,7 +85,7 @@ func fuseTrios(steps []step, values *[]valueInfo) []step {
 	before := map[int]step{}
 	fromData := func(s *step) bool {
 		changesByDraw := func(v Value) bool { return (*values)[v].stage == perDraw }
-		return s.op == opLinear && s.args[0] == Zero && !slices.ContainsFunc(s.args, changesByDraw)
+		return s.op == opLinear && !s.exp && s.args[0] == Zero && !slices.ContainsFunc(s.args, changesByDraw)
 	}
 	trios(steps, fromData, func(at [3]int, shared int) {
 		before[at[0]] = mergeLinear(steps, at, shared, values)

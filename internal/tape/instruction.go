@@ -73,10 +73,15 @@ func (m *state) bind(s *step, out, in [][]float64) instruction {
 
 func (m *state) bindLinear(s *step, out, in [][]float64) instruction {
 	if s.op == opLinear {
-		coefficients := make([]float64, len(s.indexes))
+		padded := make([]float64, vec.Padded(len(s.indexes)))
+		coefficients := padded[:len(s.indexes)]
 		return func() {
 			for k, index := range s.indexes {
 				coefficients[k] = m.theta[index]
+			}
+			if s.exp {
+				clear(padded[len(coefficients):])
+				m.kernels.Exp(padded, padded)
 			}
 			m.kernels.Linear(out[0][:m.rows], in[0], s.shift(m.theta), in[1:], coefficients)
 		}

@@ -51,6 +51,9 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 	outputs := len(out) / len(draws)
 	for d := range draws {
 		for _, s := range p.shares {
+			if s.exp {
+				s.scale *= vec.Exp(draws[d].Theta[s.output])
+			}
 			out[d*outputs+s.output] += s.scale * vec.Total(m.allSums[d*size+s.sum*vec.Lanes:])
 		}
 	}

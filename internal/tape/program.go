@@ -37,6 +37,8 @@ type Program struct {
 type share struct {
 	output, sum int
 	scale       float64
+	// exp multiplies it by exp(θ[output]) too.
+	exp bool
 }
 
 // Compile finishes the program, which computes all that was accumulated and the
@@ -76,7 +78,7 @@ func (p *Program) numberSums(steps []step) {
 			continue
 		}
 		for _, output := range s.indexes {
-			p.shares = append(p.shares, share{output: output, sum: p.sums, scale: 1})
+			p.shares = append(p.shares, share{output: output, sum: p.sums, scale: 1, exp: s.exp})
 			s.sums = append(s.sums, p.sums)
 			p.sums++
 		}

@@ -7,12 +7,11 @@
 package bdfv1
 
 import (
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
-
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -64,7 +63,11 @@ type Result struct {
 	// "joint" or "robust".
 	Inference string `protobuf:"bytes,19,opt,name=inference,proto3" json:"inference,omitempty"`
 	// "nuts", or "independent" under robust inference.
-	Sampler       string `protobuf:"bytes,20,opt,name=sampler,proto3" json:"sampler,omitempty"`
+	Sampler string `protobuf:"bytes,20,opt,name=sampler,proto3" json:"sampler,omitempty"`
+	// The exposure's conditional hazard ratios, in the models of a time to an event that have them.
+	HazardRatios []*Hazard `protobuf:"bytes,21,rep,name=hazard_ratios,json=hazardRatios,proto3" json:"hazard_ratios,omitempty"`
+	// The risk over time in each arm of the first effect, if the outcome is a time to an event.
+	Curves        []*Curve `protobuf:"bytes,22,rep,name=curves,proto3" json:"curves,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -239,6 +242,20 @@ func (x *Result) GetSampler() string {
 	return ""
 }
 
+func (x *Result) GetHazardRatios() []*Hazard {
+	if x != nil {
+		return x.HazardRatios
+	}
+	return nil
+}
+
+func (x *Result) GetCurves() []*Curve {
+	if x != nil {
+		return x.Curves
+	}
+	return nil
+}
+
 // Provenance is, with the seed and the version, what is needed to repeat a run.
 type Provenance struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -394,7 +411,13 @@ type Contrast struct {
 	// The variables that were summed out.
 	Unmeasured []string `protobuf:"bytes,7,rep,name=unmeasured,proto3" json:"unmeasured,omitempty"`
 	// What each effect that was asked for is corrected for, if any variable is unmeasured.
-	Adjustments   []*Adjustment `protobuf:"bytes,8,rep,name=adjustments,proto3" json:"adjustments,omitempty"`
+	Adjustments []*Adjustment `protobuf:"bytes,8,rep,name=adjustments,proto3" json:"adjustments,omitempty"`
+	// The time as the formula has it, if the outcome is a time to an event.
+	Time string `protobuf:"bytes,9,opt,name=time,proto3" json:"time,omitempty"`
+	// The causes that compete with it.
+	Competing []string `protobuf:"bytes,10,rep,name=competing,proto3" json:"competing,omitempty"`
+	// The earlier absorbing events that count as the outcome's too.
+	Absorbing     []string `protobuf:"bytes,11,rep,name=absorbing,proto3" json:"absorbing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -481,6 +504,27 @@ func (x *Contrast) GetUnmeasured() []string {
 func (x *Contrast) GetAdjustments() []*Adjustment {
 	if x != nil {
 		return x.Adjustments
+	}
+	return nil
+}
+
+func (x *Contrast) GetTime() string {
+	if x != nil {
+		return x.Time
+	}
+	return ""
+}
+
+func (x *Contrast) GetCompeting() []string {
+	if x != nil {
+		return x.Competing
+	}
+	return nil
+}
+
+func (x *Contrast) GetAbsorbing() []string {
+	if x != nil {
+		return x.Absorbing
 	}
 	return nil
 }
@@ -820,7 +864,7 @@ type Effect struct {
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Such as "rNDE" or "ACE".
 	Type string `protobuf:"bytes,2,opt,name=type,proto3" json:"type,omitempty"`
-	// "difference", "ratio" or "odds_ratio".
+	// "difference", "ratio", "odds_ratio" or "hazard_ratio".
 	Scale string `protobuf:"bytes,3,opt,name=scale,proto3" json:"scale,omitempty"`
 	// The effect in words.
 	Description string `protobuf:"bytes,4,opt,name=description,proto3" json:"description,omitempty"`
@@ -850,8 +894,12 @@ type Effect struct {
 	Naive *float64 `protobuf:"fixed64,16,opt,name=naive,proto3,oneof" json:"naive,omitempty"`
 	// The robust estimate, in a joint fit with an unmeasured variable.
 	Robust *Robust `protobuf:"bytes,17,opt,name=robust,proto3" json:"robust,omitempty"`
-	// The E-value of a ratio or an odds ratio.
-	EValue        *EValue `protobuf:"bytes,18,opt,name=e_value,json=eValue,proto3" json:"e_value,omitempty"`
+	// The E-value, on any scale but the difference.
+	EValue *EValue `protobuf:"bytes,18,opt,name=e_value,json=eValue,proto3" json:"e_value,omitempty"`
+	// "risk", "survival" or "rmst", if the outcome is a time to an event.
+	Measure string `protobuf:"bytes,19,opt,name=measure,proto3" json:"measure,omitempty"`
+	// The time at which that is measured.
+	Horizon       float64 `protobuf:"fixed64,20,opt,name=horizon,proto3" json:"horizon,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1012,6 +1060,211 @@ func (x *Effect) GetEValue() *EValue {
 	return nil
 }
 
+func (x *Effect) GetMeasure() string {
+	if x != nil {
+		return x.Measure
+	}
+	return ""
+}
+
+func (x *Effect) GetHorizon() float64 {
+	if x != nil {
+		return x.Horizon
+	}
+	return 0
+}
+
+// Hazard is the posterior of the exposure's hazard ratio for one cause, given the other terms of its model.
+type Hazard struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The cause.
+	Model string `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
+	// An interval of time, if the ratio varies by interval.
+	During string `protobuf:"bytes,2,opt,name=during,proto3" json:"during,omitempty"`
+	// The posterior mean.
+	Mean float64 `protobuf:"fixed64,3,opt,name=mean,proto3" json:"mean,omitempty"`
+	// The posterior standard deviation.
+	Sd float64 `protobuf:"fixed64,4,opt,name=sd,proto3" json:"sd,omitempty"`
+	// The 2.5% quantile.
+	Lower float64 `protobuf:"fixed64,5,opt,name=lower,proto3" json:"lower,omitempty"`
+	// The 97.5% quantile.
+	Upper float64 `protobuf:"fixed64,6,opt,name=upper,proto3" json:"upper,omitempty"`
+	// The estimate that ignores the unmeasured variables, if there are any.
+	Naive         *float64 `protobuf:"fixed64,7,opt,name=naive,proto3,oneof" json:"naive,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hazard) Reset() {
+	*x = Hazard{}
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hazard) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hazard) ProtoMessage() {}
+
+func (x *Hazard) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hazard.ProtoReflect.Descriptor instead.
+func (*Hazard) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Hazard) GetModel() string {
+	if x != nil {
+		return x.Model
+	}
+	return ""
+}
+
+func (x *Hazard) GetDuring() string {
+	if x != nil {
+		return x.During
+	}
+	return ""
+}
+
+func (x *Hazard) GetMean() float64 {
+	if x != nil {
+		return x.Mean
+	}
+	return 0
+}
+
+func (x *Hazard) GetSd() float64 {
+	if x != nil {
+		return x.Sd
+	}
+	return 0
+}
+
+func (x *Hazard) GetLower() float64 {
+	if x != nil {
+		return x.Lower
+	}
+	return 0
+}
+
+func (x *Hazard) GetUpper() float64 {
+	if x != nil {
+		return x.Upper
+	}
+	return 0
+}
+
+func (x *Hazard) GetNaive() float64 {
+	if x != nil && x.Naive != nil {
+		return *x.Naive
+	}
+	return 0
+}
+
+// Curve is the outcome's risk over time in one world.
+type Curve struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The world, in words.
+	World string `protobuf:"bytes,1,opt,name=world,proto3" json:"world,omitempty"`
+	// The subgroup, or empty for everybody.
+	Subgroup string `protobuf:"bytes,2,opt,name=subgroup,proto3" json:"subgroup,omitempty"`
+	// Equal steps up to the horizon.
+	Times []float64 `protobuf:"fixed64,3,rep,packed,name=times,proto3" json:"times,omitempty"`
+	// The posterior mean at each.
+	Mean []float64 `protobuf:"fixed64,4,rep,packed,name=mean,proto3" json:"mean,omitempty"`
+	// The 2.5% quantile at each.
+	Lower []float64 `protobuf:"fixed64,5,rep,packed,name=lower,proto3" json:"lower,omitempty"`
+	// The 97.5% quantile at each.
+	Upper         []float64 `protobuf:"fixed64,6,rep,packed,name=upper,proto3" json:"upper,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Curve) Reset() {
+	*x = Curve{}
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Curve) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Curve) ProtoMessage() {}
+
+func (x *Curve) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Curve.ProtoReflect.Descriptor instead.
+func (*Curve) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Curve) GetWorld() string {
+	if x != nil {
+		return x.World
+	}
+	return ""
+}
+
+func (x *Curve) GetSubgroup() string {
+	if x != nil {
+		return x.Subgroup
+	}
+	return ""
+}
+
+func (x *Curve) GetTimes() []float64 {
+	if x != nil {
+		return x.Times
+	}
+	return nil
+}
+
+func (x *Curve) GetMean() []float64 {
+	if x != nil {
+		return x.Mean
+	}
+	return nil
+}
+
+func (x *Curve) GetLower() []float64 {
+	if x != nil {
+		return x.Lower
+	}
+	return nil
+}
+
+func (x *Curve) GetUpper() []float64 {
+	if x != nil {
+		return x.Upper
+	}
+	return nil
+}
+
 // Robust is an effect under robust inference, to first order.
 type Robust struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1029,7 +1282,7 @@ type Robust struct {
 
 func (x *Robust) Reset() {
 	*x = Robust{}
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1041,7 +1294,7 @@ func (x *Robust) String() string {
 func (*Robust) ProtoMessage() {}
 
 func (x *Robust) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1054,7 +1307,7 @@ func (x *Robust) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Robust.ProtoReflect.Descriptor instead.
 func (*Robust) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Robust) GetEstimate() float64 {
@@ -1099,7 +1352,7 @@ type EValue struct {
 
 func (x *EValue) Reset() {
 	*x = EValue{}
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1111,7 +1364,7 @@ func (x *EValue) String() string {
 func (*EValue) ProtoMessage() {}
 
 func (x *EValue) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1124,7 +1377,7 @@ func (x *EValue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EValue.ProtoReflect.Descriptor instead.
 func (*EValue) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *EValue) GetEstimate() float64 {
@@ -1160,7 +1413,7 @@ type Mean struct {
 
 func (x *Mean) Reset() {
 	*x = Mean{}
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1172,7 +1425,7 @@ func (x *Mean) String() string {
 func (*Mean) ProtoMessage() {}
 
 func (x *Mean) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1185,7 +1438,7 @@ func (x *Mean) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mean.ProtoReflect.Descriptor instead.
 func (*Mean) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Mean) GetWorld() string {
@@ -1260,7 +1513,7 @@ type Parameter struct {
 
 func (x *Parameter) Reset() {
 	*x = Parameter{}
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1272,7 +1525,7 @@ func (x *Parameter) String() string {
 func (*Parameter) ProtoMessage() {}
 
 func (x *Parameter) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1285,7 +1538,7 @@ func (x *Parameter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parameter.ProtoReflect.Descriptor instead.
 func (*Parameter) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Parameter) GetModel() string {
@@ -1425,7 +1678,7 @@ type Diagnostics struct {
 
 func (x *Diagnostics) Reset() {
 	*x = Diagnostics{}
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1437,7 +1690,7 @@ func (x *Diagnostics) String() string {
 func (*Diagnostics) ProtoMessage() {}
 
 func (x *Diagnostics) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1450,7 +1703,7 @@ func (x *Diagnostics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diagnostics.ProtoReflect.Descriptor instead.
 func (*Diagnostics) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Diagnostics) GetOk() bool {
@@ -1568,14 +1821,18 @@ type Checks struct {
 	// Observed against predicted means.
 	Fit []*Calibration `protobuf:"bytes,3,rep,name=fit,proto3" json:"fit,omitempty"`
 	// Set under robust inference, if a source has a masked fit.
-	TwoStage      *TwoStage `protobuf:"bytes,4,opt,name=two_stage,json=twoStage,proto3" json:"two_stage,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	TwoStage *TwoStage `protobuf:"bytes,4,opt,name=two_stage,json=twoStage,proto3" json:"two_stage,omitempty"`
+	// Observed against predicted risk over time, for each cause of a time to an event.
+	Incidence []*Incidence `protobuf:"bytes,5,rep,name=incidence,proto3" json:"incidence,omitempty"`
+	// In each cause's model, a test for a trend over time in the exposure's hazard ratio.
+	ProportionalHazards []*Agreement `protobuf:"bytes,6,rep,name=proportional_hazards,json=proportionalHazards,proto3" json:"proportional_hazards,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *Checks) Reset() {
 	*x = Checks{}
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1587,7 +1844,7 @@ func (x *Checks) String() string {
 func (*Checks) ProtoMessage() {}
 
 func (x *Checks) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1600,7 +1857,7 @@ func (x *Checks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checks.ProtoReflect.Descriptor instead.
 func (*Checks) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Checks) GetTransportability() *Transportability {
@@ -1631,6 +1888,129 @@ func (x *Checks) GetTwoStage() *TwoStage {
 	return nil
 }
 
+func (x *Checks) GetIncidence() []*Incidence {
+	if x != nil {
+		return x.Incidence
+	}
+	return nil
+}
+
+func (x *Checks) GetProportionalHazards() []*Agreement {
+	if x != nil {
+		return x.ProportionalHazards
+	}
+	return nil
+}
+
+// Incidence sets one cause's observed cumulative incidence beside the models' natural course.
+type Incidence struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The cause.
+	Model string `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
+	// A level of the exposure, or empty for everybody.
+	Among string `protobuf:"bytes,2,opt,name=among,proto3" json:"among,omitempty"`
+	// Equal steps up to the horizon, or to the end of follow-up if that is sooner.
+	Times []float64 `protobuf:"fixed64,3,rep,packed,name=times,proto3" json:"times,omitempty"`
+	// The Aalen–Johansen estimate at each, which for a single cause is 1 less the Kaplan–Meier.
+	Observed []float64 `protobuf:"fixed64,4,rep,packed,name=observed,proto3" json:"observed,omitempty"`
+	// Its standard error.
+	Se []float64 `protobuf:"fixed64,5,rep,packed,name=se,proto3" json:"se,omitempty"`
+	// The risk under the natural course, at the posterior mean of the parameters.
+	Predicted []float64 `protobuf:"fixed64,6,rep,packed,name=predicted,proto3" json:"predicted,omitempty"`
+	// The weighted number of events by the horizon.
+	Events float64 `protobuf:"fixed64,7,opt,name=events,proto3" json:"events,omitempty"`
+	// The model's number over the same time at risk.
+	Expected      float64 `protobuf:"fixed64,8,opt,name=expected,proto3" json:"expected,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Incidence) Reset() {
+	*x = Incidence{}
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Incidence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Incidence) ProtoMessage() {}
+
+func (x *Incidence) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Incidence.ProtoReflect.Descriptor instead.
+func (*Incidence) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Incidence) GetModel() string {
+	if x != nil {
+		return x.Model
+	}
+	return ""
+}
+
+func (x *Incidence) GetAmong() string {
+	if x != nil {
+		return x.Among
+	}
+	return ""
+}
+
+func (x *Incidence) GetTimes() []float64 {
+	if x != nil {
+		return x.Times
+	}
+	return nil
+}
+
+func (x *Incidence) GetObserved() []float64 {
+	if x != nil {
+		return x.Observed
+	}
+	return nil
+}
+
+func (x *Incidence) GetSe() []float64 {
+	if x != nil {
+		return x.Se
+	}
+	return nil
+}
+
+func (x *Incidence) GetPredicted() []float64 {
+	if x != nil {
+		return x.Predicted
+	}
+	return nil
+}
+
+func (x *Incidence) GetEvents() float64 {
+	if x != nil {
+		return x.Events
+	}
+	return 0
+}
+
+func (x *Incidence) GetExpected() float64 {
+	if x != nil {
+		return x.Expected
+	}
+	return 0
+}
+
 // TwoStage tests whether hiding the confounder changes an effect in the external
 // table, as it would not if the models were right.
 type TwoStage struct {
@@ -1653,7 +2033,7 @@ type TwoStage struct {
 
 func (x *TwoStage) Reset() {
 	*x = TwoStage{}
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1665,7 +2045,7 @@ func (x *TwoStage) String() string {
 func (*TwoStage) ProtoMessage() {}
 
 func (x *TwoStage) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1678,7 +2058,7 @@ func (x *TwoStage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TwoStage.ProtoReflect.Descriptor instead.
 func (*TwoStage) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *TwoStage) GetEffect() string {
@@ -1740,7 +2120,7 @@ type Transportability struct {
 
 func (x *Transportability) Reset() {
 	*x = Transportability{}
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1752,7 +2132,7 @@ func (x *Transportability) String() string {
 func (*Transportability) ProtoMessage() {}
 
 func (x *Transportability) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1765,7 +2145,7 @@ func (x *Transportability) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transportability.ProtoReflect.Descriptor instead.
 func (*Transportability) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Transportability) GetStatistic() float64 {
@@ -1813,7 +2193,7 @@ type Agreement struct {
 
 func (x *Agreement) Reset() {
 	*x = Agreement{}
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1825,7 +2205,7 @@ func (x *Agreement) String() string {
 func (*Agreement) ProtoMessage() {}
 
 func (x *Agreement) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1838,7 +2218,7 @@ func (x *Agreement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agreement.ProtoReflect.Descriptor instead.
 func (*Agreement) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Agreement) GetModel() string {
@@ -1888,7 +2268,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1900,7 +2280,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1913,7 +2293,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Gap) GetVariable() string {
@@ -1967,14 +2347,16 @@ type Calibration struct {
 	// The mean under the natural course, at the posterior mean of the parameters.
 	Predicted *float64 `protobuf:"fixed64,6,opt,name=predicted,proto3,oneof" json:"predicted,omitempty"`
 	// The standard error of the observed mean.
-	Se            float64 `protobuf:"fixed64,7,opt,name=se,proto3" json:"se,omitempty"`
+	Se float64 `protobuf:"fixed64,7,opt,name=se,proto3" json:"se,omitempty"`
+	// The time by which a risk is counted, if the response is a time to an event.
+	By            float64 `protobuf:"fixed64,8,opt,name=by,proto3" json:"by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Calibration) Reset() {
 	*x = Calibration{}
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1986,7 +2368,7 @@ func (x *Calibration) String() string {
 func (*Calibration) ProtoMessage() {}
 
 func (x *Calibration) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1999,7 +2381,7 @@ func (x *Calibration) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Calibration.ProtoReflect.Descriptor instead.
 func (*Calibration) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Calibration) GetResponse() string {
@@ -2051,6 +2433,13 @@ func (x *Calibration) GetSe() float64 {
 	return 0
 }
 
+func (x *Calibration) GetBy() float64 {
+	if x != nil {
+		return x.By
+	}
+	return 0
+}
+
 // Timing is in wall seconds, for the attempt that finished the run.
 type Timing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2070,7 +2459,7 @@ type Timing struct {
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2082,7 +2471,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2095,7 +2484,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Timing) GetLoad() float64 {
@@ -2146,7 +2535,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2158,7 +2547,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2171,7 +2560,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Warning) GetCode() string {
@@ -2192,7 +2581,7 @@ var File_bdf_v1_result_proto protoreflect.FileDescriptor
 
 const file_bdf_v1_result_proto_rawDesc = "" +
 	"\n" +
-	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xb5\x05\n" +
+	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\x91\x06\n" +
 	"\x06Result\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x12\n" +
@@ -2218,7 +2607,9 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"provenance\x18\x12 \x01(\v2\x12.bdf.v1.ProvenanceR\n" +
 	"provenance\x12\x1c\n" +
 	"\tinference\x18\x13 \x01(\tR\tinference\x12\x18\n" +
-	"\asampler\x18\x14 \x01(\tR\asampler\"\x8e\x01\n" +
+	"\asampler\x18\x14 \x01(\tR\asampler\x123\n" +
+	"\rhazard_ratios\x18\x15 \x03(\v2\x0e.bdf.v1.HazardR\fhazardRatios\x12%\n" +
+	"\x06curves\x18\x16 \x03(\v2\r.bdf.v1.CurveR\x06curves\"\x8e\x01\n" +
 	"\n" +
 	"Provenance\x12\x12\n" +
 	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
@@ -2230,7 +2621,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"FileDigest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06format\x18\x02 \x01(\tR\x06format\x12\x16\n" +
-	"\x06sha256\x18\x03 \x01(\tR\x06sha256\"\xfe\x01\n" +
+	"\x06sha256\x18\x03 \x01(\tR\x06sha256\"\xce\x02\n" +
 	"\bContrast\x12\x1a\n" +
 	"\bexposure\x18\x01 \x01(\tR\bexposure\x12\x18\n" +
 	"\atreated\x18\x02 \x01(\tR\atreated\x12\x18\n" +
@@ -2241,7 +2632,11 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\n" +
 	"unmeasured\x18\a \x03(\tR\n" +
 	"unmeasured\x124\n" +
-	"\vadjustments\x18\b \x03(\v2\x12.bdf.v1.AdjustmentR\vadjustments\"6\n" +
+	"\vadjustments\x18\b \x03(\v2\x12.bdf.v1.AdjustmentR\vadjustments\x12\x12\n" +
+	"\x04time\x18\t \x01(\tR\x04time\x12\x1c\n" +
+	"\tcompeting\x18\n" +
+	" \x03(\tR\tcompeting\x12\x1c\n" +
+	"\tabsorbing\x18\v \x03(\tR\tabsorbing\"6\n" +
 	"\n" +
 	"Adjustment\x12\x16\n" +
 	"\x06effect\x18\x01 \x01(\tR\x06effect\x12\x10\n" +
@@ -2269,7 +2664,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x06borrow\x18\x03 \x01(\tR\x06borrow\x12\x1c\n" +
 	"\tinflation\x18\x04 \x01(\x01R\tinflation\x12\x14\n" +
 	"\x05firth\x18\x05 \x01(\bR\x05firth\x12\x1b\n" +
-	"\tdesign_df\x18\x06 \x01(\x01R\bdesignDf\"\xb2\x04\n" +
+	"\tdesign_df\x18\x06 \x01(\x01R\bdesignDf\"\xe6\x04\n" +
 	"\x06Effect\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\tR\x04type\x12\x14\n" +
@@ -2289,12 +2684,30 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x06second\x18\x0f \x01(\v2\f.bdf.v1.MeanR\x06second\x12\x19\n" +
 	"\x05naive\x18\x10 \x01(\x01H\x04R\x05naive\x88\x01\x01\x12&\n" +
 	"\x06robust\x18\x11 \x01(\v2\x0e.bdf.v1.RobustR\x06robust\x12'\n" +
-	"\ae_value\x18\x12 \x01(\v2\x0e.bdf.v1.EValueR\x06eValueB\a\n" +
+	"\ae_value\x18\x12 \x01(\v2\x0e.bdf.v1.EValueR\x06eValue\x12\x18\n" +
+	"\ameasure\x18\x13 \x01(\tR\ameasure\x12\x18\n" +
+	"\ahorizon\x18\x14 \x01(\x01R\ahorizonB\a\n" +
 	"\x05_mcseB\v\n" +
 	"\t_ess_bulkB\v\n" +
 	"\t_ess_tailB\a\n" +
 	"\x05_rhatB\b\n" +
-	"\x06_naive\"n\n" +
+	"\x06_naive\"\xab\x01\n" +
+	"\x06Hazard\x12\x14\n" +
+	"\x05model\x18\x01 \x01(\tR\x05model\x12\x16\n" +
+	"\x06during\x18\x02 \x01(\tR\x06during\x12\x12\n" +
+	"\x04mean\x18\x03 \x01(\x01R\x04mean\x12\x0e\n" +
+	"\x02sd\x18\x04 \x01(\x01R\x02sd\x12\x14\n" +
+	"\x05lower\x18\x05 \x01(\x01R\x05lower\x12\x14\n" +
+	"\x05upper\x18\x06 \x01(\x01R\x05upper\x12\x19\n" +
+	"\x05naive\x18\a \x01(\x01H\x00R\x05naive\x88\x01\x01B\b\n" +
+	"\x06_naive\"\x8f\x01\n" +
+	"\x05Curve\x12\x14\n" +
+	"\x05world\x18\x01 \x01(\tR\x05world\x12\x1a\n" +
+	"\bsubgroup\x18\x02 \x01(\tR\bsubgroup\x12\x14\n" +
+	"\x05times\x18\x03 \x03(\x01R\x05times\x12\x12\n" +
+	"\x04mean\x18\x04 \x03(\x01R\x04mean\x12\x14\n" +
+	"\x05lower\x18\x05 \x03(\x01R\x05lower\x12\x14\n" +
+	"\x05upper\x18\x06 \x03(\x01R\x05upper\"n\n" +
 	"\x06Robust\x12\x1a\n" +
 	"\bestimate\x18\x01 \x01(\x01R\bestimate\x12\x14\n" +
 	"\x05lower\x18\x02 \x01(\x01R\x05lower\x12\x14\n" +
@@ -2351,12 +2764,23 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\bunsolved\x18\x0f \x01(\x05R\bunsolvedB\v\n" +
 	"\t_max_rhatB\x0f\n" +
 	"\r_min_ess_bulkB\x0f\n" +
-	"\r_min_ess_tail\"\xcb\x01\n" +
+	"\r_min_ess_tail\"\xc2\x02\n" +
 	"\x06Checks\x12D\n" +
 	"\x10transportability\x18\x01 \x01(\v2\x18.bdf.v1.TransportabilityR\x10transportability\x12%\n" +
 	"\aoverlap\x18\x02 \x03(\v2\v.bdf.v1.GapR\aoverlap\x12%\n" +
 	"\x03fit\x18\x03 \x03(\v2\x13.bdf.v1.CalibrationR\x03fit\x12-\n" +
-	"\ttwo_stage\x18\x04 \x01(\v2\x10.bdf.v1.TwoStageR\btwoStage\"\xa6\x01\n" +
+	"\ttwo_stage\x18\x04 \x01(\v2\x10.bdf.v1.TwoStageR\btwoStage\x12/\n" +
+	"\tincidence\x18\x05 \x03(\v2\x11.bdf.v1.IncidenceR\tincidence\x12D\n" +
+	"\x14proportional_hazards\x18\x06 \x03(\v2\x11.bdf.v1.AgreementR\x13proportionalHazards\"\xcb\x01\n" +
+	"\tIncidence\x12\x14\n" +
+	"\x05model\x18\x01 \x01(\tR\x05model\x12\x14\n" +
+	"\x05among\x18\x02 \x01(\tR\x05among\x12\x14\n" +
+	"\x05times\x18\x03 \x03(\x01R\x05times\x12\x1a\n" +
+	"\bobserved\x18\x04 \x03(\x01R\bobserved\x12\x0e\n" +
+	"\x02se\x18\x05 \x03(\x01R\x02se\x12\x1c\n" +
+	"\tpredicted\x18\x06 \x03(\x01R\tpredicted\x12\x16\n" +
+	"\x06events\x18\a \x01(\x01R\x06events\x12\x1a\n" +
+	"\bexpected\x18\b \x01(\x01R\bexpected\"\xa6\x01\n" +
 	"\bTwoStage\x12\x16\n" +
 	"\x06effect\x18\x01 \x01(\tR\x06effect\x12\"\n" +
 	"\funcalibrated\x18\x02 \x01(\x01R\funcalibrated\x12\x1e\n" +
@@ -2381,7 +2805,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x05level\x18\x02 \x01(\tR\x05level\x12\x18\n" +
 	"\astratum\x18\x03 \x01(\tR\astratum\x12\x12\n" +
 	"\x04rows\x18\x04 \x01(\x03R\x04rows\x12\x14\n" +
-	"\x05count\x18\x05 \x01(\x03R\x05count\"\xc6\x01\n" +
+	"\x05count\x18\x05 \x01(\x03R\x05count\"\xd6\x01\n" +
 	"\vCalibration\x12\x1a\n" +
 	"\bresponse\x18\x01 \x01(\tR\bresponse\x12\x14\n" +
 	"\x05level\x18\x02 \x01(\tR\x05level\x12\x14\n" +
@@ -2389,7 +2813,8 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x04rows\x18\x04 \x01(\x03R\x04rows\x12\x1a\n" +
 	"\bobserved\x18\x05 \x01(\x01R\bobserved\x12!\n" +
 	"\tpredicted\x18\x06 \x01(\x01H\x00R\tpredicted\x88\x01\x01\x12\x0e\n" +
-	"\x02se\x18\a \x01(\x01R\x02seB\f\n" +
+	"\x02se\x18\a \x01(\x01R\x02se\x12\x0e\n" +
+	"\x02by\x18\b \x01(\x01R\x02byB\f\n" +
 	"\n" +
 	"_predicted\"\x80\x01\n" +
 	"\x06Timing\x12\x12\n" +
@@ -2414,7 +2839,7 @@ func file_bdf_v1_result_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_result_proto_rawDescData
 }
 
-var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_bdf_v1_result_proto_goTypes = []any{
 	(*Result)(nil),           // 0: bdf.v1.Result
 	(*Provenance)(nil),       // 1: bdf.v1.Provenance
@@ -2425,50 +2850,57 @@ var file_bdf_v1_result_proto_goTypes = []any{
 	(*Design)(nil),           // 6: bdf.v1.Design
 	(*Prior)(nil),            // 7: bdf.v1.Prior
 	(*Effect)(nil),           // 8: bdf.v1.Effect
-	(*Robust)(nil),           // 9: bdf.v1.Robust
-	(*EValue)(nil),           // 10: bdf.v1.EValue
-	(*Mean)(nil),             // 11: bdf.v1.Mean
-	(*Parameter)(nil),        // 12: bdf.v1.Parameter
-	(*Diagnostics)(nil),      // 13: bdf.v1.Diagnostics
-	(*Checks)(nil),           // 14: bdf.v1.Checks
-	(*TwoStage)(nil),         // 15: bdf.v1.TwoStage
-	(*Transportability)(nil), // 16: bdf.v1.Transportability
-	(*Agreement)(nil),        // 17: bdf.v1.Agreement
-	(*Gap)(nil),              // 18: bdf.v1.Gap
-	(*Calibration)(nil),      // 19: bdf.v1.Calibration
-	(*Timing)(nil),           // 20: bdf.v1.Timing
-	(*Warning)(nil),          // 21: bdf.v1.Warning
-	nil,                      // 22: bdf.v1.Table.MissingEntry
+	(*Hazard)(nil),           // 9: bdf.v1.Hazard
+	(*Curve)(nil),            // 10: bdf.v1.Curve
+	(*Robust)(nil),           // 11: bdf.v1.Robust
+	(*EValue)(nil),           // 12: bdf.v1.EValue
+	(*Mean)(nil),             // 13: bdf.v1.Mean
+	(*Parameter)(nil),        // 14: bdf.v1.Parameter
+	(*Diagnostics)(nil),      // 15: bdf.v1.Diagnostics
+	(*Checks)(nil),           // 16: bdf.v1.Checks
+	(*Incidence)(nil),        // 17: bdf.v1.Incidence
+	(*TwoStage)(nil),         // 18: bdf.v1.TwoStage
+	(*Transportability)(nil), // 19: bdf.v1.Transportability
+	(*Agreement)(nil),        // 20: bdf.v1.Agreement
+	(*Gap)(nil),              // 21: bdf.v1.Gap
+	(*Calibration)(nil),      // 22: bdf.v1.Calibration
+	(*Timing)(nil),           // 23: bdf.v1.Timing
+	(*Warning)(nil),          // 24: bdf.v1.Warning
+	nil,                      // 25: bdf.v1.Table.MissingEntry
 }
 var file_bdf_v1_result_proto_depIdxs = []int32{
 	3,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
 	5,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
 	7,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
 	8,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
-	12, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
-	13, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
-	20, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
-	21, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
-	14, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
+	14, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
+	15, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
+	23, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
+	24, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
+	16, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
 	1,  // 9: bdf.v1.Result.provenance:type_name -> bdf.v1.Provenance
-	2,  // 10: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
-	4,  // 11: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
-	22, // 12: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
-	6,  // 13: bdf.v1.Table.design:type_name -> bdf.v1.Design
-	11, // 14: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
-	11, // 15: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
-	9,  // 16: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
-	10, // 17: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
-	16, // 18: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
-	18, // 19: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
-	19, // 20: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
-	15, // 21: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
-	17, // 22: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	9,  // 10: bdf.v1.Result.hazard_ratios:type_name -> bdf.v1.Hazard
+	10, // 11: bdf.v1.Result.curves:type_name -> bdf.v1.Curve
+	2,  // 12: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
+	4,  // 13: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
+	25, // 14: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
+	6,  // 15: bdf.v1.Table.design:type_name -> bdf.v1.Design
+	13, // 16: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
+	13, // 17: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
+	11, // 18: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
+	12, // 19: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
+	19, // 20: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
+	21, // 21: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
+	22, // 22: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
+	18, // 23: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
+	17, // 24: bdf.v1.Checks.incidence:type_name -> bdf.v1.Incidence
+	20, // 25: bdf.v1.Checks.proportional_hazards:type_name -> bdf.v1.Agreement
+	20, // 26: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_result_proto_init() }
@@ -2478,16 +2910,17 @@ func file_bdf_v1_result_proto_init() {
 	}
 	file_bdf_v1_result_proto_msgTypes[1].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[8].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[12].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[13].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[19].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[9].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[14].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[15].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[22].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_result_proto_rawDesc), len(file_bdf_v1_result_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   23,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

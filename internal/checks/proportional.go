@@ -1,0 +1,216 @@
+package checks
+
+import (
+	"context"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/likelihood"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/sandwich"
+	"github.com/bdfusion/bdf/internal/special"
+	"github.com/bdfusion/bdf/internal/tape"
+)
+
+// leastDrift is the standard deviation of a log hazard ratio, over the events' times, that is worth a warning.
+const leastDrift = 0.05
+
+// proportionality is a score test for a trend over time in the exposure's log hazard ratio: in
+// the interval's rank under a stepped hazard, and in log t under a power of time.
+//
+// Such a term's score is the exposure's column times the score of the same trend in the
+// baseline, which the model has already. With S the posterior's scores and V their variance,
+// the statistic is SᵀV⁻¹S with the trend less that without it. That is Neyman's C(α), which
+// allows for estimating the other parameters, and holds whether or not θ is a maximum.
+// U is summed out, so the drift that it alone would cause is not taken for the exposure's.
+type proportionality struct {
+	Subject
+	theta  []float64
+	scores *likelihood.Scores
+	tests  []*trendTest
+}
+
+type trendTest struct {
+	model *model.Model
+	// nuisance lists the parameters whose scores are correlated with the trend's.
+	nuisance []int
+	// program keeps the event, and then each of the exposure's columns.
+	program *tape.Program
+	meat    *sandwich.Meat
+	// totals has the scores' sums: those of the nuisance parameters, and then the trends'.
+	totals []float64
+	groups []group
+	events []float64 // by group
+}
+
+func (s Subject) newProportionality(theta []float64) (_ *proportionality, err error) {
+	p := &proportionality{Subject: s, theta: theta}
+	for _, m := range s.causes() {
+		if columns := s.constantColumns(m); columns != nil {
+			p.tests = append(p.tests, s.newTrendTest(m, columns))
+		}
+	}
+	p.scores, err = likelihood.CompileScores(s.System, s.Geometry.Nodes, s.Kernels)
+	return p, err
+}
+
+// constantColumns lists the exposure's own columns, whose coefficients are taken to be constant, if time could show otherwise.
+func (s Subject) constantColumns(m *model.Model) (columns []model.Column) {
+	treatments := s.treatments()
+	if len(treatments) == 0 || len(m.Intervals()) == 1 {
+		return nil
+	}
+	for _, c := range m.Columns {
+		if slices.Equal(c.Reads, treatments[:1]) {
+			columns = append(columns, c)
+		}
+	}
+	return columns
+}
+
+func (s Subject) newTrendTest(m *model.Model, columns []model.Column) *trendTest {
+	t := &trendTest{model: m, groups: s.groupsFor(m)}
+	for _, other := range s.System.Models {
+		if other == m || other.Mixed() && m.Mixed() {
+			for i := range other.Size() {
+				t.nuisance = append(t.nuisance, other.First+i)
+			}
+		}
+	}
+	b := tape.NewBuilder()
+	observed := s.System.Observed(b)
+	keep := []tape.Value{m.Y(b, observed)}
+	for _, c := range columns {
+		keep = append(keep, c.Emit(b, observed))
+	}
+	t.program = b.Compile(s.Kernels, keep...)
+	t.totals = make([]float64, len(t.nuisance)+len(columns))
+	t.meat = sandwich.NewMeat(len(t.totals), s.System.Design)
+	t.events = make([]float64, len(t.groups))
+	return t
+}
+
+func (p *proportionality) add(shard *frame.Frame) {
+	const block = 1024
+	for from := 0; from < shard.Len() && p.tests != nil; from += block {
+		rows := shard.Slice(from, min(from+block, shard.Len()))
+		scores := p.scores.Columns(rows, p.theta)
+		for _, t := range p.tests {
+			t.add(rows, scores, p.System.LikelihoodWeights(rows))
+		}
+	}
+}
+
+func (t *trendTest) add(rows *frame.Frame, scores [][]float64, weights []float64) {
+	m := t.model
+	baselineTrend := make([]float64, rows.Len())
+	for k := range m.Extras {
+		floats.AddScaled(baselineTrend, float64(k+1), scores[m.First+m.Extra(k)])
+	}
+	var own [][]float64
+	for _, i := range t.nuisance {
+		own = append(own, scores[i])
+	}
+	values := t.program.Columns(tape.RowsOf(rows), tape.Draw{})
+	for _, column := range values[1:] {
+		own = append(own, floats.MulTo(column, column, baselineTrend))
+	}
+	t.meat.Add(rows, 0, own)
+	for j, column := range own {
+		t.totals[j] += floats.Dot(weights, column)
+	}
+	for i, event := range values[0] {
+		t.events[slices.IndexFunc(t.groups, func(g group) bool { return g.has(rows, i) })] += event * weights[i]
+	}
+}
+
+func (p *proportionality) finish(_ context.Context, checks *result.Checks, warnings *result.Warnings) error {
+	for _, t := range p.tests {
+		test, ok, err := p.test(t)
+		if err != nil {
+			return err
+		}
+		if !ok {
+			continue
+		}
+		checks.ProportionalHazards = append(checks.ProportionalHazards, test)
+		if test.P < falseAlarms/float64(len(p.tests)) && t.drift(test.Statistic) > leastDrift {
+			p.warn(t.model, test.P, warnings)
+		}
+	}
+	return nil
+}
+
+// test returns false if the scores' variance is singular.
+func (p *proportionality) test(t *trendTest) (_ result.Agreement, ok bool, _ error) {
+	d := difference{estimates: t.totals, freedom: p.System.Design.Freedom()}
+	d.covariance.CloneFrom(t.meat.Matrix())
+	if err := p.addPrior(&d, t.nuisance); err != nil {
+		return result.Agreement{}, false, err
+	}
+	all := make([]int, len(t.totals))
+	for j := range all {
+		all[j] = j
+	}
+	with, withOK := d.wald(all)
+	without, withoutOK := d.wald(all[:len(t.nuisance)])
+	test := result.Agreement{Model: t.model.Name, Statistic: max(0, with.Statistic-without.Statistic), DF: with.DF - without.DF}
+	if !withOK || !withoutOK {
+		return test, false, nil
+	}
+	test.P = special.WaldTail(test.Statistic, test.DF, d.freedom-float64(without.DF))
+	return test, true, nil
+}
+
+// addPrior adds the prior's gradient to some parameters' scores, and its precision to their variance.
+func (p *proportionality) addPrior(d *difference, parameters []int) error {
+	whiten, _, err := p.Prior.Roots()
+	if err != nil {
+		return err
+	}
+	means, _ := p.Prior.Marginals()
+	var precision mat.SymDense
+	precision.SymOuterK(1, mat.NewDense(len(means), len(means), whiten).T())
+	for a, i := range parameters {
+		for b, j := range parameters {
+			d.estimates[a] -= precision.At(i, j) * (p.theta[j] - means[j])
+			d.covariance.Set(a, b, d.covariance.At(a, b)+precision.At(i, j))
+		}
+	}
+	return nil
+}
+
+// drift estimates leastDrift's quantity, since a constant log hazard ratio has about the variance Σ 1/events over the groups.
+func (t *trendTest) drift(statistic float64) float64 {
+	var variance float64
+	for _, events := range t.events {
+		variance += 1 / max(1, events)
+	}
+	return math.Sqrt(statistic * variance)
+}
+
+func (p *proportionality) warn(m *model.Model, pValue float64, warnings *result.Warnings) {
+	terms := yamlItems(m.TermsOf(p.constantColumns(m)))
+	remedy := "Add `varying: [" + terms + "]` to that model."
+	if !m.Traits.Intervals {
+		remedy = "Give that model `family: piecewise` and `varying: [" + terms + "]`."
+	}
+	warnings.Add("proportional_hazards", "The hazard ratio of %s for %s changes with time (p = %.2g), and the model takes it to be constant. Risks at any one time may then be biased. %s",
+		p.System.Variables[p.treatments()[0]].Name, m.Name, pValue, remedy)
+}
+
+// yamlItems writes the inside of a YAML list, with quotes round an item that needs them.
+func yamlItems(items []string) string {
+	for k, item := range items {
+		if strings.ContainsAny(item, ",`\"") {
+			items[k] = "'" + item + "'"
+		}
+	}
+	return strings.Join(items, ", ")
+}

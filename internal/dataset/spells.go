@@ -1,0 +1,78 @@
+package dataset
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// spellChecker checks the times and events of some competing causes.
+type spellChecker struct {
+	causes  []*model.Model
+	written *formula.Surv
+	program *tape.Program
+}
+
+func newSpellChecker(s *model.System, causes []*model.Model, kernels *vec.Kernels) spellChecker {
+	return spellChecker{causes: causes, written: causes[0].Survival.Written, program: s.CompileSpells(causes, kernels)}
+}
+
+// firstProblem describes the first row that the models cannot take, or gives no text.
+func (c spellChecker) firstProblem(f *frame.Frame) (row int, problem string) {
+	c.program.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, columns [][]float64) {
+		entries, exits, events := columns[0], columns[1], columns[2:]
+		for i := 0; i < len(exits) && problem == ""; i++ {
+			row = start + i
+			problem = c.timeProblem(entries[i], exits[i])
+			if problem == "" {
+				problem = c.eventProblem(events, i)
+			}
+		}
+	})
+	return row, problem
+}
+
+func (c spellChecker) timeProblem(entry, exit float64) string {
+	const remedy = "correct the row, or list the code under `missing`"
+	switch {
+	case !(math.Abs(exit) < hugeValue):
+		return fmt.Sprintf("the time %s is %v; %s", c.written.Exit, exit, remedy)
+	case exit < 0:
+		return fmt.Sprintf("the time %s is %v, and cannot be negative; %s", c.written.Exit, exit, remedy)
+	case !(entry >= 0):
+		return fmt.Sprintf("the entry %s is %v, and cannot be negative; %s, or if follow-up began before time 0 write pmax(%[1]s, 0)", c.written.Entry, entry, remedy)
+	case exit < entry:
+		return fmt.Sprintf("the exit %s is %v, which is before the entry %s at %v; %s, and check that the order is Surv(entry, exit, event) with both on one clock",
+			c.written.Exit, exit, c.written.Entry, entry, remedy)
+	}
+	for _, m := range c.causes {
+		if exit == 0 && m.Traits.PositiveTimes {
+			return fmt.Sprintf("the time %s is 0, which %s model cannot have; use `family: %s`, which takes it, or if times were rounded down, add half a unit inside Surv()",
+				c.written.Exit, m.Traits.WithArticle(), family.Piecewise)
+		}
+	}
+	return ""
+}
+
+func (c spellChecker) eventProblem(events [][]float64, i int) string {
+	var first *model.Model
+	for k, m := range c.causes {
+		event, y := m.Survival.Written.Event, events[k][i]
+		switch {
+		case y == 0:
+		case y != 1:
+			return fmt.Sprintf("the event %s is %v, and must be 0 for censored or 1; say which code is the event inside Surv(), as in %[1]s == %[2]v if 1 means censored, and give each competing cause its own model", event, y)
+		case first != nil:
+			return fmt.Sprintf("the row has the events of both %s and %s, which share a time and so are competing causes; write their conditions so that only one can hold", first.Name, m.Name)
+		default:
+			first = m
+		}
+	}
+	return ""
+}

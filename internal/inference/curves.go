@@ -1,0 +1,87 @@
+package inference
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/diagnostics"
+	"github.com/bdfusion/bdf/internal/estimand"
+	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/random"
+	"github.com/bdfusion/bdf/internal/result"
+)
+
+// A curve has curveSteps times, and comes from about curveDraws evenly spaced draws.
+// Together they cost about twice what one effect does.
+const (
+	curveSteps = 20
+	curveDraws = 400
+)
+
+// EqualSteps divides the time up to a horizon, and leaves out 0.
+func EqualSteps(horizon float64, steps int) []float64 {
+	times := make([]float64, steps)
+	for k := range times {
+		times[k] = horizon * float64(k+1) / float64(steps)
+	}
+	times[steps-1] = horizon
+	return times
+}
+
+// Curves gives the outcome's risk over time in the two worlds of the first
+// effect. It returns nil if the outcome is no time to an event.
+func (p *Problem) Curves(ctx context.Context, g *posterior.Geometry, plan *estimand.Plan, journal Journal) ([]result.Curve, error) {
+	if plan.Horizon() == 0 {
+		return nil, nil
+	}
+	e := plan.Effects[0]
+	times := EqualSteps(plan.Horizon(), curveSteps)
+	q := &gformula.Query{Method: plan.Query.Method, Groups: plan.Query.Groups[e.Group:][:1], Among: plan.Query.Among[e.Group:][:1]}
+	for _, index := range e.Means[:2] {
+		for _, t := range times {
+			mean := plan.Query.Means[index]
+			mean.Measure = result.Risk
+			mean.Horizon = t
+			q.Means = append(q.Means, mean)
+		}
+	}
+	sums, err := p.thinnedSums(ctx, g, q, journal)
+	if err != nil {
+		return nil, err
+	}
+
+	var curves []result.Curve
+	for arm, index := range e.Means[:2] {
+		curve := result.Curve{World: plan.Worlds[index], Subgroup: e.Subgroup, Times: times}
+		for k := range times {
+			risk := diagnostics.Describe(each(sums, func(s []float64) float64 { return q.Value(s, 0, arm*curveSteps+k) }))
+			if math.IsNaN(risk.Mean) { // a resample missed a small subgroup
+				return nil, nil
+			}
+			curve.Mean = append(curve.Mean, risk.Mean)
+			curve.Lower = append(curve.Lower, risk.Lower)
+			curve.Upper = append(curve.Upper, risk.Upper)
+		}
+		curves = append(curves, curve)
+	}
+	return curves, nil
+}
+
+// thinnedSums is Evaluate for about curveDraws of the draws.
+func (p *Problem) thinnedSums(ctx context.Context, g *posterior.Geometry, q *gformula.Query, journal Journal) ([][]float64, error) {
+	size := len(p.System.Parameters)
+	every := max(1, p.Settings.Chains*p.Settings.Draws/curveDraws)
+	var thetas []float64
+	for chain := range p.Settings.Chains {
+		draws, err := journal.Draws(chain)
+		if err != nil {
+			return nil, err
+		}
+		for stretch := range slices.Chunk(draws, every*(size+Statistics)) {
+			thetas = append(thetas, stretch[:size]...)
+		}
+	}
+	return p.drawnSums(ctx, q, g.Origin, thetas, random.Seed(p.Settings.Seed).For("curves"))
+}

@@ -1,0 +1,26 @@
+package mle
+
+import (
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// Events gives the weighted number of a survival model's events in each of its
+// intervals, or in all if it has none. Where there are none, the hazard has no estimate.
+func Events(s *model.System, m *model.Model, rows *frame.Frame, kernels *vec.Kernels) []float64 {
+	b := tape.NewBuilder()
+	observed := s.Observed(b)
+	events := []tape.Value{m.Y(b, observed)}
+	if law, ok := m.Law.(family.Stepped); ok {
+		events, _ = law.Divide(b, events[0], m.Spell(b, observed))
+	}
+	for k, event := range events {
+		b.Accumulate(s.LikelihoodWeight(b), tape.Term{Index: k, Column: event})
+	}
+	counts := make([]float64, len(events))
+	b.Compile(kernels).Sum(tape.RowsOf(rows), []tape.Draw{{}}, counts)
+	return counts
+}

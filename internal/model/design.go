@@ -1,0 +1,136 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/tape"
+)
+
+// Design is a model's predictors at some values of its parents.
+type Design struct {
+	Predictors []tape.Value
+	// Each predictor is a sum of terms. Its Shared terms read only observed columns,
+	// so they are summed once however many values the other variables take; its
+	// Varying terms are rebuilt for each.
+	Shared, Varying [][]tape.Term
+}
+
+// Design returns the predictors at the given values.
+func (m *Model) Design(b *tape.Builder, values Values) Design {
+	return Observation{model: m, b: b, values: values, Applies: tape.One}.Design()
+}
+
+// Observation is a model as a table's rows show it. Where the model does not
+// apply, the rows may lack its variables, and every method gives a harmless value.
+type Observation struct {
+	// Applies is 1 in the rows that have a response, and 0 in those that ended earlier.
+	Applies tape.Value
+
+	model  *Model
+	b      *tape.Builder
+	values Values
+}
+
+// Observe takes values in which the measured variables are as observed.
+func (m *Model) Observe(b *tape.Builder, values Values) Observation {
+	return Observation{model: m, b: b, values: values, Applies: m.applies(b, values)}
+}
+
+func (o Observation) orElse(x, harmless tape.Value) tape.Value {
+	if _, isConstant := o.b.Constant(x); isConstant {
+		return x
+	}
+	return o.b.Choose(o.Applies, x, harmless)
+}
+
+// Column returns one of the model's columns.
+func (o Observation) Column(c Column) tape.Value { return o.orElse(c.Emit(o.b, o.values), tape.Zero) }
+
+// Offset returns the sum of the offsets.
+func (o Observation) Offset() tape.Value { return o.orElse(o.model.Offset(o.b, o.values), tape.Zero) }
+
+// Y returns the response as the family takes it. Every family can take a 1.
+func (o Observation) Y() tape.Value { return o.orElse(o.model.Y(o.b, o.values), tape.One) }
+
+// Design returns the predictors that the family takes.
+func (o Observation) Design() Design {
+	m := o.model
+	size := m.Equations + len(m.Extras)
+	d := Design{Predictors: make([]tape.Value, size), Shared: make([][]tape.Term, size), Varying: make([][]tape.Term, size)}
+	add := func(predictor, parameter int, c Column) {
+		terms := d.Varying
+		if o.isObserved(c) {
+			terms = d.Shared
+		}
+		terms[predictor] = append(terms[predictor], tape.Term{Index: m.First + parameter, Column: o.Column(c)})
+	}
+	for k, c := range m.Columns {
+		for e := range m.Equations {
+			add(e, e*len(m.Columns)+k, c)
+		}
+	}
+	for k := range m.Extras {
+		add(m.Equations+k, m.Extra(k), Column{})
+		for j, c := range m.ByInterval {
+			add(m.Equations+k, m.Extra(k)+1+j, c)
+		}
+	}
+	for j := range d.Predictors {
+		d.Predictors[j] = o.b.Linear(o.b.Linear(tape.Zero, d.Shared[j]), d.Varying[j])
+	}
+	if len(m.Offsets) > 0 {
+		d.Predictors[0] = o.b.Add(d.Predictors[0], o.Offset())
+	}
+	return d
+}
+
+func (o Observation) isObserved(c Column) bool {
+	return !slices.ContainsFunc(c.Reads, func(v int) bool { return v >= o.model.system.Measured || o.values[v] != o.b.Input(v) })
+}
+
+// Density returns the response's density, with the design that its scores refer to.
+func (o Observation) Density() (Design, family.Density) {
+	m, design := o.model, o.Design()
+	if m.Traits.Intervals && len(m.ByInterval) == 0 {
+		design = o.poolIntervals(design)
+		return design, family.ProportionalDensity(o.b, o.Y(), design.Predictors)
+	}
+	law := m.Law
+	if m.Survival != nil {
+		law = m.Survival.During(m.Spell(o.b, o.values))
+	}
+	return design, o.Restrict(law.Density(o.b, o.Y(), design.Predictors))
+}
+
+// poolIntervals replaces the intervals' predictors by the two sums over them that
+// family.ProportionalDensity takes. Neither depends on u, and each is one pass over
+// columns of the data, so an interval costs about as much as two covariates.
+func (o Observation) poolIntervals(d Design) Design {
+	m := o.model
+	events, atRisk := m.Law.(family.Stepped).Divide(o.b, o.Y(), m.Spell(o.b, o.values))
+	var logBaseline, cumulativeBaseline []tape.Term
+	for k := range m.Extras {
+		logBaseline = append(logBaseline, tape.Term{Index: m.First + m.Extra(k), Column: events[k]})
+		cumulativeBaseline = append(cumulativeBaseline, tape.Term{Index: m.First + m.Extra(k), Column: atRisk[k], Exp: true})
+	}
+	return Design{
+		Predictors: []tape.Value{d.Predictors[0], o.b.Linear(tape.Zero, logBaseline), o.b.Linear(tape.Zero, cumulativeBaseline)},
+		Shared:     [][]tape.Term{d.Shared[0], logBaseline, cumulativeBaseline},
+		Varying:    [][]tape.Term{d.Varying[0], nil, nil},
+	}
+}
+
+// Restrict makes a density 1 where the model does not apply. That of an unmeasured
+// variable loses only its scores, since it must still sum to 1 over u.
+func (o Observation) Restrict(d family.Density) family.Density {
+	b := o.b
+	for j, score := range d.Scores {
+		d.Scores[j] = b.Mul(o.Applies, score)
+	}
+	if !o.model.Unmeasured() && o.Applies != tape.One {
+		d.Log = b.Mul(o.Applies, d.Log)
+		d.Factor = b.Add(b.Mul(o.Applies, d.Factor), b.Sub(tape.One, o.Applies))
+	}
+	return d
+}
