@@ -48,7 +48,8 @@ func simulateCommand() *cobra.Command {
   registry  a cancer registry with four stages, and a cohort that records poverty
   wide      paper, with eight continuous covariates
   vaccine   a vaccine's effect on admission to hospital, which frailty confounds strongly
-  costs     vaccine, with a skewed outcome that its Gaussian model does not fit`,
+  costs     vaccine, with a skewed outcome that its Gaussian model does not fit
+  cancer    months survived after surgery, with two causes of death and a cohort that records smoking`,
 		Example: "  bdf simulate --design wide --rows 1e6 --out demo",
 		RunE: func(c *cobra.Command, _ []string) error {
 			at := slices.Index(names, design)

@@ -26,7 +26,11 @@ type subject struct {
 	name string
 	// steps is the oracle's for continuous variables.
 	steps int
+	// measure is that of a time to an event, at the horizon.
+	measure string
 }
+
+const horizon = 2
 
 func newSubject(r *rand.Rand, models ...string) subject {
 	s := oracle.Build(models...)
@@ -38,7 +42,11 @@ func (s subject) outcome() *model.Model { return s.Models[len(s.Models)-1] }
 func (s subject) plan(rest string) (*Plan, error) {
 	text := "models:\n"
 	for _, m := range s.Models {
-		text += fmt.Sprintf("  - {formula: %q, family: %s, link: %s, unmeasured: %v}\n", m.Formula, m.Family, m.Link, m.Unmeasured())
+		text += fmt.Sprintf("  - {formula: %q, family: %s, link: %s, unmeasured: %v, absorbing: %v}\n", m.Formula, m.Family, m.Link, m.Unmeasured(), m.Absorbing)
+	}
+	if s.measure != "" {
+		text += fmt.Sprintln("horizon:", horizon)
+		rest = strings.ReplaceAll(rest, "{type:", "{measure: "+s.measure+", type:")
 	}
 	if levels := s.outcome().Levels(); levels != nil {
 		text += fmt.Sprintf("outcome: {name: y, event: %s}\n", levels[len(levels)-1])
@@ -96,6 +104,10 @@ func (s subject) run(t *testing.T, p *Plan, method string, n int, shards ...*fra
 
 // mean is E[Y(set)].
 func (s subject) mean(p, set oracle.Person) float64 {
+	if s.measure != "" {
+		causes := len(s.outcome().Causes())
+		return s.Under(p, set, len(s.Models)-causes, s.steps, func(q oracle.Person) float64 { return s.Measure(s.outcome(), q, s.measure, horizon) })
+	}
 	return s.Under(p, set, len(s.Models)-1, s.steps, func(q oracle.Person) float64 { return s.Mean(s.outcome(), q) })
 }
 

@@ -24,55 +24,93 @@ type calibration struct {
 	spread float64
 }
 
+// The truth is ranked among 99 of the 800 draws, which are then as good as independent.
+const rankedDraws, thinning, kept = 200, 8, 99
+
+func rankedSettings(seed int) inference.Settings {
+	return inference.Settings{Seed: uint64(seed), Chains: 4, Draws: rankedDraws}
+}
+
+// drawFromPrior gives θ by name. spread multiplies its deviation from the prior's mean.
+func drawFromPrior(p *inference.Problem, r *rand.Rand, spread float64) map[string]float64 {
+	centre, _ := p.Prior.Marginals()
+	_, scale, _ := p.Prior.Roots()
+	theta, noise := map[string]float64{}, make([]float64, len(centre))
+	for i, parameter := range p.System.Parameters {
+		noise[i] = spread * r.NormFloat64()
+		theta[parameter.String()] = centre[i] + floats.Dot(scale[i*len(centre):][:len(centre)], noise)
+	}
+	return theta
+}
+
 // ranks counts, for each parameter and effect, how often the truth fell in each tenth of its posterior.
-func (c calibration) ranks(t *testing.T, replicates int) (histograms map[string][]float64, divergences int) {
-	// The truth is ranked among 99 of the 800 draws, which are then as good as independent.
-	const draws, thinning, kept = 200, 8, 99
+type ranks struct {
+	histograms  map[string][]float64
+	effects     []string
+	divergences int
+}
+
+func newRanks() *ranks { return &ranks{histograms: map[string][]float64{}} }
+
+func (r *ranks) rank(name string, truth float64, draw func(int) float64) {
+	below := 0
+	for i := range kept {
+		if draw(i*thinning) < truth {
+			below++
+		}
+	}
+	if r.histograms[name] == nil {
+		r.histograms[name] = make([]float64, 10)
+	}
+	r.histograms[name][below/10]++
+}
+
+// add fits a table that came from θ, which has the given effects.
+func (r *ranks) add(t *testing.T, f *Fit, theta map[string]float64, effects []float64) {
+	answer := must(f.Estimate(t.Context()))
+	width := len(answer.Parameters) + inference.Statistics
+	for k, p := range answer.Parameters {
+		r.rank(p.Name(), theta[p.Name()], func(draw int) float64 {
+			return must(f.Journal().Draws(draw / rankedDraws))[draw%rankedDraws*width+k]
+		})
+	}
+	r.effects = nil
+	for k, e := range answer.Effects {
+		r.rank(e.Name, effects[k], func(draw int) float64 { return answer.Draws[k][draw] })
+		r.effects = append(r.effects, e.Name)
+	}
+	r.divergences += answer.Diagnostics.Divergences
+}
+
+func (r *ranks) check(t *testing.T) {
+	t.Helper()
+	name, p := worst(r.histograms)
+	t.Logf("%d quantities; the least p is %.3g, for %s; %d divergences", len(r.histograms), p, name, r.divergences)
+	for _, effect := range r.effects {
+		t.Logf("p for %s is %.2g", effect, uniformity(r.histograms[effect]))
+	}
+	if p < leastUniformity {
+		t.Errorf("the ranks of %s are %v", name, r.histograms[name])
+	}
+}
+
+func (c calibration) ranks(t *testing.T, replicates int) *ranks {
 	source := rand.NewPCG(uint64(c.levels), uint64(c.rows))
 	tables := folder{t, t.TempDir(), c.levels}
 	open := func(p population, seed int) *Fit {
 		tables.save("main.csv", p.table(source, c.rows))
-		return tables.open("", inference.Settings{Seed: uint64(seed), Chains: 4, Draws: draws})
+		return tables.open("", rankedSettings(seed))
 	}
 	base := usual(c.levels)
 	tables.save("external.csv", base.table(source, 1000))
 	first := open(base, 0).Problem
-	centre, _ := first.Prior.Marginals()
-	_, scale, _ := first.Prior.Roots()
 
-	histograms = map[string][]float64{}
-	rank := func(name string, truth float64, draw func(int) float64) {
-		below := 0
-		for i := range kept {
-			if draw(i*thinning) < truth {
-				below++
-			}
-		}
-		if histograms[name] == nil {
-			histograms[name] = make([]float64, 10)
-		}
-		histograms[name][below/10]++
-	}
+	r := newRanks()
 	for replicate := range replicates {
-		truth, noise := population{c.levels, map[string]float64{}}, make([]float64, len(centre))
-		for i, p := range first.System.Parameters {
-			noise[i] = c.spread * rand.New(source).NormFloat64()
-			truth.theta[p.String()] = centre[i] + floats.Dot(scale[i*len(centre):][:len(centre)], noise)
-		}
-		f := open(truth, replicate)
-		answer := must(f.Estimate(t.Context()))
-		value := func(draw, k int) float64 {
-			return must(f.Journal().Draws(draw / draws))[draw%draws*(len(centre)+inference.Statistics)+k]
-		}
-		for k, p := range first.System.Parameters {
-			rank(p.String(), truth.theta[p.String()], func(draw int) float64 { return value(draw, k) })
-		}
-		divergences += answer.Diagnostics.Divergences
-		effects := answer.Draws
-		rank("rNDE", truth.mean(1, 0)-truth.mean(0, 0), func(draw int) float64 { return effects[0][draw] })
-		rank("rNIE", truth.mean(1, 1)-truth.mean(1, 0), func(draw int) float64 { return effects[1][draw] })
+		truth := population{c.levels, drawFromPrior(first, rand.New(source), c.spread)}
+		r.add(t, open(truth, replicate), truth.theta, []float64{truth.mean(1, 0) - truth.mean(0, 0), truth.mean(1, 1) - truth.mean(1, 0)})
 	}
-	return histograms, divergences
+	return r
 }
 
 // uniformity is the p-value of Pearson's test.
@@ -84,7 +122,7 @@ func uniformity(counts []float64) float64 {
 	return distuv.ChiSquared{K: float64(len(counts) - 1)}.Survival(statistic)
 }
 
-// With about 20 quantities in each of four cases, a correct sampler fails this one time in a hundred.
+// With about 20 quantities in each of five cases, a correct sampler fails this one time in eighty.
 const leastUniformity = 0.01 / 80
 
 func worst(histograms map[string][]float64) (name string, p float64) {
@@ -101,20 +139,14 @@ func TestCalibration(t *testing.T) {
 	for _, c := range []calibration{{2, 1e4, 1}, {3, 1e4, 1}, {2, 1e7, 1}, {3, 1e7, 1}} {
 		t.Run(fmt.Sprintf("%d levels, %.0f rows", c.levels, c.rows), func(t *testing.T) {
 			t.Parallel()
-			histograms, divergences := c.ranks(t, *replicates)
-			name, p := worst(histograms)
-			t.Logf("%d quantities; the least p is %.3g, for %s; rNDE %.2g; rNIE %.2g; %d divergences",
-				len(histograms), p, name, uniformity(histograms["rNDE"]), uniformity(histograms["rNIE"]), divergences)
-			if p < leastUniformity {
-				t.Errorf("the ranks of %s are %v", name, histograms[name])
-			}
+			c.ranks(t, *replicates).check(t)
 		})
 	}
 }
 
 func TestCalibrationNoticesAWrongPrior(t *testing.T) {
 	t.Parallel()
-	histograms, _ := calibration{2, 1e4, 2}.ranks(t, 60)
+	histograms := calibration{2, 1e4, 2}.ranks(t, 60).histograms
 	if _, p := worst(histograms); p >= leastUniformity {
 		t.Errorf("a prior half as wide as the truth passed, with p = %v", p)
 	}

@@ -1,6 +1,7 @@
 package frame
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
 	"slices"
@@ -38,7 +39,7 @@ func (c *Counter) Reset() {
 	clear(c.slots)
 }
 
-// Add counts a row count times. Rows are alike if their bits are.
+// Add counts a row count times. Any NaN in it must be math.NaN().
 func (c *Counter) Add(row []float64, count float64, origin Origin) {
 	f := &c.frame
 	hash := hashRow(row)
@@ -72,7 +73,7 @@ func (c *Counter) Add(row []float64, count float64, origin Origin) {
 
 func (f *Frame) holds(pattern int, row []float64) bool {
 	for j, x := range row {
-		if math.Float64bits(f.Columns[j][pattern]) != math.Float64bits(x) {
+		if cmp.Compare(f.Columns[j][pattern], x) != 0 {
 			return false
 		}
 	}

@@ -82,7 +82,8 @@ func TestFitsMatchR(t *testing.T) {
 
 func TestNoMaximumNamesTheParameter(t *testing.T) {
 	r := load(t)
-	for regression, want := range map[model.Regression]string{
+	type written struct{ Formula, Family, Link string }
+	for regression, want := range map[written]string{
 		{Formula: "separated ~ x + f", Family: "binomial", Link: "logit"}:         "separated[fr]",
 		{Formula: "separated ~ x + f", Family: "binomial", Link: "probit"}:        "separated[fr]",
 		{Formula: "separated ~ x + f", Family: "binomial", Link: "cloglog"}:       "separated[fr]",
@@ -92,7 +93,7 @@ func TestNoMaximumNamesTheParameter(t *testing.T) {
 		{Formula: "binary ~ x", Family: "negative_binomial", Link: "log"}:         "binary[log_dispersion]",
 		{Formula: "separated ~ binary * f", Family: "gaussian", Link: "identity"}: "separated[log_sigma]",
 	} {
-		_, err := r.fit(t, regression, false)
+		_, err := r.fit(t, model.Regression{Formula: regression.Formula, Family: regression.Family, Link: regression.Link}, false)
 		unbounded := new(UnboundedError)
 		if !errors.As(err, &unbounded) || !strings.Contains(err.Error(), want) || len(unbounded.Parameters) > 2 {
 			t.Errorf("%v: got %v, want %s", regression, err, want)

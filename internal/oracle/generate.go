@@ -15,6 +15,9 @@ import (
 // Build compiles models written as "y ~ a + u | binomial probit". A response
 // whose name begins with u is unmeasured. The covariates are z, a positive t, a
 // factor f, and a unless that has a model.
+//
+// After the link may come "absorbing", or the terms that vary by interval. A time to
+// an event y is Surv(entry, exit, y).
 func Build(models ...string) *model.System {
 	spec := model.Spec{Variables: []model.Variable{
 		{Name: "z"},
@@ -22,24 +25,23 @@ func Build(models ...string) *model.System {
 		{Name: "f", Levels: []string{"P", "Q", "R"}, Factor: true, Ordered: true},
 	}}
 	var unmeasured []model.Variable
+	needed := []string{"a"}
 	for _, text := range models {
-		formula, law, _ := strings.Cut(text, " | ")
-		name, link, _ := strings.Cut(law, " ")
-		if link == "" {
-			link = family.Links(name)[0]
-		}
-		spec.Models = append(spec.Models, model.Regression{Formula: formula, Family: name, Link: link})
-		v := model.Variable{Name: strings.Fields(formula)[0], Ordered: true, Unmeasured: formula[0] == 'u'}
-		v.Levels = map[string][]string{"binomial": {"0", "1"}, "categorical": {"7", "3", "5"}, "ordinal": {"L", "M", "H"}}[name]
-		v.Factor = len(v.Levels) > 2
+		v, r := parse(text)
+		spec.Models = append(spec.Models, r)
 		if v.Unmeasured {
 			unmeasured = append(unmeasured, v)
 		} else {
 			spec.Variables = append(spec.Variables, v)
 		}
+		if r.Name != "" {
+			needed = append(needed, "entry", "exit")
+		}
 	}
-	if !slices.ContainsFunc(spec.Variables, func(v model.Variable) bool { return v.Name == "a" }) {
-		spec.Variables = append(spec.Variables, model.Variable{Name: "a"})
+	for _, name := range needed {
+		if !slices.ContainsFunc(spec.Variables, func(v model.Variable) bool { return v.Name == name }) {
+			spec.Variables = append(spec.Variables, model.Variable{Name: name})
+		}
 	}
 	spec.Variables = append(spec.Variables, unmeasured...)
 	s, err := model.Compile(spec)
@@ -47,6 +49,27 @@ func Build(models ...string) *model.System {
 		panic(err)
 	}
 	return s
+}
+
+func parse(text string) (model.Variable, model.Regression) {
+	formula, law, _ := strings.Cut(text, " | ")
+	words := strings.Fields(law)
+	if len(words) == 1 {
+		words = append(words, family.Links(words[0])[0])
+	}
+	r := model.Regression{Formula: formula, Family: words[0], Link: words[1], Absorbing: slices.Contains(words, "absorbing")}
+	v := model.Variable{Name: strings.Fields(formula)[0], Ordered: true, Unmeasured: formula[0] == 'u'}
+	v.Levels = map[string][]string{"binomial": {"0", "1"}, "categorical": {"7", "3", "5"}, "ordinal": {"L", "M", "H"}}[r.Family]
+	v.Factor = len(v.Levels) > 2
+	if traits := family.Named(r.Family); traits.TimeToEvent() {
+		r.Name = v.Name
+		r.Formula = "Surv(entry, exit, " + v.Name + ")" + formula[len(v.Name):]
+		if traits.Intervals { // each cause has its own breaks
+			r.Breaks = []float64{0.5, 0.75 + 0.25*float64(len(v.Name)), 2.5}
+			r.Varying = words[2:]
+		}
+	}
+	return v, r
 }
 
 // Laws lists every family and link.
@@ -82,7 +105,7 @@ func RandomModels(r *rand.Rand) []string {
 			terms = append(terms, terms[len(terms)-1]+":"+terms[1+r.IntN(len(terms)-2)])
 		}
 		laws := slices.DeleteFunc(Laws(), func(law string) bool {
-			return name == "a" && !strings.HasPrefix(law, "binomial") || name != "y" && !family.Named(strings.Fields(law)[0]).HasLevels
+			return family.Named(strings.Fields(law)[0]).TimeToEvent() || name == "a" && !strings.HasPrefix(law, "binomial") || name != "y" && !family.Named(strings.Fields(law)[0]).HasLevels
 		})
 		known = append(known, name)
 		if name != "a" || name != order[0] {
@@ -97,6 +120,9 @@ func RandomTheta(s *model.System, r *rand.Rand) []float64 {
 	theta := make([]float64, len(s.Parameters))
 	for i, p := range s.Parameters {
 		theta[i] = r.Float64() - 0.5 + map[string]float64{"L|M": -0.6, "M|H": 0.6}[p.Term]
+		if p.Logged {
+			theta[i] = math.Exp(2 * theta[i])
+		}
 	}
 	return theta
 }
@@ -115,12 +141,19 @@ func RandomRows(s *model.System, r *rand.Rand, n int) *frame.Frame {
 			switch {
 			case variable.Levels != nil:
 				x = s.LevelValues(v)[r.IntN(len(variable.Levels))]
-			case variable.Name == "a":
+			case variable.Name == "a" || s.Model(variable.Name) != nil && law == "":
 				x = float64(r.IntN(2))
+			case variable.Name == "entry":
+				x = max(0, x)
+			case variable.Name == "exit":
+				x = f.Columns[s.Variable("entry")][i] + 0.25 + math.Abs(x)
 			case variable.Name == "t" || law == family.Gamma:
 				x = 0.5 + math.Abs(x)
 			case law == family.Poisson || law == family.NegativeBinomial:
 				x = float64(r.IntN(6))
+			}
+			if m := s.ModelOf(v); m != nil && m.MayEndEarly() && r.IntN(8) == 0 {
+				x = math.NaN()
 			}
 			f.Columns[v][i] = x
 		}

@@ -65,7 +65,7 @@ func (o Oracle) predictors(m *model.Model, p Person) (eta map[string]float64, ex
 	eta = map[string]float64{}
 	for i, parameter := range o.Parameters {
 		switch {
-		case parameter.Model != m.Name:
+		case parameter.Model != m.Name || isByInterval(parameter.Term):
 		case strings.HasPrefix(parameter.Term, "log_") || strings.Contains(parameter.Term, "|"):
 			extras = append(extras, o.Theta[i])
 		default:
@@ -90,6 +90,9 @@ func inverseLink(link string, x float64) float64 {
 
 // Density is the probability, or density, that m gives to the person's response.
 func (o Oracle) Density(m *model.Model, p Person) float64 {
+	if m.Survival != nil {
+		return math.Pow(o.hazard(m, p, p["exit"]), p[m.Name]) * math.Exp(o.cumulative(m, p, p["entry"])-o.cumulative(m, p, p["exit"]))
+	}
 	eta, extras := o.predictors(m, p)
 	y := p[m.Name]
 	k := slices.Index(o.LevelValues(m.Response), p[m.Name])
@@ -177,8 +180,13 @@ func (o Oracle) Likelihood(p Person, steps int) float64 {
 			return 1
 		}
 		m := o.Models[next]
-		if m.Unmeasured() {
+		switch {
+		case m.Unmeasured():
 			return o.Expect(m, p, steps, func(q Person) float64 { return from(next+1, q) })
+		case math.IsNaN(p[m.Name]): // censored
+			return 1
+		case m.Absorbing && p[m.Name] == 1:
+			return o.Density(m, p)
 		}
 		return o.Density(m, p) * from(next+1, p)
 	}

@@ -27,7 +27,7 @@ type Design struct {
 
 // Designs lists those that `bdf simulate` offers.
 func Designs() []Design {
-	return []Design{Paper(Scenario{Interaction: true, ExposureInduced: true, Confounding: 1.5}), Registry(), Wide(), Vaccine(), Costs()}
+	return []Design{Paper(Scenario{Interaction: true, ExposureInduced: true, Confounding: 1.5}), Registry(), Wide(), Vaccine(), Costs(), Cancer()}
 }
 
 func flip(s *random.Stream, logOdds float64) float64 {

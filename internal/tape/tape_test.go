@@ -51,7 +51,7 @@ func TestProgramsMatchDirectEvaluation(t *testing.T) {
 				value = b.Max(x.value, y.value)
 				f = func(x, y float64, _ []float64) float64 { return max(x, y) }
 			case 4:
-				value = b.Linear(x.value, []Term{{0, y.value}, {1, One}})
+				value = b.Linear(x.value, []Term{{Column: y.value}, {Index: 1, Column: One}})
 				f = func(x, y float64, theta []float64) float64 { return x + theta[0]*y + theta[1] }
 			case 5:
 				value = b.Map2("hypot", math.Hypot, x.value, y.value)
@@ -64,7 +64,7 @@ func TestProgramsMatchDirectEvaluation(t *testing.T) {
 		}
 		last := pool[len(pool)-1]
 		other := pick()
-		b.Accumulate(b.Mul(b.Weight(), last.value), Term{0, One}, Term{1, other.value})
+		b.Accumulate(b.Mul(b.Weight(), last.value), Term{Column: One}, Term{Index: 1, Column: other.value})
 
 		draws := []Draw{{Theta: []float64{0.3, -0.7}}, {Theta: []float64{-1.1, 0.2}}}
 		want := make([]float64, 4)
@@ -111,8 +111,8 @@ func TestBuilderRemovesWaste(t *testing.T) {
 	if c, ok := b.Constant(b.Sqrt(b.Add(b.Const(8), One))); !ok || c != 3 {
 		t.Errorf("sqrt(8+1) folds to %v, %v", c, ok)
 	}
-	b.Exp(b.Linear(Zero, []Term{{0, x}})) // never read
-	b.Accumulate(b.Weight(), Term{0, b.Log(x)})
+	b.Exp(b.Linear(Zero, []Term{{Column: x}})) // never read
+	b.Accumulate(b.Weight(), Term{Column: b.Log(x)})
 	if p := b.Compile(vec.Plain()); len(p.drawSteps) != 1 || len(p.blockSteps) != 3 {
 		t.Errorf("%d steps for each draw and %d for each block, want 1 and 3", len(p.drawSteps), len(p.blockSteps))
 	}
@@ -120,7 +120,7 @@ func TestBuilderRemovesWaste(t *testing.T) {
 
 func TestIndexSelectsRows(t *testing.T) {
 	b := NewBuilder()
-	b.Accumulate(b.Weight(), Term{0, b.Input(0)})
+	b.Accumulate(b.Weight(), Term{Column: b.Input(0)})
 	got := make([]float64, 1)
 	rows := Rows{Columns: [][]float64{{1, 10, 100}}, Weights: []float64{1, 1, 3}, Index: []int32{2, 2, 0}}
 	b.Compile(vec.Available()[0]).Sum(rows, []Draw{{}}, got)
@@ -141,9 +141,9 @@ func TestMergingStepsChangesNoBit(t *testing.T) {
 	random.Seed(3).Uniforms(rows.Weights, 0)
 	random.Seed(4).Uniforms(theta, 0)
 	add := func(b *Builder, output int) (product Value) {
-		terms := []Term{{10*output + 9, b.Const(0.3)}}
+		terms := []Term{{Index: 10*output + 9, Column: b.Const(0.3)}}
 		for k := range widths[output] {
-			terms = append(terms, Term{10*output + k, b.Input(k)})
+			terms = append(terms, Term{Index: 10*output + k, Column: b.Input(k)})
 		}
 		product = b.Mul(b.Linear(Zero, terms), b.Input(8))
 		b.Accumulate(b.Mul(b.Add(product, b.Input(7)), b.Input(6), b.Weight()), terms...)
