@@ -1,5 +1,5 @@
 // Package spelling says what a piece of text means, the same way in every table,
-// analysis and prior file: which number it is, and which level or column it names.
+// analysis and prior file: which number or date it is, and which level or column it names.
 package spelling
 
 import "strings"

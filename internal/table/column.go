@@ -39,6 +39,7 @@ type columnReader struct {
 	plain bool
 	// weighs is set for a column of counts or of a design, which cannot be a factor.
 	weighs bool
+	dateState
 }
 
 func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
@@ -52,6 +53,9 @@ func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
 		if x, ok := spelling.ParseNumber(code); ok {
 			r.missingNumbers = append(r.missingNumbers, x)
 		}
+		if date, ok := spelling.ScanDate([]byte(code)); ok {
+			r.missingDates = append(r.missingDates, date)
+		}
 	}
 	return r
 }
@@ -62,10 +66,13 @@ func (r *columnReader) value(c *cell, d *dialect) (float64, error) {
 		replaced := r.labelled(*c)
 		c = &replaced
 	}
-	if c.typed {
-		return r.typedValue(c.number, d)
+	switch {
+	case !c.typed:
+		return r.textValue(c, d)
+	case c.calendar != notADate:
+		return r.storedDate(c, d)
 	}
-	return r.textValue(c, d)
+	return r.typedValue(c.number, d)
 }
 
 // typedValue reads a binary number as if it were its shortest decimal text, so that all formats agree.
@@ -96,20 +103,20 @@ func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 		if x, mark, ok := spelling.ScanNumber(c.text); ok && (mark == 0 || mark == d.mark) && r.missingNumbers == nil {
 			return x, nil
 		}
+	} else if r.Kind == Dates {
+		return r.writtenDate(c, d)
 	} else if x, ok := r.known[string(c.text)]; ok {
 		return x, nil
 	}
 
-	text := strings.TrimSpace(spelling.Normalize(string(c.text)))
+	text := trimmedText(*c)
 	if r.isMissing(text, c.quoted, d) {
 		return absent, nil
 	}
 	x, mark, isNumber := spelling.ScanNumber([]byte(text))
 	if r.Kind == Empty {
-		r.Kind = Words
-		if isNumber {
-			r.Kind = Numbers
-		}
+		r.Kind = kindOf(text)
+		return r.textValue(c, d)
 	}
 	if r.Kind == Numbers {
 		if !isNumber {
@@ -131,6 +138,17 @@ func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 	return x, err
 }
 
+// kindOf takes the text of a cell that is not missing.
+func kindOf(text string) Kind {
+	if _, _, isNumber := spelling.ScanNumber([]byte(text)); isNumber {
+		return Numbers
+	}
+	if isDate(text) {
+		return Dates
+	}
+	return Words
+}
+
 func (r *columnReader) isMissing(text string, quoted bool, d *dialect) bool {
 	if spelling.FindLevel(r.Missing, text) >= 0 {
 		return true
@@ -150,8 +168,8 @@ func (r *columnReader) isMissing(text string, quoted bool, d *dialect) bool {
 }
 
 func (r *columnReader) notANumber(text string) error {
-	remedy := fmt.Sprintf("correct it, or if it means no value add `missing: {%s: [%q]}` to the analysis", r.Name, invalid.Clip(text))
-	if strings.Trim(text, "0123456789.,'%$€£ +-\u00a0\u202f") == "" && strings.ContainsAny(text, "0123456789") {
+	remedy := r.correctOrDeclare(text)
+	if !isDate(text) && strings.Trim(text, "0123456789.,'%$€£ +-\u00a0\u202f") == "" && strings.ContainsAny(text, "0123456789") {
 		remedy = "write numbers without thousands separators, units or percent signs"
 	}
 	if !r.weighs {
@@ -178,6 +196,8 @@ func (r *columnReader) level(text string, isNumber bool, d *dialect) (float64, e
 	case isNumber:
 		return 0, fmt.Errorf("column %q holds words (%s), but this cell is the number %s: if the words mean no value list them under `missing`, and if the column is a factor list its levels under `factors`",
 			r.header(), invalid.List(r.Words), text)
+	case isDate(text):
+		return 0, r.strayDate(text)
 	case at >= 0 && r.Words[at] != text && !isLogical(text):
 		return 0, fmt.Errorf("column %q has both %q and %q: spell them alike, or list its levels under `factors` to say whether they differ",
 			r.header(), r.Words[at], invalid.Clip(text))
@@ -216,24 +236,29 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 	if r.Kind == Declared {
 		return
 	}
-	numbers, words := 0, 0
+	count := map[Kind]int{}
 	for _, row := range sample {
-		text := strings.TrimSpace(spelling.Normalize(string(asText(r.labelled(row.cells[r.index])).text)))
+		c := r.labelled(row.cells[r.index])
+		text := trimmedText(c)
 		_, mark, isNumber := spelling.ScanNumber([]byte(text))
 		switch {
 		case meansMissing([]byte(text)) || spelling.FindLevel(r.Missing, text) >= 0:
+		case c.calendar != notADate:
+			count[Dates]++
 		case !isNumber:
-			words++
+			count[kindOf(text)]++
 		default:
-			numbers++
+			count[Numbers]++
 			if d.mark == 0 && mark != 0 && !couldGroupThousands([]byte(text), mark) {
 				d.mark = mark
 			}
 		}
 	}
 	switch {
-	case r.Kind != Empty || numbers+words == 0:
-	case numbers >= words:
+	case r.Kind != Empty || len(count) == 0:
+	case count[Dates] > 0 && count[Dates] >= count[Numbers]: // words beside dates, such as "alive", are often the majority
+		r.Kind = Dates
+	case count[Numbers] >= count[Words]:
 		r.Kind = Numbers
 	default:
 		r.Kind = Words
@@ -243,14 +268,17 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 // observe adds a frame's values to the summary. first is set for a table's first frame.
 func (s *ColumnSummary) observe(values []float64, first bool) {
 	if first {
-		s.Min = values[0]
-		s.Max = values[0]
 		s.Distinct = []float64{}
 	}
 	for _, x := range values {
-		if x < s.Min {
+		switch {
+		case math.IsNaN(x):
+			continue
+		case s.IsEmpty():
+			s.Min, s.Max = x, x
+		case x < s.Min:
 			s.Min = x
-		} else if x > s.Max {
+		case x > s.Max:
 			s.Max = x
 		}
 		if s.Distinct == nil {
@@ -264,6 +292,9 @@ func (s *ColumnSummary) observe(values []float64, first bool) {
 		}
 	}
 }
+
+// IsEmpty reports whether none of the rows kept has a value, which only an optional column allows.
+func (s *ColumnSummary) IsEmpty() bool { return s.Distinct != nil && len(s.Distinct) == 0 }
 
 // Logical reports whether the column holds only TRUE and FALSE.
 func (s *ColumnSummary) Logical() bool {

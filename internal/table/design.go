@@ -7,7 +7,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -113,7 +112,7 @@ func (r *columnReader) identifier(c cell, d *dialect) float64 {
 	if c.typed && math.IsNaN(c.number) {
 		return absent
 	}
-	text := identifierText(c)
+	text := trimmedText(c)
 	if r.isMissing(text, c.quoted, d) {
 		return absent
 	}
@@ -122,10 +121,6 @@ func (r *columnReader) identifier(c cell, d *dialect) float64 {
 	}
 	sum := sha256.Sum256([]byte(text))
 	return math.Ldexp(float64(binary.BigEndian.Uint64(sum[:])>>11|1<<52), 200) // far above any number of 15 digits
-}
-
-func identifierText(c cell) string {
-	return strings.TrimSpace(spelling.Normalize(string(asText(c).text)))
 }
 
 // count adds the line just read to its stratum.
@@ -138,7 +133,7 @@ func (r *designReader) count(cells []cell, origin frame.Origin, rows float64, ke
 	if s == nil {
 		s = &stratumSize{Stratum: frame.Stratum{ID: u.Stratum}, origin: origin}
 		if r.strata != nil {
-			s.name = identifierText(cells[r.strata.index])
+			s.name = trimmedText(cells[r.strata.index])
 		}
 		r.sizes[u.Stratum] = s
 	}

@@ -33,6 +33,8 @@ type sheet struct {
 	row   int64
 	// logical marks the columns of TRUE and FALSE, which are stored as 1 and 0.
 	logical map[int]bool
+	// dates is nil if the workbook has none.
+	dates   *dateCells
 	matches int
 	cells   []cell
 }
@@ -63,7 +65,14 @@ func openExcel(in input, name string, wanted []string) (source, error) {
 	if sheets == nil {
 		return nil, in.errorf("there is no sheet %q; %s", name, invalid.Choices(name, book.GetSheetList()))
 	}
-	return chooseSheet(in, sheets)
+	chosen, err := chooseSheet(in, sheets)
+	if err != nil {
+		return nil, err
+	}
+	return chosen, guard(in, workbookKind, func() (err error) {
+		chosen.dates, err = newDateCells(book, chosen.name)
+		return err
+	})
 }
 
 // candidateSheets opens the sheet with the given name, or every visible one if that is empty.
@@ -123,7 +132,7 @@ func checkArchive(in input) error {
 }
 
 // chooseSheet takes the sheet with most of the wanted columns. A tie is an error.
-func chooseSheet(in input, sheets []*sheet) (source, error) {
+func chooseSheet(in input, sheets []*sheet) (*sheet, error) {
 	best := slices.MaxFunc(sheets, func(a, b *sheet) int { return a.matches - b.matches })
 	var equals []string
 	for _, s := range sheets {
@@ -213,6 +222,23 @@ func (s *sheet) next() ([]cell, int64, error) {
 				s.cells[j] = cell{text: []byte(texts[j])}
 			}
 		}
-		return s.cells, s.row, nil
+		return s.cells, s.row, guard(s.in, workbookKind, s.markDates)
 	}
+}
+
+// markDates gives a calendar to the current row's numbers that are shown as dates.
+func (s *sheet) markDates() error {
+	if s.dates == nil {
+		return nil
+	}
+	columns, err := s.dates.inRow(s.row)
+	for _, j := range s.found.used {
+		if !slices.Contains(columns, j) {
+			continue
+		}
+		if serial, _, ok := spelling.ScanNumber(s.cells[j].text); ok {
+			s.cells[j] = storedCell(serial, s.dates.calendar)
+		}
+	}
+	return err
 }

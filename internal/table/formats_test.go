@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/xuri/excelize/v2"
@@ -160,13 +159,13 @@ func parquetOf[T any](t *testing.T, rows []T, options ...parquet.WriterOption) [
 
 func TestParquetTypesPagesAndGroups(t *testing.T) {
 	type row struct {
-		Big    uint64    `parquet:"big"`
-		Single float32   `parquet:"single"`
-		Cents  int64     `parquet:"cents,decimal(2:18)"`
-		Word   string    `parquet:"word,dict,zstd"`
-		Flag   *bool     `parquet:"flag,optional"`
-		Seen   time.Time `parquet:"seen"`
-		List   []int32   `parquet:"list"`
+		Big    uint64  `parquet:"big"`
+		Single float32 `parquet:"single"`
+		Cents  int64   `parquet:"cents,decimal(2:18)"`
+		Word   string  `parquet:"word,dict,zstd"`
+		Flag   *bool   `parquet:"flag,optional"`
+		Clock  int32   `parquet:"clock,time(millisecond)"`
+		List   []int32 `parquet:"list"`
 	}
 	rows := make([]row, 5000)
 	for i := range rows {
@@ -190,7 +189,7 @@ func TestParquetTypesPagesAndGroups(t *testing.T) {
 			t.Fatalf("row %d is %v, %v, %v, %v", 2*k+1, c[0][k], c[1][k], c[2][k], c[3][k])
 		}
 	}
-	for _, name := range []string{"seen", "list"} {
+	for _, name := range []string{"clock", "list"} {
 		checkRefused(t, Request{Files: files, Columns: []Column{{Name: name}}}, "a formula cannot use")
 	}
 	checkRefused(t, Request{Files: files, Columns: []Column{{Name: "word", Levels: []string{"w0", "w1"}}}}, `row 3: column "word" has "w2"`)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"math/big"
 	"slices"
 
@@ -106,7 +107,7 @@ func (p *parquetFile) next() ([]cell, int64, error) {
 		c := p.file.Root().Columns()[p.found.used[len(p.columns)]]
 		convert := converter(c)
 		if convert == nil {
-			return nil, 0, p.in.errorf("column %q is a date, a time, a list or some other type that a formula cannot use; make a number or a word of it", c.Name())
+			return nil, 0, p.in.errorf("column %q is a time of day, a list or some other type that a formula cannot use; make a number, a date or a word of it", c.Name())
 		}
 		p.columns = append(p.columns, &parquetColumn{leaf: c.Index(), convert: convert, values: make([]parquet.Value, parquetBatch)})
 	}
@@ -197,7 +198,7 @@ func (c *parquetColumn) read(count int) error {
 	return nil
 }
 
-// converter returns nil for a column that is neither numbers nor words.
+// converter returns nil for a column that is not numbers, dates or words.
 func converter(c *parquet.Column) func(parquet.Value) cell {
 	if !c.Leaf() || c.Repeated() {
 		return nil
@@ -207,6 +208,10 @@ func converter(c *parquet.Column) func(parquet.Value) cell {
 		switch t := logical.Value.(type) {
 		case *format.DecimalType:
 			return func(v parquet.Value) cell { return decimalCell(v, t.Scale) }
+		case *format.DateType:
+			return func(v parquet.Value) cell { return storedCell(float64(v.Int32()), daysFrom1970) }
+		case *format.TimestampType:
+			return timestampConverter(t.Unit)
 		case *format.IntType:
 			signed = t.IsSigned
 		case nil, *format.StringType, *format.EnumType, *format.NullType:
@@ -225,6 +230,8 @@ func physicalConverter(kind parquet.Kind, signed bool) func(parquet.Value) cell 
 		return func(v parquet.Value) cell { return numberCell(fromSingle(v.Float())) }
 	case kind == parquet.Double:
 		return func(v parquet.Value) cell { return numberCell(v.Double()) }
+	case kind == parquet.Int96:
+		return legacyTimestampCell
 	case kind == parquet.ByteArray:
 		return func(v parquet.Value) cell { return cell{text: v.ByteArray(), quoted: true} }
 	case kind == parquet.Int32 && signed:
@@ -237,6 +244,38 @@ func physicalConverter(kind parquet.Kind, signed bool) func(parquet.Value) cell 
 		return func(v parquet.Value) cell { return numberCell(float64(v.Uint64())) }
 	}
 	return nil
+}
+
+func timestampConverter(unit format.TimeUnit) func(parquet.Value) cell {
+	var perMillisecond int64
+	switch unit.Value.(type) {
+	case *format.MilliSeconds:
+		perMillisecond = 1
+	case *format.MicroSeconds:
+		perMillisecond = 1e3
+	case *format.NanoSeconds:
+		perMillisecond = 1e6
+	default:
+		return nil
+	}
+	return func(v parquet.Value) cell {
+		return storedCell(nearestMillisecond(v.Int64(), perMillisecond), millisecondsFrom1970)
+	}
+}
+
+// legacyTimestampCell reads an INT96, as Spark and Impala write: nanoseconds of the day, and then a Julian day.
+func legacyTimestampCell(v parquet.Value) cell {
+	const julianDayOf1970 = 2440588
+	words := v.Int96()
+	nanoseconds := int64(words[1])<<32 | int64(words[0])
+	days := float64(int32(words[2])) - julianDayOf1970
+	return storedCell(days*spelling.MillisecondsInDay+nearestMillisecond(nanoseconds, 1e6), millisecondsFrom1970)
+}
+
+// nearestMillisecond divides as integers, since a float64 cannot hold every count of nanoseconds. A half rounds up.
+func nearestMillisecond(ticks, perMillisecond int64) float64 {
+	rest := float64(ticks%perMillisecond) / float64(perMillisecond)
+	return float64(ticks/perMillisecond) + math.Floor(rest+0.5)
 }
 
 var trueText, falseText = []byte("TRUE"), []byte("FALSE")

@@ -5,7 +5,6 @@ import (
 	"io"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/bdfusion/bdf/internal/spelling"
 )
@@ -19,10 +18,10 @@ const (
 // ColumnPreview is what the start of a table shows of one column.
 type ColumnPreview struct {
 	Name string
-	// Values lists the distinct ones, or their labels. It is nil if there are none or many.
+	// Values lists the distinct numbers and words, or their labels. It is nil if there are none or many.
 	Values []string
-	// Numbers and Words count the cells of each kind, and Counts the whole numbers from 0 up.
-	Numbers, Words, Counts int
+	// These count the cells of each kind. Counts are the Numbers that are whole, from 0 up.
+	Numbers, Counts, Words, Dates, Missing int
 }
 
 // Preview describes every named column of a file, for a user who has no analysis yet.
@@ -64,7 +63,7 @@ func Preview(path string) (_ []ColumnPreview, err error) {
 }
 
 func (p *ColumnPreview) add(c cell, all labels) {
-	text := strings.TrimSpace(spelling.Normalize(string(asText(c).text)))
+	text := trimmedText(c)
 	x, _, isNumber := spelling.ScanNumber([]byte(text))
 	if label, ok := all[x]; ok && isNumber {
 		text = label
@@ -72,6 +71,10 @@ func (p *ColumnPreview) add(c cell, all labels) {
 	}
 	switch {
 	case meansMissing([]byte(text)):
+		p.Missing++
+		return
+	case c.calendar != notADate || isDate(text):
+		p.Dates++
 		return
 	case !isNumber:
 		p.Words++

@@ -42,12 +42,17 @@ func Read(ctx context.Context, request Request, sink func(Window) error) (*Summa
 }
 
 func read(ctx context.Context, request Request, window int, sink func(Window) error) (*Summary, error) {
+	order := spelling.Order(request.Dates)
+	if order != spelling.UnknownOrder && orderWords[order] == "" {
+		return nil, invalid.Errorf("`dates` cannot be %q; write %s or %s", invalid.Clip(request.Dates), spelling.DayFirst, spelling.MonthFirst)
+	}
 	r := reader{
 		request: request, sink: sink, window: window,
 		summary: &Summary{Columns: make([]ColumnSummary, len(request.Columns))},
 	}
 	for i, c := range request.Columns {
 		r.columns = append(r.columns, newColumnReader(c, &r.summary.Columns[i]))
+		r.columns[i].declareOrder(order)
 	}
 	r.all = r.columns
 	if request.Weights != nil {
@@ -68,15 +73,24 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 			return nil, err
 		}
 	}
+	return r.summary, r.finish()
+}
+
+func (r *reader) finish() error {
+	if err := r.flush(true); err != nil {
+		return err
+	}
 	for _, c := range r.columns {
-		if note := c.labelNote(); note != "" {
-			r.summary.Notes = append(r.summary.Notes, r.summary.Name()+": "+note)
+		for _, note := range append(c.dateNotes(), c.labelNote()) {
+			if note != "" {
+				r.summary.Notes = append(r.summary.Notes, r.summary.Name()+": "+note)
+			}
 		}
 	}
-	if err := r.flush(true); err != nil || r.design == nil {
-		return r.summary, err
+	if r.design == nil {
+		return nil
 	}
-	return r.summary, r.design.finish(r.summary)
+	return r.design.finish(r.summary)
 }
 
 type reader struct {
@@ -93,6 +107,9 @@ type reader struct {
 	values       []float64
 	// lines counts those in the counter, and flushed the patterns before them.
 	lines, flushed int
+	// sample has the first rows of the current file, and piped is set if that cannot be read twice.
+	sample []record
+	piped  bool
 }
 
 // record is a row that outlives the source's buffer.
@@ -108,6 +125,7 @@ func (r *reader) readFile(ctx context.Context, index int) error {
 	}
 	file := &r.summary.Files[index]
 	*file = File{Path: in.path, Format: src.layout().format, hasRows: src.layout().separator == 0}
+	r.piped = in.size < 0
 	digest := make(chan string)
 	failed := make(chan struct{})
 	go func() { digest <- in.digest(failed) }()
@@ -126,20 +144,21 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	if err != nil {
 		return err
 	}
+	r.sample = sample
 	r.dialect = dialect{layout: src.layout()}
 	if r.dialect.separator != 0 { // other formats store true numbers
 		r.dialect.mark = r.request.Decimal
 	}
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
+		c.storedDates, c.typedInDates = false, false
 		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil
 	}
 	if r.design != nil && r.design.weights != nil {
 		r.design.weights.sniff(sample, &r.dialect)
 	}
-	first := frame.Origin(index) << lineBits
 	for _, row := range sample {
-		if err := r.add(row.cells, first+frame.Origin(row.line)); err != nil {
+		if err := r.add(ctx, row.cells, originOf(index, row.line)); err != nil {
 			return err
 		}
 	}
@@ -151,7 +170,7 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 		if err != nil {
 			return err
 		}
-		if err := r.add(cells, first+frame.Origin(line)); err != nil {
+		if err := r.add(ctx, cells, originOf(index, line)); err != nil {
 			return err
 		}
 		if n%(1<<16) == 0 && ctx.Err() != nil {
@@ -185,7 +204,7 @@ func (r *reader) locateColumns(l *layout, file int) error {
 		r.summary.Header = l.header
 	}
 	r.summary.Notes = append(r.summary.Notes, l.notes...)
-	place := r.summary.Place(frame.Origin(file)<<lineBits + frame.Origin(l.headerLine))
+	place := r.summary.Place(originOf(file, l.headerLine))
 	for i, c := range r.all {
 		if err := c.locate(l); err != nil {
 			return place.Errorf("%w", err)

@@ -1,13 +1,15 @@
 package table
 
 import (
+	"context"
+	"errors"
 	"math"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
-func (r *reader) add(cells []cell, origin frame.Origin) error {
+func (r *reader) add(ctx context.Context, cells []cell, origin frame.Origin) error {
 	count, err := r.count(cells)
 	if err != nil {
 		return r.summary.Place(origin).Errorf("%w", err)
@@ -26,11 +28,15 @@ func (r *reader) add(cells []cell, origin frame.Origin) error {
 		}
 		x, err := c.value(&cells[c.index], &r.dialect)
 		if err != nil {
-			return r.summary.Place(origin).Errorf("%w", err)
+			x, err = r.retry(ctx, c, &cells[c.index], origin, err)
+		}
+		if err != nil {
+			return err
 		}
 		r.values[i] = x
 		if math.IsNaN(x) {
-			complete = false
+			r.values[i] = absent // a file's own NaN may have other bits
+			complete = complete && c.Optional
 			c.MissingRows += rows
 		}
 	}
@@ -41,6 +47,22 @@ func (r *reader) add(cells []cell, origin frame.Origin) error {
 		return r.addSampled(cells, origin, rows, complete)
 	}
 	return r.keepOrDrop(origin, rows, complete)
+}
+
+// retry reads a cell again if it failed only for want of the order of its day and month.
+// It gives any other error its place.
+func (r *reader) retry(ctx context.Context, c *columnReader, failed *cell, origin frame.Origin, err error) (float64, error) {
+	var x float64
+	if errors.Is(err, errOrderUnknown) {
+		if err := r.settleOrder(ctx, c, c.labelled(*failed), origin); err != nil {
+			return 0, err
+		}
+		x, err = c.value(failed, &r.dialect)
+	}
+	if err != nil {
+		return 0, r.summary.Place(origin).Errorf("%w", err)
+	}
+	return x, nil
 }
 
 // addSampled finishes a line of a table that has a design.

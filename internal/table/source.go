@@ -19,6 +19,8 @@ type cell struct {
 	// number holds the value if typed is set. It is then NaN for a missing one.
 	number        float64
 	typed, quoted bool
+	// calendar is set if the file marks the number as a date.
+	calendar calendar
 }
 
 func numberCell(x float64) cell { return cell{number: x, typed: true} }
@@ -44,7 +46,7 @@ type layout struct {
 	// labels has the value labels of each column that has any.
 	labels map[int]labels
 	notes  []string
-	// unusable lists the columns of a type that is neither numbers nor words.
+	// unusable lists the columns of a type that is not numbers, dates or words.
 	unusable []int
 	// used lists the columns that will be read. The reader sets it.
 	used []int

@@ -29,6 +29,8 @@ type stata struct {
 	release int
 	order   binary.ByteOrder
 	types   []int
+	// calendars comes from the variables' display formats.
+	calendars []calendar
 	// offsets has each variable's place in a row, and then the row's width.
 	offsets []int
 	rows    int64
@@ -67,7 +69,7 @@ func (s *stata) next() ([]cell, int64, error) {
 			}
 			s.cells[j] = cell{text: text, quoted: true}
 		default:
-			s.cells[j] = numberCell(s.number(s.types[j], field))
+			s.cells[j] = storedCell(s.number(s.types[j], field), s.calendars[j])
 		}
 	}
 	s.row++

@@ -71,8 +71,8 @@ func (s *stata) since(release int, later, earlier int64) int64 {
 
 // stataSections locates what follows the header.
 type stataSections struct {
-	labelNames   []string
-	data, labels int64
+	formats, labelNames []string
+	data, labels        int64
 }
 
 func openStata(in input) (source, error) {
@@ -94,6 +94,9 @@ func openStata(in input) (source, error) {
 	}
 	if room := (in.size - sections.data) / int64(len(s.bytes)); s.rows < 0 || s.rows > room {
 		return nil, s.damaged()
+	}
+	for _, format := range sections.formats {
+		s.calendars = append(s.calendars, stataCalendar(format))
 	}
 	s.found.format = fmt.Sprintf("Stata, format %d", s.release)
 	s.data = bufio.NewReaderSize(io.NewSectionReader(in, sections.data, in.size), bufferBytes)
@@ -146,7 +149,8 @@ func (s *stata) readOldHeader(c *cursor) (sections stataSections, ok bool) {
 		}
 	}
 	s.found.header = c.names(count, 33)
-	c.take(2*(count+1) + count*s.since(114, 49, 12)) // the sort order and the display formats
+	c.take(2 * (count + 1)) // the sort order
+	sections.formats = c.names(count, s.since(114, 49, 12))
 	sections.labelNames = c.names(count, 33)
 	c.take(81 * count)        // the variables' labels
 	for more := true; more; { // the expansion fields
@@ -186,6 +190,7 @@ func (s *stata) readTaggedHeader(c *cursor) (sections stataSections, ok bool) {
 	}
 	types := section(2, "<variable_types>")
 	names := section(3, "<varnames>")
+	formats := section(5, "<formats>")
 	labelNames := section(6, "<value_label_names>")
 	data := section(9, "<data>")
 	for range count {
@@ -195,7 +200,8 @@ func (s *stata) readTaggedHeader(c *cursor) (sections stataSections, ok bool) {
 	s.found.header = names.names(count, nameBytes)
 	s.longStringsAt = places[10]
 	sections = stataSections{labelNames: labelNames.names(count, nameBytes), data: data.at, labels: places[11]}
-	return sections, !types.failed && !names.failed && !labelNames.failed && !data.failed
+	sections.formats = formats.names(count, s.since(118, 57, 49))
+	return sections, !types.failed && !names.failed && !formats.failed && !labelNames.failed && !data.failed
 }
 
 func (s *stata) readLabels(sections stataSections) bool {

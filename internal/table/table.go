@@ -27,6 +27,8 @@ type Column struct {
 	Levels []string
 	// Missing lists codes that mean no value, besides the usual ones.
 	Missing []string
+	// Optional keeps a row that has no value here, and stores math.NaN() for it.
+	Optional bool
 }
 
 func (c Column) header() string {
@@ -49,6 +51,8 @@ type Request struct {
 	Design *Design
 	// Decimal is the decimal mark, or 0 to work it out.
 	Decimal byte
+	// Dates is "dmy" or "mdy" for the order in a date such as 03/04/2020, or empty to work it out.
+	Dates string
 	// Sheet, if set, names the sheet of a workbook.
 	Sheet string
 }
@@ -65,6 +69,7 @@ const (
 	Numbers              // stored as they are
 	Words                // stored as indexes into Words
 	Declared             // stored as LevelValues of the declared levels
+	Dates                // stored as days since 1970-01-01
 )
 
 // ColumnSummary describes a column that was read.
@@ -76,6 +81,7 @@ type ColumnSummary struct {
 	// Distinct lists the stored values of the rows kept, in ascending order. It
 	// is nil when there are more than frame.MaxLevels.
 	Distinct []float64
+	// Min and Max are 0 if no row kept has a value.
 	Min, Max float64
 	// MissingRows counts the rows with no value.
 	MissingRows int64
@@ -110,6 +116,10 @@ type Summary struct {
 
 // A frame.Origin is the index of the file, and then this many bits of line.
 const lineBits = 40
+
+func originOf(file int, line int64) frame.Origin {
+	return frame.Origin(file)<<lineBits + frame.Origin(line)
+}
 
 // Place returns the file and line of o.
 func (s *Summary) Place(o frame.Origin) invalid.Place {

@@ -27,6 +27,7 @@ func isXport(start []byte) bool { return bytes.HasPrefix(start, []byte(cardHeade
 type xportVariable struct {
 	numeric        bool
 	offset, length int
+	calendar       calendar
 }
 
 // xport is a source of SAS XPORT, versions 5 and 8.
@@ -98,6 +99,7 @@ func openXport(in input, content *bufio.Reader) (source, error) {
 	for i := range count {
 		d := descriptions[i*size:]
 		v := xportVariable{numeric: binary.BigEndian.Uint16(d) == 1, offset: x.width, length: int(binary.BigEndian.Uint16(d[4:]))}
+		v.calendar = sasCalendar(string(trimPadding(d[56:64])))
 		x.width += v.length
 		if v.length == 0 || v.numeric && (v.length < 2 || v.length > 8) || x.width > maxRecordBytes {
 			return nil, x.damaged()
@@ -131,7 +133,7 @@ func (x *xport) next() ([]cell, int64, error) {
 			v := x.variables[j]
 			field := row[v.offset : v.offset+v.length]
 			if v.numeric {
-				x.cells[j] = numberCell(fromIBM(field))
+				x.cells[j] = storedCell(fromIBM(field), v.calendar)
 			} else {
 				x.cells[j] = cell{text: trimPadding(field), quoted: true}
 			}
