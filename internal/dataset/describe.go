@@ -35,6 +35,10 @@ func describe(v model.Variable, c *table.ColumnSummary) string {
 		levels := slices.Clone(v.Levels)
 		levels[0] += " (reference)"
 		return "factor: " + invalid.List(levels)
+	case c.IsEmpty():
+		return "no values"
+	case v.Date:
+		return fmt.Sprintf("dates from %s to %s", spelling.FormatDate(c.Min), spelling.FormatDate(c.Max))
 	case c.Distinct == nil || len(c.Distinct) > mostListed:
 		return fmt.Sprintf("numbers from %s to %s", spelling.FormatNumber(c.Min), spelling.FormatNumber(c.Max))
 	case c.Logical():

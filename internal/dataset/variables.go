@@ -40,6 +40,14 @@ func (l *loader) resolve(names []string, main *readTable) ([]model.Variable, err
 		v.Unmeasured = slices.Contains(l.analysis.Unmeasured(), name)
 		variables = append(variables, v)
 	}
+	for _, s := range l.sources {
+		if s.file == nil {
+			continue
+		}
+		if err := s.adoptDates(variables, l.analysis.Unmeasured()); err != nil {
+			return nil, err
+		}
+	}
 	return variables, nil
 }
 
@@ -108,7 +116,7 @@ func (l *loader) valuesOf(name string, tables []*readTable) columnValues {
 	for _, t := range tables {
 		c := t.column(name)
 		switch {
-		case c == nil:
+		case c == nil || c.Kind == table.Empty:
 		case c.Logical():
 			seen.logical = true
 			seen.numbers = append(seen.numbers, 0, 1)
@@ -131,9 +139,16 @@ func (l *loader) valuesOf(name string, tables []*readTable) columnValues {
 
 // infer types an undeclared variable by what the tables hold.
 func (l *loader) infer(name string, tables []*readTable) (model.Variable, error) {
+	isDate, err := l.isDate(name, tables)
+	if err == nil && isDate {
+		err = l.checkDateResponse(name)
+	}
+	if err != nil {
+		return model.Variable{}, err
+	}
 	seen := l.valuesOf(name, tables)
 	traits := l.traitsOf(name)
-	v := model.Variable{Name: name, Levels: seen.words, Factor: seen.logical}
+	v := model.Variable{Name: name, Levels: seen.words, Factor: seen.logical, Date: isDate}
 	switch {
 	case seen.wordTable != nil && (seen.numeric || len(seen.numbers) > 0):
 		return v, invalid.Place{File: seen.wordTable.Name()}.Errorf("%s holds words here (%s), and numbers or TRUE and FALSE in another source; code it the same way in all", name, invalid.List(v.Levels))
@@ -182,6 +197,9 @@ func typeName(v model.Variable) string {
 	if v.Factor {
 		return "a factor"
 	}
+	if v.Date {
+		return "a date"
+	}
 	return "a number"
 }
 
@@ -189,6 +207,9 @@ func typeName(v model.Variable) string {
 func (l *loader) checkAgreement(theirs, ours model.Variable) error {
 	if theirs.Factor != ours.Factor {
 		return fmt.Errorf("%s is %s here and %s in the analysis; make `factors` agree, or have the prior made again", ours.Name, typeName(theirs), typeName(ours))
+	}
+	if theirs.Date != ours.Date {
+		return fmt.Errorf("%s is %s here and %s in the analysis; write the table's column as year-month-day, or give it a format of dates", ours.Name, typeName(theirs), typeName(ours))
 	}
 	if !ours.Factor && (!expands(l.analysis.Models, ours) || theirs.Levels == nil) {
 		return nil
@@ -214,7 +235,7 @@ func (l *loader) describeMain(s *model.System, main *readTable) []model.Range {
 	for v, variable := range s.Variables[:s.Measured] {
 		c := &main.Columns[v]
 		r := model.Range{Min: c.Min, Max: c.Max, Values: slices.Clone(c.Distinct)}
-		if recode := recoding(s, v, c); recode != nil {
+		if recode := recoding(s, v, c); recode != nil && !c.IsEmpty() {
 			for i, code := range r.Values {
 				r.Values[i] = recode[int(code)]
 			}

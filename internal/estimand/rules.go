@@ -60,9 +60,15 @@ func (p planner) rule(written analysis.Rule) (gformula.Rule, *gformula.BoundRule
 		}
 		if bound.Variable < p.system.Measured && p.system.Variables[bound.Variable].Levels == nil {
 			if r := p.ranges[bound.Variable]; x < r.Min || x > r.Max {
-				p.Warnings.Add("extrapolation", "%s is set to %v, but in the main table it runs from %v to %v. The effect is an extrapolation of the model.", rule.Variable, x, r.Min, r.Max)
+				p.warnOfExtrapolation(bound.Variable, x)
 			}
 		}
 	}
 	return rule, bound, nil
+}
+
+func (p planner) warnOfExtrapolation(v int, x float64) {
+	s, r := p.system, p.ranges[v]
+	p.Warnings.Add("extrapolation", "%s is set to %s, but in the main table it runs from %s to %s. The effect is an extrapolation of the model.",
+		s.Variables[v].Name, s.Spell(v, x), s.Spell(v, r.Min), s.Spell(v, r.Max))
 }

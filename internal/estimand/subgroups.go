@@ -2,6 +2,7 @@ package estimand
 
 import (
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 	"strings"
@@ -91,23 +92,40 @@ func (p planner) split(by string) (conditions, names []string, err error) {
 	}
 	values := p.ranges[v].Values
 	if len(values) < 2 || len(values) > maxSubgroups {
-		return nil, nil, fmt.Errorf("`by` needs a column with from 2 to %d values in the main table, and %s is not one; use a comparison, as in by: %[2]s > 0", maxSubgroups, name)
+		return nil, nil, fmt.Errorf("`by` needs a column with from 2 to %d values in the main table, and %s is not one; use a comparison, as in by: %[2]s > %s", maxSubgroups, name, p.exampleThreshold(v))
 	}
 	if variable.Factor {
 		values = slices.DeleteFunc(slices.Clone(p.system.LevelValues(v)), func(x float64) bool { return !slices.Contains(values, x) })
 	}
 	for _, x := range values {
-		level := p.system.Spell(v, x)
-		literal := spelling.FormatNumber(x)
-		if variable.Factor && strings.Contains(level, `"`) {
-			literal = "'" + level + "'"
-		} else if variable.Factor {
-			literal = `"` + level + `"`
-		}
-		conditions = append(conditions, name+" == "+literal)
-		names = append(names, variable.Name+"="+level)
+		conditions = append(conditions, name+" == "+p.literal(v, x))
+		names = append(names, variable.Name+"="+p.system.Spell(v, x))
 	}
 	return conditions, names, nil
+}
+
+// literal writes a variable's stored value as an expression.
+func (p planner) literal(v int, x float64) string {
+	variable := p.system.Variables[v]
+	level := p.system.Spell(v, x)
+	switch {
+	case variable.Date:
+		return `"` + spelling.FormatDate(x) + `"`
+	case !variable.Factor:
+		return spelling.FormatNumber(x)
+	case strings.Contains(level, `"`):
+		return "'" + level + "'"
+	}
+	return `"` + level + `"`
+}
+
+// exampleThreshold gives something that a message can compare a variable with.
+func (p planner) exampleThreshold(v int) string {
+	if !p.system.Variables[v].Date {
+		return "0"
+	}
+	r := p.ranges[v]
+	return spelling.FormatDate(math.Floor((r.Min + r.Max) / 2))
 }
 
 // addForGroups adds the effect in each subgroup, and compares each with the first.

@@ -76,7 +76,7 @@ func bindValue(s *model.System, variable int, text string) (*model.Expr, error) 
 	}
 	e, err := formula.ParseExpr(text)
 	switch {
-	case err != nil && v.Factor:
+	case err != nil && (v.Factor || v.Date):
 		return nil, levelErr
 	case err != nil:
 		return nil, fmt.Errorf("cannot read the expression %q: %w", invalid.Clip(text), err)
@@ -103,6 +103,8 @@ func (r *BoundRule) bindChances(s *model.System, chances []Chance) error {
 		r.chances = append(r.chances, p)
 		x, isNumber := spelling.ParseNumber(c.Level)
 		switch {
+		case c.Level == "" && v.Date:
+			return fmt.Errorf("%s is a date, so each probability needs its date, as in {probability: {2020-01-01: 0.5, 2021-01-01: 0.5}}", v.Name)
 		case c.Level == "" && len(chances) == 1 && v.Levels == nil:
 			r.Outcomes = []float64{0, 1}
 		case c.Level == "" && len(chances) == 1 && len(v.Levels) == 2 && v.Ordered:
@@ -113,7 +115,7 @@ func (r *BoundRule) bindChances(s *model.System, chances []Chance) error {
 				example = v.Levels[0]
 			}
 			return fmt.Errorf("one probability needs two levels in a declared order, and %s has %s; give each level's, as in {probability: {%s: 1}}", v.Name, invalid.List(v.Levels), example)
-		case v.Levels != nil || !isNumber:
+		case v.Levels != nil || v.Date || !isNumber:
 			if x, err = s.Level(r.Variable, c.Level); err != nil {
 				return err
 			}

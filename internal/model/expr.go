@@ -21,6 +21,9 @@ type Expr struct {
 	Logical bool
 	// Variable is the variable that the expression is, or noVariable.
 	Variable int
+	// originShift is how far the value would move if dates were counted from a
+	// day earlier: 1 for a date, and 0 for a number or a difference of dates.
+	originShift float64
 }
 
 // noVariable marks an expression that is more than a bare name.
@@ -68,9 +71,9 @@ func (s *System) bind(e *formula.Expr) (*Expr, error) {
 		x.Logical = e.Text != ""
 		return x, nil
 	case e.Kind == formula.Date:
-		return Constant(e.Number), nil
+		return dateConstant(e.Number), nil
 	case e.Kind == formula.Text:
-		return nil, fmt.Errorf("the text %s can only be compared with a factor", e)
+		return bindText(e)
 	case e.Kind == formula.Name:
 		return s.bindName(e.Text)
 	case len(e.Args) == 1 && (e.Text == "(" || e.Text == "I"):
@@ -79,7 +82,17 @@ func (s *System) bind(e *formula.Expr) (*Expr, error) {
 		return s.bindMembership(e)
 	case e.Kind == formula.Operator && comparisons[e.Text] != nil:
 		return s.bindComparison(e.Text, e.Args[0], e.Args[1])
+	case e.IsCall("as.numeric"):
+		return s.bindAsNumeric(e)
+	case e.IsCall("as.Date"):
+		return s.bindAsDate(e)
+	case e.IsCall("difftime"):
+		return s.bindDifftime(e)
 	}
+	return s.bindFunction(e)
+}
+
+func (s *System) bindFunction(e *formula.Expr) (*Expr, error) {
 	f, err := lookUp(e)
 	if err != nil {
 		return nil, err
@@ -91,7 +104,12 @@ func (s *System) bind(e *formula.Expr) (*Expr, error) {
 			return nil, err
 		}
 	}
-	return f.apply(args...), nil
+	x := f.apply(args...)
+	x.originShift, err = originShiftOf(e, args)
+	if err != nil {
+		return nil, err
+	}
+	return x, nil
 }
 
 func (s *System) bindName(name string) (*Expr, error) {
@@ -99,17 +117,24 @@ func (s *System) bindName(name string) (*Expr, error) {
 	if v < 0 {
 		return nil, fmt.Errorf("there is no variable %q; %s", name, invalid.Choices(name, s.Names()))
 	}
-	return &Expr{
+	x := &Expr{
 		Emit:     func(_ *tape.Builder, values Values) tape.Value { return values[v] },
 		Reads:    []int{v},
 		Variable: v,
 		Logical:  slices.Equal(s.Variables[v].Levels, []string{"FALSE", "TRUE"}),
-	}, nil
+	}
+	if s.Variables[v].Date {
+		x.originShift = 1
+	}
+	return x, nil
 }
 
-// Level returns the stored value of one of a variable's levels.
+// Level returns the stored value of one of a variable's levels, or of a date.
 func (s *System) Level(variable int, text string) (float64, error) {
 	v := s.Variables[variable]
+	if v.Date {
+		return s.dateLevel(variable, text)
+	}
 	at := spelling.FindLevel(v.Levels, text)
 	if x, ok := spelling.ParseNumber(text); at < 0 && ok && !s.IsText(variable) {
 		at = slices.Index(s.levelValues[variable], x) // 1 for TRUE
@@ -130,7 +155,7 @@ func (s *System) asLevel(e *formula.Expr, other *Expr, exact bool) (*Expr, error
 	switch {
 	case e.Kind == formula.Number && (exact || s.IsText(other.Variable)):
 		text = e.String()
-	case e.Kind == formula.Name && s.Variable(e.Text) < 0, e.Kind == formula.Text:
+	case e.Kind == formula.Name && s.Variable(e.Text) < 0, e.Kind == formula.Text, e.Kind == formula.Date:
 	default:
 		return nil, nil
 	}
@@ -170,6 +195,9 @@ func (s *System) bindComparison(op string, left, right *formula.Expr) (*Expr, er
 				return nil, err
 			}
 		}
+	}
+	if err := checkSides(sides, bound); err != nil {
+		return nil, err
 	}
 	return comparison(op).apply(bound...), nil
 }
@@ -227,6 +255,9 @@ func (s *System) BindValue(e *formula.Expr, variable int) (*Expr, error) {
 	}
 
 	x, err := s.bind(e)
+	if err == nil {
+		err = checkValueSuits(v, e, x)
+	}
 	switch {
 	case err != nil:
 		return nil, err
@@ -248,6 +279,9 @@ func (s *System) bindChoiceOfValues(e *formula.Expr, variable int) (*Expr, error
 	test, err := s.Bind(e.Args[0])
 	if err != nil {
 		return nil, err
+	}
+	if test.IsDate() {
+		return nil, fmt.Errorf("%s is a date and not a condition; write a comparison, such as %[1]s >= 2020-09-01", e.Args[0])
 	}
 	args := []*Expr{test}
 	for _, arg := range e.Args[1:] {

@@ -28,7 +28,7 @@ type draft struct {
 	exposure, confounder, mediator, outcome column
 	weights                                 string
 	mainDesign, externalDesign              design
-	leftOut                                 []string
+	leftOut, unusedDates                    []string
 }
 
 // Draft returns an analysis of the two tables, to be saved in folder.
@@ -44,7 +44,7 @@ func Draft(mainPath, externalPath, folder string) (string, error) {
 	d := &draft{}
 	d.mainDesign, main = takeDesign(main)
 	d.externalDesign, external = takeDesign(external)
-	shared := d.matchColumns(main, external)
+	shared, dates := d.takeDates(d.matchColumns(main, external))
 	switch {
 	case len(shared) < 2:
 		return "", invalid.Errorf("%s and %s must share at least an exposure and an outcome; give those columns the same names in both", mainPath, externalPath)
@@ -52,6 +52,7 @@ func Draft(mainPath, externalPath, folder string) (string, error) {
 		return "", invalid.Errorf("%s has no usable column that %s lacks; name the large table first, and the one with the confounder second", externalPath, mainPath)
 	}
 	d.assignRoles(shared)
+	d.covariates = append(d.covariates, dates...)
 	return d.text(relative(mainPath, folder), relative(externalPath, folder)), nil
 }
 
@@ -74,6 +75,9 @@ func awkward(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) &
 
 // usable is false for an identifier, a constant, an empty column and free text.
 func usable(p table.ColumnPreview) bool {
+	if holdsDates(p) {
+		return true
+	}
 	if identifier.MatchString(p.Name) || len(p.Values) == 1 {
 		return false
 	}
@@ -112,7 +116,9 @@ func (d *draft) matchColumns(main, external []table.ColumnPreview) (shared []col
 		switch {
 		case count.MatchString(p.Name) && p.Words == 0 && p.Counts == p.Numbers && d.weights == "":
 			d.weights = p.Name
-		case at < 0:
+		case holdsDates(p) && (at < 0 || !holdsDates(external[at])):
+			d.unusedDates = append(d.unusedDates, p.Name)
+		case at < 0 || holdsDates(external[at]) != holdsDates(p):
 			d.leftOut = append(d.leftOut, p.Name)
 		default:
 			for _, value := range external[at].Values {
@@ -120,12 +126,17 @@ func (d *draft) matchColumns(main, external []table.ColumnPreview) (shared []col
 					p.Values = append(p.Values, value)
 				}
 			}
+			p.Missing += external[at].Missing
 			keep(p, &shared)
 		}
 	}
 	var candidates []column
 	for at, p := range external {
-		if !matched[at] {
+		switch {
+		case matched[at]:
+		case holdsDates(p):
+			d.unusedDates = append(d.unusedDates, p.Name)
+		default:
 			keep(p, &candidates)
 		}
 	}

@@ -47,6 +47,7 @@ func (d *draft) writeData(p *page, mainPath string) {
 	if d.leftOut != nil {
 		p.line("# Not used: %s", strings.Join(strings.Fields(invalid.List(d.leftOut)), " "))
 	}
+	d.writeDates(p)
 }
 
 // writeColumns takes all the columns in causal order. Those after the covariates have models.
