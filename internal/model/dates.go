@@ -256,13 +256,17 @@ func (s *System) bindDifftime(e *formula.Expr) (*Expr, error) {
 		}
 		dates = append(dates, date)
 	}
-	return inUnit(functions[signature{"-", 2}].apply(dates...), unit), nil
+	return timeBetween(dates[0], dates[1], unit), nil
 }
 
-// inUnit converts days by a whole number, so that a whole result is exact.
-func inUnit(days *Expr, unit string) *Expr {
-	if secondsIn[unit] > secondsIn["days"] {
-		return functions[signature{"/", 2}].apply(days, Constant(secondsIn[unit]/secondsIn["days"]))
-	}
-	return functions[signature{"*", 2}].apply(days, Constant(secondsIn["days"]/secondsIn[unit]))
+// timeBetween subtracts two dates. It rounds to the millisecond, as the dates were, since a
+// fraction of a day is inexact, and two hours must not come out just short of two.
+func timeBetween(later, earlier *Expr, unit string) *Expr {
+	const rounder = 3 << 51 // a sum with this has no bits left for a fraction
+	difference := pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value {
+		milliseconds := b.Scale(spelling.MillisecondsInDay, b.Sub(x, y))
+		whole := b.Sub(b.Add(milliseconds, b.Const(rounder)), b.Const(rounder))
+		return b.Div(whole, b.Const(1000*secondsIn[unit]))
+	})
+	return difference.apply(later, earlier)
 }

@@ -104,6 +104,9 @@ func (s *System) bindFunction(e *formula.Expr) (*Expr, error) {
 			return nil, err
 		}
 	}
+	if e.Text == "-" && len(args) == 2 && args[0].originShift == 1 && args[1].originShift == 1 {
+		return timeBetween(args[0], args[1], "days"), nil
+	}
 	x := f.apply(args...)
 	x.originShift, err = originShiftOf(e, args)
 	if err != nil {

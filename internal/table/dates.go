@@ -191,7 +191,7 @@ func (r *columnReader) dateNotes() (notes []string) {
 		return nil
 	}
 	if r.periods {
-		notes = append(notes, fmt.Sprintf("column %q holds weeks, months, quarters or half-years, and each was read as the date of its first day", r.header()))
+		notes = append(notes, fmt.Sprintf("column %q holds weeks, months, quarters or half-years, and each was read as the date of its first day, so a difference is in days", r.header()))
 	}
 	for _, days := range slices.Compact([]float64{math.Floor(r.Min), math.Floor(r.Max)}) {
 		if mayBePlaceholder(days) {
