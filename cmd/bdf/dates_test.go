@@ -58,7 +58,8 @@ func TestADateIsADateInEverySource(t *testing.T) {
 
 	write(t, filepath.Dir(analysis), "prior.json", bdf(t, "prior", analysis).ok(t))
 	fromFile := edit(t, analysis, "file.yaml", "external: external.dta", "file: prior.json")
-	if got, want := fitBriefly(t, fromFile).Effects[0], fitBriefly(t, analysis).Effects[0]; got.Interval != want.Interval {
+	got := fitBriefly(t, fromFile).Effects[0]
+	if want := fitBriefly(t, analysis).Effects[0]; got.Interval != want.Interval {
 		t.Errorf("the prior file gives %+v, and the rows give %+v", got.Interval, want.Interval)
 	}
 	bdf(t, "check", edit(t, fromFile, "both.yaml", "main.dta", "numbers.dta")).refused(t, "prior.json", "dx is a date here and a number")

@@ -270,18 +270,18 @@ func (s *ColumnSummary) observe(values []float64, first bool) {
 	if first {
 		s.Distinct = []float64{}
 	}
+	firstKnown := slices.IndexFunc(values, func(x float64) bool { return !math.IsNaN(x) })
+	if firstKnown >= 0 && s.IsEmpty() {
+		s.Min = values[firstKnown]
+		s.Max = values[firstKnown]
+	}
 	for _, x := range values {
-		switch {
-		case math.IsNaN(x):
-			continue
-		case s.IsEmpty():
-			s.Min, s.Max = x, x
-		case x < s.Min:
+		if x < s.Min {
 			s.Min = x
-		case x > s.Max:
+		} else if x > s.Max {
 			s.Max = x
 		}
-		if s.Distinct == nil {
+		if s.Distinct == nil || math.IsNaN(x) {
 			continue
 		}
 		if at, found := slices.BinarySearch(s.Distinct, x); !found {

@@ -28,10 +28,9 @@ func (r *reader) add(ctx context.Context, cells []cell, origin frame.Origin) err
 		}
 		x, err := c.value(&cells[c.index], &r.dialect)
 		if err != nil {
-			x, err = r.retry(ctx, c, &cells[c.index], origin, err)
-		}
-		if err != nil {
-			return err
+			if x, err = r.retry(ctx, c, &cells[c.index], origin, err); err != nil {
+				return err
+			}
 		}
 		r.values[i] = x
 		if math.IsNaN(x) {
