@@ -127,16 +127,18 @@ func (c *incidence) curve(ctx context.Context, cause, k int) (*result.Incidence,
 		Model: name, Among: c.groups[k].String(),
 		Events: table.count(cause, table.horizon), Expected: c.expectedOf(cause, k)[counts-1],
 	}
-	natural := newNaturalCourse(c.System)
-	var asked []groupMean
 	for _, t := range c.times {
 		if t <= table.lastExit && table.weight > 0 {
 			risk, se := table.incidence(cause, t)
 			curve.Times = append(curve.Times, t)
 			curve.Observed = append(curve.Observed, risk)
 			curve.SE = append(curve.SE, se)
-			asked = append(asked, natural.ask(gformula.Mean{Outcome: name, Measure: result.Risk, Horizon: t}, c.groups[k]))
 		}
+	}
+	natural := newNaturalCourse(c.System)
+	var asked []groupMean
+	for _, mean := range (gformula.Mean{Outcome: name}).RiskCurve(curve.Times) {
+		asked = append(asked, natural.ask(mean, c.groups[k]))
 	}
 	sums, err := c.PlugIn(ctx, natural.query, c.theta)
 	if err != nil {

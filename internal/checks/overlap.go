@@ -51,9 +51,18 @@ func (s Subject) classesOf(v int) classes {
 		return c
 	}
 	for k := range fewValues {
-		c.names = append(c.names, fmt.Sprintf("%s from %.4g to %.4g", name, r.Min+float64(k)*c.width, r.Min+float64(k+1)*c.width))
+		from, to := r.Min+float64(k)*c.width, r.Min+float64(k+1)*c.width
+		c.names = append(c.names, fmt.Sprintf("%s from %s to %s", name, s.roughly(v, from), s.roughly(v, to)))
 	}
 	return c
+}
+
+// roughly spells a variable's value to the day, or to four digits.
+func (s Subject) roughly(v int, x float64) string {
+	if s.System.Variables[v].Date {
+		return s.System.Spell(v, math.Floor(x))
+	}
+	return fmt.Sprintf("%.4g", x)
 }
 
 // noClass is that of a pattern that lacks the variable.
@@ -207,8 +216,9 @@ func (o *overlap) finish(_ context.Context, checks *result.Checks, warnings *res
 	for k, span := range o.spans {
 		// Two samples of one population leave about 2/n outside.
 		if share := o.outside[k] / float64(o.Rows); share > max(0.02, 10/float64(span.Rows)) {
-			warnings.Add("external_overlap", "%.0f%% of the main table has %s outside the external table's range, about %v to %v. For those rows the prior is an extrapolation. Restrict the analysis with `where`, or find a cohort that covers them.",
-				100*share, span.Variable, span.From, span.To)
+			v := o.System.Variable(span.Variable)
+			warnings.Add("external_overlap", "%.0f%% of the main table has %s outside the external table's range, about %s to %s. For those rows the prior is an extrapolation. Restrict the analysis with `where`, or find a cohort that covers them.",
+				100*share, span.Variable, o.System.Spell(v, span.From), o.System.Spell(v, span.To))
 		}
 	}
 	return nil

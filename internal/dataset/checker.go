@@ -146,7 +146,7 @@ func (c *checker) responseProblem(m *model.Model, y float64) string {
 func (c *checker) termError(f *frame.Frame, row int, term checkedTerm, value float64) error {
 	var given []string
 	for _, v := range term.reads {
-		given = append(given, fmt.Sprintf("%s is %v", c.system.Variables[v].Name, f.Columns[v][row]))
+		given = append(given, fmt.Sprintf("%s is %s", c.system.Variables[v].Name, c.system.Spell(v, f.Columns[v][row])))
 	}
 	return c.table.Place(f.Origins[row]).Errorf("%s in the model of %s is %v, since %s; correct the row, list the code under `missing`, or change the term",
 		term.name, term.model, value, strings.Join(given, " and "))

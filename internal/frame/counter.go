@@ -1,7 +1,6 @@
 package frame
 
 import (
-	"cmp"
 	"math"
 	"math/bits"
 	"slices"
@@ -39,7 +38,7 @@ func (c *Counter) Reset() {
 	clear(c.slots)
 }
 
-// Add counts a row count times. Any NaN in it must be math.NaN().
+// Add counts a row count times. Any NaN in it must be math.NaN(), whose bits are hashed.
 func (c *Counter) Add(row []float64, count float64, origin Origin) {
 	f := &c.frame
 	hash := hashRow(row)
@@ -73,7 +72,7 @@ func (c *Counter) Add(row []float64, count float64, origin Origin) {
 
 func (f *Frame) holds(pattern int, row []float64) bool {
 	for j, x := range row {
-		if cmp.Compare(f.Columns[j][pattern], x) != 0 {
+		if held := f.Columns[j][pattern]; held != x && !(math.IsNaN(held) && math.IsNaN(x)) {
 			return false
 		}
 	}

@@ -35,11 +35,12 @@ type compiler struct {
 	system   *model.System
 	strategy strategy
 	observed model.Values
+	pieces   map[pieceKey]piece
 }
 
 func newCompiler(system *model.System, s strategy) *compiler {
 	b := tape.NewBuilder()
-	return &compiler{Builder: b, system: system, strategy: s, observed: system.Observed(b)}
+	return &compiler{Builder: b, system: system, strategy: s, observed: system.Observed(b), pieces: map[pieceKey]piece{}}
 }
 
 // count is the number of people in each pattern: as observed in the closed form,
@@ -120,7 +121,7 @@ func (c *compiler) valuesOf(parents []*node, b branch) model.Values {
 
 func (c *compiler) outcomeMean(g *graph, at model.Values) tape.Value {
 	if g.time != nil {
-		return g.time.mean(c.Builder, at)
+		return c.timeMean(g.time, at)
 	}
 	m := g.nodes[len(g.nodes)-1].model
 	if law, ok := m.Law.(family.Numeric); ok {

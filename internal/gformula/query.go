@@ -6,6 +6,8 @@
 // is then either summed exactly (BDF-CF) or simulated (BDF-SIM).
 package gformula
 
+import "github.com/bdfusion/bdf/internal/result"
+
 // The two methods.
 const (
 	ClosedForm = "cf"
@@ -57,7 +59,9 @@ type Mean struct {
 	// Measure and Horizon are set if the outcome is a time to an event.
 	Measure string  `json:"measure,omitempty"`
 	Horizon float64 `json:"horizon,omitempty"`
-	World   World   `json:"world"`
+	// Cuts are times at which to divide the integral up to the horizon, for a curve's means to share their pieces.
+	Cuts  []float64 `json:"cuts,omitempty"`
+	World World     `json:"world"`
 	// Jointly, if set, counts the outcome only where a variable has a given value, and 0 elsewhere.
 	Jointly *Rule `json:"jointly,omitempty"`
 	// Given, if set, makes it the mean of people in whom a variable naturally has that value.
@@ -66,6 +70,19 @@ type Mean struct {
 	Nodes int `json:"nodes,omitempty"`
 	// TimeNodes is the number of quadrature nodes in time, where one is needed. 0 gives a generous number.
 	TimeNodes int `json:"time_nodes,omitempty"`
+}
+
+// RiskCurve returns the mean as a risk at each of some ascending times. The pieces
+// between them are short, so the least rule in time is enough.
+func (m Mean) RiskCurve(times []float64) (means []Mean) {
+	m.Measure = result.Risk
+	m.TimeNodes = LeastTimeNodes
+	for k, t := range times {
+		m.Horizon = t
+		m.Cuts = times[:k]
+		means = append(means, m)
+	}
+	return means
 }
 
 // World says how each variable gets its value. One with no rule follows its

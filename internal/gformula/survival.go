@@ -44,11 +44,11 @@ func newTimeMeasure(outcome *model.Model, mean Mean) (*timeMeasure, error) {
 	}
 	t := &timeMeasure{measure: mean.Measure, causes: outcome.Causes(), nodes: cmp.Or(mean.TimeNodes, usualTimeNodes)}
 	known := slices.Contains([]string{result.Risk, result.Survival, result.RMST}, t.measure)
-	if !known || !(mean.Horizon > 0) || t.nodes < LeastTimeNodes || t.nodes > MostTimeNodes {
+	if !known || !(mean.Horizon > 0) || !family.ValidBreaks(mean.Cuts) || t.nodes < LeastTimeNodes || t.nodes > MostTimeNodes {
 		return nil, fmt.Errorf("the mean of %s needs a measure, a horizon and a rule in time", outcome.Name)
 	}
 	t.own = slices.Index(t.causes, outcome)
-	t.cuts = []float64{0, mean.Horizon}
+	t.cuts = append([]float64{0, mean.Horizon}, mean.Cuts...)
 	for _, cause := range t.causes {
 		t.cuts = append(t.cuts, cause.Breaks...)
 	}
@@ -73,7 +73,18 @@ type hazards struct {
 	predictors [][]tape.Value
 }
 
-func (t *timeMeasure) mean(b *tape.Builder, at model.Values) tape.Value {
+// piece is what a stretch of time holds for somebody with no event before it.
+type piece struct{ measure, survival tape.Value }
+
+// pieceKey tells apart the pieces of a tape's means. The Builder would find a
+// repeated one too, but only by going through it again step by step.
+type pieceKey struct {
+	hazards  string
+	from, to float64
+}
+
+func (c *compiler) timeMean(t *timeMeasure, at model.Values) tape.Value {
+	b := c.Builder
 	h := hazards{Builder: b, timeMeasure: t}
 	for _, cause := range t.causes {
 		h.predictors = append(h.predictors, cause.Design(b, at).Predictors)
@@ -87,10 +98,15 @@ func (t *timeMeasure) mean(b *tape.Builder, at model.Values) tape.Value {
 	}
 
 	sum, alive := tape.Zero, tape.One
+	name := fmt.Sprint(t.measure, t.own, t.nodes, h.predictors)
 	for k, to := range t.cuts[1:] {
 		from := t.cuts[k]
-		sum = b.Add(sum, b.Mul(alive, h.piece(from, to)))
-		alive = b.Mul(alive, h.survival(b.Add(h.cumulative(from, to)...)))
+		key := pieceKey{name, from, to}
+		if _, known := c.pieces[key]; !known {
+			c.pieces[key] = piece{measure: h.measureOver(from, to), survival: h.survival(b.Add(h.cumulative(from, to)...))}
+		}
+		sum = b.Add(sum, b.Mul(alive, c.pieces[key].measure))
+		alive = b.Mul(alive, c.pieces[key].survival)
 	}
 	return sum
 }
@@ -112,8 +128,8 @@ func (h hazards) meanSurvival(x tape.Value) tape.Value {
 	return h.Add(h.Div(h.Sub(tape.One, h.survival(raised)), raised), h.Scale(0.5, h.Sub(raised, x)))
 }
 
-// piece is the measure over (from, to], for somebody with no event before it.
-func (h hazards) piece(from, to float64) tape.Value {
+// measureOver is that of the piece (from, to].
+func (h hazards) measureOver(from, to float64) tape.Value {
 	each := h.cumulative(from, to)
 	total := h.Add(each...)
 	exact := !h.needsQuadrature()

@@ -40,12 +40,7 @@ func (p *Problem) Curves(ctx context.Context, g *posterior.Geometry, plan *estim
 	times := EqualSteps(plan.Horizon(), curveSteps)
 	q := &gformula.Query{Method: plan.Query.Method, Groups: plan.Query.Groups[e.Group:][:1], Among: plan.Query.Among[e.Group:][:1]}
 	for _, index := range e.Means[:2] {
-		for _, t := range times {
-			mean := plan.Query.Means[index]
-			mean.Measure = result.Risk
-			mean.Horizon = t
-			q.Means = append(q.Means, mean)
-		}
+		q.Means = append(q.Means, plan.Query.Means[index].RiskCurve(times)...)
 	}
 	sums, err := p.thinnedSums(ctx, g, q, journal)
 	if err != nil {

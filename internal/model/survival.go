@@ -59,6 +59,9 @@ func (s *System) BindSurv(written *formula.Surv) (_ *Survival, err error) {
 			return nil, err
 		}
 	}
+	if r.entry.IsDate() || r.exit.IsDate() || r.event.IsDate() {
+		return nil, errors.New("a Surv() takes lengths of time and not dates; subtract the date at which each person's clock starts, as in Surv(last_seen - diagnosed, died)")
+	}
 	r.Reads = merge(merge(r.entry.Reads, r.exit.Reads), r.event.Reads)
 	if s.AnyUnmeasured(r.Reads) {
 		return nil, errors.New("the time or the event reads an unmeasured variable")

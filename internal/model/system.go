@@ -267,8 +267,11 @@ func (s *System) ModelOf(variable int) *Model { return s.modelOf[variable] }
 // LevelValues returns the stored value of each of a variable's levels.
 func (s *System) LevelValues(variable int) []float64 { return s.levelValues[variable] }
 
-// Spell writes a variable's stored value as a level or a number.
+// Spell writes a variable's stored value as a date, a level or a number.
 func (s *System) Spell(variable int, x float64) string {
+	if s.Variables[variable].Date {
+		return spelling.FormatDate(x)
+	}
 	if k := slices.Index(s.levelValues[variable], x); k >= 0 {
 		return s.Variables[variable].Levels[k]
 	}

@@ -138,7 +138,7 @@ func (b *Builder) liveSteps(keep []Value) []step {
 	for _, v := range keep {
 		needed[v] = true
 	}
-	var live []step
+	live := make([]step, 0, len(b.steps))
 	for _, s := range slices.Backward(b.steps) {
 		if s.op == opAccumulate || slices.ContainsFunc(s.outs, func(v Value) bool { return needed[v] }) {
 			for _, a := range s.args {

@@ -5,7 +5,7 @@ set.seed(12)
 n <- 1200
 d <- data.frame(x = round(rnorm(n), 1), a = rbinom(n, 1, 0.45), f = sample(c("p", "q", "r"), n, TRUE), size = sample(1:3, n, TRUE))
 first <- (rexp(n) / exp(-7 + 0.4 * d$x - 0.5 * d$a + 0.3 * (d$f == "r")))^(1 / 1.15)
-second <- (rexp(n) / exp(-5.5 + 0.2 * d$a))^(1 / (0.7 + 0.15 * d$a)) # its hazards are not proportional
+second <- (rexp(n) / exp(-4.8 - 3 * d$a))^(1 / (0.6 + 0.5 * d$a)) # its hazards are not proportional
 end <- runif(n, 200, 1500)
 d$days <- ceiling(pmin(first, second, end))
 d$cause <- ifelse(end < pmin(first, second), 0, ifelse(first < second, 1, 2))
