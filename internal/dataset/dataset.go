@@ -6,7 +6,6 @@ package dataset
 import (
 	"context"
 	"errors"
-	"reflect"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
@@ -61,7 +60,9 @@ type loader struct {
 	sources  []*source
 	// declared holds the levels that the analysis or a prior file lists.
 	declared map[string]model.Variable
-	warnings result.Warnings
+	// mainValues is nil if no main table is read.
+	mainValues *tableValues
+	warnings   result.Warnings
 }
 
 // Load reads everything that the analysis names.
@@ -82,12 +83,13 @@ func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset,
 	}
 
 	// Shards need the variables' levels, which only the whole table shows. Those
-	// of the first window nearly always stand, and then one pass is enough.
+	// of the first window nearly always stand, and then one pass is enough, unless
+	// a term must learn from a table that is longer than that window.
 	warnings := slices.Clone(l.warnings)
 	main, s, err := l.readOnce(ctx, names)
 	if err == nil && s == nil {
 		l.warnings = warnings
-		main, s, err = l.readAgain(ctx, main)
+		s, err = l.readAgain(ctx, main)
 	}
 	if err != nil {
 		return nil, err
@@ -100,8 +102,7 @@ func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset,
 func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable, s *sharder, err error) {
 	main, err = l.read(ctx, l.analysis.Data, names, l.analysis.Weights, func(w table.Window) (err error) {
 		if w.First {
-			seen := &readTable{Summary: w.Summary, names: names}
-			s, err = l.newSharder(ctx, seen, seen)
+			s, err = l.firstSharder(ctx, w, names)
 			laterRowsMayMend := invalid.Is(err) && !w.Last
 			if err != nil && !laterRowsMayMend {
 				return err
@@ -116,20 +117,57 @@ func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable,
 	return main, s, err
 }
 
+func (l *loader) firstSharder(ctx context.Context, w table.Window, names []string) (*sharder, error) {
+	seen := &readTable{Summary: w.Summary, names: names}
+	settled, err := l.settle(seen, scanOfFirst(w))
+	if err != nil {
+		return nil, err
+	}
+	return l.newSharder(ctx, settled, seen)
+}
+
 // readAgain cuts the shards with the variables that the whole table gave.
-func (l *loader) readAgain(ctx context.Context, whole *readTable) (main *readTable, s *sharder, err error) {
-	main, err = l.read(ctx, l.analysis.Data, whole.names, l.analysis.Weights, func(w table.Window) (err error) {
+func (l *loader) readAgain(ctx context.Context, whole *readTable) (s *sharder, err error) {
+	settled, err := l.settle(whole, l.scanOfFiles(ctx, whole))
+	if err != nil {
+		return nil, err
+	}
+	err = l.reread(ctx, whole, func(w table.Window) (err error) {
 		if w.First {
-			if s, err = l.newSharder(ctx, whole, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
+			if s, err = l.newSharder(ctx, settled, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
 				return err
 			}
 		}
 		return s.add(w)
 	})
-	if err == nil && !reflect.DeepEqual(main.Summary, whole.Summary) {
-		err = invalid.Place{File: whole.Name()}.Errorf("it changed while it was being read; try again")
+	l.warnOfReading(whole)
+	return s, err
+}
+
+// settled is all that the tables decide about the analysis's variables and models.
+type settled struct {
+	variables []model.Variable
+	models    []analysis.Model
+}
+
+// settle types the variables by what is known of the main table, fits the sources, and completes the models.
+func (l *loader) settle(known *readTable, scanMain scan) (*settled, error) {
+	if err := l.checkUnusedNames(slices.Concat(known.names, l.analysis.Unmeasured()), known.Header); err != nil {
+		return nil, err
 	}
-	return main, s, err
+	variables, err := l.resolveAll(known)
+	if err != nil {
+		return nil, err
+	}
+	l.mainValues, err = l.newTableValues(known, scanMain, variables)
+	if err != nil {
+		return nil, err
+	}
+	if err := l.fitSources(variables); err != nil {
+		return nil, err
+	}
+	models, err := l.learnModels()
+	return &settled{variables: variables, models: models}, err
 }
 
 func (l *loader) resolveAll(main *readTable) ([]model.Variable, error) {
@@ -139,16 +177,13 @@ func (l *loader) resolveAll(main *readTable) ([]model.Variable, error) {
 func (l *loader) plan(ctx context.Context, d *Dataset, variables []model.Variable) (*prior.Plan, error) {
 	var offers []prior.Offer
 	for _, s := range l.sources {
-		fits, err := l.fits(s, variables)
-		if err != nil {
-			return nil, err
-		}
-		masked, err := l.maskedFit(ctx, s, fits)
+		l.warnOfFewSourceClusters(s, s.fits)
+		masked, err := l.maskedFit(ctx, s)
 		if err != nil {
 			return nil, err
 		}
 		l.warnOfUnmodelledExposure(s)
-		for _, fit := range fits {
+		for _, fit := range s.fits {
 			offers = append(offers, prior.Offer{Fit: fit, Source: s.Source, From: s.name, Masked: masked})
 		}
 		d.Spans = append(d.Spans, s.spans(variables)...)
@@ -187,6 +222,9 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 	if err != nil {
 		return nil, nil, err
 	}
+	if err := l.fitSources(variables); err != nil {
+		return nil, nil, err
+	}
 
 	file := &prior.File{Version: prior.FileVersion}
 	for _, v := range variables {
@@ -194,18 +232,15 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 		file.Variables = append(file.Variables, v)
 	}
 	for _, s := range l.sources {
-		fits, err := l.fits(s, variables)
-		if err != nil {
-			return nil, nil, err
-		}
-		masked, err := l.maskedFit(ctx, s, fits)
+		l.warnOfFewSourceClusters(s, s.fits)
+		masked, err := l.maskedFit(ctx, s)
 		if err != nil {
 			return nil, nil, err
 		}
 		if masked != nil {
 			file.Masked = append(file.Masked, masked)
 		}
-		file.Models = append(file.Models, fits...)
+		file.Models = append(file.Models, s.fits...)
 		file.Spans = append(file.Spans, s.spans(variables)...)
 	}
 	for _, name := range a.Unmeasured() {

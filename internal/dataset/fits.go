@@ -12,19 +12,30 @@ import (
 	"github.com/bdfusion/bdf/internal/table"
 )
 
-// fits returns a source's fit of each model that it serves.
-func (l *loader) fits(s *source, variables []model.Variable) ([]prior.Fit, error) {
-	fits, err := l.readOrFit(s, variables)
-	l.warnOfFewSourceClusters(s, fits)
-	return fits, err
+// fitSources gives each source its fit of each model that it serves.
+func (l *loader) fitSources(variables []model.Variable) (err error) {
+	if err := l.prepareSourceValues(variables); err != nil {
+		return err
+	}
+	for _, s := range l.sources {
+		if s.file != nil {
+			s.fits, err = l.fitsInFile(s, variables)
+		} else {
+			s.fits, err = l.fitTable(s, variables)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // maskedFit returns a source's fit with the analysis's unmeasured variables hidden. It
 // is nil if the source lacks any of them, or any of their models.
-func (l *loader) maskedFit(ctx context.Context, s *source, fits []prior.Fit) (*prior.MaskedFit, error) {
+func (l *loader) maskedFit(ctx context.Context, s *source) (*prior.MaskedFit, error) {
 	hidden := slices.Sorted(slices.Values(l.analysis.Unmeasured()))
 	lacks := func(name string) bool {
-		return !slices.ContainsFunc(fits, func(f prior.Fit) bool { return f.Name == name })
+		return !slices.ContainsFunc(s.fits, func(f prior.Fit) bool { return f.Name == name })
 	}
 	if s.file != nil {
 		for _, masked := range s.file.Masked {
@@ -38,34 +49,34 @@ func (l *loader) maskedFit(ctx context.Context, s *source, fits []prior.Fit) (*p
 	if len(hidden) == 0 || slices.ContainsFunc(hidden, lacks) {
 		return nil, nil
 	}
-	return masking.Fit(ctx, s.system, s.fitted, fits, hidden, l.Kernels)
+	return masking.Fit(ctx, s.system, s.fitted, s.fits, hidden, l.Kernels)
 }
 
-func (l *loader) readOrFit(s *source, variables []model.Variable) ([]prior.Fit, error) {
-	find := func(name string) model.Variable {
-		return variables[slices.IndexFunc(variables, func(v model.Variable) bool { return v.Name == name })]
-	}
-	if s.file != nil {
-		for _, theirs := range s.file.Variables {
-			if err := l.checkAgreement(theirs, find(theirs.Name)); err != nil {
-				return nil, invalid.Place{File: s.name}.Errorf("%w", err)
-			}
+func (l *loader) fitsInFile(s *source, variables []model.Variable) ([]prior.Fit, error) {
+	for _, theirs := range s.file.Variables {
+		ours := variables[slices.IndexFunc(variables, func(v model.Variable) bool { return v.Name == theirs.Name })]
+		if err := l.checkAgreement(theirs, ours); err != nil {
+			return nil, invalid.Place{File: s.name}.Errorf("%w", err)
 		}
-		return slices.DeleteFunc(slices.Clone(s.file.Models), func(f prior.Fit) bool { return s.Models != nil && !s.lists(f.Name) }), nil
 	}
+	return slices.DeleteFunc(slices.Clone(s.file.Models), func(f prior.Fit) bool { return s.Models != nil && !s.lists(f.Name) }), nil
+}
 
-	var own []model.Variable
-	for _, name := range s.table.names {
-		own = append(own, find(name))
-		own[len(own)-1].Unmeasured = false
+func (l *loader) fitTable(s *source, variables []model.Variable) ([]prior.Fit, error) {
+	if err := s.learn(); err != nil {
+		return nil, err
 	}
-	system, err := compile(own, s.models, s.table.Design)
+	system, err := compile(variablesOf(s.table, variables), s.models, s.table.Design)
+	if err != nil {
+		return nil, err
+	}
+	checker, err := l.newCutChecker(system, s.models, s.table)
 	if err != nil {
 		return nil, err
 	}
 	rows := frame.New(system.Columns(), 0) // a copy, since the levels may yet change
 	rows.Append(s.rows)
-	if err := newChecker(system, s.table, l.Kernels).prepare(rows); err != nil {
+	if err := checker.prepare(rows); err != nil {
 		return nil, err
 	}
 	if err := s.checkLevelsOccur(system, rows); err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -73,6 +74,37 @@ func (l *loader) header(t analysis.Table, names []string) ([]string, error) {
 func (l *loader) read(
 	ctx context.Context, t analysis.Table, names []string, weights string, sink func(table.Window) error,
 ) (*readTable, error) {
+	read, err := l.pass(ctx, t, names, weights, sink)
+	switch {
+	case err != nil:
+		return nil, err
+	case read.Rows == 0 && read.Dropped == 0:
+		return nil, invalid.Place{File: read.Name()}.Errorf("it has a header but no rows; check the export")
+	case read.Rows == 0:
+		return nil, invalid.Place{File: read.Name()}.Errorf("every row has a missing value (%s); fill in or leave out those columns", read.gaps())
+	}
+	l.warnOfReading(read)
+	return read, nil
+}
+
+// reread passes over the main table again, and fails unless it is as it was.
+func (l *loader) reread(ctx context.Context, whole *readTable, sink func(table.Window) error) error {
+	for _, file := range whole.Files {
+		if file.SHA256 == "" { // only a pipe has none
+			return invalid.Place{File: file.Path}.Errorf("a pipe can be read only once, and a table this long must be read again when terms learn knots or centres from it, or when levels first appear late in it; " +
+				"save it as a file, or else type the knots and centres in the formulas and the levels under `factors`")
+		}
+	}
+	again, err := l.pass(ctx, l.analysis.Data, whole.names, whole.weights, sink)
+	if err == nil && !reflect.DeepEqual(again.Summary, whole.Summary) {
+		return invalid.Place{File: whole.Name()}.Errorf("it changed while it was being read; try again")
+	}
+	return err
+}
+
+func (l *loader) pass(
+	ctx context.Context, t analysis.Table, names []string, weights string, sink func(table.Window) error,
+) (*readTable, error) {
 	r, err := l.request(t, names)
 	if err != nil {
 		return nil, err
@@ -81,28 +113,27 @@ func (l *loader) read(
 		r.Weights = new(l.column(t, weights))
 	}
 	summary, err := table.Read(ctx, r, sink)
-	if err != nil {
-		return nil, err
+	return &readTable{Summary: summary, names: names, weights: weights}, err
+}
+
+func (l *loader) warnOfReading(t *readTable) {
+	if t.Dropped > 0 {
+		l.warnings.Add("rows_dropped", "%d of %d rows of %s were left out of all models for missing values: %s.",
+			t.Dropped, t.Dropped+t.Rows, t.Name(), t.gaps())
 	}
-	read := &readTable{Summary: summary, names: names, weights: weights}
+	for _, note := range t.Notes {
+		l.warnings.Add("table_layout", "%s.", note)
+	}
+}
+
+// gaps says how many values each column lacks.
+func (t *readTable) gaps() string {
 	var gaps []string
-	missing := read.report("").Missing
+	missing := t.report("").Missing
 	for _, name := range slices.Sorted(maps.Keys(missing)) {
 		gaps = append(gaps, fmt.Sprintf("%d in %s", missing[name], name))
 	}
-	switch {
-	case read.Rows == 0 && read.Dropped == 0:
-		return nil, invalid.Place{File: read.Name()}.Errorf("it has a header but no rows; check the export")
-	case read.Rows == 0:
-		return nil, invalid.Place{File: read.Name()}.Errorf("every row has a missing value (%s); fill in or leave out those columns", strings.Join(gaps, ", "))
-	case read.Dropped > 0:
-		l.warnings.Add("rows_dropped", "%d of %d rows of %s were left out of all models for missing values: %s.",
-			read.Dropped, read.Dropped+read.Rows, read.Name(), strings.Join(gaps, ", "))
-	}
-	for _, note := range read.Notes {
-		l.warnings.Add("table_layout", "%s.", note)
-	}
-	return read, nil
+	return strings.Join(gaps, ", ")
 }
 
 // mainColumns lists what is read from the main table.

@@ -25,31 +25,27 @@ const (
 type sharder struct {
 	*Dataset
 	loader   *loader
-	checker  *checker
+	checker  *cutChecker
 	plan     *prior.Plan
 	summary  *prior.MainSummary
 	patterns int
 }
 
-// newSharder takes the variables from known, and will cut the windows of reading.
-func (l *loader) newSharder(ctx context.Context, known, reading *readTable) (*sharder, error) {
-	if err := l.checkUnusedNames(slices.Concat(known.names, l.analysis.Unmeasured()), known.Header); err != nil {
-		return nil, err
-	}
-	variables, err := l.resolveAll(known)
-	if err != nil {
-		return nil, err
-	}
+// newSharder will cut the windows of reading.
+func (l *loader) newSharder(ctx context.Context, known *settled, reading *readTable) (_ *sharder, err error) {
 	s := &sharder{Dataset: &Dataset{}, loader: l}
-	s.System, err = compile(variables, l.analysis.Models, reading.Design)
+	s.System, err = compile(known.variables, known.models, reading.Design)
 	if err != nil {
 		return nil, err
 	}
-	s.plan, err = l.plan(ctx, s.Dataset, variables)
+	s.checker, err = l.newCutChecker(s.System, known.models, reading)
 	if err != nil {
 		return nil, err
 	}
-	s.checker = newChecker(s.System, reading, l.Kernels)
+	s.plan, err = l.plan(ctx, s.Dataset, known.variables)
+	if err != nil {
+		return nil, err
+	}
 	s.summary = s.plan.NewMainSummary(l.Kernels)
 	return s, l.Begin()
 }
@@ -108,6 +104,7 @@ func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 	}
 	s.Ranges = l.describeMain(s.System, main)
 	s.addTable(main, "main")
+	s.Columns[0] = append(s.Columns[0], describeLearned(s.System)...)
 	for _, source := range l.sources {
 		if source.table != nil {
 			s.addTable(source.table, "external")

@@ -34,6 +34,9 @@ type source struct {
 	rows, fitted *frame.Frame
 	// system is that of the table and its models, once they have been fitted.
 	system *model.System
+	// These two are set once the variables are settled. A prior file has no values.
+	values *tableValues
+	fits   []prior.Fit
 }
 
 // readSources reads prior files first, since they may declare levels.
@@ -62,6 +65,10 @@ func (l *loader) readSources(ctx context.Context) error {
 
 func (s *source) lists(name string) bool {
 	return slices.ContainsFunc(s.Models, func(t analysis.Text) bool { return t.Value == name })
+}
+
+func (s *source) serves(m analysis.Model) bool {
+	return slices.ContainsFunc(s.models, func(own analysis.Model) bool { return own.Formula.Response == m.Formula.Response })
 }
 
 func (l *loader) readPriorFile(s *source) error {
@@ -198,9 +205,7 @@ func inherit[V any](parent, own map[string]V) map[string]V {
 // checkConfoundersAreMeasured fails before a long main table is read.
 func (l *loader) checkConfoundersAreMeasured() error {
 	for _, m := range l.analysis.Models {
-		serves := func(s *source) bool {
-			return slices.ContainsFunc(s.models, func(own analysis.Model) bool { return own.Formula.Response == m.Formula.Response })
-		}
+		serves := func(s *source) bool { return s.serves(m) }
 		if m.Unmeasured && !slices.ContainsFunc(l.sources, serves) {
 			return m.Errorf("%s is unmeasured and has no prior; under `priors`, add an external table with that column, or a prior file with its model", m.Formula.Response)
 		}

@@ -15,8 +15,10 @@ func (e *Expr) Arguments(parameters ...string) (map[string]*Expr, error) {
 		switch {
 		case a.Label == "":
 			continue
+		case len(parameters) == 0:
+			return nil, fmt.Errorf("in %s, %s takes no named arguments; remove `%s =`", e, e.Text, a.Label)
 		case !slices.Contains(parameters, a.Label):
-			return nil, fmt.Errorf("%s has no argument %q; %s", e.Text, a.Label, invalid.Choices(a.Label, parameters))
+			return nil, fmt.Errorf("in %s, the argument `%s` is not supported; %s", e, a.Label, invalid.Choices(a.Label, parameters))
 		case given[a.Label] != nil:
 			return nil, fmt.Errorf("%s has `%s` twice; remove one", e, a.Label)
 		}

@@ -32,10 +32,23 @@ type Expr struct {
 	Args   []*Expr
 	// Label is set in a named argument: it is df in ns(age, df = 4).
 	Label string
+
+	// written is how it is spelt, if it has been put in a plainer form: 1:3 for c(1, 2, 3).
+	written string
 }
 
 // IsCall reports whether e calls the named function.
 func (e *Expr) IsCall(function string) bool { return e.Kind == Call && e.Text == function }
+
+// IsLogical reports whether e is the constant TRUE or FALSE.
+func (e *Expr) IsLogical() bool { return e.Kind == Number && e.Text != "" }
+
+// Rewritten returns plain, an expression with e's meaning, spelt as e is.
+func (e *Expr) Rewritten(plain Expr) *Expr {
+	plain.Label = e.Label
+	plain.written = e.String()
+	return &plain
+}
 
 // Walk calls visit on e and then on each node below it.
 func (e *Expr) Walk(visit func(*Expr)) {
@@ -61,8 +74,10 @@ func (e *Expr) Names() []string {
 // String spells e as R's deparse does, which is how R names coefficients.
 func (e *Expr) String() string {
 	switch {
-	case e.Kind == Number && e.Text != "":
-		return e.Text // TRUE or FALSE
+	case e.written != "":
+		return e.written
+	case e.IsLogical():
+		return e.Text
 	case e.Kind == Date:
 		return e.Text
 	case e.Kind == Number:

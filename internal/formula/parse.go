@@ -56,6 +56,8 @@ func ParseExpr(text string) (*Expr, error) {
 type parser struct {
 	rest  string
 	depth int
+	// expanded counts the nodes that have been made by writing vectors out.
+	expanded int
 }
 
 func (p *parser) skipSpace() string {
@@ -106,6 +108,9 @@ func (p *parser) expression(floor int) (*Expr, error) {
 		}
 		var right *Expr
 		right, err = p.expression(power)
+		if err == nil && op == "%in%" {
+			right, err = p.writeOut(right)
+		}
 		left = &Expr{Kind: Operator, Text: op, Args: []*Expr{left, right}}
 	}
 	return left, err
@@ -211,7 +216,7 @@ func (p *parser) nameOrCall() (*Expr, error) {
 		}
 		call.Args = append(call.Args, arg)
 		if p.accept(")") {
-			return call, nil
+			return call, p.settleArguments(call)
 		}
 		if !p.accept(",") {
 			return nil, p.unexpected("a comma or a closing )")

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/formula"
-	"github.com/bdfusion/bdf/internal/tape"
 )
 
 // coding is how one variable of a formula enters the design: as one numeric
@@ -25,7 +24,7 @@ func (m *Model) expand(f *formula.Formula) error {
 	for i, term := range f.Terms {
 		columns := []Column{{}}
 		for k, v := range term {
-			c, err := m.system.code(f.Variables[v])
+			c, err := m.code(f.Variables[v])
 			if err != nil {
 				return err
 			}
@@ -49,7 +48,7 @@ func (m *Model) expand(f *formula.Formula) error {
 		m.Columns = append(m.Columns, columns...)
 	}
 	for _, o := range f.Offsets {
-		e, err := m.system.Bind(o)
+		e, err := m.system.BindLearned(o, m.Learned)
 		if err != nil {
 			return err
 		}
@@ -89,43 +88,42 @@ func interact(left, right []Column) []Column {
 	return columns
 }
 
-// FactorArgument returns x if e is factor(x).
-func FactorArgument(e *formula.Expr) (*formula.Expr, bool) {
-	if (e.IsCall("factor") || e.IsCall("as.factor")) && len(e.Args) == 1 {
-		return e.Args[0], true
-	}
-	return e, false
-}
-
-func (s *System) code(e *formula.Expr) (coding, error) {
-	inner, asFactor := FactorArgument(e)
-	x, err := s.bind(inner)
-	if err != nil {
-		return coding{}, err
-	}
-	var levels []string
-	var values []float64
+func (m *Model) code(e *formula.Expr) (coding, error) {
+	t, err := m.system.bindTerm(e, m.Learned)
 	switch {
-	case inner.Kind == formula.Name && (asFactor || s.Variables[x.Variable].Factor):
-		levels, values = s.Variables[x.Variable].Levels, s.levelValues[x.Variable]
-	case x.Logical:
-		levels, values = []string{"FALSE", "TRUE"}, Indexes(2)
-	case asFactor:
-		return coding{}, fmt.Errorf("%s is not supported: factor() takes one column or a comparison, so add the grouped column to the data", e)
-	default:
-		return coding{columns: []Column{{Name: e.String(), Parts: []*Expr{x}, Reads: x.Reads}}}, s.checkNumeric(x, inner)
-	}
-	if len(levels) < 2 {
+	case err != nil:
+		return coding{}, err
+	case t.factor == nil:
+		return coding{columns: t.namedColumns(e.String())}, nil
+	case len(t.factor.levels) < 2:
 		return coding{}, fmt.Errorf("%s has only one level, so it is constant; remove it from the formula", e)
 	}
+	return coding{columns: t.factor.indicators(e.String()), factor: true}, nil
+}
 
-	c := coding{factor: true}
-	for k, level := range levels {
-		is := &Expr{Reads: x.Reads, Jumps: x.Reads, Logical: true, Variable: noVariable}
-		is.Emit = func(b *tape.Builder, at Values) tape.Value { return b.Equal(x.Emit(b, at), b.Const(values[k])) }
-		c.columns = append(c.columns, Column{Name: e.String() + level, Parts: []*Expr{is}, Reads: x.Reads})
+// bindTerm binds one variable of a formula.
+func (s *System) bindTerm(e *formula.Expr, learned []Learned) (term, error) {
+	if isTransform(e) {
+		return s.bindTransform(e, learned)
 	}
-	return c, nil
+	if isFactorCall(e) {
+		f, err := s.bindFactorCall(e, learned)
+		return term{factor: f}, err
+	}
+	plain, err := writeOutScales(e, learned)
+	if err != nil {
+		return term{}, err
+	}
+	x, err := s.bind(plain)
+	switch {
+	case err != nil:
+		return term{}, err
+	case e.Kind == formula.Name && s.Variables[x.Variable].Factor:
+		return term{factor: s.factorOf(x)}, nil
+	case x.Logical:
+		return term{factor: &factor{x: x, levels: []string{"FALSE", "TRUE"}, values: Indexes(2)}}, nil
+	}
+	return term{columns: []*Expr{x}}, s.checkNumeric(x, e)
 }
 
 // merge returns the union of two sets of variables, in ascending order.

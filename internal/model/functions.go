@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/formula"
@@ -75,6 +76,7 @@ var functions = map[signature]function{
 	{"|", 2}: logical(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return not(b, b.Mul(not(b, x), not(b, y))) })),
 
 	{"log", 1}:    unary((*tape.Builder).Log),
+	{"log", 2}:    pairwise(func(b *tape.Builder, x, base tape.Value) tape.Value { return b.Div(b.Log(x), b.Log(base)) }),
 	{"log2", 1}:   logarithm(2),
 	{"log10", 1}:  logarithm(10),
 	{"log1p", 1}:  unary(func(b *tape.Builder, x tape.Value) tape.Value { return b.Map("log1p", special.Log1p, x) }),
@@ -117,20 +119,35 @@ func lookUp(e *formula.Expr) (function, error) {
 	if f, ok := functions[signature{e.Text, len(e.Args)}]; ok {
 		return f, nil
 	}
-	names := []string{"I", "factor", "offset"}
+	var arities []string
 	for s := range functions {
 		if s.name == e.Text {
-			return function{}, fmt.Errorf("%s has %d arguments, and %s takes %d", e, len(e.Args), s.name, s.args)
+			arities = append(arities, strconv.Itoa(s.args))
 		}
+	}
+	slices.Sort(arities)
+	switch {
+	case arities != nil:
+		return function{}, fmt.Errorf("%s has %d arguments, and %s takes %s", e, len(e.Args), e.Text, strings.Join(arities, " or "))
+	case e.IsCall("scale"):
+		return function{}, fmt.Errorf("%s can be used only on a column in a model's formula; here write the arithmetic out", e)
+	case isTransform(e) || isFactorCall(e):
+		return function{}, fmt.Errorf("%s can only be a term of a model's formula, alone or in an interaction; here use arithmetic or a comparison", e)
+	case e.Kind == formula.Operator || slices.Contains(functionNames(), e.Text):
+		return function{}, fmt.Errorf("%s cannot be used in this way, in %s; simplify the expression", e.Text, e)
+	}
+	return function{}, fmt.Errorf("the function %s is not supported; use %s. Do not put a column made from an exposure, a mediator or any other "+
+		"modelled variable in its place: that would not follow an intervention, and the effect would be wrong", e.Text, strings.Join(functionNames(), ", "))
+}
+
+func functionNames() []string {
+	names := []string{"I", "offset", "factor", "relevel", "cut", "scale", "poly", "ns", "bs", "rcs"}
+	for s := range functions {
 		if len(s.name) > 1 {
 			names = append(names, s.name)
 		}
 	}
-	slices.Sort(names)
-	if e.Kind == formula.Operator || slices.Contains(names, e.Text) {
-		return function{}, fmt.Errorf("%s cannot be used in this way, in %s; simplify the expression", e.Text, e)
-	}
-	return function{}, fmt.Errorf("the function %s is not supported; compute the column beforehand, or use %s", e.Text, strings.Join(names, ", "))
+	return slices.Compact(slices.Sorted(slices.Values(names)))
 }
 
 func (f function) apply(args ...*Expr) *Expr {

@@ -188,6 +188,9 @@ func (f *Fit) check() error {
 			return fmt.Errorf(`the "se" of %q disagrees with the "covariance"; keep one of them`, c.Term)
 		}
 	}
+	if err := f.checkLearned(); err != nil {
+		return fmt.Errorf(`"learned" is wrong: %w; correct it, or have the file made again`, err)
+	}
 	if f.Freedom < 0 {
 		return errors.New(`"design_df" cannot be negative`)
 	}
@@ -198,6 +201,27 @@ func (f *Fit) check() error {
 		return fmt.Errorf(`"sandwich" must be %d by %d, and needs a "covariance" beside it`, n, n)
 	}
 	return cmp.Or(checkCovariance("covariance", f.Covariance), checkCovariance("sandwich", f.Sandwich))
+}
+
+func (f *Fit) checkLearned() error {
+	seen := map[string]bool{}
+	for i := range f.Learned {
+		learned := &f.Learned[i]
+		if err := learned.Check(); err != nil {
+			return err
+		}
+		if seen[learned.Call] {
+			return fmt.Errorf("%s is there twice", learned.Call)
+		}
+		seen[learned.Call] = true
+	}
+	return nil
+}
+
+// Mentions reports whether a call is part of any coefficient's term. Like the matching of terms, it ignores spaces and case.
+func (f *Fit) Mentions(call string) bool {
+	fold := func(text string) string { return strings.ToLower(strings.ReplaceAll(text, " ", "")) }
+	return slices.ContainsFunc(f.Coefficients, func(c Coefficient) bool { return strings.Contains(fold(c.Term), fold(call)) })
 }
 
 func isSquare(rows [][]float64, n int) bool {

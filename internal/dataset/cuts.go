@@ -1,0 +1,83 @@
+package dataset
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/tape"
+)
+
+// cutChecker is a checker that also finds the first row outside the breaks of a
+// cut, even in a term that has an unmeasured variable.
+type cutChecker struct {
+	*checker
+	cuts []model.Cut
+	// intervals computes, for each cut, its value and then its interval.
+	intervals *tape.Program
+}
+
+// newCutChecker takes the models that s was compiled from.
+func (l *loader) newCutChecker(s *model.System, models []analysis.Model, t *readTable) (*cutChecker, error) {
+	c := &cutChecker{checker: newChecker(s, t, l.Kernels)}
+	b := tape.NewBuilder()
+	observed := s.Observed(b)
+	var keep []tape.Value
+	for i, m := range s.Models {
+		cuts, err := m.Cuts()
+		if err != nil {
+			return nil, err
+		}
+		for _, cut := range cuts {
+			if l.boundsNormalConfounder(s, cut) {
+				return nil, models[i].Errorf("%s must cover every value that a gaussian unmeasured variable can take; type its breaks, from -Inf to Inf", cut.Call)
+			}
+			if !s.AnyUnmeasured(cut.X.Reads) {
+				c.cuts = append(c.cuts, cut)
+				keep = append(keep, cut.X.Emit(b, observed), cut.Interval.Emit(b, observed))
+			}
+		}
+	}
+	c.intervals = b.Compile(l.Kernels, keep...)
+	return c, nil
+}
+
+func (l *loader) boundsNormalConfounder(s *model.System, cut model.Cut) bool {
+	if cut.X.Variable < 0 {
+		return false
+	}
+	v := s.Variables[cut.X.Variable]
+	unbounded := math.IsInf(cut.Breaks[0], -1) && math.IsInf(cut.Breaks[len(cut.Breaks)-1], 1)
+	return v.Levels == nil && slices.Contains(l.analysis.Unmeasured(), v.Name) && !unbounded
+}
+
+// prepare recodes f in place, and checks it.
+func (c *cutChecker) prepare(f *frame.Frame) error {
+	general := c.checker.prepare(f)
+	if c.cuts == nil {
+		return general
+	}
+	var outside error
+	c.intervals.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, kept [][]float64) {
+		for k, cut := range c.cuts {
+			values, intervals := kept[2*k], kept[2*k+1]
+			if i := slices.IndexFunc(intervals, math.IsNaN); i >= 0 && outside == nil {
+				outside = c.outsideError(cut, values[i], f.Origins[start+i])
+			}
+		}
+	})
+	return cmp.Or(outside, general)
+}
+
+func (c *cutChecker) outsideError(cut model.Cut, value float64, row frame.Origin) error {
+	first, last := cut.Breaks[0], cut.Breaks[len(cut.Breaks)-1]
+	remedy := "type breaks that cover it, as in c(-Inf, 40, 65, Inf)"
+	if value == first || value == last {
+		remedy = "add include.lowest = TRUE"
+	}
+	return c.table.Place(row).Errorf("%v is in no interval of %s, whose breaks run from %v to %v; %s, or correct the row, or list the code under `missing`",
+		value, cut.Call, first, last, remedy)
+}
