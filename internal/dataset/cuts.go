@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -32,8 +33,8 @@ func (l *loader) newCutChecker(s *model.System, models []analysis.Model, t *read
 			return nil, err
 		}
 		for _, cut := range cuts {
-			if l.boundsNormalConfounder(s, cut) {
-				return nil, models[i].Errorf("%s must cover every value that a gaussian unmeasured variable can take; type its breaks, from -Inf to Inf", cut.Call)
+			if err := l.checkCutOfConfounder(s, cut); err != nil {
+				return nil, models[i].Errorf("%w", err)
 			}
 			if !s.AnyUnmeasured(cut.X.Reads) {
 				c.cuts = append(c.cuts, cut)
@@ -45,13 +46,26 @@ func (l *loader) newCutChecker(s *model.System, models []analysis.Model, t *read
 	return c, nil
 }
 
-func (l *loader) boundsNormalConfounder(s *model.System, cut model.Cut) bool {
-	if cut.X.Variable < 0 {
-		return false
+// checkCutOfConfounder refuses the cuts of a continuous unmeasured variable that no fit could get through.
+func (l *loader) checkCutOfConfounder(s *model.System, cut model.Cut) error {
+	at := slices.IndexFunc(cut.X.Reads, func(v int) bool {
+		return s.Variables[v].Levels == nil && slices.Contains(l.analysis.Unmeasured(), s.Variables[v].Name)
+	})
+	if at < 0 {
+		return nil
 	}
-	v := s.Variables[cut.X.Variable]
+	v := cut.X.Reads[at]
+	confounder := s.Variables[v]
 	unbounded := math.IsInf(cut.Breaks[0], -1) && math.IsInf(cut.Breaks[len(cut.Breaks)-1], 1)
-	return v.Levels == nil && slices.Contains(l.analysis.Unmeasured(), v.Name) && !unbounded
+	switch {
+	case cut.X.Variable == v && !unbounded:
+		return fmt.Errorf("%s must cover every value that the gaussian %s can take; type its breaks, from -Inf to Inf", cut.Call, confounder.Name)
+	case confounder.Unmeasured && !l.analysis.Robust():
+		// The likelihood then jumps as each quadrature node crosses a break, and NUTS all but stops.
+		return fmt.Errorf("the joint sampler cannot cross the steps that %s makes in the gaussian %s; use a spline of it, or `inference: robust`, or group it in the external table and model it as ordinal",
+			cut.Call, confounder.Name)
+	}
+	return nil
 }
 
 // prepare recodes f in place, and checks it.

@@ -83,7 +83,7 @@ func (p *parser) writeOutSettings(call *Expr, parameters []string) error {
 		}
 		setting.Walk(readConstantName)
 		if names := setting.Names(); names != nil {
-			return fmt.Errorf("in %s, `%s` cannot depend on %s; type its value out, with quotes round any text", call, name, Quote(names[0]))
+			return fmt.Errorf("in %s, `%s` cannot depend on %s; type its value out, as numbers or as text in quotes", call, name, Quote(names[0]))
 		}
 		call.Args[slices.Index(call.Args, setting)], err = p.writeOut(setting)
 		if err != nil {

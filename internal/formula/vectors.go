@@ -20,7 +20,7 @@ func (p *parser) writeOut(vector *Expr) (*Expr, error) {
 
 func (p *parser) elements(e *Expr) (elements []*Expr, err error) {
 	switch {
-	case len(e.Args) == 0 || e.Kind == Operator && e.Text == "%in%":
+	case len(e.Args) == 0 || e.Text == "%in%" || withSettings[e.Text] != nil:
 		elements = []*Expr{e}
 	case e.IsCall("c"):
 		elements, err = p.concatenate(e.Args)

@@ -63,14 +63,16 @@ func Harrell(x *empirical.Sample, n int) ([]float64, error) {
 	if len(distinct(knots)) < min(len(knots), 3) {
 		return nil, ErrTied
 	}
-	if len(knots) > 1 && rest.Count < smallSample {
-		err = moveOuterKnots(knots, rest, first == nil, last == nil)
+	if rest.Count < smallSample && (first == nil || last == nil) {
+		if err := moveOuterKnots(knots, rest, first == nil, last == nil); err != nil {
+			return nil, err
+		}
 	}
 	knots = distinct(slices.Concat(first, knots, last))
-	if err == nil && len(knots) < 3 {
+	if len(knots) < 3 {
 		return nil, ErrTied
 	}
-	return knots, err
+	return knots, nil
 }
 
 func distinct(values []float64) []float64 {
