@@ -38,7 +38,7 @@ func (l *loader) newCutChecker(s *model.System, models []analysis.Model, t *read
 			}
 			if !s.AnyUnmeasured(cut.X.Reads) {
 				c.cuts = append(c.cuts, cut)
-				keep = append(keep, cut.X.Emit(b, observed), cut.Interval.Emit(b, observed))
+				keep = append(keep, cut.X.Emit(b, observed), m.Observe(b, observed).Column(model.Column{Parts: []*model.Expr{cut.Interval}}))
 			}
 		}
 	}

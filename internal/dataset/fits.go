@@ -63,7 +63,7 @@ func (l *loader) fitsInFile(s *source, variables []model.Variable) ([]prior.Fit,
 }
 
 func (l *loader) fitTable(s *source, variables []model.Variable) ([]prior.Fit, error) {
-	if err := s.learn(); err != nil {
+	if err := l.learn(s); err != nil {
 		return nil, err
 	}
 	system, err := compile(variablesOf(s.table, variables), s.models, s.table.Design)
@@ -105,7 +105,7 @@ func (s *source) spans(variables []model.Variable) []prior.Span {
 	}
 	var spans []prior.Span
 	for _, v := range variables {
-		if c := s.table.column(v.Name); c != nil && v.Levels == nil && c.Kind == table.Numbers && c.Min < c.Max {
+		if c := s.table.column(v.Name); c != nil && v.Levels == nil && (c.Kind == table.Numbers || c.Kind == table.Dates) && c.Min < c.Max {
 			spans = append(spans, prior.NewSpan(v.Name, c.Min, c.Max, s.table.Rows))
 		}
 	}

@@ -19,21 +19,27 @@ import (
 // for `bdf prior`. The analysis then takes them from the sources' fits, so that
 // rows and a prior file are treated alike. The main table supplies what is left.
 
-// learn sets Learned in the models that a source's table serves.
-func (s *source) learn() error {
+// learn sets Learned and Breaks in the models that a source's table serves.
+func (l *loader) learn(s *source) error {
 	for i := range s.models {
 		if err := learnEach(&s.models[i], s.values.learn); err != nil {
+			return err
+		}
+		if err := l.setBreaks(&s.models[i]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// learnModels returns a copy of the analysis's models, with Learned set. The sources must have been fitted.
+// learnModels returns a copy of the analysis's models, with Learned and Breaks set. The sources must have been fitted.
 func (l *loader) learnModels() ([]analysis.Model, error) {
 	models := slices.Clone(l.analysis.Models)
 	for i := range models {
 		if err := learnEach(&models[i], l.inheritOrLearn); err != nil {
+			return nil, err
+		}
+		if err := l.setBreaks(&models[i]); err != nil {
 			return nil, err
 		}
 	}
@@ -79,7 +85,7 @@ func (t *tableValues) learn(m analysis.Model, learner model.Learner) (model.Lear
 	if learned, ok := t.learned[string(key)]; ok || err != nil {
 		return learned, err
 	}
-	x, err := t.sample(m, learner.X, nil)
+	x, err := t.sample(m, learner.X)
 	if err != nil {
 		return model.Learned{}, err
 	}

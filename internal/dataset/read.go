@@ -21,6 +21,8 @@ type readTable struct {
 	*table.Summary
 	names   []string
 	weights string
+	// optional lists the columns in which a missing value leaves no row out.
+	optional []string
 }
 
 func (t *readTable) column(name string) *table.ColumnSummary {
@@ -33,7 +35,7 @@ func (t *readTable) column(name string) *table.ColumnSummary {
 func (t *readTable) report(role string) result.Table {
 	r := result.Table{Role: role, Name: t.Name(), Rows: t.Rows, Dropped: t.Dropped, Missing: map[string]int64{}}
 	for i, c := range t.Columns {
-		if c.MissingRows > 0 {
+		if c.MissingRows > 0 && !slices.Contains(t.optional, t.names[i]) {
 			r.Missing[t.names[i]] = c.MissingRows
 		}
 	}
@@ -50,12 +52,15 @@ func (t *readTable) report(role string) result.Table {
 }
 
 func (l *loader) column(t analysis.Table, name string) table.Column {
-	return table.Column{Name: name, Header: t.Columns[name].Value, Levels: l.declared[name].Levels, Missing: t.Missing[name].Levels}
+	return table.Column{
+		Name: name, Header: t.Columns[name].Value, Levels: l.declared[name].Levels, Missing: t.Missing[name].Levels,
+		Optional: l.analysis.MayBeEmpty(name),
+	}
 }
 
 func (l *loader) request(t analysis.Table, names []string) (table.Request, error) {
 	files, err := l.match(t.Paths)
-	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal, Sheet: t.Sheet, Design: l.designRequest(t)}
+	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal, Dates: t.Dates, Sheet: t.Sheet, Design: l.designRequest(t)}
 	for _, name := range names {
 		r.Columns = append(r.Columns, l.column(t, name))
 	}
@@ -113,7 +118,8 @@ func (l *loader) pass(
 		r.Weights = new(l.column(t, weights))
 	}
 	summary, err := table.Read(ctx, r, sink)
-	return &readTable{Summary: summary, names: names, weights: weights}, err
+	optional := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !l.analysis.MayBeEmpty(name) })
+	return &readTable{Summary: summary, names: names, weights: weights, optional: optional}, err
 }
 
 func (l *loader) warnOfReading(t *readTable) {

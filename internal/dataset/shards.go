@@ -2,10 +2,12 @@ package dataset
 
 import (
 	"context"
+	"math"
 	"math/bits"
 	"reflect"
 	"slices"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
@@ -29,11 +31,13 @@ type sharder struct {
 	plan     *prior.Plan
 	summary  *prior.MainSummary
 	patterns int
+	// gaps counts, by variable, the rows that are kept without it.
+	gaps map[int]float64
 }
 
 // newSharder will cut the windows of reading.
 func (l *loader) newSharder(ctx context.Context, known *settled, reading *readTable) (_ *sharder, err error) {
-	s := &sharder{Dataset: &Dataset{}, loader: l}
+	s := &sharder{Dataset: &Dataset{}, loader: l, gaps: map[int]float64{}}
 	s.System, err = compile(known.variables, known.models, reading.Design)
 	if err != nil {
 		return nil, err
@@ -64,6 +68,7 @@ func (s *sharder) add(w table.Window) error {
 	if err := s.checker.prepare(w.Frame); err != nil {
 		return err
 	}
+	s.countGaps(w.Frame)
 	n := w.Len()
 	if w.First && w.Last && n <= sortedPatterns {
 		w.Frame = w.Sorted()
@@ -79,6 +84,19 @@ func (s *sharder) add(w table.Window) error {
 		}
 	}
 	return nil
+}
+
+func (s *sharder) countGaps(rows *frame.Frame) {
+	for v, column := range rows.Columns[:s.System.Measured] {
+		if !s.loader.analysis.MayBeEmpty(s.System.Variables[v].Name) {
+			continue
+		}
+		for i, x := range column {
+			if math.IsNaN(x) {
+				s.gaps[v] += rows.Counts[i]
+			}
+		}
+	}
 }
 
 // shardSize is the least power of two that fits the patterns into targetShards shards, within the limits.
@@ -103,6 +121,9 @@ func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 		}
 	}
 	s.Ranges = l.describeMain(s.System, main)
+	for v, rows := range s.gaps {
+		s.Ranges[v].Gaps = int64(rows)
+	}
 	s.addTable(main, "main")
 	s.Columns[0] = append(s.Columns[0], describeLearned(s.System)...)
 	for _, source := range l.sources {

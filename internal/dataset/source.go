@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/frame"
@@ -129,6 +130,9 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 	}
 	absent := slices.DeleteFunc(a.Unmeasured(), func(name string) bool { return table.Has(header, l.column(spec, name)) })
 	s.models = s.servedModels(a, absent)
+	if err := l.checkServed(s, spec, header); err != nil {
+		return err
+	}
 
 	names := analysis.Variables(s.models)
 	weights := ""
@@ -147,6 +151,30 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 		s.name = s.table.Name()
 	}
 	return err
+}
+
+// checkServed refuses models that a source's table cannot fit as they stand.
+func (l *loader) checkServed(s *source, spec analysis.Table, header []string) error {
+	var fittable, others []string
+	for _, m := range s.models {
+		lacks := func(name string) bool { return !table.Has(header, l.column(spec, name)) }
+		if slices.ContainsFunc(m.Formula.ResponseColumns(), lacks) {
+			others = append(others, m.Formula.Response)
+		} else {
+			fittable = append(fittable, m.Formula.Response)
+		}
+	}
+	// With one source, reading will name the column that is not there.
+	if s.Models == nil && len(l.sources) > 1 && fittable != nil && others != nil {
+		return s.Errorf("this table lacks the response of %s; if it is only for the other models, add `models: [%s]`, and otherwise give its name for the column under `columns`",
+			invalid.List(others), strings.Join(fittable, ", "))
+	}
+	for i, m := range l.analysis.Models {
+		if m.Absorbing && !s.serves(m) && slices.ContainsFunc(l.analysis.Models[i+1:], s.serves) {
+			return s.Errorf("this table serves a model that comes after the absorbing event %s, and must know which rows had it; list %[1]s under its `models` too", m.Formula.Response)
+		}
+	}
+	return nil
 }
 
 // servedModels lists the models to fit to a table that lacks the absent confounders, without their terms.

@@ -111,24 +111,19 @@ func (t *tableValues) has(e *formula.Expr) bool {
 	return !slices.ContainsFunc(e.Names(), func(name string) bool { return t.table.column(name) == nil })
 }
 
-// sample returns the values of e, less any NaN, in the rows that meet a condition, which may be nil.
-// Both are read as in m's formula. Counts are honoured, and sampling weights are not.
-func (t *tableValues) sample(m analysis.Model, e, condition *formula.Expr) (*empirical.Sample, error) {
-	b := tape.NewBuilder()
-	observed := t.system.Observed(b)
+// sample returns the values of e, as it is read in m's formula.
+func (t *tableValues) sample(m analysis.Model, e *formula.Expr) (*empirical.Sample, error) {
 	x, err := t.system.BindLearned(e, m.Learned)
 	if err != nil {
 		return nil, m.Errorf("%w", err)
 	}
-	value := x.Emit(b, observed)
-	if condition != nil {
-		holds, err := t.system.BindLearned(condition, m.Learned)
-		if err != nil {
-			return nil, m.Errorf("%w", err)
-		}
-		value = b.Choose(holds.Emit(b, observed), value, b.Const(math.NaN()))
-	}
-	program := b.Compile(t.kernels, value)
+	return t.sampleOf(x.Emit)
+}
+
+// sampleOf leaves out any NaN. Counts are honoured, and sampling weights are not.
+func (t *tableValues) sampleOf(emit func(*tape.Builder, model.Values) tape.Value) (*empirical.Sample, error) {
+	b := tape.NewBuilder()
+	program := b.Compile(t.kernels, emit(b, t.system.Observed(b)))
 	return empirical.New(func(visit func(values, counts []float64)) error {
 		return t.scan(func(window *frame.Frame) {
 			program.Scan(t.stored(window), tape.Draw{}, func(start int, kept [][]float64) {
@@ -146,10 +141,12 @@ func (t *tableValues) stored(window *frame.Frame) tape.Rows {
 		if recode == nil {
 			continue
 		}
-		columns[v] = make([]float64, window.Len())
+		columns[v] = slices.Clone(window.Columns[v])
 		for i, code := range window.Columns[v] {
 			// A new word means that the file has changed, which the end of the pass reports.
-			columns[v][i] = recode[min(int(code), len(recode)-1)]
+			if !math.IsNaN(code) {
+				columns[v][i] = recode[min(int(code), len(recode)-1)]
+			}
 		}
 	}
 	return tape.Rows{Columns: columns, Weights: window.Counts}

@@ -173,15 +173,14 @@ func TestAModelsSampleComesFromItsSourceOrElseTheMainTable(t *testing.T) {
 	if _, err := l.settle(whole, l.scanOfFiles(t.Context(), whole)); err != nil {
 		t.Fatal(err)
 	}
-	root, _ := formula.ParseExpr("sqrt(time)")
-	dead, _ := formula.ParseExpr(`status == "dead"`)
+	root, _ := formula.ParseExpr(`ifelse(status == "dead", sqrt(time), log(-1))`)
 	for i, want := range [][2]float64{{2, 5}, {3, math.Sqrt(3)}} {
 		m := l.analysis.Models[i]
 		values, err := l.valuesFor(m, root)
 		if err != nil {
 			t.Fatal(err)
 		}
-		sample, err := values.sample(m, root, dead)
+		sample, err := values.sample(m, root)
 		if err != nil {
 			t.Fatal(err)
 		}

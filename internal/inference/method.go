@@ -214,7 +214,7 @@ func checkFinite(plan *estimand.Plan, sums [][]float64) error {
 func undefined(plan *estimand.Plan, e *estimand.Effect, sums []float64) error {
 	for _, mean := range e.Means {
 		if x := plan.Query.Value(sums, e.Group, mean); math.IsNaN(x) || math.IsInf(x, 0) {
-			return e.Errorf("%s cannot be computed, because the mean outcome is not a number under {%s}; check that each rule gives a level of its variable, that each probability stays between 0 and 1, and that no term takes the logarithm or root of a value that can be negative or zero",
+			return e.Errorf("%s cannot be computed, because the mean outcome is not a number under {%s}; check that each rule gives a level of its variable, that each probability stays between 0 and 1, that the breaks of each cut() cover every value, and that no term takes the logarithm or root of a value that can be negative or zero",
 				e.Name, plan.Worlds[mean])
 		}
 	}

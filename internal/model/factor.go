@@ -59,7 +59,11 @@ func (s *System) bindFactorCall(call *formula.Expr, learned []Learned) (*factor,
 }
 
 func (s *System) factorOf(variable *Expr) *factor {
-	return &factor{x: variable, levels: s.Variables[variable.Variable].Levels, values: s.levelValues[variable.Variable]}
+	f := &factor{x: variable, values: s.levelValues[variable.Variable]}
+	for _, value := range f.values {
+		f.levels = append(f.levels, s.Spell(variable.Variable, value))
+	}
+	return f
 }
 
 // relevel puts a level first. As in R, text is its name and a number is its position.

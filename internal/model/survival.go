@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/family"
@@ -101,6 +102,11 @@ func (m *Model) setVarying(f *formula.Formula) error {
 	}
 	m.Columns = slices.DeleteFunc(m.Columns, varies)
 	return nil
+}
+
+// EventTime is the exit where a spell ends in the event, and NaN where it is censored.
+func (r *Survival) EventTime(b *tape.Builder, values Values) tape.Value {
+	return b.Choose(r.event.Emit(b, values), r.exit.Emit(b, values), b.Const(math.NaN()))
 }
 
 // TermsOf spells the terms that gave some of a survival model's columns.

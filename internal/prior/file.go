@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -190,6 +191,9 @@ func (f *Fit) check() error {
 	}
 	if err := f.checkLearned(); err != nil {
 		return fmt.Errorf(`"learned" is wrong: %w; correct it, or have the file made again`, err)
+	}
+	if !family.ValidBreaks(f.Breaks) {
+		return fmt.Errorf(`"breaks" must list up to %d times after 0, in ascending order`, family.MaxBreaks)
 	}
 	if f.Freedom < 0 {
 		return errors.New(`"design_df" cannot be negative`)

@@ -214,7 +214,11 @@ func (m *modelSummary) checkResponse() error {
 // absentLevel says that a response lacks its k'th level. An event that no complete
 // row has is often one that ends its row, so that the later columns are empty.
 func absentLevel(m *model.Model, k int, remedy string) error {
-	if m.Traits.Binary && k == 1 && !m.Absorbing && !m.IsLast() {
+	switch {
+	case !m.Traits.Binary || k != 1:
+	case m.Absorbing:
+		remedy = "check its coding, and list its model before any that use columns which are empty after it"
+	case !m.IsLast():
 		remedy = "if it ends a row, as a death does, mark its model and the later outcomes' `absorbing: true`; otherwise " + remedy
 	}
 	return invalid.Errorf("no complete row has %s = %s; %s", m.Name, m.Levels()[k], remedy)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -36,10 +37,14 @@ func checkEvents(m *model.Model, events []float64) error {
 		m.Intervals()[empty], strings.Join(fewer, ", "))
 }
 
+// StatesBreaks reports whether Breaks are the fit's own, as they are if it has them or was fitted with none.
+func (f *Fit) StatesBreaks() bool {
+	return f.Breaks != nil || family.Named(f.Family).Intervals && f.Rows > 0
+}
+
 // matchBreaks refuses a fit whose log hazards are for other intervals.
 func matchBreaks(o *Offer, m *model.Model) error {
-	fitted := o.Family == m.Family && o.Rows > 0
-	if (fitted || o.Breaks != nil) && !slices.Equal(o.Breaks, m.Breaks) {
+	if o.StatesBreaks() && !slices.Equal(o.Breaks, m.Breaks) {
 		return fmt.Errorf("its model of %s has the breaks %v, and the analysis's has %v; remove `breaks` to take the file's, or have the prior made again", m.Name, o.Breaks, m.Breaks)
 	}
 	return nil

@@ -13,7 +13,7 @@ import (
 // surgery less often, and die sooner of both. Its coefficients are invented.
 func Cancer() Design {
 	return Design{
-		Name: "cancer", Rows: 20_000, ExternalRows: 2500, Person: cancerPatient,
+		Name: "cancer", Rows: 10_000, ExternalRows: 2000, Person: cancerPatient,
 		Columns: []Column{
 			{Name: "age"},
 			{Name: "female"},

@@ -26,9 +26,11 @@ type column struct {
 type draft struct {
 	covariates                              []column
 	exposure, confounder, mediator, outcome column
-	weights                                 string
-	mainDesign, externalDesign              design
-	leftOut, unusedDates                    []string
+	// time is set if the outcome is the event that ends it.
+	time                       column
+	weights                    string
+	mainDesign, externalDesign design
+	leftOut, unusedDates       []string
 }
 
 // Draft returns an analysis of the two tables, to be saved in folder.
@@ -156,9 +158,12 @@ func (d *draft) assignRoles(shared []column) {
 		c, shared = shared[len(shared)-1], shared[:len(shared)-1]
 		return c
 	}
-	d.outcome = last()
-	if len(shared) > 1 {
-		d.mediator = last()
+	shared = d.takeSurvival(shared)
+	if d.time.short == "" {
+		d.outcome = last()
+		if len(shared) > 1 {
+			d.mediator = last()
+		}
 	}
 	d.exposure = last()
 	d.covariates = shared

@@ -25,7 +25,7 @@ type page struct{ strings.Builder }
 func (p *page) line(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
 
 func (d *draft) text(mainPath, externalPath string) string {
-	modelled := slices.DeleteFunc([]column{d.confounder, d.exposure, d.mediator, d.outcome}, func(c column) bool { return c.short == "" })
+	modelled := slices.DeleteFunc([]column{d.confounder, d.exposure, d.mediator, d.time, d.outcome}, func(c column) bool { return c.short == "" })
 	all := slices.Concat(d.covariates, modelled)
 	p := &page{}
 	d.writeData(p, mainPath)
@@ -57,7 +57,7 @@ func (d *draft) writeColumns(p *page, all []column) {
 		if c.short != c.Name {
 			aliases = append(aliases, fmt.Sprintf("  %s: %s", c.short, quote(c.Name)))
 		}
-		if levels := c.levels(i >= len(d.covariates)); levels != nil {
+		if levels := c.levels(i >= len(d.covariates)); levels != nil && !d.isInSurv(c) {
 			for k := range levels {
 				levels[k] = quote(levels[k])
 			}
@@ -84,6 +84,10 @@ func (d *draft) writeModels(p *page, all []column, externalPath string) {
 	p.line("models:")
 	var terms []string
 	for i, c := range all {
+		if d.isInSurv(c) {
+			d.writeCauses(p, terms)
+			break
+		}
 		if i >= len(d.covariates) {
 			unmeasured := ""
 			if c.short == d.confounder.short {
@@ -110,7 +114,12 @@ func (d *draft) writeEffects(p *page) {
 		p.line("mediator: %s   # CHECK", d.mediator.short)
 		effects = "TE, rNDE, rNIE"
 	}
-	p.line("outcome: %s   # CHECK", d.outcome.short)
+	if d.time.short == "" {
+		p.line("outcome: %s   # CHECK", d.outcome.short)
+	} else {
+		p.line("outcome: %s   # CHECK", d.causes()[0].name)
+		p.line("# horizon: 60   # CHECK: give the time, in the units of %s, at which to compare risks", d.time.short)
+	}
 	p.line("\n# Others are RD, DR, NDE, NIE, PM, {type: CDE, at: 0} and {type: TE, scale: ratio}.")
 	p.line("effects: [%s]", effects)
 }
