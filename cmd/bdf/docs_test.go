@@ -23,9 +23,9 @@ func blocks(t *testing.T, page string) (found []block) {
 }
 
 // followTutorial does what a reader would, and leaves the test in their folder.
-func followTutorial(t *testing.T) {
+func followTutorial(t *testing.T, page string) {
 	t.Helper()
-	steps := blocks(t, "tutorial.md")
+	steps := blocks(t, page)
 	t.Chdir(t.TempDir())
 	t.Setenv("BDF_STORE", "")
 	for _, step := range steps {
@@ -50,11 +50,18 @@ func followTutorial(t *testing.T) {
 }
 
 func TestTutorial(t *testing.T) {
-	followTutorial(t)
+	followTutorial(t, "tutorial.md")
 	for name, want := range map[string]string{"report.html": "residual disparity", "sweep.svg": "alive[poverty]", "draws.csv": ".chain"} {
 		if !strings.Contains(read(t, name), want) {
 			t.Errorf("%s lacks %q", name, want)
 		}
+	}
+}
+
+func TestSurvivalTutorial(t *testing.T) {
+	followTutorial(t, "survival.md")
+	if want := "Risk of cancer, where stage"; strings.Count(read(t, "report.html"), want) != 3 {
+		t.Errorf("the report lacks %q for each stage", want)
 	}
 }
 

@@ -187,7 +187,7 @@ func TestSurvivalGivesTheSameBitsByEveryRoute(t *testing.T) {
 			"stored draws": bdf(t, "effects", want.Run, analysis, "--json", "--store", store).result(t),
 		} {
 			sameBits(t, route, got, want)
-			if len(want.Curves) != 2 || len(want.Hazards) != 2 || !reflect.DeepEqual(got.Curves, want.Curves) || !reflect.DeepEqual(got.Hazards, want.Hazards) {
+			if len(want.Curves) != 6 || len(want.Hazards) != 2 || !reflect.DeepEqual(got.Curves, want.Curves) || !reflect.DeepEqual(got.Hazards, want.Hazards) {
 				t.Errorf("%s gives the curves %v and ratios %v", route, got.Curves, got.Hazards)
 			}
 		}

@@ -63,6 +63,8 @@ func (g *graphBuilder) addModel(m Model) {
 	switch {
 	case n.Role == "" && m.Unmeasured:
 		n.Role = "unmeasured"
+	case n.Role == "" && m.Formula.Surv != nil:
+		n.Role = "other event"
 	case n.Role == "":
 		n.Role = "measured"
 	}

@@ -32,6 +32,7 @@ func newRiskPlot(title, time string) *plot.Plot {
 	p.Y.Label.Text = "Risk"
 	p.Legend.Left = true
 	p.Legend.XOffs = 4
+	p.Legend.Padding = 2
 	return p
 }
 
@@ -43,7 +44,11 @@ func renderRisks(p *plot.Plot, entries int) SVG {
 
 // Risks shows the outcome's risk over time in each world, with its band.
 func Risks(c result.Contrast, curves []result.Curve) SVG {
-	p := newRiskPlot("Risk of "+c.Outcome, c.Time)
+	title := "Risk of " + c.Outcome
+	if curves[0].Subgroup != "" {
+		title += ", where " + curves[0].Subgroup
+	}
+	p := newRiskPlot(title, c.Time)
 	for k, curve := range curves {
 		colour := palette[k%len(palette)]
 		mean := line(colour, 1.5, false, fromOrigin(curve.Times, curve.Mean)...)

@@ -159,7 +159,8 @@ func (f *Fit) Run(ctx context.Context) (*Answer, error) {
 		return nil, err
 	}
 	start := time.Now()
-	if answer.Curves, err = f.Problem.Curves(ctx, answer.Geometry, answer.Plan, f.Journal()); err != nil && !invalid.Is(err) {
+	answer.Curves, err = f.Problem.Curves(ctx, answer.Geometry, answer.Plan, f.Journal())
+	if err != nil && !invalid.Is(err) {
 		return nil, err // the effects do not wait on a figure that is too large to compute
 	}
 	answer.Timing.Effects += time.Since(start).Seconds()

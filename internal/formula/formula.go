@@ -78,7 +78,8 @@ func (f *Formula) setResponse(e *Expr) (err error) {
 	case e.Kind == Name:
 		f.Response = e.Text
 	case e.IsCall("Surv"):
-		if f.Surv, err = parseSurv(e); err == nil {
+		f.Surv, err = parseSurv(e)
+		if err == nil {
 			f.Response = f.Surv.defaultName()
 		}
 	default:

@@ -103,7 +103,8 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 		return nil, fmt.Errorf("the outcome %q must follow a model", mean.Outcome)
 	}
 	g := &graph{system: s}
-	if g.time, err = newTimeMeasure(outcome, mean); err != nil {
+	g.time, err = newTimeMeasure(outcome, mean)
+	if err != nil {
 		return nil, err
 	}
 	for _, level := range mean.Event {

@@ -2,8 +2,9 @@ package inference
 
 import (
 	"context"
-	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/bdfusion/bdf/internal/diagnostics"
 	"github.com/bdfusion/bdf/internal/estimand"
@@ -18,6 +19,8 @@ import (
 const (
 	curveSteps = 20
 	curveDraws = 400
+	// curveSubgroups bounds the subgroups that have curves.
+	curveSubgroups = 6
 )
 
 // EqualSteps divides the time up to a horizon, and leaves out 0.
@@ -30,38 +33,54 @@ func EqualSteps(horizon float64, steps int) []float64 {
 	return times
 }
 
-// Curves gives the outcome's risk over time in the two worlds of the first
-// effect. It returns nil if the outcome is no time to an event.
+// Curves gives the outcome's risk over time in the two worlds of the first effect,
+// in each of its subgroups. It returns nil if the outcome is no time to an event.
 func (p *Problem) Curves(ctx context.Context, g *posterior.Geometry, plan *estimand.Plan, journal Journal) ([]result.Curve, error) {
 	if plan.Horizon() == 0 {
 		return nil, nil
 	}
-	e := plan.Effects[0]
-	times := EqualSteps(plan.Horizon(), curveSteps)
-	q := &gformula.Query{Method: plan.Query.Method, Groups: plan.Query.Groups[e.Group:][:1], Among: plan.Query.Among[e.Group:][:1]}
-	for _, index := range e.Means[:2] {
-		q.Means = append(q.Means, plan.Query.Means[index].RiskCurve(times)...)
+	arms, times := plan.Effects[0].Means[:2], EqualSteps(plan.Horizon(), curveSteps)
+	q := &gformula.Query{Method: plan.Query.Method}
+	for _, mean := range arms {
+		q.Means = append(q.Means, plan.Query.Means[mean].RiskCurve(times)...)
+	}
+	var subgroups []string
+	for _, e := range plan.Effects {
+		if slices.Equal(e.Means[:2], arms) && !e.ComparesSubgroups() && !slices.Contains(subgroups, e.Subgroup) && len(subgroups) < curveSubgroups {
+			subgroups = append(subgroups, e.Subgroup)
+			q.Groups = append(q.Groups, plan.Query.Groups[e.Group])
+			q.Among = append(q.Among, plan.Query.Among[e.Group])
+		}
 	}
 	sums, err := p.thinnedSums(ctx, g, q, journal)
-	if err != nil {
+	if err != nil || slices.ContainsFunc(sums, func(s []float64) bool { return !isDefined(q, s) }) {
 		return nil, err
 	}
 
 	var curves []result.Curve
-	for arm, index := range e.Means[:2] {
-		curve := result.Curve{World: plan.Worlds[index], Subgroup: e.Subgroup, Times: times}
-		for k := range times {
-			risk := diagnostics.Describe(each(sums, func(s []float64) float64 { return q.Value(s, 0, arm*curveSteps+k) }))
-			if math.IsNaN(risk.Mean) { // a resample missed a small subgroup
-				return nil, nil
+	for group, subgroup := range subgroups {
+		for arm, mean := range arms {
+			curve := result.Curve{World: plan.Worlds[mean], Subgroup: subgroup, Times: times}
+			for k := range times {
+				risk := diagnostics.Describe(each(sums, func(s []float64) float64 { return q.Value(s, group, arm*curveSteps+k) }))
+				curve.Mean = append(curve.Mean, risk.Mean)
+				curve.Lower = append(curve.Lower, risk.Lower)
+				curve.Upper = append(curve.Upper, risk.Upper)
 			}
-			curve.Mean = append(curve.Mean, risk.Mean)
-			curve.Lower = append(curve.Lower, risk.Lower)
-			curve.Upper = append(curve.Upper, risk.Upper)
+			curves = append(curves, curve)
 		}
-		curves = append(curves, curve)
 	}
 	return curves, nil
+}
+
+// isDefined is false if a mean is not a number, as when a resample misses a small subgroup.
+func isDefined(q *gformula.Query, sums []float64) bool {
+	for group := range q.Groups {
+		if q.Weight(sums, group) == 0 {
+			return false
+		}
+	}
+	return !floats.HasNaN(sums)
 }
 
 // thinnedSums is Evaluate for about curveDraws of the draws.

@@ -85,7 +85,8 @@ func (p *problem) setDesign(design [][]float64, columns []model.Column) (err err
 	for _, column := range design {
 		ranges = append(ranges, floats.Max(column)-floats.Min(column))
 	}
-	if p.basis, err = Orthonormalise(design, p.weights, columns); err != nil {
+	p.basis, err = Orthonormalise(design, p.weights, columns)
+	if err != nil {
 		return err
 	}
 	for e := range m.Equations {

@@ -33,7 +33,8 @@ func (m *Model) bindSurvival(f *formula.Formula) (err error) {
 	}
 	m.Law = law
 	m.Equations, m.Extras = law.Shape()
-	if m.Survival, err = m.system.BindSurv(f.Surv); err != nil {
+	m.Survival, err = m.system.BindSurv(f.Surv)
+	if err != nil {
 		return err
 	}
 	m.Survival.Survival = law
@@ -47,16 +48,19 @@ func (m *Model) bindSurvival(f *formula.Formula) (err error) {
 // BindSurv resolves a response, which is left without a family.
 func (s *System) BindSurv(written *formula.Surv) (_ *Survival, err error) {
 	r := &Survival{Written: written, entry: Constant(0), event: Constant(1)}
-	if r.exit, err = s.Bind(written.Exit); err != nil {
+	r.exit, err = s.Bind(written.Exit)
+	if err != nil {
 		return nil, err
 	}
 	if written.Entry != nil {
-		if r.entry, err = s.Bind(written.Entry); err != nil {
+		r.entry, err = s.Bind(written.Entry)
+		if err != nil {
 			return nil, err
 		}
 	}
 	if written.Event != nil {
-		if r.event, err = s.bindEvent(written.Event); err != nil {
+		r.event, err = s.bindEvent(written.Event)
+		if err != nil {
 			return nil, err
 		}
 	}

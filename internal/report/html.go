@@ -28,8 +28,8 @@ type page struct {
 	Models                                         []result.Model
 	HasNaive                                       bool
 
-	Graph, Risks                                    template.HTML
-	Forests, Densities, Updates, Traces, Incidences []template.HTML
+	Graph                                                  template.HTML
+	Forests, Densities, Updates, Traces, Risks, Incidences []template.HTML
 
 	HazardNote                                                                                    string
 	EffectTable, RobustTable, HazardTable, ParameterTable, AgreementTable, OverlapTable, FitTable [][]string
@@ -146,7 +146,7 @@ func (p *page) addTables() {
 			what += " = " + c.Level
 		}
 		if c.By != 0 {
-			what += " by time " + significant(c.By, 4)
+			what += fmt.Sprintf(" by time %.6g", c.By)
 		}
 		if among == "" {
 			among = "everybody"

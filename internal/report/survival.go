@@ -58,8 +58,8 @@ func timeAssumptions(c result.Contrast) []string {
 }
 
 func (p *page) addTimeFigures() {
-	if len(p.Curves) > 0 {
-		p.Risks = template.HTML(figure.Risks(p.Contrast, p.Curves))
+	for arms := range slices.Chunk(p.Curves, 2) {
+		p.Risks = append(p.Risks, template.HTML(figure.Risks(p.Contrast, arms)))
 	}
 	for _, cause := range append([]string{p.Contrast.Outcome}, p.Contrast.Competing...) {
 		own := slices.DeleteFunc(slices.Clone(p.Checks.Incidence), func(i result.Incidence) bool { return i.Model != cause })

@@ -66,7 +66,7 @@ type Result struct {
 	Sampler string `protobuf:"bytes,20,opt,name=sampler,proto3" json:"sampler,omitempty"`
 	// The exposure's conditional hazard ratios, in the models of a time to an event that have them.
 	HazardRatios []*Hazard `protobuf:"bytes,21,rep,name=hazard_ratios,json=hazardRatios,proto3" json:"hazard_ratios,omitempty"`
-	// The risk over time in each arm of the first effect, if the outcome is a time to an event.
+	// The risk over time in each arm of the first effect, by subgroup, if the outcome is a time to an event.
 	Curves        []*Curve `protobuf:"bytes,22,rep,name=curves,proto3" json:"curves,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
