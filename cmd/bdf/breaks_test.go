@@ -25,7 +25,7 @@ func intervalsOf(r result.Result, model string) (names []string) {
 func TestDefaultBreaksComeFromTheSourceAndTravelWithIt(t *testing.T) {
 	t.Parallel()
 	analysis := edit(t, simulated(t, "cancer", "--rows", "2000", "--external-rows", "600"), "default.yaml",
-		"    breaks: [6, 12, 24, 48]\n", "", "    breaks: [6, 24]\n", "", "inference:", "draws: 20\ninference:")
+		"    breaks: [6, 12, 24, 48]\n", "", "    breaks: [6, 24]\n    varying: [surgery]", "", "inference:", "draws: 20\ninference:")
 	folder := filepath.Dir(analysis)
 	text := bdf(t, "prior", analysis).ok(t)
 	write(t, folder, "prior.json", text)

@@ -170,7 +170,7 @@ func TestTheUnitOfTimeChangesNoAnswer(t *testing.T) {
 func smallCancer(t *testing.T) string {
 	t.Helper()
 	analysis := simulated(t, "cancer", "--rows", "1500", "--external-rows", "800")
-	return edit(t, analysis, "small.yaml", "family: piecewise\n    breaks: [6, 24]", "family: weibull", "inference: robust", "inference: robust\nchains: 2\ndraws: 40")
+	return edit(t, analysis, "small.yaml", "family: piecewise\n    breaks: [6, 24]\n    varying: [surgery]", "family: weibull", "inference: robust", "inference: robust\nchains: 2\ndraws: 40")
 }
 
 func TestSurvivalGivesTheSameBitsByEveryRoute(t *testing.T) {
@@ -249,13 +249,14 @@ func TestATypedCoxCoefficientCorrectsTheHazardRatio(t *testing.T) {
 		{"name": "other", "coefficients": [{"term": "smoker", "estimate": 0.9, "se": 0.05}]}]}`)
 	typed := edit(t, analysis, "typed.yaml", "- external: external.csv", "- {file: cox.json, borrow: confounder}\n  - external: survey.csv\n    models: [smoker, surgery]")
 	r := fit(t, typed, "--draws", "100")
-	for k, truth := range []float64{math.Exp(-0.25), 1} {
-		if h := r.Hazards[k]; math.Abs(h.Mean-truth) > 3*h.SD || *h.Naive > h.Mean-2*h.SD {
-			t.Errorf("got %+v with the naive %v, and the truth is %v", h, *h.Naive, truth)
+	for k, truth := range []float64{math.Exp(-0.25), 3, 1, 1} {
+		if h := r.Hazards[k]; math.Abs(h.Mean-truth) > 3*h.SD {
+			t.Errorf("got %+v, and the truth is %v", h, truth)
 		}
 	}
-	if len(r.Warnings) > 0 {
-		t.Errorf("got the warnings %v", r.Warnings)
+	bdf(t, "check", edit(t, typed, "unlisted.yaml", "\n    models: [smoker, surgery]", "")).refused(t, "add `models: [smoker, surgery]`")
+	if h := r.Hazards[0]; len(r.Warnings) > 0 || *h.Naive > h.Mean-3*h.SD {
+		t.Errorf("got the naive %v, and the warnings %v", *h.Naive, r.Warnings)
 	}
 }
 

@@ -13,6 +13,7 @@ models:             # in causal order. The two Surv() models share a time, so th
     formula: Surv(months, status == "other") ~ surgery + age + female + smoker
     family: piecewise
     breaks: [6, 24]
+    varying: [surgery]       # its hazard ratio is not the same in each interval
 priors:
   - {external: external.csv, models: [smoker, surgery], borrow: confounder}
   - {file: cox.json, borrow: confounder}

@@ -10,7 +10,8 @@ import (
 )
 
 // Cancer is a registry of months survived, with two causes of death. Smokers have
-// surgery less often, and die sooner of both. Its coefficients are invented.
+// surgery less often, and die sooner of both. Surgery trebles the hazard of other
+// deaths for six months. Its coefficients are invented.
 func Cancer() Design {
 	return Design{
 		Name: "cancer", Rows: 10_000, ExternalRows: 2000, Person: cancerPatient,
@@ -36,6 +37,7 @@ models:             # in causal order. The two Surv() models share a time, so th
     formula: Surv(months, status == "other") ~ surgery + age + female + smoker
     family: piecewise
     breaks: [6, 24]
+    varying: [surgery]       # its hazard ratio is not the same in each interval
 priors:
   - external: external.csv   # the cohort, which has smoker
     borrow: confounder       # take from it only what the registry cannot say
@@ -55,7 +57,10 @@ type step struct{ until, hazard float64 }
 
 var (
 	cancerHazard = []step{{6, 0.010}, {12, 0.013}, {24, 0.009}, {48, 0.005}, {math.Inf(1), 0.002}}
-	otherHazard  = []step{{6, 0.0030}, {24, 0.0015}, {math.Inf(1), 0.0020}}
+	otherHazard  = [][]step{ // without surgery, and with it
+		{{6, 0.0015}, {24, 0.0015}, {math.Inf(1), 0.002}},
+		{{6, 0.0045}, {24, 0.0015}, {math.Inf(1), 0.002}},
+	}
 )
 
 // timeTo inverts a cumulative hazard.
@@ -80,7 +85,7 @@ func cancerPatient(s *random.Stream, row []float64) {
 	times := []float64{
 		12 + 108*s.Uniform(), // to the end of the study
 		timeTo(s, cancerHazard, -0.25*surgery+[]float64{-0.7, 0, 0.7}[stage]+0.15*decades-0.1*female+0.7*smoker),
-		timeTo(s, otherHazard, 0.7*decades-0.3*female+0.9*smoker),
+		timeTo(s, otherHazard[int(surgery)], 0.7*decades-0.3*female+0.9*smoker),
 	}
 	status := floats.MinIdx(times)
 	months := math.Ceil(10*times[status]) / 10
