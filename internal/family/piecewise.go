@@ -66,7 +66,7 @@ func (f piecewise) Shape() (int, []string) {
 
 func (f piecewise) During(spell Spell) Survival { return piecewise{breaks: f.breaks, spell: spell} }
 
-func (f piecewise) Divide(b *tape.Builder, y tape.Value, spell Spell) (events, atRisk []tape.Value) {
+func (f piecewise) Events(b *tape.Builder, y tape.Value, spell Spell) (events []tape.Value) {
 	eventTime := b.Mul(y, spell.Exit)
 	laterEvent := y // than the last break
 	for _, t := range f.breaks {
@@ -74,20 +74,27 @@ func (f piecewise) Divide(b *tape.Builder, y tape.Value, spell Spell) (events, a
 		events = append(events, b.Sub(laterEvent, next))
 		laterEvent = next
 	}
-	return append(events, laterEvent), f.atRisk(b, spell)
+	return append(events, laterEvent)
+}
+
+func (f piecewise) Edges(b *tape.Builder, spell Spell) []tape.Value {
+	edges := []tape.Value{spell.Entry}
+	for _, t := range f.breaks {
+		edge := b.Min(b.Const(t), spell.Exit)
+		if spell.Entry != tape.Zero {
+			edge = b.Max(spell.Entry, edge)
+		}
+		edges = append(edges, edge)
+	}
+	return append(edges, spell.Exit)
 }
 
 func (f piecewise) atRisk(b *tape.Builder, spell Spell) (times []tape.Value) {
-	from := spell.Entry
-	for _, t := range f.breaks {
-		to := b.Min(b.Const(t), spell.Exit)
-		if spell.Entry != tape.Zero {
-			to = b.Max(spell.Entry, to)
-		}
-		times = append(times, b.Sub(to, from))
-		from = to
+	edges := f.Edges(b, spell)
+	for k, to := range edges[1:] {
+		times = append(times, b.Sub(to, edges[k]))
 	}
-	return append(times, b.Sub(spell.Exit, from))
+	return times
 }
 
 func (f piecewise) Hazard(b *tape.Builder, predictors []tape.Value, t float64) tape.Value {
@@ -113,7 +120,7 @@ func (f piecewise) expected(b *tape.Builder, predictors []tape.Value) []tape.Val
 }
 
 func (f piecewise) Density(b *tape.Builder, y tape.Value, predictors []tape.Value) Density {
-	events, _ := f.Divide(b, y, f.spell)
+	events := f.Events(b, y, f.spell)
 	total := f.CumulativeHazard(b, predictors, f.spell)
 	logBaseline := tape.Zero
 	scores := []tape.Value{b.Sub(y, total)}

@@ -26,16 +26,16 @@ type Stepped interface {
 	Survival
 	// Intervals names them, as in 0-6 and 36+.
 	Intervals() []string
-	// Divide gives, for each interval, whether the event falls in it and the time at risk there.
-	Divide(b *tape.Builder, y tape.Value, spell Spell) (events, atRisk []tape.Value)
+	// Events gives, for each interval, whether a spell ends there in the event.
+	Events(b *tape.Builder, y tape.Value, spell Spell) []tape.Value
+	// Edges gives the entry, each break moved into the spell, and the exit. Their differences are the times at risk.
+	Edges(b *tape.Builder, spell Spell) []tape.Value
 }
 
-// ProportionalDensity is a Survival's density in terms of three predictors: η,
-// y·log h₀(exit), and H₀(exit) - H₀(entry).
+// ProportionalDensity is a Survival's density but for its factor h₀(exit)ʸ, in terms
+// of two predictors: η, and H₀(entry) - H₀(exit).
 func ProportionalDensity(b *tape.Builder, y tape.Value, predictors []tape.Value) Density {
-	eta, logBaseline, cumulativeBaseline := predictors[0], predictors[1], predictors[2]
-	minusRelative := b.Neg(b.Exp(eta))
-	minusExpected := b.Mul(minusRelative, cumulativeBaseline)
-	log := b.Add(b.Mul(y, eta), logBaseline, minusExpected)
-	return logDensity(log, b.Add(y, minusExpected), tape.One, minusRelative)
+	relative := b.Exp(predictors[0])
+	minusExpected := b.Mul(relative, predictors[1])
+	return logDensity(b.Add(b.Mul(y, predictors[0]), minusExpected), b.Add(y, minusExpected), relative)
 }

@@ -50,7 +50,7 @@ func Risks(c result.Contrast, curves []result.Curve) SVG {
 	}
 	p := newRiskPlot(title, c.Time)
 	for k, curve := range curves {
-		colour := palette[k%len(palette)]
+		colour := palette[(len(curves)-1-k)%len(palette)] // the control is first where groups are by exposure
 		mean := line(colour, 1.5, false, fromOrigin(curve.Times, curve.Mean)...)
 		p.Add(band(colour, curve.Times, curve.Lower, curve.Upper), mean)
 		p.Legend.Add(clip(curve.World, 60), mean)

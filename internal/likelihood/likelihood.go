@@ -66,6 +66,7 @@ func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (
 	c.ShareOdds = shareOdds
 	c.weight = func() tape.Value { return s.LikelihoodWeight(c.Builder) }
 	c.addTerms = c.Accumulate
+	c.addApart = func(terms []tape.Term) { c.AccumulateLinear(len(s.Parameters), c.weight(), terms) }
 	if err := c.emit(nodes); err != nil {
 		return nil, err
 	}
@@ -86,6 +87,9 @@ func (c compiler) emit(nodes int) error {
 	outside := c.joint(direct, s.Observed(c.Builder), nil)
 	weight := c.weight()
 	c.accumulateScores([]joint{outside}, []tape.Value{weight})
+	for _, part := range slices.Concat(mixture[0].parts, outside.parts) {
+		c.addApart(part.design.Apart)
+	}
 	loglik := len(s.Parameters)
 	c.addTerms(weight, tape.Term{Index: loglik, Column: c.Add(log, outside.log, c.Log(c.Mul(factor, outside.factor)))})
 	return nil

@@ -18,6 +18,8 @@ type compiler struct {
 	// parameter: for the gradient as a sum over rows, and for Scores row by row.
 	weight   func() tape.Value
 	addTerms func(x tape.Value, terms ...tape.Term)
+	// addApart takes a Design's Apart into the gradient and the log likelihood.
+	addApart func(terms []tape.Term)
 }
 
 func newCompiler(s *model.System) compiler {

@@ -30,6 +30,7 @@ func CompileScores(s *model.System, nodes int, kernels *vec.Kernels) (*Scores, e
 			byParameter[t.Index] = c.Add(byParameter[t.Index], c.Mul(x, t.Column))
 		}
 	}
+	c.addApart = func(terms []tape.Term) { c.addTerms(tape.One, terms...) }
 	if err := c.emit(nodes); err != nil {
 		return nil, err
 	}

@@ -15,7 +15,7 @@ func Events(s *model.System, m *model.Model, rows *frame.Frame, kernels *vec.Ker
 	observed := s.Observed(b)
 	events := []tape.Value{m.Y(b, observed)}
 	if law, ok := m.Law.(family.Stepped); ok {
-		events, _ = law.Divide(b, events[0], m.Spell(b, observed))
+		events = law.Events(b, events[0], m.Spell(b, observed))
 	}
 	for k, event := range events {
 		b.Accumulate(s.LikelihoodWeight(b), tape.Term{Index: k, Column: event})

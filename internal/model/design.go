@@ -14,6 +14,8 @@ type Design struct {
 	// so they are summed once however many values the other variables take; its
 	// Varying terms are rebuilt for each.
 	Shared, Varying [][]tape.Term
+	// Apart has terms of the log density that its Density leaves out, since they are linear in θ and read only the data.
+	Apart []tape.Term
 }
 
 // Design returns the predictors at the given values.
@@ -103,21 +105,24 @@ func (o Observation) Density() (Design, family.Density) {
 	return design, o.Restrict(law.Density(o.b, o.Y(), design.Predictors))
 }
 
-// poolIntervals replaces the intervals' predictors by the two sums over them that
-// family.ProportionalDensity takes. Neither depends on u, and each is one pass over
-// columns of the data, so an interval costs about as much as two covariates.
+// poolIntervals replaces the intervals' predictors by the one sum over them that
+// family.ProportionalDensity takes. That does not depend on u, and is one pass over
+// columns of the data, so an interval costs about as much as a covariate.
 func (o Observation) poolIntervals(d Design) Design {
-	m := o.model
-	events, atRisk := m.Law.(family.Stepped).Divide(o.b, o.Y(), m.Spell(o.b, o.values))
-	var logBaseline, cumulativeBaseline []tape.Term
-	for k := range m.Extras {
-		logBaseline = append(logBaseline, tape.Term{Index: m.First + m.Extra(k), Column: events[k]})
-		cumulativeBaseline = append(cumulativeBaseline, tape.Term{Index: m.First + m.Extra(k), Column: atRisk[k], Exp: true})
+	m, b := o.model, o.b
+	law, spell := m.Law.(family.Stepped), m.Spell(b, o.values)
+	edges := law.Edges(b, spell)
+	var logBaseline, minusCumulative []tape.Term
+	for k, event := range law.Events(b, o.Y(), spell) {
+		logHazard := m.First + m.Extra(k)
+		logBaseline = append(logBaseline, tape.Term{Index: logHazard, Column: event})
+		minusCumulative = append(minusCumulative, tape.Term{Index: logHazard, Column: b.Sub(edges[k], edges[k+1]), Exp: true})
 	}
 	return Design{
-		Predictors: []tape.Value{d.Predictors[0], o.b.Linear(tape.Zero, logBaseline), o.b.Linear(tape.Zero, cumulativeBaseline)},
-		Shared:     [][]tape.Term{d.Shared[0], logBaseline, cumulativeBaseline},
-		Varying:    [][]tape.Term{d.Varying[0], nil, nil},
+		Predictors: []tape.Value{d.Predictors[0], b.Linear(tape.Zero, minusCumulative)},
+		Shared:     [][]tape.Term{d.Shared[0], minusCumulative},
+		Varying:    [][]tape.Term{d.Varying[0], nil},
+		Apart:      logBaseline,
 	}
 }
 

@@ -96,6 +96,8 @@ type step struct {
 	fn      Func
 	// exp is set if the terms' coefficients are exp(θ).
 	exp bool
+	// linearOutput is that of AccumulateLinear, the only accumulation that is perBlock.
+	linearOutput int
 
 	// Compile sets these. sums numbers the sum that each column feeds, and
 	// firstSum is where the step's lie. parts are the three that a step merges.
@@ -189,6 +191,17 @@ func (b *Builder) Linear(base Value, terms []Term) Value {
 // term's sum is multiplied by exp(θ[term.Index]), as the chain rule has it.
 func (b *Builder) Accumulate(x Value, terms ...Term) {
 	if s := b.withTerms(opAccumulate, x, terms); x != Zero && len(s.indexes)+len(s.scalars) > 0 {
+		b.steps = append(b.steps, s)
+	}
+}
+
+// AccumulateLinear adds Σ_rows x·Linear(terms) to an output, and its gradient to the
+// terms' own. x and the columns must read only the data, so one pass serves every draw.
+func (b *Builder) AccumulateLinear(output int, x Value, terms []Term) {
+	s := b.withTerms(opAccumulate, x, terms)
+	s.stage = perBlock
+	s.linearOutput = output
+	if len(s.indexes)+len(s.scalars) > 0 {
 		b.steps = append(b.steps, s)
 	}
 }

@@ -90,7 +90,7 @@ func fuseTrios(steps []step, values *[]valueInfo) []step {
 	trios(steps, fromData, func(at [3]int, shared int) {
 		before[at[0]] = mergeLinear(steps, at, shared, values)
 	})
-	trios(steps, func(s *step) bool { return s.op == opAccumulate }, func(at [3]int, shared int) {
+	trios(steps, func(s *step) bool { return s.op == opAccumulate && s.stage == perDraw }, func(at [3]int, shared int) {
 		before[at[2]] = mergeAccumulate(steps, at, shared)
 	})
 

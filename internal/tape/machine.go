@@ -37,6 +37,7 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 		m.allSums = aligned(size * len(draws))
 	}
 	clear(m.allSums[:size*len(draws)])
+	clear(m.blockSums)
 
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
 		end := min(start+p.blockRows, len(rows.Weights))
@@ -51,10 +52,14 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 	outputs := len(out) / len(draws)
 	for d := range draws {
 		for _, s := range p.shares {
-			if s.exp {
-				s.scale *= vec.Exp(draws[d].Theta[s.output])
+			sums := m.allSums[d*size:]
+			if s.once {
+				sums = m.blockSums
 			}
-			out[d*outputs+s.output] += s.scale * vec.Total(m.allSums[d*size+s.sum*vec.Lanes:])
+			if s.times != nil {
+				s.scale *= s.times(draws[d].Theta)
+			}
+			out[d*outputs+s.output] += s.scale * vec.Total(sums[s.sum*vec.Lanes:])
 		}
 	}
 }
@@ -97,7 +102,8 @@ type machine struct {
 	registers   [][]float64
 	inputs      []input
 	block, draw []instruction
-	allSums     []float64
+	// allSums has each draw's sums, and blockSums those that are the same for all.
+	allSums, blockSums []float64
 	// upcoming is the part of the next block's memory that has yet to be prefetched.
 	upcoming [][]float64
 }
@@ -109,7 +115,7 @@ type input struct {
 }
 
 func (p *Program) newMachine() *machine {
-	m := &machine{state: state{kernels: p.kernels}}
+	m := &machine{state: state{kernels: p.kernels}, blockSums: aligned(p.sums * vec.Lanes)}
 	// One spare cache line for each keeps registers from sharing cache sets.
 	pitch := p.blockRows + cacheLine/8
 	arena := aligned(p.registers * pitch)
@@ -149,6 +155,7 @@ func (m *machine) load(rows *Rows, start, end int) {
 	count := end - start
 	m.rows = vec.Padded(count)
 	m.at.Start = start
+	m.sums = m.blockSums
 	for _, in := range m.inputs {
 		dst := in.register[:m.rows]
 		switch {

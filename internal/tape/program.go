@@ -37,8 +37,10 @@ type Program struct {
 type share struct {
 	output, sum int
 	scale       float64
-	// exp multiplies it by exp(θ[output]) too.
-	exp bool
+	// times, if set, gives a further multiple.
+	times func(theta []float64) float64
+	// once is set if the sum is the same for every draw.
+	once bool
 }
 
 // Compile finishes the program, which computes all that was accumulated and the
@@ -78,18 +80,32 @@ func (p *Program) numberSums(steps []step) {
 			continue
 		}
 		for _, output := range s.indexes {
-			p.shares = append(p.shares, share{output: output, sum: p.sums, scale: 1, exp: s.exp})
+			p.addShares(s, output, 1)
 			s.sums = append(s.sums, p.sums)
 			p.sums++
 		}
 		for _, c := range s.scalars {
-			p.shares = append(p.shares, share{output: c.index, sum: p.sums, scale: c.scale})
+			p.addShares(s, c.index, c.scale)
 		}
 		if s.scalars != nil {
 			s.args = append(slices.Clone(s.args), One)
 			s.sums = append(s.sums, p.sums)
 			p.sums++
 		}
+	}
+}
+
+// addShares sends the next sum to where one of a step's terms wants it.
+func (p *Program) addShares(s *step, index int, scale float64) {
+	own := share{output: index, sum: p.sums, scale: scale, once: s.stage == perBlock}
+	if s.exp {
+		own.times = func(theta []float64) float64 { return vec.Exp(theta[index]) }
+	}
+	p.shares = append(p.shares, own)
+	if own.once {
+		own.output = s.linearOutput
+		own.times = func(theta []float64) float64 { return theta[index] }
+		p.shares = append(p.shares, own)
 	}
 }
 
