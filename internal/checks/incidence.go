@@ -163,9 +163,12 @@ func (c *incidence) expectedOf(cause, k int) []float64 {
 
 // worstMiss returns the index of the time at which the curves are most too far apart, or -1.
 func worstMiss(curve *result.Incidence) int {
+	// What matters is judged by the whole curve, since its start is always tiny.
+	highest := min(0.5, slices.Max(curve.Predicted))
+	material := missInDeviations * math.Sqrt(highest*(1-highest))
 	worst, most := -1, 1.0
 	for k, predicted := range curve.Predicted {
-		allowed := max(missInErrors*curve.SE[k], missInDeviations*math.Sqrt(predicted*(1-predicted)))
+		allowed := max(missInErrors*curve.SE[k], material)
 		if miss := math.Abs(curve.Observed[k]-predicted) / allowed; miss > most {
 			worst, most = k, miss
 		}

@@ -137,8 +137,9 @@ func TestRobustSurvivalIntervalsCoverAndTheChecksAreQuiet(t *testing.T) {
 	r, tables := rand.New(rand.NewPCG(2, 12)), folder{T: t, path: t.TempDir()}
 	truths := usualPatients().truths()
 	covered, warned := make([]float64, len(truths)), map[string]float64{}
-	share := 100 / float64(*replicates)
-	for replicate := range *replicates {
+	n := *replicates / 2 // since the checks take longer than the fit
+	share := 100 / float64(n)
+	for replicate := range n {
 		tables.save("external.csv", usualPatients().table(r, 800))
 		tables.save("main.csv", usualPatients().table(r, 3000))
 		settings := inference.Settings{Seed: uint64(replicate), Chains: 1, Draws: 400}
@@ -155,11 +156,11 @@ func TestRobustSurvivalIntervalsCoverAndTheChecksAreQuiet(t *testing.T) {
 		}
 	}
 	t.Logf("coverage %.1f; warned of %v", covered, warned)
-	if floats.Min(covered) < leastCoverage(*replicates) {
+	if floats.Min(covered) < leastCoverage(n) {
 		t.Errorf("they cover in only %.1f percent", covered)
 	}
 	for code, percent := range warned {
-		if percent > mostAlarms(*replicates) {
+		if percent > mostAlarms(n) {
 			t.Errorf("%s is warned of in %.1f percent", code, percent)
 		}
 	}

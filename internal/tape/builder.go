@@ -247,6 +247,9 @@ func (b *Builder) record(s step, name string, outputs int) []Value {
 		b.values = append(b.values, valueInfo{stage: s.stage})
 	}
 	s.args = slices.Clone(s.args)
+	if len(b.steps) == cap(b.steps) { // steps are large, and append's gentle growth would copy each five times
+		b.steps = slices.Grow(b.steps, len(b.steps))
+	}
 	b.steps = append(b.steps, s)
 	b.known[key] = s.outs
 	return slices.Clone(s.outs)

@@ -94,7 +94,7 @@ func fuseTrios(steps []step, values *[]valueInfo) []step {
 		before[at[2]] = mergeAccumulate(steps, at, shared)
 	})
 
-	var fused []step
+	fused := make([]step, 0, len(steps)+len(before))
 	for i, s := range steps {
 		if merged, ok := before[i]; ok {
 			fused = append(fused, merged)

@@ -52,6 +52,7 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 	p.numberSums(steps)
 	steps = fuseTrios(fuseProducts(steps, len(values), keep), &values)
 	p.placeSums(steps)
+	p.drawSteps = steps[:0] // filtered in place
 	for _, s := range steps {
 		if s.op == opLogistic && s.scalars != nil {
 			p.sharedOdds = append(p.sharedOdds, s)
