@@ -253,6 +253,20 @@ func TestARobustAnswerHasItsFields(t *testing.T) {
 	}
 }
 
+func TestASurvivalAnswerHasItsFields(t *testing.T) {
+	api := connect(t, ServerOptions{Options: Options{Store: t.TempDir()}})
+	folder := t.TempDir()
+	if err := simulate.Write(t.Context(), simulate.Request{Design: simulate.Cancer(), Rows: 1000, ExternalRows: 1000, Seed: 1}, folder); err != nil {
+		t.Fatal(err)
+	}
+	r := must(api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: inline(folder, 20)})).GetResult()
+	checks := r.GetChecks()
+	if r.GetEffects()[0].GetHorizon() != 60 || r.GetHazardRatios()[1].GetDuring() != "0-6" || len(r.GetCurves()) != 6 ||
+		len(checks.GetIncidence()) != 4 || len(checks.GetProportionalHazards()) != 1 || r.GetContrast().GetTime() != "months" {
+		t.Errorf("got %v", r.GetJson())
+	}
+}
+
 func TestTheLifeOfARun(t *testing.T) {
 	folder := paper(t)
 	runs := t.TempDir()

@@ -69,3 +69,20 @@ func TestEveryFormatVersionOpensWhole(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoredSurvivalRunAndItsPriorOpenWhole(t *testing.T) {
+	t.Parallel()
+	folder := t.TempDir()
+	if err := os.CopyFS(folder, os.DirFS("testdata/formats/v2-survival")); err != nil {
+		t.Fatal(err)
+	}
+	stored, analysis := read(t, filepath.Join(folder, "result.json")), filepath.Join(folder, "analysis.yaml")
+	in := func(args ...string) outcome { return bdf(t, append(args, "--store", folder)...) }
+	sameDraws := strings.HasPrefix(in("draws", "done").ok(t), read(t, filepath.Join(folder, "draws.csv")))
+	if !sameDraws || !keeps(decode[any](t, in("resume", "done", "--json").ok(t)), decode[any](t, stored)) {
+		t.Error("the result or the draws have changed")
+	}
+	want := decode[result.Result](t, stored).Effects[0]
+	withinMonteCarloError(t, "new effects", in("effects", "done", analysis, "--json").result(t).Effects[0], want)
+	withinMonteCarloError(t, "the prior file", in("fit", analysis, "--json").result(t).Effects[0], want)
+}

@@ -305,7 +305,7 @@ func TestBadTimesGetTheRowAndTheRemedy(t *testing.T) {
 	good := write(t, folder, "good.yaml", strings.Replace(analysis, "weibull", "piecewise, breaks: [0, 4, Inf]", 1))
 	for horizon, warns := range map[string]bool{"5": false, "8.5": true, "60": true} { // at 8.5, only one arm is followed
 		r := decode[result.DryRun](t, bdf(t, "check", edit(t, good, "far.yaml", "horizon: 5", "horizon: "+horizon), "--json").ok(t))
-		if result.Warnings(r.Warnings).Has("horizon") != warns {
+		if r.Warnings.Has("horizon") != warns {
 			t.Errorf("a horizon of %s gives %v", horizon, r.Warnings)
 		}
 	}

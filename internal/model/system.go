@@ -12,7 +12,6 @@ import (
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/tape"
-	"github.com/bdfusion/bdf/internal/vec"
 )
 
 // MaxParameters bounds an analysis: the sampler's set-up holds dense matrices of this order.
@@ -66,50 +65,6 @@ type Regression struct {
 	Varying []string  `json:"varying,omitempty"`
 	// Absorbing says that nothing is observed after the response's event.
 	Absorbing bool `json:"absorbing,omitempty"`
-}
-
-// Parameter names one element of θ.
-type Parameter struct {
-	Model string
-	// Level is set in a categorical model.
-	Level string
-	Term  string
-	// Bias is set if the main table cannot identify the parameter: it belongs to
-	// an unmeasured variable's model, or its term holds an unmeasured variable.
-	Bias bool
-	// Logged says that Term names the element's logarithm, which is what is reported.
-	Logged bool
-}
-
-// Reported puts an element of θ on the scale that the parameter's name refers to.
-func (p Parameter) Reported(x float64) float64 {
-	if p.Logged {
-		return vec.Log(x)
-	}
-	return x
-}
-
-// ReportedNormal is Reported for a mean and a standard deviation, to first order.
-func (p Parameter) ReportedNormal(mean, sd float64) (float64, float64) {
-	if p.Logged {
-		return vec.Log(mean), sd / mean
-	}
-	return mean, sd
-}
-
-// MeanInTheta gives the mean of θ's element, if what is reported is normal.
-func (p Parameter) MeanInTheta(mean, sd float64) float64 {
-	if p.Logged {
-		return vec.Exp(mean + sd*sd/2)
-	}
-	return mean
-}
-
-func (p Parameter) String() string {
-	if p.Level != "" {
-		return fmt.Sprintf("%s[%s,%s]", p.Model, p.Level, p.Term)
-	}
-	return fmt.Sprintf("%s[%s]", p.Model, p.Term)
 }
 
 // System is a compiled Spec.
