@@ -41,6 +41,22 @@ func TestDefaultBreaksComeFromTheSourceAndTravelWithIt(t *testing.T) {
 	bdf(t, "check", edit(t, fromFile, "own.yaml", "family: piecewise", "family: piecewise\n    breaks: [12]")).refused(t, "remove `breaks` to take the file's")
 }
 
+func TestASourceMayHaveLongerFollowUp(t *testing.T) {
+	t.Parallel()
+	analysis := edit(t, simulated(t, "cancer", "--rows", "2000"), "short.yaml", "inference: robust", "", "horizon: 60", "horizon: 24", ", by: stage", "")
+	folder := filepath.Dir(analysis)
+	lines := strings.Fields(read(t, filepath.Join(folder, "main.csv")))
+	for i, line := range lines[1:] {
+		if cells := strings.Split(line, ","); decode[float64](t, cells[4]) > 24 {
+			lines[1+i] = strings.Join(cells[:4], ",") + ",24,alive"
+		}
+	}
+	write(t, folder, "main.csv", strings.Join(lines, "\n"))
+	if r := fit(t, analysis); len(r.Warnings) > 0 {
+		t.Errorf("intervals that the main table never reaches give %v", r.Warnings)
+	}
+}
+
 // Half of the events are at time 0, as in a registry of whole months.
 func TestDefaultBreaksSurviveTiesAndTheSplitIntoFiles(t *testing.T) {
 	t.Parallel()

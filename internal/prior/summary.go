@@ -95,7 +95,7 @@ func (s *MainSummary) Add(shard *frame.Frame) {
 		if !m.settled {
 			m.add(shard, weights)
 		}
-		if m.weak && m.Survival != nil {
+		if m.Survival != nil {
 			floats.Add(m.events, mle.Events(s.plan.system, m.Model, shard, s.kernels))
 		}
 	}
@@ -168,6 +168,8 @@ func (r *responseSums) summary() family.Summary {
 func (s *MainSummary) Finish(name string) (*Prior, error) {
 	p := s.plan
 	for _, m := range s.models {
+		p.blocks[m.Index].boundEmptyIntervals(m.Model, m.events)
+		p.sandwich[m.Index].boundEmptyIntervals(m.Model, m.events)
 		basis, err := m.triangle.Basis(m.columns)
 		if alias := new(mle.AliasError); errors.As(err, &alias) && !m.weak {
 			p.Warnings.Add("aliased_term", "The main table cannot estimate the term %s in the model of %s, which is constant there or determined by other terms. Only the prior informs it.", alias.Term, m.Name)

@@ -2,6 +2,7 @@ package prior
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -35,6 +36,17 @@ func checkEvents(m *model.Model, events []float64) error {
 	}
 	return invalid.Errorf("no event falls in the interval %s, so its hazard has no estimate; use `breaks: [%s]`, or remove `breaks` to have them chosen",
 		m.Intervals()[empty], strings.Join(fewer, ", "))
+}
+
+// boundEmptyIntervals inflates no further than a weak prior the parameters of an interval
+// in which the main table has no event, as when a source has longer follow-up.
+// Nothing else would keep their exponentials from overflowing.
+func (b *Block) boundEmptyIntervals(m *model.Model, events []float64) {
+	for k := range m.Intervals() {
+		for i := m.Extra(k); i < m.Extra(k+1) && events[k] == 0; i++ {
+			b.Inflation[i] = min(b.Inflation[i], max(1, weakScale/math.Sqrt(b.Covariance[i][i])))
+		}
+	}
 }
 
 // StatesBreaks reports whether Breaks are the fit's own, as they are if it has them or was fitted with none.
