@@ -89,5 +89,5 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 // hasHeading reports whether a page has the heading that an anchor such as #sizing-a-pool names.
 func hasHeading(page, anchor string) bool {
 	heading := "# " + strings.ReplaceAll(anchor[1:], "-", " ") + "\n"
-	return strings.Contains(strings.NewReplacer(",", "", ":", "").Replace(strings.ToLower(page)), heading)
+	return strings.Contains(strings.NewReplacer(",", "", ":", "", "-", " ").Replace(strings.ToLower(page)), heading)
 }

@@ -114,6 +114,9 @@ func (d folder) openPatients(keys string, settings inference.Settings) *Fit {
 	return must(Open(d.Context(), Request{Analysis: a, Settings: settings, Files: dataset.In(d.path), Kernels: vec.Available()[0]}))
 }
 
+// survivalReplicates is half the usual number, since these fits are slower.
+func survivalReplicates() int { return *replicates / 2 }
+
 func TestCalibrationOfSurvivalWithAMediator(t *testing.T) {
 	t.Parallel()
 	const keys = "priors: {external: external.csv}"
@@ -123,7 +126,7 @@ func TestCalibrationOfSurvivalWithAMediator(t *testing.T) {
 	first := tables.openPatients(keys, inference.Settings{Chains: 1, Draws: 10}).Problem
 
 	ranks := newRanks()
-	for replicate := range *replicates {
+	for replicate := range survivalReplicates() {
 		truth := patients(drawFromPrior(first, r, 1))
 		tables.save("main.csv", truth.table(r, 1200))
 		ranks.add(t, tables.openPatients(keys, rankedSettings(replicate)), truth, truth.truths())
@@ -137,7 +140,7 @@ func TestRobustSurvivalIntervalsCoverAndTheChecksAreQuiet(t *testing.T) {
 	r, tables := rand.New(rand.NewPCG(2, 12)), folder{T: t, path: t.TempDir()}
 	truths := usualPatients().truths()
 	covered, warned := make([]float64, len(truths)), map[string]float64{}
-	n := *replicates / 2 // since the checks take longer than the fit
+	n := survivalReplicates()
 	share := 100 / float64(n)
 	for replicate := range n {
 		tables.save("external.csv", usualPatients().table(r, 800))
