@@ -312,4 +312,8 @@ func TestBadTimesGetTheRowAndTheRemedy(t *testing.T) {
 	if text := bdf(t, "check", edit(t, good, "late.yaml", "entry, time", "entry + 3, time + 3", "4, Inf", "7")).ok(t); !strings.Contains(text, "nobody in the main table is observed") {
 		t.Errorf("late entry gives %s", text)
 	}
+	write(t, folder, "main.csv", rows+"0,5,,0")
+	if r := decode[result.DryRun](t, bdf(t, "check", good, "--json").ok(t)); !r.Warnings.Has("follow_up_missing") {
+		t.Errorf("an empty event gives %v", r.Warnings)
+	}
 }

@@ -127,6 +127,7 @@ func (l *loader) warnOfReading(t *readTable) {
 		l.warnings.Add("rows_dropped", "%d of %d rows of %s were left out of all models for missing values: %s.",
 			t.Dropped, t.Dropped+t.Rows, t.Name(), t.gaps())
 	}
+	l.warnOfMissingFollowUp(t)
 	for _, note := range t.Notes {
 		l.warnings.Add("table_layout", "%s.", note)
 	}

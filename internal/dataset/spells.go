@@ -3,7 +3,9 @@ package dataset
 import (
 	"fmt"
 	"math"
+	"slices"
 
+	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
@@ -75,4 +77,17 @@ func (c spellChecker) eventProblem(events [][]float64, i int) string {
 		}
 	}
 	return ""
+}
+
+// warnOfMissingFollowUp is for a cause or a date of death that is empty for the living.
+func (l *loader) warnOfMissingFollowUp(t *readTable) {
+	for i, name := range t.names {
+		endsSpell := func(m analysis.Model) bool {
+			return m.Formula.Surv != nil && slices.Contains(m.Formula.Surv.FollowUp(), name)
+		}
+		if rows := t.Columns[i].MissingRows; rows > 0 && slices.ContainsFunc(l.analysis.Models, endsSpell) {
+			l.warnings.Add("follow_up_missing", "%d rows of %s have no %s, and were left out. If it is empty for people who had no event, every risk is too high. Fill it in for them, with a code for censoring or the time when they were last seen.",
+				rows, t.Name(), name)
+		}
+	}
 }
