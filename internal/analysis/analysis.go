@@ -235,14 +235,14 @@ func Variables(models []Model) []string {
 	return names
 }
 
-// IsPredictor reports whether a column is on the right of some formula.
-func (a *Analysis) IsPredictor(column string) bool {
+// isPredictor reports whether a column is on the right of some formula.
+func (a *Analysis) isPredictor(column string) bool {
 	return slices.ContainsFunc(a.Models, func(m Model) bool { return slices.Contains(m.Formula.Predictors(), column) })
 }
 
 // unmodelled lists the predictors that have no model.
 func (a *Analysis) unmodelled() []string {
-	return slices.DeleteFunc(Variables(a.Models), func(name string) bool { return a.Model(name) >= 0 || !a.IsPredictor(name) })
+	return slices.DeleteFunc(Variables(a.Models), func(name string) bool { return a.Model(name) >= 0 || !a.isPredictor(name) })
 }
 
 // Columns counts those that the design names.

@@ -56,7 +56,9 @@ func (s Subject) newProportionality(theta []float64) (_ *proportionality, err er
 			p.tests = append(p.tests, s.newTrendTest(m, columns))
 		}
 	}
-	p.scores, err = likelihood.CompileScores(s.System, s.Geometry.Nodes, s.Kernels)
+	if p.tests != nil {
+		p.scores, err = likelihood.CompileScores(s.System, s.Geometry.Nodes, s.Kernels)
+	}
 	return p, err
 }
 

@@ -7,13 +7,13 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/table"
 	"github.com/bdfusion/bdf/internal/tape"
-	"github.com/bdfusion/bdf/internal/vec"
 )
 
 // hugeValue keeps the squares of design columns, and their sums, finite.
@@ -27,9 +27,12 @@ type checker struct {
 	// program computes the terms that read only the table.
 	program *tape.Program
 	terms   []checkedTerm
-	// responses computes where each model applies.
-	responses *tape.Program
-	spells    []spellChecker
+	// applies computes where each model applies.
+	applies *tape.Program
+	spells  []spellChecker
+	cuts    []model.Cut
+	// intervals computes, for each cut, its value and then its interval.
+	intervals *tape.Program
 }
 
 type checkedTerm struct {
@@ -37,7 +40,8 @@ type checkedTerm struct {
 	reads       []int
 }
 
-func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
+// newChecker takes the models that s was compiled from.
+func (l *loader) newChecker(s *model.System, models []analysis.Model, t *readTable) (*checker, error) {
 	c := &checker{system: s, table: t}
 	b := tape.NewBuilder()
 	observed := s.Observed(b)
@@ -45,7 +49,7 @@ func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
 	for _, m := range s.Models {
 		observation := m.Observe(b, observed)
 		if m.Survival != nil && m.Causes()[0] == m {
-			c.spells = append(c.spells, newSpellChecker(s, m.Causes(), kernels))
+			c.spells = append(c.spells, newSpellChecker(s, m.Causes(), l.Kernels))
 		}
 		columns := m.AllColumns()
 		for _, o := range m.Offsets {
@@ -61,9 +65,9 @@ func newChecker(s *model.System, t *readTable, kernels *vec.Kernels) *checker {
 			}
 		}
 	}
-	c.program = b.Compile(kernels, keep...)
-	c.responses = s.CompileApplies(kernels)
-	return c
+	c.program = b.Compile(l.Kernels, keep...)
+	c.applies = s.CompileApplies(l.Kernels)
+	return c, l.watchCuts(c, models)
 }
 
 // recoding maps a column's provisional word codes to stored values, or is nil.
@@ -93,29 +97,42 @@ func (c *checker) prepare(f *frame.Frame) error {
 			}
 		}
 	}
+	return cmp.Or(c.checkCuts(f), c.checkSpells(f), c.checkResponses(f), c.checkTerms(f))
+}
+
+func (c *checker) checkSpells(f *frame.Frame) error {
 	for _, spells := range c.spells {
 		if row, problem := spells.firstProblem(f); problem != "" {
 			return c.table.Place(f.Origins[row]).Errorf("%s", problem)
 		}
 	}
-	return cmp.Or(c.checkResponses(f), c.checkTerms(f))
+	return nil
 }
 
-func (c *checker) checkResponses(f *frame.Frame) (err error) {
-	for _, m := range c.system.Models {
-		if m.Unmeasured() || m.Survival != nil {
+// checkResponses reports the first bad row of the first model that has one.
+func (c *checker) checkResponses(f *frame.Frame) error {
+	firstErrors := make([]error, len(c.system.Models))
+	c.applies.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, applies [][]float64) {
+		for k, m := range c.system.Models {
+			if !m.Unmeasured() && m.Survival == nil && firstErrors[k] == nil {
+				firstErrors[k] = c.checkResponse(m, f, start, applies[k])
+			}
+		}
+	})
+	return cmp.Or(firstErrors...)
+}
+
+// checkResponse takes the block of f that begins at start.
+func (c *checker) checkResponse(m *model.Model, f *frame.Frame, start int, applies []float64) error {
+	for i, y := range f.Columns[m.Response][start:][:len(applies)] {
+		if applies[i] != 1 {
 			continue
 		}
-		c.responses.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, applies [][]float64) {
-			for i := 0; i < len(applies[m.Index]) && err == nil; i++ {
-				y := f.Columns[m.Response][start+i]
-				if problem := c.responseProblem(m, y); problem != "" && applies[m.Index][i] == 1 {
-					err = c.table.Place(f.Origins[start+i]).Errorf("%s is %v, but %s", m.Name, y, problem)
-				}
-			}
-		})
+		if problem := c.responseProblem(m, y); problem != "" {
+			return c.table.Place(f.Origins[start+i]).Errorf("%s is %v, but %s", m.Name, y, problem)
+		}
 	}
-	return err
+	return nil
 }
 
 func (c *checker) checkTerms(f *frame.Frame) (err error) {

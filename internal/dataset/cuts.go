@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -12,29 +11,21 @@ import (
 	"github.com/bdfusion/bdf/internal/tape"
 )
 
-// cutChecker is a checker that also finds the first row outside the breaks of a
-// cut, even in a term that has an unmeasured variable.
-type cutChecker struct {
-	*checker
-	cuts []model.Cut
-	// intervals computes, for each cut, its value and then its interval.
-	intervals *tape.Program
-}
-
-// newCutChecker takes the models that s was compiled from.
-func (l *loader) newCutChecker(s *model.System, models []analysis.Model, t *readTable) (*cutChecker, error) {
-	c := &cutChecker{checker: newChecker(s, t, l.Kernels)}
+// watchCuts has a checker find the first row outside the breaks of a cut, even in a term
+// that has an unmeasured variable. It takes the models that the system was compiled from.
+func (l *loader) watchCuts(c *checker, models []analysis.Model) error {
+	s := c.system
 	b := tape.NewBuilder()
 	observed := s.Observed(b)
 	var keep []tape.Value
 	for i, m := range s.Models {
 		cuts, err := m.Cuts()
 		if err != nil {
-			return nil, err
+			return err
 		}
 		for _, cut := range cuts {
 			if err := l.checkCutOfConfounder(s, cut); err != nil {
-				return nil, models[i].Errorf("%w", err)
+				return models[i].Errorf("%w", err)
 			}
 			if !s.AnyUnmeasured(cut.X.Reads) {
 				c.cuts = append(c.cuts, cut)
@@ -43,7 +34,7 @@ func (l *loader) newCutChecker(s *model.System, models []analysis.Model, t *read
 		}
 	}
 	c.intervals = b.Compile(l.Kernels, keep...)
-	return c, nil
+	return nil
 }
 
 // checkCutOfConfounder refuses the cuts of a continuous unmeasured variable that no fit could get through.
@@ -68,13 +59,7 @@ func (l *loader) checkCutOfConfounder(s *model.System, cut model.Cut) error {
 	return nil
 }
 
-// prepare recodes f in place, and checks it.
-func (c *cutChecker) prepare(f *frame.Frame) error {
-	general := c.checker.prepare(f)
-	if c.cuts == nil {
-		return general
-	}
-	var outside error
+func (c *checker) checkCuts(f *frame.Frame) (outside error) {
 	c.intervals.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, kept [][]float64) {
 		for k, cut := range c.cuts {
 			values, intervals := kept[2*k], kept[2*k+1]
@@ -83,10 +68,10 @@ func (c *cutChecker) prepare(f *frame.Frame) error {
 			}
 		}
 	})
-	return cmp.Or(outside, general)
+	return outside
 }
 
-func (c *cutChecker) outsideError(cut model.Cut, value float64, row frame.Origin) error {
+func (c *checker) outsideError(cut model.Cut, value float64, row frame.Origin) error {
 	first, last := cut.Breaks[0], cut.Breaks[len(cut.Breaks)-1]
 	remedy := "type breaks that cover it, as in c(-Inf, 40, 65, Inf)"
 	if value == first || value == last {

@@ -177,7 +177,7 @@ func (l *loader) resolveAll(main *readTable) ([]model.Variable, error) {
 func (l *loader) plan(ctx context.Context, d *Dataset, variables []model.Variable) (*prior.Plan, error) {
 	var offers []prior.Offer
 	for _, s := range l.sources {
-		l.warnOfFewSourceClusters(s, s.fits)
+		l.warnOfFewSourceClusters(s)
 		masked, err := l.maskedFit(ctx, s)
 		if err != nil {
 			return nil, err
@@ -232,7 +232,7 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 		file.Variables = append(file.Variables, v)
 	}
 	for _, s := range l.sources {
-		l.warnOfFewSourceClusters(s, s.fits)
+		l.warnOfFewSourceClusters(s)
 		masked, err := l.maskedFit(ctx, s)
 		if err != nil {
 			return nil, nil, err

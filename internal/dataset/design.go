@@ -7,7 +7,6 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/frame"
-	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
 )
@@ -81,9 +80,9 @@ func (l *loader) warnOfFewMainClusters(main *readTable) {
 	}
 }
 
-func (l *loader) warnOfFewSourceClusters(s *source, fits []prior.Fit) {
+func (l *loader) warnOfFewSourceClusters(s *source) {
 	const remedy = "Pool more survey cycles, or use fewer terms."
-	for _, fit := range fits {
+	for _, fit := range s.fits {
 		switch {
 		case fit.Freedom == 0:
 		case fit.Freedom < float64(len(fit.Coefficients)):

@@ -46,7 +46,7 @@ func (l *loader) association(s *source, m analysis.Model, exposure string) (p fl
 		}
 	}
 	spec := s.system.Spec
-	spec.Models = []model.Regression{{Formula: strings.Join(parts, " + "), Family: m.Family, Link: m.Link, Learned: s.system.ModelOf(s.system.Variable(m.Formula.Response)).Learned}}
+	spec.Models = []model.Regression{{Formula: strings.Join(parts, " + "), Family: m.Family, Link: m.Link, Learned: m.Learned}}
 	system, err := model.Compile(spec)
 	if err != nil {
 		return 0, false

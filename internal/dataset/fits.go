@@ -70,7 +70,7 @@ func (l *loader) fitTable(s *source, variables []model.Variable) ([]prior.Fit, e
 	if err != nil {
 		return nil, err
 	}
-	checker, err := l.newCutChecker(system, s.models, s.table)
+	checker, err := l.newChecker(system, s.models, s.table)
 	if err != nil {
 		return nil, err
 	}

@@ -162,10 +162,7 @@ func (l *loader) lendsTermWith(fit *prior.Fit, call string, onlyConfounders bool
 		return fit.Mentions(call)
 	}
 	if onlyConfounders {
-		others := lent.Without(l.analysis.Unmeasured())
-		lent.Terms = slices.DeleteFunc(lent.Terms, func(t formula.Term) bool {
-			return slices.ContainsFunc(others.Terms, func(other formula.Term) bool { return slices.Equal(other, t) })
-		})
+		lent.Terms = lent.TermsWith(l.analysis.Unmeasured())
 	}
 	return strings.Contains(lent.String(), call)
 }

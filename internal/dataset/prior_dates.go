@@ -46,14 +46,8 @@ func (s *source) scalesOf(f *formula.Formula, unmeasured []string) []*formula.Ex
 	if slices.Contains(unmeasured, f.Response) || !s.givesOnlyConfounders(f, unmeasured) {
 		return append(f.Exprs(), &formula.Expr{Kind: formula.Name, Text: f.Response})
 	}
-	var exprs []*formula.Expr
-	for _, term := range f.Terms {
-		alone := &formula.Formula{Variables: f.Variables, Terms: []formula.Term{term}}
-		if len(alone.Without(unmeasured).Terms) == 0 {
-			exprs = append(exprs, alone.Exprs()...)
-		}
-	}
-	return exprs
+	confounded := formula.Formula{Variables: f.Variables, Terms: f.TermsWith(unmeasured)}
+	return confounded.Exprs()
 }
 
 // givesOnlyConfounders reports whether the file's model is typed in, with no coefficient of a measured term.

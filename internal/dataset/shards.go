@@ -27,7 +27,7 @@ const (
 type sharder struct {
 	*Dataset
 	loader   *loader
-	checker  *cutChecker
+	checker  *checker
 	plan     *prior.Plan
 	summary  *prior.MainSummary
 	patterns int
@@ -42,7 +42,7 @@ func (l *loader) newSharder(ctx context.Context, known *settled, reading *readTa
 	if err != nil {
 		return nil, err
 	}
-	s.checker, err = l.newCutChecker(s.System, known.models, reading)
+	s.checker, err = l.newChecker(s.System, known.models, reading)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"image/color"
 	"math"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -82,6 +83,12 @@ func line(c color.Color, width vg.Length, dashed bool, points ...plotter.XY) *pl
 		l.Dashes = dashes
 	}
 	return l
+}
+
+// band fills the space between two curves. It reverses upper.
+func band(c color.Color, lower, upper plotter.XYs) *plotter.Polygon {
+	slices.Reverse(upper)
+	return &plotter.Polygon{XYs: []plotter.XYs{slices.Concat(lower, upper)}, Color: c}
 }
 
 func mark(c color.Color, shape draw.GlyphDrawer, points ...plotter.XY) *plotter.Scatter {

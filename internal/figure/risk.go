@@ -3,7 +3,6 @@ package figure
 import (
 	"cmp"
 	"image/color"
-	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -20,10 +19,8 @@ func fromOrigin(times, risks []float64) plotter.XYs {
 	return points
 }
 
-func band(c color.NRGBA, times, lower, upper []float64) *plotter.Polygon {
-	back := fromOrigin(times, upper)
-	slices.Reverse(back)
-	return &plotter.Polygon{XYs: []plotter.XYs{slices.Concat(fromOrigin(times, lower), back)}, Color: faded(c, 0.18)}
+func riskBand(c color.NRGBA, times, lower, upper []float64) *plotter.Polygon {
+	return band(faded(c, 0.18), fromOrigin(times, lower), fromOrigin(times, upper))
 }
 
 func newRiskPlot(title, time string) *plot.Plot {
@@ -52,7 +49,7 @@ func Risks(c result.Contrast, curves []result.Curve) SVG {
 	for k, curve := range curves {
 		colour := palette[(len(curves)-1-k)%len(palette)] // the control is first where groups are by exposure
 		mean := line(colour, 1.5, false, fromOrigin(curve.Times, curve.Mean)...)
-		p.Add(band(colour, curve.Times, curve.Lower, curve.Upper), mean)
+		p.Add(riskBand(colour, curve.Times, curve.Lower, curve.Upper), mean)
 		p.Legend.Add(clip(curve.World, 60), mean)
 	}
 	return renderRisks(p, len(curves))
@@ -70,7 +67,7 @@ func Incidence(time string, groups []result.Incidence) SVG {
 		}
 		colour := palette[k%len(palette)]
 		observed := line(colour, 1, false, fromOrigin(g.Times, g.Observed)...)
-		p.Add(band(colour, g.Times, lower, upper), observed, line(colour, 1.5, true, fromOrigin(g.Times, g.Predicted)...))
+		p.Add(riskBand(colour, g.Times, lower, upper), observed, line(colour, 1.5, true, fromOrigin(g.Times, g.Predicted)...))
 		p.Legend.Add(clip(cmp.Or(g.Among, "everybody"), 60), observed)
 	}
 	return renderRisks(p, len(groups))

@@ -28,10 +28,9 @@ func Sweep(s *result.Sweep) SVG {
 				lower = append(lower, plotter.XY{X: x, Y: at.Lower})
 				upper = append(upper, plotter.XY{X: x, Y: at.Upper})
 			}
-			slices.Reverse(upper)
 			colour := palette[row%len(palette)]
 			mean := line(colour, 1.5, row/len(palette)%2 == 1, means...)
-			p.Add(&plotter.Polygon{XYs: []plotter.XYs{slices.Concat(lower, upper)}, Color: faded(colour, 0.15)}, mean)
+			p.Add(band(faded(colour, 0.15), lower, upper), mean)
 			if len(s.Axes) == 2 {
 				p.Legend.Add(fmt.Sprintf("%s = %.4g", clip(s.Axes[1].Name, 20), points[0].Values[1]), mean)
 			}

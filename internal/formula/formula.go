@@ -257,13 +257,21 @@ func (f *Formula) Predictors() []string {
 
 // Without returns f less every term and offset that reads one of the names.
 func (f *Formula) Without(names []string) *Formula {
-	reads := func(e *Expr) bool {
-		return slices.ContainsFunc(e.Names(), func(n string) bool { return slices.Contains(names, n) })
-	}
 	g := *f
-	g.Offsets = slices.DeleteFunc(slices.Clone(f.Offsets), reads)
-	g.Terms = slices.DeleteFunc(slices.Clone(f.Terms), func(t Term) bool {
-		return slices.ContainsFunc(t, func(v int) bool { return reads(f.Variables[v]) })
-	})
+	g.Offsets = slices.DeleteFunc(slices.Clone(f.Offsets), func(e *Expr) bool { return e.readsAny(names) })
+	g.Terms = slices.DeleteFunc(slices.Clone(f.Terms), func(t Term) bool { return f.termReadsAny(t, names) })
 	return &g
+}
+
+// TermsWith lists the terms that Without leaves out.
+func (f *Formula) TermsWith(names []string) []Term {
+	return slices.DeleteFunc(slices.Clone(f.Terms), func(t Term) bool { return !f.termReadsAny(t, names) })
+}
+
+func (f *Formula) termReadsAny(t Term, names []string) bool {
+	return slices.ContainsFunc(t, func(v int) bool { return f.Variables[v].readsAny(names) })
+}
+
+func (e *Expr) readsAny(names []string) bool {
+	return slices.ContainsFunc(e.Names(), func(name string) bool { return slices.Contains(names, name) })
 }

@@ -6,11 +6,11 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // Limits on an expression, far above real use.
@@ -170,14 +170,13 @@ func (p *parser) quoted(kind Kind) (*Expr, error) {
 }
 
 func (p *parser) date() (*Expr, error) {
-	const secondsInDay = 24 * 60 * 60
 	text := datePattern.FindString(p.rest)
-	day, err := time.Parse(time.DateOnly, text)
-	if err != nil {
+	days, ok := spelling.ParseDate(text)
+	if !ok {
 		return nil, fmt.Errorf("%s is not a date: write year-month-day, or put spaces round each minus sign to subtract", text)
 	}
 	p.rest = p.rest[len(text):]
-	return &Expr{Kind: Date, Text: text, Number: float64(day.Unix() / secondsInDay)}, nil
+	return &Expr{Kind: Date, Text: text, Number: days}, nil
 }
 
 // argument parses one argument of a call, with its name if it has one.

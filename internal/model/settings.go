@@ -9,7 +9,6 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/spelling"
-	"github.com/bdfusion/bdf/internal/tape"
 )
 
 // settings reads the constant arguments of a call such as ns(x, df = 4). It keeps
@@ -66,8 +65,7 @@ func (s *settings) evaluate(name string, e *formula.Expr) float64 {
 		s.fail("`%s` must be typed as numbers: %w", name, err)
 		return 0
 	}
-	b := tape.NewBuilder()
-	x, _ := b.Constant(bound.Emit(b, nil))
+	x, _ := bound.constant()
 	if math.IsNaN(x) {
 		s.fail("`%s` takes numbers, and %s is not one", name, e)
 		return 0

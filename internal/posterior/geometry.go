@@ -65,10 +65,7 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 			return nil, err
 		}
 		s.alignWithPrior()
-		g = &Geometry{Origin: s.at.theta, Nodes: s.nodes}
-		for k := range p.size {
-			g.Axes = append(g.Axes, mat.Col(nil, k, s.axes))
-		}
+		g = &Geometry{Origin: s.at.theta, Axes: columnsOf(s.axes), Nodes: s.nodes}
 		if g, err = s.straighten(g); err != nil {
 			return nil, err
 		}

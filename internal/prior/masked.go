@@ -103,12 +103,12 @@ func (p *Plan) matchMasked(offers []Offer) *Masked {
 		return nil
 	}
 	return p.place(fit, func(c MaskedCoefficient) int {
-		at := slices.IndexFunc(s.Models, func(m *model.Model) bool { return m.Name == c.Model && fitOf(m) == fit })
-		if at < 0 {
+		m := s.Model(c.Model)
+		if m == nil || fitOf(m) != fit {
 			return -1
 		}
-		if i := c.find(s.Models[at]); i >= 0 {
-			return s.Models[at].First + i
+		if i := c.find(m); i >= 0 {
+			return m.First + i
 		}
 		return -1
 	})

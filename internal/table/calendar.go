@@ -5,6 +5,7 @@ import (
 	"math"
 	"regexp"
 	"strings"
+	"sync"
 
 	"github.com/bdfusion/bdf/internal/spelling"
 )
@@ -140,19 +141,23 @@ func stataCalendar(format string) calendar {
 
 // SAS's formats of dates and of date-times, each with any width.
 var (
-	sasDateFormat = regexp.MustCompile(`^(DATE|DAY|DOWNAME|JULDAY|JULIAN|MINGUO|MONNAME|MONTH|MONYY|NENGO|QTRR?|YEAR|YYMON|` +
-		`(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|WEEK(DAY|[UVW])|(WEEK|WORD)DAT[EX]|(B|E|IS)8601DA|` +
-		`NLDATE[A-Z]*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX))[0-9.]*$`)
-	sasDateTimeFormat = regexp.MustCompile(`^(DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(B|E|IS)8601(D[NTXZ]|LX)|` +
-		`NLDATM[A-Z]*|[A-Z]{3}DFDT)[0-9.]*$`)
+	sasDateFormat = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^(DATE|DAY|DOWNAME|JULDAY|JULIAN|MINGUO|MONNAME|MONTH|MONYY|NENGO|QTRR?|YEAR|YYMON|` +
+			`(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|WEEK(DAY|[UVW])|(WEEK|WORD)DAT[EX]|(B|E|IS)8601DA|` +
+			`NLDATE[A-Z]*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX))[0-9.]*$`)
+	})
+	sasDateTimeFormat = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^(DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(B|E|IS)8601(D[NTXZ]|LX)|` +
+			`NLDATM[A-Z]*|[A-Z]{3}DFDT)[0-9.]*$`)
+	})
 )
 
 func sasCalendar(format string) calendar {
 	format = strings.ToUpper(format)
 	switch {
-	case sasDateFormat.MatchString(format):
+	case sasDateFormat().MatchString(format):
 		return daysFrom1960
-	case sasDateTimeFormat.MatchString(format):
+	case sasDateTimeFormat().MatchString(format):
 		return secondsFrom1960
 	}
 	return notADate
