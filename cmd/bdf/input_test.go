@@ -65,7 +65,7 @@ func TestBadAnalysesNameTheLineAndTheRemedy(t *testing.T) {
 		{effects, "[CDE]", "a CDE needs the value"},
 		{effects, "[{type: CDE, at: 2}]", `line 13: "2" is not a level of m`},
 		{effects, "[{type: TE, at: 1}]", "`at` belongs to a CDE"},
-		{effects, "[{type: TE, by: m}]", "m has a model"},
+		{effects, "[{type: TE, by: m}]", "m is set, or follows"},
 		{effects, "[{type: TE, where: z1}]", "is not a condition"},
 		{effects, "[{type: TE, where: z1 > 5}]", "no row of the main table is in the subgroup z1 > 5"},
 		{effects, regime("a: m == 1"), "the rule for a reads m, which does not come before it"},

@@ -61,7 +61,9 @@ type Analysis struct {
 	Inference Text
 	// Calibrate is absent for the default, which is CalibrateAuto.
 	Calibrate Text
-	Settings  Settings
+	// Incomplete is absent for the default, which is IncompleteDrop.
+	Incomplete Text
+	Settings   Settings
 }
 
 // Text is a word or an expression from the file. Its zero value means absent.
@@ -165,10 +167,12 @@ func UsualInflation(borrow string) float64 {
 	return 1
 }
 
-// Source is where some priors come from: an external table or a prior file.
+// Source is where some priors come from: an external table, a prior file or some of the main table's rows.
 type Source struct {
 	External Table
 	Path     Text // of a prior file
+	// Validation takes for the external table those rows of the main table that record the confounders.
+	Validation bool
 	// Models is empty if the source serves every model that it can.
 	Models    []Text
 	Borrow    string

@@ -45,7 +45,7 @@ func (a *Analysis) Check() error {
 			}
 		}
 	}
-	return nil
+	return a.checkValidation()
 }
 
 func (a *Analysis) checkModel(i int) error {

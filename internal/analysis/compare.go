@@ -42,6 +42,9 @@ func (a *Analysis) CheckSamePosterior(run *Analysis, variables []model.Variable)
 	if a.Calibrate.Given() && a.Calibrate.Value != cmp.Or(run.Calibrate.Value, CalibrateAuto) {
 		return a.Calibrate.Errorf("`calibrate` differs from the run's, and changes the draws; use `bdf fit`")
 	}
+	if a.Incomplete.Given() && a.KeepsIncomplete() != run.KeepsIncomplete() {
+		return a.Incomplete.Errorf("`incomplete` differs from the run's, and changes which rows are used; use `bdf fit`")
+	}
 	if a.Data.Design != nil && !slices.Equal(a.Data.Design.Names(), run.Data.Design.Names()) {
 		return a.Data.Design.Errorf("the `design` differs from the run's; copy the run's, or use `bdf fit`")
 	}
@@ -77,7 +80,7 @@ func sameUse(a, b Source) bool {
 	if bothTables && !slices.Equal(a.External.Design.Names(), b.External.Design.Names()) {
 		return false
 	}
-	return a.Borrow == b.Borrow && a.Inflation == b.Inflation && a.Firth == b.Firth &&
+	return a.Borrow == b.Borrow && a.Inflation == b.Inflation && a.Firth == b.Firth && a.Validation == b.Validation &&
 		slices.EqualFunc(a.Models, b.Models, func(x, y Text) bool { return x.Value == y.Value })
 }
 

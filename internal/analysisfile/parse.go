@@ -124,13 +124,14 @@ func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
 		"effects": func(n *yaml.Node) {
 			d.each(n, "`effects`", func(n *yaml.Node) { a.Effects = append(a.Effects, d.effect(n)) })
 		},
-		"inference": chosen(&a.Inference, "`inference`", result.JointInference, result.RobustInference),
-		"calibrate": chosen(&a.Calibrate, "`calibrate`", analysis.Calibrations...),
-		"seed":      func(n *yaml.Node) { a.Settings.Seed = new(d.whole(n, "`seed`", 0, math.MaxUint64)) },
-		"chains":    count(&a.Settings.Chains, "`chains`", 1, analysis.MaxChains),
-		"warmup":    count(&a.Settings.Warmup, "`warmup`", 0, analysis.MaxWarmup),
-		"draws":     count(&a.Settings.Draws, "`draws`", analysis.MinDraws, analysis.MaxDraws),
-		"method":    func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", analysis.Methods) },
+		"inference":  chosen(&a.Inference, "`inference`", result.JointInference, result.RobustInference),
+		"calibrate":  chosen(&a.Calibrate, "`calibrate`", analysis.Calibrations...),
+		"incomplete": chosen(&a.Incomplete, "`incomplete`", analysis.IncompleteDrop, analysis.IncompleteModel),
+		"seed":       func(n *yaml.Node) { a.Settings.Seed = new(d.whole(n, "`seed`", 0, math.MaxUint64)) },
+		"chains":     count(&a.Settings.Chains, "`chains`", 1, analysis.MaxChains),
+		"warmup":     count(&a.Settings.Warmup, "`warmup`", 0, analysis.MaxWarmup),
+		"draws":      count(&a.Settings.Draws, "`draws`", analysis.MinDraws, analysis.MaxDraws),
+		"method":     func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", analysis.Methods) },
 	}
 	maps.Copy(known, d.tableKeys(&a.Data))
 	d.fields(n, "the analysis", known)
@@ -192,7 +193,8 @@ func (d *decoder) source(n *yaml.Node) analysis.Source {
 		"borrow": func(n *yaml.Node) {
 			s.Borrow = d.choice(n, "`borrow`", []string{analysis.BorrowAll, analysis.BorrowConfounder})
 		},
-		"firth": func(n *yaml.Node) { s.Firth = d.boolean(n, "`firth`") },
+		"validation": func(n *yaml.Node) { s.Validation = d.boolean(n, "`validation`") },
+		"firth":      func(n *yaml.Node) { s.Firth = d.boolean(n, "`firth`") },
 		"inflation": func(n *yaml.Node) {
 			t := d.text(n, "`inflation`")
 			s.Inflation, _ = spelling.ParseNumber(t.Value)
@@ -206,8 +208,10 @@ func (d *decoder) source(n *yaml.Node) analysis.Source {
 
 	hasTableKeys := s.External.Columns != nil || s.External.Missing != nil || s.External.Decimal != 0 || s.External.Dates != "" || s.External.Sheet != "" || s.External.Design != nil
 	switch {
-	case s.Path.Given() == (s.External.Paths != nil):
-		d.fail(s.Place, "a prior needs one source: either `external: cohort.csv` or `file: prior.json`")
+	case s.Validation && (s.Path.Given() || s.External.Paths != nil || hasTableKeys):
+		d.fail(s.Place, "`validation: true` takes its rows from the main table, read as that is; remove `external`, `file` and any keys of a table, or give those an entry of their own")
+	case !s.Validation && s.Path.Given() == (s.External.Paths != nil):
+		d.fail(s.Place, "a prior needs one source: `external: cohort.csv`, `file: prior.json` or `validation: true`")
 	case s.Path.Given() && (s.Firth || hasTableKeys):
 		d.fail(s.Place, "`firth`, `design`, `columns`, `missing`, `decimal`, `dates` and `sheet` apply to an external table, and a prior file is already fitted: remove them")
 	case s.Inflation == 0:

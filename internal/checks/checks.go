@@ -100,6 +100,13 @@ func (s Subject) check(ctx context.Context, warnings *result.Warnings, others []
 	if slices.ContainsFunc(s.System.Models, (*model.Model).MayEndEarly) {
 		passes = append(passes, s.newVisits())
 	}
+	if s.System.Spec.Gaps != nil {
+		filling, err := s.newFilling()
+		if err != nil {
+			return c, err
+		}
+		passes = append(passes, filling)
+	}
 	passes = append(passes, others...)
 	err = s.EachShard(ctx, func(_ int, shard *frame.Frame) error {
 		for _, p := range passes {

@@ -41,6 +41,9 @@ type comparison struct {
 
 // fit compares each measured response with its natural course, by exposure level. One that
 // only some rows reach is compared with what its model expects of those rows.
+//
+// So is every response if some rows have gaps, since those that record it may be unlike the
+// rest. Both sides are then averaged over what each row lacks, given what it has.
 type fit struct {
 	Subject
 	theta       []float64
@@ -48,14 +51,14 @@ type fit struct {
 	comparisons []comparison
 	totalWeight float64
 
-	// applies gives the rows that each model has. expected is nil if that is all of them.
-	applies      *tape.Program
+	// recorded gives the rows that have each response. expected is nil if that is all of them.
+	recorded     *tape.Program
 	expected     *likelihood.Expected
 	expectedSums []float64
 }
 
 func (s Subject) newFit(theta []float64) (_ *fit, err error) {
-	f := &fit{Subject: s, theta: theta, natural: newNaturalCourse(s.System), applies: s.System.CompileApplies(s.Kernels)}
+	f := &fit{Subject: s, theta: theta, natural: newNaturalCourse(s.System), recorded: s.System.CompileRecorded(s.Kernels)}
 	for _, m := range s.System.Models {
 		if m.Unmeasured() || m.Survival != nil {
 			continue
@@ -66,12 +69,15 @@ func (s Subject) newFit(theta []float64) (_ *fit, err error) {
 			}
 		}
 	}
-	f.expectedSums = make([]float64, len(f.comparisons))
-	if slices.ContainsFunc(s.System.Models, (*model.Model).MayEndEarly) {
+	f.expectedSums = make([]float64, sumsOfComparison*len(f.comparisons))
+	if slices.ContainsFunc(s.System.Models, f.byRows) {
 		f.expected, err = likelihood.CompileExpected(s.System, s.Geometry.Nodes, s.Kernels, f.means)
 	}
 	return f, err
 }
+
+// byRows reports whether a model's response is compared with what it expects of the rows, and not with the natural course.
+func (f *fit) byRows(m *model.Model) bool { return m.MayEndEarly() || f.System.Spec.Gaps != nil }
 
 func pointersTo(values []float64) []*float64 {
 	pointers := make([]*float64, len(values))
@@ -104,24 +110,31 @@ func (f *fit) compare(m *model.Model, level *float64, g group) {
 		c.Level = f.System.Spell(m.Response, *level)
 		mean.Event = []string{c.Level}
 	}
-	if !m.MayEndEarly() {
+	if !f.byRows(m) {
 		c.asked = f.natural.ask(mean, g)
 	}
 	f.comparisons = append(f.comparisons, c)
 }
 
-// means gives each comparison's mean given its parents, in the rows that it has, and 0 in the others.
+// Each comparison has these sums over its rows: of 1, of the response, and of its mean given its parents.
+const sumsOfComparison = 3
+
+// means gives each comparison's sums in turn, which are 0 in the rows that it does not have.
 func (f *fit) means(b *tape.Builder, values model.Values) (means []tape.Value) {
 	for _, c := range f.comparisons {
 		observation := c.model.Observe(b, values)
 		predictors := observation.Design().Predictors
+		y := observation.Y()
 		var mean tape.Value
 		if c.level == nil {
 			mean = c.model.Law.(family.Numeric).Mean(b, predictors)
 		} else {
-			mean = c.model.Law.(family.Finite).Probabilities(b, predictors)[slices.Index(f.System.LevelValues(c.model.Response), *c.level)]
+			level := slices.Index(f.System.LevelValues(c.model.Response), *c.level)
+			y = b.Equal(y, b.Const(float64(level)))
+			mean = c.model.Law.(family.Finite).Probabilities(b, predictors)[level]
 		}
-		means = append(means, b.Mul(observation.Applies, c.group.member(b, values), mean))
+		member := b.Mul(observation.Applies, c.group.member(b, values))
+		means = append(means, member, b.Mul(member, y), b.Mul(member, mean))
 	}
 	return means
 }
@@ -129,11 +142,11 @@ func (f *fit) means(b *tape.Builder, values model.Values) (means []tape.Value) {
 func (f *fit) add(shard *frame.Frame) {
 	weights := f.System.LikelihoodWeights(shard)
 	f.totalWeight += floats.Sum(weights)
-	applies := f.applies.Columns(tape.RowsOf(shard), tape.Draw{})
+	recorded := f.recorded.Columns(tape.RowsOf(shard), tape.Draw{})
 	for k := range f.comparisons {
 		c := &f.comparisons[k]
 		for i, y := range shard.Columns[c.model.Response] {
-			if c.group.has(shard, i) && applies[c.model.Index][i] == 1 {
+			if c.group.has(shard, i) && recorded[c.model.Index][i] == 1 {
 				c.add(y, shard.Counts[i], weights[i])
 			}
 		}
@@ -168,11 +181,15 @@ func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *resul
 		if c.weight == 0 {
 			continue
 		}
-		predicted := f.expectedSums[k] / c.weight
-		if !c.model.MayEndEarly() {
+		observed := c.origin + c.sum/c.weight
+		var predicted float64
+		if f.byRows(c.model) {
+			own := f.expectedSums[sumsOfComparison*k:]
+			observed, predicted = own[1]/own[0], own[2]/own[0]
+		} else {
 			predicted = f.natural.value(c.asked, sums, c.weight/f.totalWeight)
 		}
-		calibration, missed := c.against(predicted)
+		calibration, missed := c.against(observed, predicted)
 		checks.Fit = append(checks.Fit, calibration)
 		if missed && !warned[c.Response] {
 			warned[c.Response] = true
@@ -183,12 +200,12 @@ func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *resul
 }
 
 // against sets the observed mean beside its prediction, and reports whether they are too far apart.
-func (c *comparison) against(predicted float64) (_ result.Calibration, missed bool) {
+func (c *comparison) against(observed, predicted float64) (_ result.Calibration, missed bool) {
 	mean := c.sum / c.weight
 	variance := max(0, c.squares/c.weight-mean*mean)
 	calibration := c.Calibration
 	calibration.Rows = int64(c.rows)
-	calibration.Observed = c.origin + mean
+	calibration.Observed = observed
 	calibration.Predicted = result.Number(predicted)
 	calibration.SE = math.Sqrt(variance / c.rows)
 

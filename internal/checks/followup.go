@@ -42,10 +42,13 @@ func (s Subject) newFollowUp() *followUp {
 
 func (f *followUp) add(shard *frame.Frame) {
 	f.spells.Scan(tape.RowsOf(shard), tape.Draw{}, func(start int, columns [][]float64) {
-		entries, exits := columns[0], columns[1]
-		f.firstEntry = min(f.firstEntry, slices.Min(entries))
-		for k, g := range f.groups {
-			for i, exit := range exits {
+		spells := model.SpellsOf(columns)
+		for i, exit := range spells.Exits {
+			if spells.Recorded[i] != 1 {
+				continue
+			}
+			f.firstEntry = min(f.firstEntry, spells.Entries[i])
+			for k, g := range f.groups {
 				if g.has(shard, start+i) {
 					f.lastExits[k] = max(f.lastExits[k], exit)
 				}

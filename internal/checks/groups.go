@@ -30,6 +30,9 @@ func (s Subject) groupsFor(m *model.Model) []group {
 	if s.Ranges[exposure].Gaps > 0 && gformula.Position(s.System, exposure) > float64(m.Index) {
 		return everybody
 	}
+	if m.Survival != nil && s.System.HasGaps(exposure) { // a life table cannot share a row between groups
+		return everybody
+	}
 	var groups []group
 	for _, x := range values {
 		rule := &gformula.Rule{Variable: s.System.Variables[exposure].Name, Value: s.System.Spell(exposure, x)}

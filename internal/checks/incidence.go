@@ -59,12 +59,13 @@ func (c *incidence) countedTime(k int) float64 { return c.times[(k+1)*countEvery
 // cumulativeHazards gives each row's part in expectedEvents.
 func (c *incidence) cumulativeHazards(b *tape.Builder, values model.Values) (hazards []tape.Value) {
 	for _, m := range c.causes() {
-		predictors, spell := m.Design(b, values).Predictors, m.Spell(b, values)
+		observation := m.Observe(b, values)
+		predictors, spell := observation.Design().Predictors, observation.Spell()
 		for _, g := range c.groups {
 			for k := range counts {
 				end := b.Const(c.countedTime(k))
 				until := family.Spell{Entry: b.Min(end, spell.Entry), Exit: b.Min(end, spell.Exit)}
-				hazards = append(hazards, b.Mul(g.member(b, values), m.Survival.CumulativeHazard(b, predictors, until)))
+				hazards = append(hazards, b.Mul(observation.Applies, g.member(b, values), m.Survival.CumulativeHazard(b, predictors, until)))
 			}
 		}
 	}
@@ -74,12 +75,15 @@ func (c *incidence) cumulativeHazards(b *tape.Builder, values model.Values) (haz
 func (c *incidence) add(shard *frame.Frame) {
 	weights := c.System.LikelihoodWeights(shard)
 	c.spells.Scan(tape.RowsOf(shard), tape.Draw{}, func(start int, columns [][]float64) {
-		entries, exits, events := columns[0], columns[1], columns[2:]
-		for i, exit := range exits {
+		spells := model.SpellsOf(columns)
+		for i, exit := range spells.Exits {
+			if spells.Recorded[i] != 1 {
+				continue
+			}
 			pattern := start + i
-			cause := slices.IndexFunc(events, func(event []float64) bool { return event[i] == 1 }) // or censored
+			cause := slices.IndexFunc(spells.Events, func(event []float64) bool { return event[i] == 1 }) // or censored
 			own := slices.IndexFunc(c.groups, func(g group) bool { return g.has(shard, pattern) })
-			c.tables[own].add(entries[i], exit, cause, shard.Counts[pattern], weights[pattern])
+			c.tables[own].add(spells.Entries[i], exit, cause, shard.Counts[pattern], weights[pattern])
 		}
 	})
 	floats.Add(c.expectedEvents, c.expected.Sum(shard, c.theta))

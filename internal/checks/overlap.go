@@ -130,12 +130,19 @@ func (s Subject) newOverlap() *overlap {
 		}
 	}
 	for _, span := range s.Spans {
-		if v := s.System.Variable(span.Variable); v >= 0 && v < s.System.Measured && s.System.ModelOf(v) == nil && !s.System.OnlyInSurv(v) {
+		if v := s.System.Variable(span.Variable); v >= 0 && v < s.System.Measured && s.isCovariate(v) && !s.System.OnlyInSurv(v) {
 			o.spans = append(o.spans, span)
 			o.outside = append(o.outside, 0)
 		}
 	}
 	return o
+}
+
+// isCovariate reports whether a variable has no model, or is a baseline one in every effect.
+func (s Subject) isCovariate(v int) bool {
+	follows := func(mean gformula.Mean) bool { return !slices.Contains(mean.Baseline, s.System.Variables[v].Name) }
+	m := s.System.ModelOf(v)
+	return m == nil || !m.MayEndEarly() && !slices.ContainsFunc(s.Plan.Query.Means, follows)
 }
 
 // precedes reports whether v is a covariate or an earlier variable for a treatment.
@@ -144,7 +151,7 @@ func (o *overlap) precedes(v, treatment int) bool {
 	if v == treatment || !gformula.InModels(s, v) || s.ModelOf(v) != nil && s.ModelOf(v).Absorbing {
 		return false
 	}
-	isCovariate := s.ModelOf(v) == nil && !slices.Contains(o.treatments(), v)
+	isCovariate := o.isCovariate(v) && !slices.Contains(o.treatments(), v)
 	return isCovariate || gformula.Position(s, v) < gformula.Position(s, treatment)
 }
 

@@ -13,8 +13,6 @@ import (
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/sandwich"
-	"github.com/bdfusion/bdf/internal/special"
 	"github.com/bdfusion/bdf/internal/tape"
 )
 
@@ -42,9 +40,8 @@ type trendTest struct {
 	nuisance []int
 	// program keeps the event, and then each of the exposure's columns.
 	program *tape.Program
-	meat    *sandwich.Meat
-	// totals has the scores' sums: those of the nuisance parameters, and then the trends'.
-	totals []float64
+	// The scores are those of the nuisance parameters, and then the trends'.
+	scoreSums
 	groups []group
 	events []float64 // by group
 }
@@ -65,7 +62,7 @@ func (s Subject) newProportionality(theta []float64) (_ *proportionality, err er
 // constantColumns lists the exposure's own columns, whose coefficients are taken to be constant, if time could show otherwise.
 func (s Subject) constantColumns(m *model.Model) (columns []model.Column) {
 	treatments := s.treatments()
-	if len(treatments) == 0 || len(m.Intervals()) == 1 {
+	if len(treatments) == 0 || len(m.Intervals()) == 1 || s.System.HasGaps(treatments[0]) {
 		return nil
 	}
 	for _, c := range m.Columns {
@@ -79,7 +76,7 @@ func (s Subject) constantColumns(m *model.Model) (columns []model.Column) {
 func (s Subject) newTrendTest(m *model.Model, columns []model.Column) *trendTest {
 	t := &trendTest{model: m, groups: s.groupsFor(m)}
 	for _, other := range s.System.Models {
-		if other == m || other.Mixed() && m.Mixed() {
+		if other == m || other.Mixed() && m.Mixed() || s.System.Spec.Gaps != nil {
 			for i := range other.Size() {
 				t.nuisance = append(t.nuisance, other.First+i)
 			}
@@ -87,13 +84,13 @@ func (s Subject) newTrendTest(m *model.Model, columns []model.Column) *trendTest
 	}
 	b := tape.NewBuilder()
 	observed := s.System.Observed(b)
-	keep := []tape.Value{m.Y(b, observed)}
+	recorded := m.ObserveWith(b, observed, m.Survival.Reads).Applies
+	keep := []tape.Value{b.Choose(recorded, m.Y(b, observed), tape.Zero)}
 	for _, c := range columns {
 		keep = append(keep, c.Emit(b, observed))
 	}
 	t.program = b.Compile(s.Kernels, keep...)
-	t.totals = make([]float64, len(t.nuisance)+len(columns))
-	t.meat = sandwich.NewMeat(len(t.totals), s.System.Design)
+	t.scoreSums = s.newScoreSums(len(t.nuisance) + len(columns))
 	t.events = make([]float64, len(t.groups))
 	return t
 }
@@ -123,10 +120,7 @@ func (t *trendTest) add(rows *frame.Frame, scores [][]float64, weights []float64
 	for _, column := range values[1:] {
 		own = append(own, floats.MulTo(column, column, baselineTrend))
 	}
-	t.meat.Add(rows, 0, own)
-	for j, column := range own {
-		t.totals[j] += floats.Dot(weights, column)
-	}
+	t.addScores(rows, own, weights)
 	for i, event := range values[0] {
 		t.events[slices.IndexFunc(t.groups, func(g group) bool { return g.has(rows, i) })] += event * weights[i]
 	}
@@ -151,23 +145,13 @@ func (p *proportionality) finish(_ context.Context, checks *result.Checks, warni
 
 // test returns false if the scores' variance is singular.
 func (p *proportionality) test(t *trendTest) (_ result.Agreement, ok bool, _ error) {
-	d := difference{estimates: t.totals, freedom: p.System.Design.Freedom()}
-	d.covariance.CloneFrom(t.meat.Matrix())
-	if err := p.addPrior(&d, t.nuisance); err != nil {
+	d := t.difference()
+	if err := p.addPrior(d, t.nuisance); err != nil {
 		return result.Agreement{}, false, err
 	}
-	all := make([]int, len(t.totals))
-	for j := range all {
-		all[j] = j
-	}
-	with, withOK := d.wald(all)
-	without, withoutOK := d.wald(all[:len(t.nuisance)])
-	test := result.Agreement{Model: t.model.Name, Statistic: max(0, with.Statistic-without.Statistic), DF: with.DF - without.DF}
-	if !withOK || !withoutOK {
-		return test, false, nil
-	}
-	test.P = special.WaldTail(test.Statistic, test.DF, d.freedom-float64(without.DF))
-	return test, true, nil
+	test, ok := d.waldBeyond(len(t.nuisance))
+	test.Model = t.model.Name
+	return test, ok, nil
 }
 
 // addPrior adds the prior's gradient to some parameters' scores, and its precision to their variance.

@@ -113,7 +113,11 @@ func (s Subject) maskedCovariance(main mat.Symmetric) mat.Symmetric {
 	}
 	var implied mat.SymDense
 	implied.SubsetSym(main, masked.Parameters)
-	implied.ScaleSym(float64(s.Rows)/float64(masked.Rows), &implied)
+	rows := s.Rows
+	if s.System.Spec.Validation != nil { // V is that of the other rows
+		rows = max(1, rows-masked.Rows)
+	}
+	implied.ScaleSym(float64(rows)/float64(masked.Rows), &implied)
 	return sandwich.Raise(w, &implied, 1)
 }
 
@@ -185,6 +189,12 @@ func (s Subject) warnOfDisagreement(t *result.Transportability, warnings *result
 			block := s.Prior.Blocks[s.System.Model(m.Model).Index]
 			informative = informative || slices.Max(block.Inflation) < leastVagueInflation
 		}
+	}
+	if s.System.Spec.Validation != nil {
+		confounders := invalid.List(s.Plan.Contrast.Unmeasured)
+		warnings.Add(result.ValidationSelected, "The rows that record %s are not like the others, in the model of %s (p = %.2g overall). `validation: true` takes them for a random sample given the variables that have no model, so these effects may be biased. Remove that prior and `unmeasured: true`, and add `incomplete: model`, which lets the recording of %[1]s depend on anything that is recorded.",
+			confounders, invalid.List(names), t.P)
+		return
 	}
 	remedy := "The main table decides what it can identify, but the confounder's effects are borrowed and may differ too. See how much that matters with `bdf sweep`."
 	if informative {

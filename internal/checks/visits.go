@@ -22,7 +22,7 @@ func (s Subject) newVisits() *visits {
 	observed := s.System.Observed(b)
 	unused, revived, ended := tape.Zero, tape.Zero, tape.Zero
 	for _, m := range slices.DeleteFunc(slices.Clone(s.System.Models), func(m *model.Model) bool { return !m.Absorbing }) {
-		applies := m.Observe(b, observed).Applies
+		applies := m.Reaches(b, observed)
 		present, event := model.Present(b, observed[m.Response]), m.HadEvent(b, observed)
 		unused = b.Max(unused, b.Mul(present, b.Sub(tape.One, b.Max(applies, ended))))
 		revived = b.Max(revived, b.Mul(ended, b.Sub(present, event)))

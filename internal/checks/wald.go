@@ -3,9 +3,12 @@ package checks
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/sandwich"
 	"github.com/bdfusion/bdf/internal/special"
 )
 
@@ -42,4 +45,45 @@ func (d *difference) wald(parameters []int) (_ result.Agreement, ok bool) {
 		return result.Agreement{}, false
 	}
 	return result.Agreement{Statistic: statistic, DF: n, P: special.WaldTail(statistic, n, d.freedom)}, true
+}
+
+// waldBeyond tests the later of some scores, allowing for having estimated the parameters of the first few.
+func (d *difference) waldBeyond(nuisance int) (_ result.Agreement, ok bool) {
+	all := make([]int, len(d.estimates))
+	for j := range all {
+		all[j] = j
+	}
+	with, withOK := d.wald(all)
+	without, withoutOK := d.wald(all[:nuisance])
+	if !withOK || !withoutOK && nuisance > 0 {
+		return result.Agreement{}, false
+	}
+	test := result.Agreement{Statistic: max(0, with.Statistic-without.Statistic), DF: with.DF - without.DF}
+	test.P = special.WaldTail(test.Statistic, test.DF, d.freedom-float64(without.DF))
+	return test, true
+}
+
+// scoreSums gathers some scores' totals and their variance.
+type scoreSums struct {
+	totals  []float64
+	meat    *sandwich.Meat
+	freedom float64
+}
+
+func (s Subject) newScoreSums(size int) scoreSums {
+	return scoreSums{totals: make([]float64, size), meat: sandwich.NewMeat(size, s.System.Design), freedom: s.System.Design.Freedom()}
+}
+
+func (s scoreSums) addScores(rows *frame.Frame, scores [][]float64, weights []float64) {
+	s.meat.Add(rows, 0, scores)
+	for j, column := range scores {
+		s.totals[j] += floats.Dot(weights, column)
+	}
+}
+
+// difference is from the totals' mean of zero. No more can be added afterwards.
+func (s scoreSums) difference() *difference {
+	d := &difference{estimates: s.totals, freedom: s.freedom}
+	d.covariance.CloneFrom(s.meat.Matrix())
+	return d
 }

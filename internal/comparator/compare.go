@@ -108,6 +108,7 @@ func compare(ctx context.Context, request fit.Request, effects []analysis.Effect
 	if err := d.addLinear(ctx, t, answer.Plan); err != nil {
 		return nil, err
 	}
+	d.countRows(t)
 	if err := d.addBootstrapped(ctx, t, answer.Plan, direct, random.Seed(f.Settings.Seed).For("bootstrap")); err != nil {
 		return nil, err
 	}
@@ -188,9 +189,16 @@ func (d *data) addBootstrapped(ctx context.Context, t estimates, plan *estimand.
 	if plan == nil {
 		return nil
 	}
+	// Otherwise the naive estimate keeps its sandwich errors.
+	resampleNaive := d.System.Design == nil && d.System.Spec.Gaps == nil && d.System.Spec.Validation == nil
+	d = d.completeRows()
 	var methods []frequentist
 	add := func(method string, effect int, base *naive, err error, formula biasFormula) {
 		m := frequentist{Estimate: t.reset(plan.Effects[effect].Name, method), naive: base, effect: effect}
+		m.Rows = int64(d.main.Total())
+		if formula != nil && d.Cohort != nil {
+			m.ExternalRows = int64(d.Cohort.Total())
+		}
 		if err == nil && formula != nil {
 			m.bias, m.Warnings, err = d.correction(plan, method, formula)
 		}
@@ -202,7 +210,7 @@ func (d *data) addBootstrapped(ctx context.Context, t estimates, plan *estimand.
 	}
 
 	full, err := d.newNaive(plan, false)
-	if d.System.Design == nil { // else its rows cannot be resampled
+	if resampleNaive {
 		for effect := range plan.Effects {
 			add(Naive, effect, full, err, nil)
 		}

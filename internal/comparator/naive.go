@@ -29,9 +29,9 @@ type naive struct {
 	evaluator *gformula.Evaluator
 }
 
-// naiveSystem drops the unmeasured variables' models and terms, and any other terms that dropped picks.
-func (d *data) naiveSystem(variables []model.Variable, design *frame.Design, dropped func(*formula.Formula, formula.Term) bool) (*model.System, error) {
-	spec := model.Spec{Variables: variables, Design: design}
+// naiveSystem gives a spec the analysis's models, less the unmeasured variables' models and terms, and any other terms that dropped picks.
+func (d *data) naiveSystem(spec model.Spec, dropped func(*formula.Formula, formula.Term) bool) (*model.System, error) {
+	spec.Models = nil
 	for i, m := range d.Analysis.Models {
 		if m.Unmeasured {
 			continue
@@ -55,7 +55,7 @@ func (d *data) naiveSystem(variables []model.Variable, design *frame.Design, dro
 
 // newNaive also drops the exposure–mediator interaction, if additive is set.
 func (d *data) newNaive(plan *estimand.Plan, additive bool) (*naive, error) {
-	system, err := d.naiveSystem(d.System.Variables[:d.System.Measured], d.System.Design, func(f *formula.Formula, t formula.Term) bool {
+	system, err := d.naiveSystem(model.Spec{Variables: d.System.Variables[:d.System.Measured], Design: d.System.Design}, func(f *formula.Formula, t formula.Term) bool {
 		return additive && joins(f, t, plan.Contrast.Exposure, plan.Contrast.Mediators)
 	})
 	if err != nil {

@@ -40,7 +40,12 @@ func (d *data) external(ctx context.Context, plan *estimand.Plan) ([]inference.L
 
 // naiveProblem is the main table under the models without their unmeasured terms, in this process.
 func (d *data) naiveProblem() (*inference.Problem, error) {
-	system, err := d.naiveSystem(d.System.Variables[:d.System.Measured], d.System.Design, nil)
+	spec := d.System.Spec
+	spec.Variables = spec.Variables[:d.System.Measured]
+	system, err := d.naiveSystem(spec, nil)
+	if err == nil {
+		system, err = system.WithGapsOf(d.main)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -97,11 +102,12 @@ func (d *data) fitCohort() (whole, reduced *mle.SystemFit, err error) {
 	if d.Cohort == nil {
 		return nil, nil, invalid.Errorf("%w", errNoCohort)
 	}
-	wholeSystem, err := model.Compile(model.Spec{Variables: d.allMeasured(), Models: d.System.Spec.Models, Design: d.Cohort.Design})
+	spec := model.Spec{Variables: d.allMeasured(), Models: d.System.Spec.Models, Design: d.Cohort.Design, Incomplete: d.System.Spec.Incomplete}
+	wholeSystem, err := model.Compile(spec)
 	if err != nil {
 		return nil, nil, err
 	}
-	reducedSystem, err := d.naiveSystem(d.allMeasured(), d.Cohort.Design, nil)
+	reducedSystem, err := d.naiveSystem(spec, nil)
 	if err != nil {
 		return nil, nil, err
 	}

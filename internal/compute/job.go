@@ -26,7 +26,7 @@ import (
 
 // Arithmetic changes whenever the bits of a Task's answer might. A coordinator
 // uses only workers that have the same.
-const Arithmetic = 2
+const Arithmetic = 3
 
 // Spec describes a run's data to a worker.
 type Spec struct {
@@ -56,6 +56,8 @@ type Job struct {
 	system  *model.System
 	kernels *vec.Kernels
 	shards  []*frame.Frame
+	// divided has the same shards, as the likelihood takes them.
+	divided []likelihood.Rows
 
 	// Only the latest of each is kept, since a run uses few and moves on.
 	likelihood atomic.Pointer[compiled[int, *likelihood.Likelihood]]
@@ -93,7 +95,8 @@ func NewJob(spec Spec, kernels *vec.Kernels) (*Job, error) {
 	if len(s.Parameters) == 0 || slices.ContainsFunc(spec.ShardRows, func(rows float64) bool { return !isCount(rows) }) {
 		return nil, errors.New("the job has no parameters, or a shard with no rows")
 	}
-	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*frame.Frame, len(spec.ShardRows))}, nil
+	shards := len(spec.ShardRows)
+	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*frame.Frame, shards), divided: make([]likelihood.Rows, shards)}, nil
 }
 
 func isCount(x float64) bool { return x >= 1 && x <= 1<<53 && x == math.Floor(x) }
@@ -104,14 +107,18 @@ func (j *Job) Put(index int, shard *frame.Frame) error {
 		slices.ContainsFunc(shard.Counts, func(count float64) bool { return !isCount(count) }) {
 		return fmt.Errorf("shard %d does not belong to the job", index)
 	}
-	j.shards[index] = shard
+	divided, err := likelihood.Divide(j.system, shard)
+	if err != nil {
+		return fmt.Errorf("shard %d does not belong to the job: %w", index, err)
+	}
+	j.shards[index], j.divided[index] = shard, divided
 	return nil
 }
 
 // Drop forgets a shard, if the job has it.
 func (j *Job) Drop(index int) {
 	if index >= 0 && index < len(j.shards) {
-		j.shards[index] = nil
+		j.shards[index], j.divided[index] = nil, nil
 	}
 }
 
@@ -171,14 +178,15 @@ func (j *Job) Run(ctx context.Context, task *Task, shards []int, out []float64) 
 	}
 	size := len(j.system.Parameters)
 	if len(shards) == 1 && len(task.Thetas) == size { // a chain's own leapfrog, which must not allocate
-		return l.Evaluate(j.shards[shards[0]], []tape.Draw{{Theta: task.Thetas}}, out)
+		return l.Evaluate(j.divided[shards[0]], []tape.Draw{{Theta: task.Thetas}}, out)
 	}
 	draws := make([]tape.Draw, 0, len(task.Thetas)/size)
 	for theta := range slices.Chunk(task.Thetas, size) {
 		draws = append(draws, tape.Draw{Theta: theta})
 	}
-	return j.spread(ctx, shards, len(draws), l.Cost(), out, func(shard, from, to int, out []float64) error {
-		return l.Evaluate(j.shards[shard], draws[from:to], out)
+	cost := l.Cost(j.divided[shards[0]]) / j.shards[shards[0]].Len()
+	return j.spread(ctx, shards, len(draws), cost, out, func(shard, from, to int, out []float64) error {
+		return l.Evaluate(j.divided[shard], draws[from:to], out)
 	})
 }
 

@@ -27,10 +27,10 @@ type checker struct {
 	// program computes the terms that read only the table.
 	program *tape.Program
 	terms   []checkedTerm
-	// applies computes where each model applies.
-	applies *tape.Program
-	spells  []spellChecker
-	cuts    []model.Cut
+	// recorded computes where each model has a response.
+	recorded *tape.Program
+	spells   []spellChecker
+	cuts     []model.Cut
 	// intervals computes, for each cut, its value and then its interval.
 	intervals *tape.Program
 }
@@ -47,26 +47,21 @@ func (l *loader) newChecker(s *model.System, models []analysis.Model, t *readTab
 	observed := s.Observed(b)
 	var keep []tape.Value
 	for _, m := range s.Models {
-		observation := m.Observe(b, observed)
 		if m.Survival != nil && m.Causes()[0] == m {
 			c.spells = append(c.spells, newSpellChecker(s, m.Causes(), l.Kernels))
 		}
-		columns := m.AllColumns()
-		for _, o := range m.Offsets {
-			columns = append(columns, model.Column{Name: "the offset", Parts: []*model.Expr{o}, Reads: o.Reads})
-		}
-		for _, column := range columns {
+		for _, column := range m.ColumnsAndOffsets() {
 			if s.AnyUnmeasured(column.Reads) {
 				continue
 			}
-			if v := observation.Column(column); !slices.Contains(keep, v) {
+			if v := m.ObserveWith(b, observed, column.Reads).Column(column); !slices.Contains(keep, v) {
 				keep = append(keep, v)
 				c.terms = append(c.terms, checkedTerm{name: column.Name, model: m.Name, reads: column.Reads})
 			}
 		}
 	}
 	c.program = b.Compile(l.Kernels, keep...)
-	c.applies = s.CompileApplies(l.Kernels)
+	c.recorded = s.CompileRecorded(l.Kernels)
 	return c, l.watchCuts(c, models)
 }
 
@@ -112,10 +107,10 @@ func (c *checker) checkSpells(f *frame.Frame) error {
 // checkResponses reports the first bad row of the first model that has one.
 func (c *checker) checkResponses(f *frame.Frame) error {
 	firstErrors := make([]error, len(c.system.Models))
-	c.applies.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, applies [][]float64) {
+	c.recorded.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, recorded [][]float64) {
 		for k, m := range c.system.Models {
 			if !m.Unmeasured() && m.Survival == nil && firstErrors[k] == nil {
-				firstErrors[k] = c.checkResponse(m, f, start, applies[k])
+				firstErrors[k] = c.checkResponse(m, f, start, recorded[k])
 			}
 		}
 	})
@@ -123,9 +118,9 @@ func (c *checker) checkResponses(f *frame.Frame) error {
 }
 
 // checkResponse takes the block of f that begins at start.
-func (c *checker) checkResponse(m *model.Model, f *frame.Frame, start int, applies []float64) error {
-	for i, y := range f.Columns[m.Response][start:][:len(applies)] {
-		if applies[i] != 1 {
+func (c *checker) checkResponse(m *model.Model, f *frame.Frame, start int, recorded []float64) error {
+	for i, y := range f.Columns[m.Response][start:][:len(recorded)] {
+		if recorded[i] != 1 {
 			continue
 		}
 		if problem := c.responseProblem(m, y); problem != "" {

@@ -29,7 +29,7 @@ func (l *loader) watchCuts(c *checker, models []analysis.Model) error {
 			}
 			if !s.AnyUnmeasured(cut.X.Reads) {
 				c.cuts = append(c.cuts, cut)
-				keep = append(keep, cut.X.Emit(b, observed), m.Observe(b, observed).Column(model.Column{Parts: []*model.Expr{cut.Interval}}))
+				keep = append(keep, cut.X.Emit(b, observed), m.ObserveWith(b, observed, cut.X.Reads).Column(model.Column{Parts: []*model.Expr{cut.Interval}}))
 			}
 		}
 	}

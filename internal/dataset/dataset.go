@@ -62,7 +62,9 @@ type loader struct {
 	declared map[string]model.Variable
 	// mainValues is nil if no main table is read.
 	mainValues *tableValues
-	warnings   result.Warnings
+	// validated maps each column that marks the validated rows to its confounder.
+	validated map[string]string
+	warnings  result.Warnings
 }
 
 // Load reads everything that the analysis names.
@@ -100,9 +102,10 @@ func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset,
 // readOnce cuts the shards with the variables that the first window gives. If
 // those do not hold, it reads on to the end and returns no sharder.
 func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable, s *sharder, err error) {
-	main, err = l.read(ctx, l.analysis.Data, names, l.analysis.Weights, func(w table.Window) (err error) {
+	what := l.newReading(result.MainTable, l.analysis.Data, names, l.analysis.Weights, l.analysis.Models)
+	main, err = l.read(ctx, what, func(w table.Window) (err error) {
 		if w.First {
-			s, err = l.firstSharder(ctx, w, names)
+			s, err = l.firstSharder(ctx, w, what)
 			laterRowsMayMend := invalid.Is(err) && !w.Last
 			if err != nil && !laterRowsMayMend {
 				return err
@@ -117,8 +120,8 @@ func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable,
 	return main, s, err
 }
 
-func (l *loader) firstSharder(ctx context.Context, w table.Window, names []string) (*sharder, error) {
-	seen := &readTable{Summary: w.Summary, names: names}
+func (l *loader) firstSharder(ctx context.Context, w table.Window, what reading) (*sharder, error) {
+	seen := &readTable{Summary: w.Summary, reading: what}
 	settled, err := l.settle(seen, scanOfFirst(w))
 	if err != nil {
 		return nil, err
@@ -134,7 +137,7 @@ func (l *loader) readAgain(ctx context.Context, whole *readTable) (s *sharder, e
 	}
 	err = l.reread(ctx, whole, func(w table.Window) (err error) {
 		if w.First {
-			if s, err = l.newSharder(ctx, settled, &readTable{Summary: w.Summary, names: whole.names}); err != nil {
+			if s, err = l.newSharder(ctx, settled, &readTable{Summary: w.Summary, reading: whole.reading}); err != nil {
 				return err
 			}
 		}
@@ -252,8 +255,11 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.
 }
 
 // compile locates any fault at the line of its model.
-func compile(variables []model.Variable, models []analysis.Model, design *frame.Design) (*model.System, error) {
-	spec := model.Spec{Variables: variables, Design: design}
+func (l *loader) compile(variables []model.Variable, models []analysis.Model, t *readTable) (*model.System, error) {
+	spec := model.Spec{Variables: variables, Design: t.Design, Incomplete: l.analysis.KeepsIncomplete()}
+	if t.role == result.MainTable {
+		spec.Validation = l.validationColumns()
+	}
 	for _, m := range models {
 		spec.Models = append(spec.Models, m.Regression())
 	}

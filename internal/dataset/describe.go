@@ -11,12 +11,17 @@ import (
 	"github.com/bdfusion/bdf/internal/table"
 )
 
-func (d *Dataset) addTable(t *readTable, role string) {
+func (d *Dataset) addTable(t *readTable, census *gapCensus) {
 	for _, f := range t.Files {
-		d.Files = append(d.Files, result.File{Name: f.Path, Format: f.Format, SHA256: f.SHA256})
+		if t.role != result.ValidationRows {
+			d.Files = append(d.Files, result.File{Name: f.Path, Format: f.Format, SHA256: f.SHA256})
+		}
 	}
 	var columns []result.Column
 	for i, name := range t.names {
+		if slices.Contains(d.System.Spec.Validation, name) || t.role == result.ValidationRows && d.System.Variable(name) < d.System.Measured {
+			continue
+		}
 		c := &t.Columns[i]
 		v := d.System.Variables[d.System.Variable(name)]
 		columns = append(columns, result.Column{Name: name, Header: c.Found, As: describe(v, c), Missing: c.MissingRows})
@@ -24,7 +29,9 @@ func (d *Dataset) addTable(t *readTable, role string) {
 	if t.weights != "" {
 		columns = append(columns, result.Column{Name: t.weights, Header: t.weights, As: "counts of identical rows", Missing: t.MissingWeights})
 	}
-	d.Tables = append(d.Tables, t.report(role))
+	report := t.report()
+	report.Incomplete = int64(census.incomplete)
+	d.Tables = append(d.Tables, report)
 	d.Columns = append(d.Columns, append(columns, t.designColumns()...))
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/formula"
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/special"
@@ -20,7 +21,7 @@ const associatedBelow = 0.001
 func (l *loader) warnOfUnmodelledExposure(s *source) {
 	a := l.analysis
 	exposure := a.Exposure.Name.Value
-	if s.system == nil || s.system.Variable(exposure) < 0 || a.Model(exposure) >= 0 {
+	if s.fitted == nil || s.fitted.System.Variable(exposure) < 0 || a.Model(exposure) >= 0 {
 		return
 	}
 	for _, m := range s.models {
@@ -37,21 +38,25 @@ func (l *loader) warnOfUnmodelledExposure(s *source) {
 
 // association tests the exposure in a confounder's model, beside every measured variable that it does not cause.
 func (l *loader) association(s *source, m analysis.Model, exposure string) (p float64, ok bool) {
-	a := l.analysis
+	a, whole := l.analysis, s.fitted.System
 	parts := []string{m.Formula.String()}
 	for _, name := range s.table.names {
 		known := slices.Contains(m.Formula.Predictors(), name) || slices.Contains(a.Unmeasured(), name)
-		if !known && !s.system.OnlyInSurv(s.system.Variable(name)) && !a.MayBeEmpty(name) && !a.Causes(exposure, name) {
+		if !known && !whole.OnlyInSurv(whole.Variable(name)) && !a.MayBeEmpty(name) && !a.Causes(exposure, name) {
 			parts = append(parts, formula.Quote(name))
 		}
 	}
-	spec := s.system.Spec
+	spec := model.Spec{Variables: whole.Variables, Design: whole.Design}
 	spec.Models = []model.Regression{{Formula: strings.Join(parts, " + "), Family: m.Family, Link: m.Link, Learned: m.Learned}}
 	system, err := model.Compile(spec)
 	if err != nil {
 		return 0, false
 	}
-	fits, err := prior.FitTable(system, s.fitted, s.name, s.Source, l.Kernels)
+	complete, err := likelihood.NewTable(system, s.fitted.Frame.Complete(system.Models[0].Variables()), l.Kernels)
+	if err != nil {
+		return 0, false
+	}
+	fits, _, err := prior.FitTable(complete, s.name, s.Source)
 	if err != nil {
 		return 0, false // such a model cannot be fitted, so there is no evidence either way
 	}

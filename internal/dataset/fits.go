@@ -6,6 +6,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/masking"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/prior"
@@ -49,7 +50,7 @@ func (l *loader) maskedFit(ctx context.Context, s *source) (*prior.MaskedFit, er
 	if len(hidden) == 0 || slices.ContainsFunc(hidden, lacks) {
 		return nil, nil
 	}
-	return masking.Fit(ctx, s.system, s.fitted, s.fits, hidden, l.Kernels)
+	return masking.Fit(ctx, s.fitted, s.fits, s.nodes, hidden)
 }
 
 func (l *loader) fitsInFile(s *source, variables []model.Variable) ([]prior.Fit, error) {
@@ -66,7 +67,7 @@ func (l *loader) fitTable(s *source, variables []model.Variable) ([]prior.Fit, e
 	if err := l.learn(s); err != nil {
 		return nil, err
 	}
-	system, err := compile(variablesOf(s.table, variables), s.models, s.table.Design)
+	system, err := l.compile(variablesOf(s.table, variables), s.models, s.table)
 	if err != nil {
 		return nil, err
 	}
@@ -82,9 +83,18 @@ func (l *loader) fitTable(s *source, variables []model.Variable) ([]prior.Fit, e
 	if err := s.checkLevelsOccur(system, rows); err != nil {
 		return nil, err
 	}
-	s.fitted = rows.Sorted()
-	s.system = system
-	return prior.FitTable(system, s.fitted, s.name, s.Source, l.Kernels)
+	s.census = newGapCensus()
+	s.census.add(system, rows)
+	if _, err := s.census.finish(system, s.table); err != nil {
+		return nil, err
+	}
+	s.fitted, err = likelihood.NewTable(system, rows.Sorted(), l.Kernels)
+	if err != nil {
+		return nil, err
+	}
+	fits, nodes, err := prior.FitTable(s.fitted, s.name, s.Source)
+	s.nodes = nodes
+	return fits, err
 }
 
 // checkLevelsOccur refuses a covariate with a coefficient for a level that no row has.
@@ -118,13 +128,14 @@ func (s *source) cohort(variables []model.Variable, needed int) *Cohort {
 	if s.table == nil || len(s.table.names) < needed {
 		return nil
 	}
-	cohort := frame.New(len(variables), s.fitted.Len())
-	cohort.Counts = s.fitted.Counts
+	rows := s.fitted.Frame
+	cohort := frame.New(len(variables), rows.Len())
+	cohort.Counts = rows.Counts
 	for v, variable := range variables {
 		if at := slices.Index(s.table.names, variable.Name); at >= 0 {
-			cohort.Columns[v] = s.fitted.Columns[at]
+			cohort.Columns[v] = rows.Columns[at]
 		}
 	}
-	cohort.Columns = append(cohort.Columns, s.fitted.Columns[s.system.Measured:]...)
+	cohort.Columns = append(cohort.Columns, rows.Columns[s.fitted.System.Measured:]...)
 	return &Cohort{Frame: cohort, Design: s.table.Design}
 }

@@ -14,7 +14,7 @@ func TestAColumnWithNoValuesIsDescribed(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	main := &readTable{names: system.Names(), Summary: &table.Summary{Columns: []table.ColumnSummary{
+	main := &readTable{reading: reading{names: system.Names()}, Summary: &table.Summary{Columns: []table.ColumnSummary{
 		{Kind: table.Empty, Distinct: []float64{}},
 		{Kind: table.Words, Words: []string{"a"}, Distinct: []float64{}},
 	}}}

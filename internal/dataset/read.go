@@ -2,11 +2,9 @@ package dataset
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/formula"
@@ -19,10 +17,39 @@ import (
 // readTable is a table that has been read, with the names of its columns.
 type readTable struct {
 	*table.Summary
+	reading
+}
+
+// reading is what to read of a table.
+type reading struct {
+	spec    analysis.Table
 	names   []string
 	weights string
-	// optional lists the columns in which a missing value leaves no row out.
-	optional []string
+	// summed lists the columns that a row may lack because they have models, and
+	// endsEarly those that it may lack because it has ended.
+	summed, endsEarly []string
+	// role is result.MainTable or the like.
+	role string
+}
+
+// newReading takes the models that the table is for.
+func (l *loader) newReading(role string, spec analysis.Table, names []string, weights string, models []analysis.Model) reading {
+	r := reading{spec: spec, names: names, weights: weights, role: role}
+	for _, name := range names {
+		switch {
+		case role == result.ValidationRows && slices.Contains(l.analysis.Unmeasured(), name):
+		case l.analysis.MayBeEmpty(name):
+			r.endsEarly = append(r.endsEarly, name)
+		case l.analysis.KeepsIncomplete() && analysis.CanSumOut(models, name):
+			r.summed = append(r.summed, name)
+		}
+	}
+	return r
+}
+
+// isOptional reports whether a missing value in a column leaves no row out.
+func (r reading) isOptional(name string) bool {
+	return slices.Contains(r.summed, name) || slices.Contains(r.endsEarly, name)
 }
 
 func (t *readTable) column(name string) *table.ColumnSummary {
@@ -32,10 +59,15 @@ func (t *readTable) column(name string) *table.ColumnSummary {
 	return nil
 }
 
-func (t *readTable) report(role string) result.Table {
-	r := result.Table{Role: role, Name: t.Name(), Rows: t.Rows, Dropped: t.Dropped, Missing: map[string]int64{}}
+func (t *readTable) report() result.Table {
+	r := result.Table{Role: t.role, Name: t.Name(), Rows: t.Rows}
+	r.Design = describeDesign(t.Design)
+	if t.role == result.ValidationRows { // the main table's account covers them
+		return r
+	}
+	r.Dropped, r.Missing, r.Gaps = t.Dropped, map[string]int64{}, t.patterns()
 	for i, c := range t.Columns {
-		if c.MissingRows > 0 && !slices.Contains(t.optional, t.names[i]) {
+		if c.MissingRows > 0 && !slices.Contains(t.endsEarly, t.names[i]) {
 			r.Missing[t.names[i]] = c.MissingRows
 		}
 	}
@@ -44,7 +76,6 @@ func (t *readTable) report(role string) result.Table {
 			r.Missing[t.Design.Names()[i]] = c.MissingRows
 		}
 	}
-	r.Design = describeDesign(t.Design)
 	if t.MissingWeights > 0 {
 		r.Missing[t.weights] = t.MissingWeights
 	}
@@ -52,10 +83,11 @@ func (t *readTable) report(role string) result.Table {
 }
 
 func (l *loader) column(t analysis.Table, name string) table.Column {
-	return table.Column{
-		Name: name, Header: t.Columns[name].Value, Levels: l.declared[name].Levels, Missing: t.Missing[name].Levels,
-		Optional: l.analysis.MayBeEmpty(name),
+	confounder, marksValidated := l.validated[name]
+	if marksValidated {
+		name = confounder
 	}
+	return table.Column{Name: name, Header: t.Columns[name].Value, Levels: l.declared[name].Levels, Missing: t.Missing[name].Levels, Presence: marksValidated}
 }
 
 func (l *loader) request(t analysis.Table, names []string) (table.Request, error) {
@@ -76,17 +108,19 @@ func (l *loader) header(t analysis.Table, names []string) ([]string, error) {
 }
 
 // read leaves out rows with missing values, and says so.
-func (l *loader) read(
-	ctx context.Context, t analysis.Table, names []string, weights string, sink func(table.Window) error,
-) (*readTable, error) {
-	read, err := l.pass(ctx, t, names, weights, sink)
+func (l *loader) read(ctx context.Context, what reading, sink func(table.Window) error) (*readTable, error) {
+	read, err := l.pass(ctx, what, sink)
 	switch {
 	case err != nil:
 		return nil, err
 	case read.Rows == 0 && read.Dropped == 0:
 		return nil, invalid.Place{File: read.Name()}.Errorf("it has a header but no rows; check the export")
+	case read.Rows == 0 && what.role == result.ValidationRows:
+		return nil, invalid.Place{File: read.Name()}.Errorf("no complete row records %s, so there is nothing to validate with; check the column", invalid.List(l.analysis.Unmeasured()))
 	case read.Rows == 0:
 		return nil, invalid.Place{File: read.Name()}.Errorf("every row has a missing value (%s); fill in or leave out those columns", read.gaps())
+	case what.role == result.ValidationRows:
+		return read, nil
 	}
 	l.warnOfReading(read)
 	return read, nil
@@ -100,47 +134,34 @@ func (l *loader) reread(ctx context.Context, whole *readTable, sink func(table.W
 				"save it as a file, or else type the knots and centres in the formulas and the levels under `factors`")
 		}
 	}
-	again, err := l.pass(ctx, l.analysis.Data, whole.names, whole.weights, sink)
+	again, err := l.pass(ctx, whole.reading, sink)
 	if err == nil && !reflect.DeepEqual(again.Summary, whole.Summary) {
 		return invalid.Place{File: whole.Name()}.Errorf("it changed while it was being read; try again")
 	}
 	return err
 }
 
-func (l *loader) pass(
-	ctx context.Context, t analysis.Table, names []string, weights string, sink func(table.Window) error,
-) (*readTable, error) {
-	r, err := l.request(t, names)
+func (l *loader) pass(ctx context.Context, what reading, sink func(table.Window) error) (*readTable, error) {
+	r, err := l.request(what.spec, what.names)
 	if err != nil {
 		return nil, err
 	}
-	if weights != "" {
-		r.Weights = new(l.column(t, weights))
+	for i, name := range what.names {
+		r.Columns[i].Optional = what.isOptional(name)
+	}
+	if what.weights != "" {
+		r.Weights = new(l.column(what.spec, what.weights))
 	}
 	summary, err := table.Read(ctx, r, sink)
-	optional := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !l.analysis.MayBeEmpty(name) })
-	return &readTable{Summary: summary, names: names, weights: weights, optional: optional}, err
+	return &readTable{Summary: summary, reading: what}, err
 }
 
 func (l *loader) warnOfReading(t *readTable) {
-	if t.Dropped > 0 {
-		l.warnings.Add("rows_dropped", "%d of %d rows of %s were left out of all models for missing values: %s.",
-			t.Dropped, t.Dropped+t.Rows, t.Name(), t.gaps())
-	}
+	l.warnOfDroppedRows(t)
 	l.warnOfMissingFollowUp(t)
 	for _, note := range t.Notes {
 		l.warnings.Add("table_layout", "%s.", note)
 	}
-}
-
-// gaps says how many values each column lacks.
-func (t *readTable) gaps() string {
-	var gaps []string
-	missing := t.report("").Missing
-	for _, name := range slices.Sorted(maps.Keys(missing)) {
-		gaps = append(gaps, fmt.Sprintf("%d in %s", missing[name], name))
-	}
-	return strings.Join(gaps, ", ")
 }
 
 // mainColumns lists what is read from the main table.
@@ -162,7 +183,7 @@ func (l *loader) mainColumns() ([]string, error) {
 			}
 		}
 	}
-	return names, nil
+	return append(names, l.validationColumns()...), nil
 }
 
 // effectNames lists the names in the effects' expressions that are neither

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
@@ -32,13 +33,14 @@ type sharder struct {
 	summary  *prior.MainSummary
 	patterns int
 	// gaps counts, by variable, the rows that are kept without it.
-	gaps map[int]float64
+	gaps   map[int]float64
+	census *gapCensus
 }
 
 // newSharder will cut the windows of reading.
 func (l *loader) newSharder(ctx context.Context, known *settled, reading *readTable) (_ *sharder, err error) {
-	s := &sharder{Dataset: &Dataset{}, loader: l, gaps: map[int]float64{}}
-	s.System, err = compile(known.variables, known.models, reading.Design)
+	s := &sharder{Dataset: &Dataset{}, loader: l, gaps: map[int]float64{}, census: newGapCensus()}
+	s.System, err = l.compile(known.variables, known.models, reading)
 	if err != nil {
 		return nil, err
 	}
@@ -69,6 +71,7 @@ func (s *sharder) add(w table.Window) error {
 		return err
 	}
 	s.countGaps(w.Frame)
+	s.census.add(s.System, w.Frame)
 	n := w.Len()
 	if w.First && w.Last && n <= sortedPatterns {
 		w.Frame = w.Sorted()
@@ -78,6 +81,9 @@ func (s *sharder) add(w table.Window) error {
 	shards := (n + size - 1) / size
 	for i := range shards {
 		shard := w.Slice(i*n/shards, (i+1)*n/shards)
+		if !s.System.Uniform() {
+			shard = likelihood.Arrange(shard, s.System.Groups(shard))
+		}
 		s.summary.Add(shard)
 		if err := s.loader.Shard(shard); err != nil {
 			return err
@@ -88,7 +94,7 @@ func (s *sharder) add(w table.Window) error {
 
 func (s *sharder) countGaps(rows *frame.Frame) {
 	for v, column := range rows.Columns[:s.System.Measured] {
-		if !s.loader.analysis.MayBeEmpty(s.System.Variables[v].Name) {
+		if !s.checker.table.isOptional(s.System.Variables[v].Name) {
 			continue
 		}
 		for i, x := range column {
@@ -107,6 +113,13 @@ func shardSize(patterns int) int {
 
 func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 	l := s.loader
+	if err := s.checkRowsAreLeft(main); err != nil {
+		return nil, err
+	}
+	s.System, err = s.census.finish(s.System, main)
+	if err != nil {
+		return nil, err
+	}
 	s.Prior, err = s.summary.Finish(main.Name())
 	if err != nil {
 		return nil, err
@@ -115,20 +128,16 @@ func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 		s.Prior = s.Prior.Robust()
 	}
 	l.warnOfFewMainClusters(main)
-	for _, name := range l.analysis.Unmeasured() {
-		if table.Has(main.Header, l.column(l.analysis.Data, name)) {
-			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured.", main.Name(), name)
-		}
-	}
+	l.warnOfIgnoredConfounders(main)
 	s.Ranges = l.describeMain(s.System, main)
 	for v, rows := range s.gaps {
 		s.Ranges[v].Gaps = int64(rows)
 	}
-	s.addTable(main, "main")
+	s.addTable(main, s.census)
 	s.Columns[0] = append(s.Columns[0], describeLearned(s.System)...)
 	for _, source := range l.sources {
 		if source.table != nil {
-			s.addTable(source.table, "external")
+			s.addTable(source.table, source.census)
 		} else {
 			s.Files = append(s.Files, result.File{Name: source.name, Format: "prior file", SHA256: source.digest})
 		}

@@ -13,8 +13,10 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
 )
 
@@ -31,10 +33,11 @@ type source struct {
 	file   *prior.File
 	digest string // of the file
 	table  *readTable
-	// rows is as read, and fitted has its final levels.
-	rows, fitted *frame.Frame
-	// system is that of the table and its models, once they have been fitted.
-	system *model.System
+	// rows is as read. fitted has its final levels and its models, and nodes is their fit's quadrature rule.
+	rows   *frame.Frame
+	fitted *likelihood.Table
+	nodes  int
+	census *gapCensus
 	// These two are set once the variables are settled. A prior file has no values.
 	values *tableValues
 	fits   []prior.Fit
@@ -140,17 +143,26 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 		weights = a.Weights
 	}
 	s.rows = frame.New(len(names)+spec.Design.Columns(), 0)
-	s.table, err = l.read(ctx, spec, names, weights, func(w table.Window) error {
+	role := result.ExternalTable
+	if s.Validation {
+		role = result.ValidationRows
+	}
+	s.table, err = l.read(ctx, l.newReading(role, spec, names, weights, s.models), func(w table.Window) error {
 		s.rows.Append(w.Frame)
 		if s.rows.Len()*len(names) > maxExternalCells {
 			return s.Errorf("the external table has more than the limit of %d cells in distinct rows; use a sample of it", maxExternalCells)
 		}
 		return nil
 	})
-	if err == nil {
-		s.name = s.table.Name()
+	if err != nil {
+		return err
 	}
-	return err
+	s.name = s.table.Name()
+	if !s.Validation {
+		return nil
+	}
+	s.name = "the validated rows of " + s.name
+	return l.markValidated(s)
 }
 
 // checkServed refuses models that a source's table cannot fit as they stand.
@@ -207,6 +219,10 @@ func (s *source) servedModels(a *analysis.Analysis, absent []string) []analysis.
 func (l *loader) externalTable(s *source) (spec analysis.Table, header []string, err error) {
 	spec = s.External
 	main := l.analysis.Data
+	if s.Validation {
+		header, err = l.header(main, analysis.Variables(l.analysis.Models))
+		return main, header, err
+	}
 	spec.Columns = inherit(main.Columns, spec.Columns)
 	spec.Missing = inherit(main.Missing, spec.Missing)
 	if spec.Decimal == 0 {
@@ -235,7 +251,7 @@ func (l *loader) checkConfoundersAreMeasured() error {
 	for _, m := range l.analysis.Models {
 		serves := func(s *source) bool { return s.serves(m) }
 		if m.Unmeasured && !slices.ContainsFunc(l.sources, serves) {
-			return m.Errorf("%s is unmeasured and has no prior; under `priors`, add an external table with that column, or a prior file with its model", m.Formula.Response)
+			return m.Errorf("%s is unmeasured and has no prior; under `priors`, add an external table with that column, or a prior file with its model, or `{validation: true}` if some rows of the main table record it", m.Formula.Response)
 		}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -28,12 +29,11 @@ func newSpellChecker(s *model.System, causes []*model.Model, kernels *vec.Kernel
 // firstProblem describes the first row that the models cannot take, or gives no text.
 func (c spellChecker) firstProblem(f *frame.Frame) (row int, problem string) {
 	c.program.Scan(tape.RowsOf(f), tape.Draw{}, func(start int, columns [][]float64) {
-		entries, exits, events := columns[0], columns[1], columns[2:]
-		for i := 0; i < len(exits) && problem == ""; i++ {
-			row = start + i
-			problem = c.timeProblem(entries[i], exits[i])
-			if problem == "" {
-				problem = c.eventProblem(events, i)
+		spells := model.SpellsOf(columns)
+		for i := 0; i < len(spells.Exits) && problem == ""; i++ {
+			if spells.Recorded[i] == 1 {
+				row = start + i
+				problem = cmp.Or(c.timeProblem(spells.Entries[i], spells.Exits[i]), c.eventProblem(spells.Events, i))
 			}
 		}
 	})
@@ -86,7 +86,7 @@ func (l *loader) warnOfMissingFollowUp(t *readTable) {
 			return m.Formula.Surv != nil && slices.Contains(m.Formula.Surv.FollowUp(), name)
 		}
 		if rows := t.Columns[i].MissingRows; rows > 0 && slices.ContainsFunc(l.analysis.Models, endsSpell) {
-			l.warnings.Add("follow_up_missing", "%d rows of %s have no %s, and were left out. If it is empty for people who had no event, every risk is too high. Fill it in for them, with a code for censoring or the time when they were last seen.",
+			l.warnings.Add("follow_up_missing", "%d rows of %s have no %s, so they say nothing of the risk. If it is empty for people who had no event, every risk is too high. Fill it in for them, with a code for censoring or the time when they were last seen.",
 				rows, t.Name(), name)
 		}
 	}

@@ -2,6 +2,7 @@ package estimand
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -102,24 +103,79 @@ func (s subject) run(t *testing.T, p *Plan, method string, n int, shards ...*fra
 	return values
 }
 
-// mean is E[Y(set)].
-func (s subject) mean(p, set oracle.Person) float64 {
-	if s.measure != "" {
-		causes := len(s.outcome().Causes())
-		return s.Under(p, set, len(s.Models)-causes, s.steps, func(q oracle.Person) float64 { return s.Measure(s.outcome(), q, s.measure, horizon) })
+// baseline lists the measured models that follow from neither a nor m. Those that are recorded have only recorded causes.
+func (s subject) baseline() (recorded, drawn []string) {
+	moved, unrecorded := map[string]bool{"a": true, "e": true, "m": true}, map[string]bool{}
+	for _, m := range s.Models {
+		reads := func(set map[string]bool) bool {
+			return slices.ContainsFunc(m.Parents, func(v int) bool { return set[s.Variables[v].Name] })
+		}
+		moved[m.Name] = moved[m.Name] || reads(moved)
+		unrecorded[m.Name] = m.Unmeasured() || m.Absorbing || m.HasGaps() || reads(unrecorded)
+		switch {
+		case moved[m.Name] || m.Unmeasured() || m.Survival != nil:
+		case unrecorded[m.Name]:
+			drawn = append(drawn, m.Name)
+		default:
+			recorded = append(recorded, m.Name)
+		}
 	}
-	return s.Under(p, set, len(s.Models)-1, s.steps, func(q oracle.Person) float64 { return s.Mean(s.outcome(), q) })
+	return recorded, drawn
 }
 
-// randomised is E[Y(a, G(source))], for the given mediators.
+// Under is the oracle's, with the recorded baseline variables as the person has them.
+func (s subject) Under(p, set oracle.Person, n, steps int, f func(oracle.Person) float64) float64 {
+	recorded, _ := s.baseline()
+	all := oracle.Person{}
+	for _, name := range recorded {
+		all[name] = p[name]
+	}
+	maps.Copy(all, set)
+	return s.Oracle.Under(p, all, n, steps, f)
+}
+
+// mean is E[Y(set)].
+func (s subject) mean(p, set oracle.Person) float64 {
+	return s.meanWhere(p, set, func(oracle.Person) bool { return true })
+}
+
+// meanWhere is E[Y(set) | a condition on the baseline variables].
+func (s subject) meanWhere(p, set oracle.Person, holds func(oracle.Person) bool) float64 {
+	over := func(f func(oracle.Person) float64) float64 {
+		return s.Under(p, set, len(s.Models)-len(s.outcome().Causes()), s.steps, func(q oracle.Person) float64 {
+			if !holds(q) {
+				return 0
+			}
+			return f(q)
+		})
+	}
+	total := over(func(q oracle.Person) float64 {
+		if s.measure != "" {
+			return s.Measure(s.outcome(), q, s.measure, horizon)
+		}
+		return s.Mean(s.outcome(), q)
+	})
+	if _, drawn := s.baseline(); drawn == nil {
+		return total
+	}
+	return total / over(func(oracle.Person) float64 { return 1 })
+}
+
+// randomised is E[Y(a, G(source))], for the given mediators. The two people have the same baseline variables.
 func (s subject) randomised(p oracle.Person, a, source float64, mediators ...string) float64 {
-	last := s.ModelOf(s.Variable(mediators[len(mediators)-1])).Index
+	_, drawn := s.baseline()
+	last := 0
+	for _, name := range append(drawn, mediators...) {
+		last = max(last, s.Model(name).Index)
+	}
 	return s.Under(p, oracle.Person{"a": source}, last+1, s.steps, func(other oracle.Person) float64 {
 		set := oracle.Person{"a": a}
 		for _, m := range mediators {
 			set[m] = other[m]
 		}
-		return s.mean(p, set)
+		return s.meanWhere(p, set, func(q oracle.Person) bool {
+			return !slices.ContainsFunc(drawn, func(name string) bool { return q[name] != other[name] })
+		})
 	})
 }
 

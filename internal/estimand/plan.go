@@ -116,7 +116,8 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 	if err != nil {
 		return err
 	}
-	groups, err := p.groups(e, among)
+	baseline := p.baseline(e, worlds)
+	groups, err := p.groups(e, among, baseline)
 	if err != nil {
 		return err
 	}
@@ -135,6 +136,7 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 		for _, w := range worlds {
 			mean, err := p.mean(gformula.Mean{
 				Outcome: p.analysis.Outcome.Value, Event: event, Measure: base.Measure, Horizon: base.Horizon, World: w, Given: among,
+				Baseline: baseline, Within: modelledConditions(groups),
 			})
 			if err != nil {
 				return p.explain(err, e)
@@ -144,6 +146,20 @@ func (p planner) add(e analysis.Effect, events [][]string) error {
 		p.addForGroups(base, groups, e.By.Given())
 	}
 	return nil
+}
+
+// baseline lists the modelled variables that belong to Z: nothing that the effect sets causes them. A mediator is not one.
+func (p planner) baseline(e analysis.Effect, worlds []gformula.World) []string {
+	var moved []string
+	if !e.Definition().ComparesRegimes || e.Among != nil {
+		moved = append([]string{p.analysis.Exposure.Name.Value}, p.Contrast.Mediators...)
+	}
+	for _, w := range worlds {
+		for _, r := range w.Rules {
+			moved = append(moved, r.Variable)
+		}
+	}
+	return p.analysis.Baseline(moved)
 }
 
 func (p planner) needsUnmeasured(w gformula.World) bool { return p.system.AnyUnmeasured(p.named(w)) }

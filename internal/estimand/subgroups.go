@@ -20,6 +20,8 @@ const maxSubgroups = 50
 type subgroup struct {
 	index        int
 	short, label string
+	// modelled is its condition, if that reads a variable that follows its model.
+	modelled string
 }
 
 // among returns the exposure of the people that an effect is averaged over, or nil for everybody.
@@ -44,8 +46,35 @@ func (p planner) groupIndex(condition string, among *gformula.Rule) int {
 	return len(q.Groups) - 1
 }
 
-func (p planner) groups(e analysis.Effect, among *gformula.Rule) ([]subgroup, error) {
-	if _, err := gformula.BindGroup(p.system, e.Where.Value); err != nil {
+// checkCondition refuses a subgroup that is not defined by baseline variables.
+func (p planner) checkCondition(text string, baseline []string) (modelled bool, _ error) {
+	condition, err := gformula.BindGroup(p.system, text)
+	if err != nil {
+		return false, err
+	}
+	for _, v := range condition.Reads {
+		name, m := p.system.Variables[v].Name, p.system.ModelOf(v)
+		switch {
+		case m != nil && !slices.Contains(baseline, name):
+			return false, fmt.Errorf("%s is set, or follows from what is set, and a subgroup is defined by baseline covariates; use another column, or `among` for the treated", name)
+		case m != nil && m.MayEndEarly():
+			return false, fmt.Errorf("%s does not exist after an absorbing event, and a subgroup is defined by baseline covariates; use another column", name)
+		}
+	}
+	return gformula.IsModelled(p.system, condition), nil
+}
+
+func modelledConditions(groups []subgroup) (conditions []string) {
+	for _, g := range groups {
+		if g.modelled != "" {
+			conditions = append(conditions, g.modelled)
+		}
+	}
+	return conditions
+}
+
+func (p planner) groups(e analysis.Effect, among *gformula.Rule, baseline []string) ([]subgroup, error) {
+	if _, err := p.checkCondition(e.Where.Value, baseline); err != nil {
 		return nil, e.Where.Errorf("%w", err)
 	}
 	conditions, shorts := []string{""}, []string{""}
@@ -69,7 +98,15 @@ func (p planner) groups(e analysis.Effect, among *gformula.Rule) ([]subgroup, er
 		if among != nil {
 			label = strings.TrimSuffix(among.Variable+" = "+among.Value+" in fact, "+label, ", ")
 		}
-		groups = append(groups, subgroup{index: p.groupIndex(condition, among), short: shorts[k], label: label})
+		modelled, err := p.checkCondition(condition, baseline)
+		if err != nil {
+			return nil, e.By.Errorf("%w", err)
+		}
+		g := subgroup{index: p.groupIndex(condition, among), short: shorts[k], label: label}
+		if modelled {
+			g.modelled = condition
+		}
+		groups = append(groups, g)
 	}
 	return groups, nil
 }

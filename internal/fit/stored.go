@@ -24,6 +24,7 @@ func OpenStored(ctx context.Context, request Request, original *analysis.Analysi
 	request.Analysis = new(*request.Analysis)
 	request.Analysis.Inference = original.Inference
 	request.Analysis.Calibrate = original.Calibrate
+	request.Analysis.Incomplete = original.Incomplete
 	f, err := Open(ctx, request)
 	if err != nil {
 		return nil, err

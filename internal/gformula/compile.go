@@ -2,6 +2,7 @@ package gformula
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/family"
@@ -32,39 +33,43 @@ type branch struct {
 
 type compiler struct {
 	*tape.Builder
-	system   *model.System
-	strategy strategy
-	observed model.Values
-	pieces   map[pieceKey]piece
+	system    *model.System
+	strategy  strategy
+	observed  model.Values
+	pieces    map[pieceKey]piece
+	marginals map[marginalKey][2]tape.Value
 }
 
 func newCompiler(system *model.System, s strategy) *compiler {
 	b := tape.NewBuilder()
-	return &compiler{Builder: b, system: system, strategy: s, observed: system.Observed(b), pieces: map[pieceKey]piece{}}
+	return &compiler{Builder: b, system: system, strategy: s, observed: system.Observed(b), pieces: map[pieceKey]piece{}, marginals: map[marginalKey][2]tape.Value{}}
 }
 
 // count is the number of people in each pattern: as observed in the closed form,
 // and as resampled in a simulation. It is not their weight.
 func (c *compiler) count() tape.Value { return c.Weight() }
 
-// mean returns Σ share·E[outcome | branch] over the graph's branches.
-func (c *compiler) mean(g *graph, nodes int) tape.Value {
+// means returns Σ share·E[outcome | branch] over the graph's branches: under "" for all
+// of them, and under each of its conditions for those that meet it. With no outcome, they are chances.
+func (c *compiler) means(g *graph, nodes int) map[string]tape.Value {
 	outcome := g.nodes[len(g.nodes)-1]
-	sum := tape.Zero
+	sums := map[string]tape.Value{}
 	for _, b := range c.branches(g, nodes) {
 		at := c.valuesOf(outcome.parents, b)
 		if g.jointly != nil {
 			b.share = c.Mul(b.share, c.Equal(at[g.jointly.Variable], g.jointly.value(c.Builder, at)))
 		}
-		if g.given != nil {
-			b.share = c.Mul(b.share, c.evidenceWeight(g.given, b))
+		term := c.Mul(b.share, c.evidenceWeight(g, b, nodes))
+		if outcome.model != nil {
+			term = c.Mul(term, c.outcomeMean(g, at))
 		}
-		sum = c.Add(sum, c.Mul(b.share, c.outcomeMean(g, at)))
+		sums[""] = c.Add(sums[""], term)
+		for _, text := range slices.Sorted(maps.Keys(g.within)) {
+			member := g.within[text].Emit(c.Builder, c.valuesOf(g.conditionNodes, b))
+			sums[text] = c.Add(sums[text], c.Choose(member, term, tape.Zero))
+		}
 	}
-	if g.given != nil {
-		return c.Div(sum, c.evidenceMarginal(g.given, nodes))
-	}
-	return sum
+	return sums
 }
 
 // branches walks the graph up to its last node, keeping a branch for each joint value of the nodes still needed.
@@ -203,10 +208,11 @@ func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec
 		people = c.bayesianBootstrap(people)
 	}
 	weight := e.system.WeightOf(c.Builder, people)
-	members := e.members(c)
-	for k, member := range members {
-		if s != byPerson {
-			c.Accumulate(weight, tape.Term{Index: e.query.weightIndex(k), Column: member})
+	for k, group := range e.groups {
+		if s != byPerson && group.chance == nil {
+			c.Accumulate(weight, tape.Term{Index: e.query.weightIndex(k), Column: c.member(group)})
+		} else if s != byCounts && group.chance != nil {
+			c.Accumulate(weight, tape.Term{Index: e.query.weightIndex(k), Column: c.share(group)})
 		}
 	}
 	if s == byCounts { // the shares are numbers of people already
@@ -216,22 +222,13 @@ func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec
 		if !chosen(mean) {
 			continue
 		}
-		value := c.mean(g, e.query.Means[mean].Nodes)
-		for k, member := range members {
-			c.Accumulate(weight, tape.Term{Index: e.query.index(k, mean), Column: c.Choose(member, value, tape.Zero)})
+		means := c.means(g, e.query.Means[mean].Nodes)
+		for k, group := range e.groups {
+			c.Accumulate(weight, tape.Term{Index: e.query.index(k, mean), Column: c.within(group, means)})
 		}
 		if c.Steps() > maxSteps {
 			return nil, invalid.Errorf("the effects take more than the limit of %d operations a row; ask for fewer at a time", maxSteps)
 		}
 	}
 	return c.Compile(kernels), nil
-}
-
-// members returns, for each group, whether a row is in it.
-func (e *Evaluator) members(c *compiler) []tape.Value {
-	members := make([]tape.Value, len(e.groups))
-	for k, group := range e.groups {
-		members[k] = group.Emit(c.Builder, c.observed)
-	}
-	return members
 }

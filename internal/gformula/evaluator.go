@@ -2,7 +2,6 @@ package gformula
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -10,7 +9,6 @@ import (
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
-	"github.com/bdfusion/bdf/internal/special"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -28,8 +26,8 @@ type Evaluator struct {
 	system *model.System
 	query  *Query
 	graphs []*graph
-	groups []*model.Expr
-	// baseline lists the columns that are read: those with no model, any that groups are among, and any weights.
+	groups []*group
+	// baseline lists the columns that are read: those with no model, any others that stay as observed, and any weights.
 	baseline []int
 
 	closedForm *tape.Program
@@ -44,7 +42,7 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 	}
 	e := &Evaluator{system: s, query: q}
 	for v := range s.Measured {
-		if s.ModelOf(v) == nil && !s.OnlyInSurv(v) {
+		if s.ModelOf(v) == nil && !s.OnlyInSurv(v) && !slices.Contains(s.Spec.Validation, s.Variables[v].Name) {
 			e.baseline = append(e.baseline, v)
 		}
 	}
@@ -54,6 +52,8 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 	if err := e.bindGroups(); err != nil {
 		return nil, err
 	}
+	// A group's weight and its means must come from the same people, which counts that are dealt apart would not be.
+	byChance := slices.ContainsFunc(e.groups, func(g *group) bool { return g.chance != nil })
 	var countable []bool
 	for _, mean := range q.Means {
 		g, err := newGraph(s, mean)
@@ -61,13 +61,12 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 			return nil, err
 		}
 		shape := g.shape(mean.Nodes)
-		badNodes := shape.Quadrature && (mean.Nodes < 1 || mean.Nodes > special.MaxNodes)
-		if q.Method == ClosedForm && (shape.Obstacle != "" || shape.Terms > MaxTerms || badNodes) {
+		if q.Method == ClosedForm && !g.hasClosedForm(mean.Nodes) {
 			return nil, fmt.Errorf("the mean of %s has no closed form within %d terms", mean.Outcome, MaxTerms)
 		}
 		e.graphs = append(e.graphs, g)
 		e.read(g.held...)
-		countable = append(countable, shape.Obstacle == "" && !shape.Quadrature && shape.Terms <= countedTerms)
+		countable = append(countable, !byChance && shape.Obstacle == "" && !shape.Quadrature && shape.Terms <= countedTerms)
 	}
 
 	var err error
@@ -94,60 +93,22 @@ func (e *Evaluator) read(variables ...int) {
 }
 
 func (e *Evaluator) bindGroups() error {
-	q := e.query
-	for k, text := range q.Groups {
-		group, err := BindGroup(e.system, text)
-		if err == nil && k < len(q.Among) && q.Among[k] != nil {
-			group, err = e.restrict(group, *q.Among[k])
-		}
+	for k := range e.query.Groups {
+		g, err := e.query.bindGroup(e.system, k)
 		if err != nil {
 			return err
 		}
-		e.groups = append(e.groups, group)
-		e.read(group.Reads...)
+		e.groups = append(e.groups, g)
+		e.read(g.rows.Reads...)
+		if g.chance == nil {
+			continue
+		}
+		e.read(g.chance.held...)
+		if e.query.Method == ClosedForm && !g.chance.hasClosedForm(g.nodes) {
+			return fmt.Errorf("the subgroup %s has no closed form within %d terms", e.query.Groups[k], MaxTerms)
+		}
 	}
 	return nil
-}
-
-// restrict keeps of a group the rows in which a variable was observed at a value.
-func (e *Evaluator) restrict(group *model.Expr, among Rule) (*model.Expr, error) {
-	bound, err := BindRule(e.system, among)
-	if err != nil {
-		return nil, err
-	}
-	value, isConstant := bound.Constant()
-	if !isConstant || bound.Variable >= e.system.Measured {
-		return nil, errors.New("a group can be only among those with a fixed value of a measured variable")
-	}
-	e.read(bound.Variable)
-	restricted := *group
-	restricted.Emit = func(b *tape.Builder, at model.Values) tape.Value {
-		return b.Mul(group.Emit(b, at), b.Equal(at[bound.Variable], b.Const(value)))
-	}
-	return &restricted, nil
-}
-
-// BindGroup resolves the condition that defines a subgroup.
-func BindGroup(s *model.System, text string) (*model.Expr, error) {
-	if text == "" {
-		return model.Constant(1), nil
-	}
-	e, err := BindText(s, text)
-	if err != nil {
-		return nil, err
-	}
-	for _, v := range e.Reads {
-		if s.IsFollowUp(v) {
-			return nil, fmt.Errorf("%s is known only when follow-up ends, and a subgroup is defined by baseline covariates; use another column", s.Variables[v].Name)
-		}
-		if s.ModelOf(v) != nil {
-			return nil, fmt.Errorf("%s has a model, and a subgroup is defined by baseline covariates, which have none; use another column", s.Variables[v].Name)
-		}
-	}
-	if !e.Logical {
-		return nil, fmt.Errorf("%s is not a condition; write a comparison, such as %[1]s == 1", text)
-	}
-	return e, nil
 }
 
 // Draw is one posterior draw, as one shard sees it.

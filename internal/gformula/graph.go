@@ -42,8 +42,15 @@ type graph struct {
 	// held lists the variables that stay as observed.
 	held    []int
 	jointly *BoundRule
-	// given is set if the mean is conditional on a modelled variable.
-	given *evidence
+	// baseline marks the variables of the mean's Baseline.
+	baseline []bool
+	// given is set if all of those have values already.
+	given bool
+	// evidence has an entry for each person whose law is conditional on something.
+	evidence []*evidence
+	// within has the mean's conditions, by their text, and conditionNodes what they read.
+	within         map[string]*model.Expr
+	conditionNodes []*node
 }
 
 // RecantingError says that a mean needs one person's Variable under two
@@ -60,8 +67,10 @@ type world struct {
 	rules     map[int]*BoundRule
 	mediators []int
 	source    *world
-	nodes     map[int]*node
-	visiting  map[int]bool
+	// subject is set for an independent copy, who has that person's baseline variables.
+	subject  *world
+	nodes    map[int]*node
+	visiting map[int]bool
 }
 
 func newWorld(s *model.System, rules []Rule, person int) (*world, error) {
@@ -90,6 +99,9 @@ func bindWorld(s *model.System, written World) (*world, error) {
 		sourcePerson = independentCopy
 	}
 	w.source, err = newWorld(s, written.Source, sourcePerson)
+	if err == nil && written.Independent {
+		w.source.subject = w
+	}
 	return w, err
 }
 
@@ -102,7 +114,14 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 	if outcome == nil || w.rules[outcome.Response] != nil || slices.Contains(w.mediators, outcome.Response) {
 		return nil, fmt.Errorf("the outcome %q must follow a model", mean.Outcome)
 	}
-	g := &graph{system: s}
+	g := &graph{system: s, baseline: make([]bool, len(s.Variables))}
+	for _, name := range mean.Baseline {
+		v := s.Variable(name)
+		if v < 0 || v >= s.Measured || v == outcome.Response || slices.Contains(w.mediators, v) {
+			return nil, fmt.Errorf("%q cannot be a baseline variable", name)
+		}
+		g.baseline[v] = true
+	}
 	g.time, err = newTimeMeasure(outcome, mean)
 	if err != nil {
 		return nil, err
@@ -120,26 +139,51 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 			return nil, err
 		}
 	}
-	if mean.Given != nil {
-		if err := g.condition(*mean.Given, w); err != nil {
-			return nil, err
-		}
+	if err := g.bindWithin(w, mean.Within); err != nil {
+		return nil, err
+	}
+	if err := g.addEvidence(w, mean); err != nil {
+		return nil, err
 	}
 	last, err := g.resolveOutcome(w, outcome)
 	if err != nil {
 		return nil, err
 	}
-	// Keep the values that the conditions read until the outcome is reached.
 	if condition != nil {
 		last.parents = append(last.parents, condition)
 		condition.lastUse = last.index
 	}
-	if g.given != nil {
-		for _, parent := range slices.Concat(g.given.parents...) {
-			parent.lastUse = last.index
-		}
-	}
+	g.keepConditionsUntil(last)
 	return g, nil
+}
+
+// bindWithin adds the nodes that some subgroups' conditions read.
+func (g *graph) bindWithin(w *world, conditions []string) error {
+	g.within = map[string]*model.Expr{}
+	for _, text := range conditions {
+		condition, err := BindGroup(g.system, text)
+		if err != nil {
+			return err
+		}
+		nodes, err := g.resolveAll(w, condition.Reads)
+		if err != nil {
+			return err
+		}
+		g.within[text] = condition
+		g.conditionNodes = append(g.conditionNodes, nodes...)
+	}
+	return nil
+}
+
+// keepConditionsUntil keeps the values that the evidence and the subgroups read until the last node is reached.
+func (g *graph) keepConditionsUntil(last *node) {
+	kept := slices.Clone(g.conditionNodes)
+	for _, e := range g.evidence {
+		kept = slices.Concat(kept, e.nodes, e.shared)
+	}
+	for _, n := range kept {
+		n.lastUse = last.index
+	}
 }
 
 // restrict binds a mean's Jointly, and returns the node of its variable, if that has one.
@@ -179,6 +223,9 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 	if slices.Contains(w.mediators, variable) {
 		return g.resolve(w.source, variable)
 	}
+	if w.subject != nil && g.baseline[variable] {
+		return g.resolve(w.subject, variable)
+	}
 	if n, ok := w.nodes[variable]; ok {
 		return n, nil
 	}
@@ -187,7 +234,7 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 	switch {
 	case n.rule != nil:
 		reads = n.rule.Reads()
-	case g.system.ModelOf(variable) != nil:
+	case g.system.ModelOf(variable) != nil && !g.isHeld(variable):
 		n.model = g.system.ModelOf(variable)
 		reads = n.model.Parents
 		if earlier := n.model.LastAbsorbing(); earlier != nil && n.model.Absorbing {
@@ -212,6 +259,11 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 	n, err = g.add(n)
 	w.nodes[variable] = n
 	return n, err
+}
+
+// isHeld reports whether a variable that has a model stays as observed all the same.
+func (g *graph) isHeld(variable int) bool {
+	return g.baseline[variable] && (g.given || g.system.FullyRecorded(variable))
 }
 
 // resolveAll returns the nodes of those variables that have one.

@@ -34,10 +34,11 @@ func CompileInfluence(s *model.System, q *Query, sums []float64, kernels *vec.Ke
 		c.strategy = byPerson
 	}
 	var keep []tape.Value
-	for k, member := range e.members(c) {
+	for k, group := range e.groups {
+		share := c.share(group)
 		for mean, g := range e.graphs {
-			deviation := c.Sub(c.mean(g, q.Means[mean].Nodes), c.Const(q.Value(sums, k, mean)))
-			keep = append(keep, c.Choose(member, c.Scale(1/q.Weight(sums, k), deviation), tape.Zero))
+			deviation := c.Sub(c.within(group, c.means(g, q.Means[mean].Nodes)), c.Scale(q.Value(sums, k, mean), share))
+			keep = append(keep, c.Scale(1/q.Weight(sums, k), deviation))
 		}
 	}
 	influence.program = c.Compile(kernels, keep...)

@@ -66,6 +66,11 @@ type Mean struct {
 	Jointly *Rule `json:"jointly,omitempty"`
 	// Given, if set, makes it the mean of people in whom a variable naturally has that value.
 	Given *Rule `json:"given,omitempty"`
+	// Baseline lists the measured variables with models that come before all that is set. Each
+	// is as observed if it is fully recorded, and otherwise follows its model, once for both people.
+	Baseline []string `json:"baseline,omitempty"`
+	// Within lists those of the query's Groups that read such a variable, and that the mean is wanted in.
+	Within []string `json:"within,omitempty"`
 	// Nodes is the number of quadrature nodes for each gaussian variable in the closed form.
 	Nodes int `json:"nodes,omitempty"`
 	// TimeNodes is the number of quadrature nodes in time, where one is needed. 0 gives a generous number.

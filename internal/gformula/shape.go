@@ -3,10 +3,12 @@ package gformula
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/special"
 )
 
 // Shape says how a mean can be computed.
@@ -30,6 +32,12 @@ func Describe(s *model.System, mean Mean) (Shape, error) {
 		return Shape{}, err
 	}
 	return g.shape(mean.Nodes), nil
+}
+
+func (g *graph) hasClosedForm(nodes int) bool {
+	shape := g.shape(nodes)
+	badNodes := shape.Quadrature && (nodes < 1 || nodes > special.MaxNodes)
+	return shape.Obstacle == "" && shape.Terms <= MaxTerms && !badNodes
 }
 
 func (g *graph) shape(nodes int) Shape {
@@ -69,6 +77,7 @@ func (g *graph) shape(nodes int) Shape {
 		states = math.Min(states*branches, live)
 	}
 	shape.Terms += states
+	shape.Obstacle = cmp.Or(shape.Obstacle, g.jumpInConditions())
 	return shape
 }
 
@@ -79,13 +88,28 @@ func (g *graph) jump(n *node) string {
 	if n.rule != nil {
 		exprs = n.rule.exprs()
 		name = g.system.Variables[n.variable].Name
-	} else {
+	} else if n.model != nil {
 		for _, cause := range n.model.Causes() {
 			exprs = append(exprs, cause.Exprs()...)
 		}
 		name = n.model.Name
 	}
-	for _, parent := range n.parents {
+	return g.jumpIn(name, exprs, n.parents)
+}
+
+// jumpInConditions is jump for the subgroups and the evidence.
+func (g *graph) jumpInConditions() string {
+	obstacle := g.jumpIn("the subgroup", slices.Collect(maps.Values(g.within)), g.conditionNodes)
+	for _, e := range g.evidence {
+		for _, m := range e.models {
+			obstacle = cmp.Or(obstacle, g.jumpIn(m.Name, m.Exprs(), e.nodes))
+		}
+	}
+	return obstacle
+}
+
+func (g *graph) jumpIn(name string, exprs []*model.Expr, parents []*node) string {
+	for _, parent := range parents {
 		jumps := func(e *model.Expr) bool { return slices.Contains(e.Jumps, parent.variable) }
 		if g.continuous(parent) && slices.ContainsFunc(exprs, jumps) {
 			return fmt.Sprintf("%s depends on a threshold in the continuous %s", name, g.system.Variables[parent.variable].Name)

@@ -113,8 +113,25 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 		}
 	}
 
-	// Membership is tried apart, since a resample may miss a small subgroup by chance.
-	members := gformula.Query{Method: gformula.ClosedForm, Groups: q.Groups, Among: q.Among}
+	if err := p.checkMembers(plan, try); err != nil {
+		return err
+	}
+	sums, err := try(*q)
+	if err != nil {
+		return err
+	}
+	return checkFinite(plan, sums)
+}
+
+// checkMembers is apart from the means, since a resample may miss a small subgroup by chance.
+func (p *Problem) checkMembers(plan *estimand.Plan, try func(gformula.Query) ([][]float64, error)) error {
+	q := &plan.Query
+	members := gformula.Query{Method: gformula.ClosedForm, Groups: slices.Clone(q.Groups), Among: slices.Clone(q.Among)}
+	for k := range q.Groups {
+		if q.ByChance(p.System, k) { // its weight is checked with its means
+			members.Groups[k], members.Among[k] = "", nil
+		}
+	}
 	weights, err := try(members)
 	if err != nil {
 		return err
@@ -124,11 +141,7 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 			return e.Errorf("no row of the main table is in the subgroup %s, or its condition is undefined in some; change the condition", e.Subgroup)
 		}
 	}
-	sums, err := try(*q)
-	if err != nil {
-		return err
-	}
-	return checkFinite(plan, sums)
+	return nil
 }
 
 // chooseNodes doubles the nodes until that no longer matters.

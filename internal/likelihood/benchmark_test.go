@@ -2,11 +2,13 @@ package likelihood
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/oracle"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/simulate"
 	"github.com/bdfusion/bdf/internal/tape"
@@ -59,9 +61,17 @@ func timeGradient(b *testing.B, shards []*frame.Frame, k *vec.Kernels, chains in
 	if err != nil {
 		b.Fatal(err)
 	}
+	timeSystem(b, s, shards, k, chains)
+}
+
+func timeSystem(b *testing.B, s *model.System, shards []*frame.Frame, k *vec.Kernels, chains int) {
 	l, err := Compile(s, 0, k)
 	if err != nil {
 		b.Fatal(err)
+	}
+	var divided []Rows
+	for _, shard := range shards {
+		divided = append(divided, mustDivide(s, shard))
 	}
 	draws, stream := make([]tape.Draw, chains), random.Seed(2).Stream()
 	for d := range draws {
@@ -71,7 +81,7 @@ func timeGradient(b *testing.B, shards []*frame.Frame, k *vec.Kernels, chains in
 	}
 	out := make([]float64, chains*(len(s.Parameters)+1))
 	for b.Loop() {
-		for _, shard := range shards {
+		for _, shard := range divided {
 			if err := l.Evaluate(shard, draws, out); err != nil {
 				b.Fatal(err)
 			}
@@ -112,4 +122,49 @@ func BenchmarkSurvivalGradient(b *testing.B) {
 			}
 		}
 	}
+}
+
+// BenchmarkGapGradient empties a tenth of each of a covariate, the exposure and the mediator.
+func BenchmarkGapGradient(b *testing.B) {
+	for _, levels := range []int{2, 4} {
+		for _, chains := range []int{1, 4} {
+			for _, share := range []float64{0, 0.1} {
+				b.Run(fmt.Sprintf("levels=%d/chains=%d/missing=%v", levels, chains, share), func(b *testing.B) {
+					s, shards := gappyTable(b, levels, share)
+					timeSystem(b, s, shards, vec.Available()[0], chains)
+				})
+			}
+		}
+	}
+}
+
+// gappyTable is the wide design with one more covariate, x, of some levels.
+func gappyTable(b *testing.B, levels int, share float64) (*model.System, []*frame.Frame) {
+	x := model.Regression{Formula: "x ~ " + covariates, Family: "categorical", Link: "logit"}
+	if levels == 2 {
+		x = logistic(x.Formula)
+	}
+	spec := model.Spec{Incomplete: true, Models: []model.Regression{
+		x, logistic("a ~ " + covariates + " + x"), logistic(wideConfounder.Formula + " + x"),
+		logistic(wideMediator.Formula + " + x"), logistic("y ~ " + covariates + " + x + a * m + u"),
+	}}
+	binary := []string{"0", "1"}
+	for _, c := range simulate.Wide().Shown(false) {
+		spec.Variables = append(spec.Variables, model.Variable{Name: c.Name, Levels: map[string][]string{"a": binary, "m": binary, "y": binary}[c.Name]})
+	}
+	spec.Variables = append(spec.Variables,
+		model.Variable{Name: "x", Levels: []string{"0", "1", "2", "3"}[:levels], Factor: true}, model.Variable{Name: "u", Levels: binary, Unmeasured: true})
+	s, err := model.Compile(spec)
+	if err != nil {
+		b.Fatal(err)
+	}
+	shards, r := wideShards(b), rand.New(rand.NewPCG(1, 1))
+	for k, shard := range shards {
+		for i := range shard.Len() {
+			shard.Columns[s.Variable("x")][i] = float64(r.IntN(levels)) // in place of the time
+		}
+		s = oracle.WithRandomGaps(s, shard, r, share, "x", "a", "m")
+		shards[k] = Arrange(shard, s.Groups(shard))
+	}
+	return s, shards
 }

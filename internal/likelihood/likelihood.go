@@ -3,26 +3,23 @@
 //
 //	log L(θ) = Σ_rows w · log Σ_u Π_models p(response | parents, θ)
 //
+// A variable that only some rows lack is one of u in those rows. Each gap has a
+// program of its own, so a complete row pays nothing for the others.
+//
 // The gradient is analytic. By Fisher's identity it is the sum of each model's
 // score at each u, weighted by the row's posterior probability of that u. The
 // log likelihood omits terms that do not depend on θ.
 package likelihood
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/special"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
-
-// MaxJointValues bounds the sum over u, counting quadrature nodes.
-const MaxJointValues = 4096
 
 // maxSteps bounds a program's memory, which many models or levels could inflate.
 const maxSteps = 2_000_000
@@ -33,36 +30,30 @@ const maxShift = 200
 
 // Likelihood is a System's likelihood, compiled. It is safe for concurrent use.
 type Likelihood struct {
+	byGap []programs
+}
+
+// programs serves the rows that have one gap.
+type programs struct {
 	// fast shares exponentials between values of u.
 	fast *tape.Program
 	// general does not. It serves any θ beyond maxShift, and is compiled when first needed.
 	general func() (*tape.Program, error)
 }
 
-// JointValues counts the terms of the sum over u, with the given number of
-// nodes for each continuous variable. It is a float so that it cannot overflow.
-func JointValues(s *model.System, nodes int) float64 {
-	count := 1.0
-	for _, m := range s.Models {
-		if m.Unmeasured() && m.Levels() != nil {
-			count *= float64(len(m.Levels()))
-		} else if m.Unmeasured() {
-			count *= float64(nodes)
-		}
-	}
-	return count
-}
-
 // Compile builds the likelihood, with the given number of quadrature nodes for
-// each continuous unmeasured variable.
+// each continuous variable that is summed out.
 func Compile(s *model.System, nodes int, kernels *vec.Kernels) (*Likelihood, error) {
-	fast, err := compile(s, nodes, true, kernels)
-	general := sync.OnceValues(func() (*tape.Program, error) { return compile(s, nodes, false, kernels) })
-	return &Likelihood{fast: fast, general: general}, err
+	byGap, err := forEachGap(s, nodes, func(gap model.Gap) (programs, error) {
+		fast, err := compile(s, gap, nodes, true, kernels)
+		general := sync.OnceValues(func() (*tape.Program, error) { return compile(s, gap, nodes, false, kernels) })
+		return programs{fast: fast, general: general}, err
+	})
+	return &Likelihood{byGap: byGap}, err
 }
 
-func compile(s *model.System, nodes int, shareOdds bool, kernels *vec.Kernels) (*tape.Program, error) {
-	c := newCompiler(s)
+func compile(s *model.System, gap model.Gap, nodes int, shareOdds bool, kernels *vec.Kernels) (*tape.Program, error) {
+	c := newCompiler(s, gap)
 	c.ShareOdds = shareOdds
 	c.weight = func() tape.Value { return s.LikelihoodWeight(c.Builder) }
 	c.addTerms = c.Accumulate
@@ -82,8 +73,8 @@ func (c compiler) emit(nodes int) error {
 	}
 	log, factor := c.sumOut(mixture)
 
-	// Models that no unmeasured variable touches stay outside the sum.
-	direct := slices.DeleteFunc(slices.Clone(s.Models), (*model.Model).Mixed)
+	// Models that no hidden variable touches stay outside the sum.
+	direct := slices.DeleteFunc(slices.Clone(c.Models), c.Mixes)
 	outside := c.joint(direct, s.Observed(c.Builder), nil)
 	weight := c.weight()
 	c.accumulateScores([]joint{outside}, []tape.Value{weight})
@@ -97,11 +88,7 @@ func (c compiler) emit(nodes int) error {
 
 // mixture returns the mixed models' joint at each value of u.
 func (c compiler) mixture(nodes int) (mixture []joint, _ error) {
-	s := c.system
-	if HasQuadrature(s) && (nodes < 1 || nodes > special.MaxNodes) || JointValues(s, nodes) > MaxJointValues {
-		return nil, fmt.Errorf("the unmeasured variables cannot be summed over with %d nodes: the limit is %d joint values", nodes, MaxJointValues)
-	}
-	for values := range c.discreteValues(s.Observed(c.Builder)) {
+	for values := range c.discreteValues(c.system.Observed(c.Builder)) {
 		mixture = append(mixture, c.integrate(values, nodes)...)
 		if c.Steps() > maxSteps {
 			return nil, invalid.Errorf("the likelihood takes more than the limit of %d operations a row; use fewer unmeasured variables or levels", maxSteps)
@@ -112,26 +99,44 @@ func (c compiler) mixture(nodes int) (mixture []joint, _ error) {
 
 // Evaluate passes over the shard once. For each θ in turn it writes to out the
 // gradient and then the log likelihood. Overflow shows as a value that is not finite.
-func (l *Likelihood) Evaluate(shard *frame.Frame, thetas []tape.Draw, out []float64) error {
-	exceedsMaxShift := func(d tape.Draw) bool { return l.fast.Shifts(d.Theta) > maxShift }
+func (l *Likelihood) Evaluate(shard Rows, thetas []tape.Draw, out []float64) error {
+	clear(out)
+	for _, g := range shard {
+		if g.validated {
+			continue
+		}
+		if err := l.byGap[g.gap].add(g.rows, thetas, out); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p programs) add(rows tape.Rows, thetas []tape.Draw, out []float64) error {
+	exceedsMaxShift := func(d tape.Draw) bool { return p.fast.Shifts(d.Theta) > maxShift }
 	if !slices.ContainsFunc(thetas, exceedsMaxShift) {
-		l.fast.Sum(tape.RowsOf(shard), thetas, out)
+		p.fast.AddSum(rows, thetas, out)
 		return nil
 	}
 	width := len(out) / len(thetas)
 	// Choose the program for each θ alone, so that batching cannot change its bits.
 	for d := range thetas {
-		program := l.fast
+		program := p.fast
 		if exceedsMaxShift(thetas[d]) {
 			var err error
-			if program, err = l.general(); err != nil {
+			if program, err = p.general(); err != nil {
 				return err
 			}
 		}
-		program.Sum(tape.RowsOf(shard), thetas[d:d+1], out[d*width:(d+1)*width])
+		program.AddSum(rows, thetas[d:d+1], out[d*width:(d+1)*width])
 	}
 	return nil
 }
 
-// Cost estimates the work for one row and one θ, in vector operations.
-func (l *Likelihood) Cost() int { return l.fast.Cost() }
+// Cost estimates the work for one θ on some rows, in vector operations.
+func (l *Likelihood) Cost(shard Rows) (cost int) {
+	for _, g := range shard {
+		cost += len(g.rows.Weights) * l.byGap[g.gap].fast.Cost()
+	}
+	return cost
+}

@@ -23,7 +23,7 @@ func evaluator(t *testing.T, s *model.System, nodes int, k *vec.Kernels) func(*f
 	}
 	return func(rows *frame.Frame, theta []float64) []float64 {
 		out := make([]float64, len(theta)+1)
-		if err := l.Evaluate(rows, []tape.Draw{{Theta: theta}}, out); err != nil {
+		if err := l.Evaluate(mustDivide(s, rows), []tape.Draw{{Theta: theta}}, out); err != nil {
 			t.Fatal(err)
 		}
 		return out

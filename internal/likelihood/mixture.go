@@ -12,7 +12,9 @@ import (
 type compiler struct {
 	*tape.Builder
 	system *model.System
-	// mixed lists the models that involve an unmeasured variable.
+	gap    model.Gap
+	model.Summation
+	// mixed lists the models that involve a hidden variable.
 	mixed []*model.Model
 	// weight gives a pattern's weight. addTerms takes x·term.Column into each term's
 	// parameter: for the gradient as a sum over rows, and for Scores row by row.
@@ -22,14 +24,22 @@ type compiler struct {
 	addApart func(terms []tape.Term)
 }
 
-func newCompiler(s *model.System) compiler {
-	c := compiler{Builder: tape.NewBuilder(), system: s}
-	for _, m := range s.Models {
-		if m.Mixed() {
+func newCompiler(s *model.System, gap model.Gap) compiler {
+	c := compiler{Builder: tape.NewBuilder(), system: s, gap: gap, Summation: s.Summation(gap)}
+	for _, m := range c.Models {
+		if c.Mixes(m) {
 			c.mixed = append(c.mixed, m)
 		}
 	}
 	return c
+}
+
+// observe masks nothing but the rows that ended early, and a gap says where those with one end.
+func (c compiler) observe(m *model.Model, values model.Values) model.Observation {
+	if m.MayEndEarly() && c.gap.Lacks == nil {
+		return m.Observe(c.Builder, values)
+	}
+	return m.At(c.Builder, values)
 }
 
 // part is what one model gives to a joint.
@@ -38,23 +48,23 @@ type part struct {
 	scores []tape.Value
 }
 
-// joint is the product of some models' densities at one u, as factor·exp(log)·Π exp(unmeasuredLogs).
+// joint is the product of some models' densities at one u, as factor·exp(log)·Π exp(hiddenLogs).
 type joint struct {
 	log, factor tape.Value
-	// unmeasuredLogs holds the logs that belong to unmeasured variables with levels.
-	unmeasuredLogs []tape.Value
-	parts          []part
+	// hiddenLogs holds the logs that belong to hidden variables with levels.
+	hiddenLogs []tape.Value
+	parts      []part
 	// values has u, beside the measured variables.
 	values model.Values
 }
 
-func (c compiler) wholeLog(j joint) tape.Value { return c.Add(c.Add(j.unmeasuredLogs...), j.log) }
+func (c compiler) wholeLog(j joint) tape.Value { return c.Add(c.Add(j.hiddenLogs...), j.log) }
 
-// discreteValues yields each joint value of the unmeasured variables that have levels.
+// discreteValues yields each joint value of the hidden variables that have levels.
 func (c compiler) discreteValues(observed model.Values) iter.Seq[model.Values] {
 	var variables, sizes []int
 	for _, m := range c.mixed {
-		if m.Unmeasured() && m.Levels() != nil {
+		if c.Hides(m) && m.Levels() != nil {
 			variables = append(variables, m.Response)
 			sizes = append(sizes, len(m.Levels()))
 		}
@@ -91,15 +101,15 @@ func grid(sizes []int) iter.Seq[[]int] {
 }
 
 // joint multiplies the models' densities. standard has the standardised residual
-// of each continuous unmeasured variable, in causal order.
+// of each continuous hidden variable, in causal order.
 func (c compiler) joint(models []*model.Model, values model.Values, standard []tape.Value) joint {
 	values = slices.Clone(values)
 	j := joint{log: tape.Zero, factor: tape.One, values: values}
 	for _, m := range models {
-		observation := m.Observe(c.Builder, values)
+		observation := c.observe(m, values)
 		var design model.Design
 		var density family.Density
-		if isContinuous(m) {
+		if c.isContinuous(m) {
 			design = observation.Design()
 			law := m.Law.(family.Integrable)
 			values[m.Response] = law.FromStandard(c.Builder, design.Predictors, standard[0])
@@ -108,8 +118,8 @@ func (c compiler) joint(models []*model.Model, values model.Values, standard []t
 		} else {
 			design, density = observation.Density()
 		}
-		if m.Unmeasured() && !isContinuous(m) {
-			j.unmeasuredLogs = append(j.unmeasuredLogs, density.Log)
+		if c.Hides(m) && !c.isContinuous(m) {
+			j.hiddenLogs = append(j.hiddenLogs, density.Log)
 		} else {
 			j.log = c.Add(j.log, density.Log)
 		}
@@ -141,7 +151,7 @@ func (c compiler) shares(mixture []joint) (log tape.Value, shares []tape.Value) 
 		// Only the probabilities of u differ in their logs, and those sum to 1.
 		for _, j := range mixture {
 			share := j.factor
-			for _, own := range j.unmeasuredLogs {
+			for _, own := range j.hiddenLogs {
 				share = c.Mul(share, c.Exp(own))
 			}
 			shares = append(shares, share)

@@ -9,7 +9,7 @@ import (
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
-// Continuous unmeasured variables are integrated by Gauss–Hermite quadrature
+// Continuous hidden variables are integrated by Gauss–Hermite quadrature
 // over their standardised residuals e, whose prior is N(0, I). Where a later
 // response can make the integrand much narrower than that, each row's nodes are
 // moved to its Laplace approximation, e = centre + spread·x.
@@ -26,10 +26,7 @@ const (
 	leastCurvature = 0.25
 )
 
-func isContinuous(m *model.Model) bool { return m.Unmeasured() && m.Levels() == nil }
-
-// HasQuadrature reports whether any unmeasured variable is continuous.
-func HasQuadrature(s *model.System) bool { return slices.ContainsFunc(s.Models, isContinuous) }
+func (c compiler) isContinuous(m *model.Model) bool { return c.Hides(m) && m.Levels() == nil }
 
 // placement places the nodes for one joint value of the discrete variables.
 type placement struct {
@@ -53,7 +50,7 @@ func (c compiler) at(f placement, x []float64) []tape.Value {
 func (c compiler) integrate(values model.Values, nodes int) []joint {
 	var sizes []int
 	for _, m := range c.mixed {
-		if isContinuous(m) {
+		if c.isContinuous(m) {
 			sizes = append(sizes, nodes)
 		}
 	}
@@ -92,14 +89,14 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 func (c compiler) newtonSteps() int {
 	continuous := func(v int) bool {
 		m := c.system.ModelOf(v)
-		return m != nil && isContinuous(m)
+		return m != nil && c.isContinuous(m)
 	}
 	narrow, quadratic := false, true
 	for _, m := range c.mixed {
 		if !slices.ContainsFunc(m.Parents, continuous) {
 			continue
 		}
-		narrow = narrow || !m.Unmeasured() && m.Levels() == nil && m.Survival == nil
+		narrow = narrow || !c.Hides(m) && m.Levels() == nil && m.Survival == nil
 		if m.Levels() == nil {
 			quadratic = quadratic && m.Traits.QuadraticLogDensity && m.LinearIn(continuous)
 		}

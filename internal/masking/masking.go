@@ -13,36 +13,36 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/prior"
-	"github.com/bdfusion/bdf/internal/tape"
-	"github.com/bdfusion/bdf/internal/vec"
 )
 
 // flatInflation widens the prior of the other parameters until it moves no estimate.
 const flatInflation = 1e5
 
-// Fit takes a system that has every variable, its rows, and its models' fits. It
-// returns nil if the masked likelihood has no clear maximum.
-func Fit(ctx context.Context, whole *model.System, rows *frame.Frame, fits []prior.Fit, hidden []string, kernels *vec.Kernels) (*prior.MaskedFit, error) {
-	system, columns, err := whole.Hide(hidden)
+// Fit takes a table that has every variable, and its models' fits with their quadrature
+// rule. It returns nil if the masked likelihood has no clear maximum.
+func Fit(ctx context.Context, whole *likelihood.Table, fits []prior.Fit, nodes int, hidden []string) (*prior.MaskedFit, error) {
+	system, columns, err := whole.System.Hide(hidden)
 	if err != nil {
 		return nil, err
 	}
+	t, err := likelihood.NewTable(system, whole.Frame.Select(columns), whole.Kernels)
+	if err != nil {
+		return nil, err
+	}
+	system = t.System
 	start := startingPrior(system, fits)
-	post, err := posterior.New(system, start, kernels)
+	post, err := posterior.New(system, start, t.Kernels)
 	if err != nil {
 		return nil, err
 	}
-	t := newTable(system, rows.Select(columns), kernels)
-	evaluate := func(nodes int, thetas, out []float64) error { return cmp.Or(ctx.Err(), t.evaluate(nodes, thetas, out)) }
-	g, err := post.FindCut(evaluate, t.meat)
+	evaluate := func(nodes int, thetas, out []float64) error { return cmp.Or(ctx.Err(), t.Evaluate(nodes, thetas, out)) }
+	g, err := post.FindCut(evaluate, t.Meat)
 	if invalid.Is(err) {
 		return nil, nil
 	}
@@ -53,12 +53,12 @@ func Fit(ctx context.Context, whole *model.System, rows *frame.Frame, fits []pri
 	if kept == nil {
 		return nil, nil
 	}
-	fit.Rows = int64(rows.Total())
+	fit.Rows = int64(t.Frame.Total())
 	masked, err := post.GivenBias(evaluate, g.Nodes, g.Origin)
 	if err != nil {
 		return nil, err
 	}
-	return fit, addShift(fit, newTable(whole, rows, kernels), t, start, masked, g.Nodes, kept)
+	return fit, addShift(fit, table{whole, nodes}, table{t, g.Nodes}, start, masked, kept)
 }
 
 func startingPrior(system *model.System, fits []prior.Fit) *prior.Prior {
@@ -106,37 +106,8 @@ func describe(system *model.System, g *posterior.Geometry, hidden []string) (_ *
 	return fit, kept
 }
 
-// table evaluates one frame's likelihood in this goroutine.
+// table is a likelihood with its quadrature rule.
 type table struct {
-	system   *model.System
-	rows     *frame.Frame
-	kernels  *vec.Kernels
-	compiled map[int]*likelihood.Likelihood // by number of nodes
-}
-
-func newTable(system *model.System, rows *frame.Frame, kernels *vec.Kernels) *table {
-	return &table{system: system, rows: rows, kernels: kernels, compiled: map[int]*likelihood.Likelihood{}}
-}
-
-func (t *table) evaluate(nodes int, thetas, out []float64) error {
-	if t.compiled[nodes] == nil {
-		l, err := likelihood.Compile(t.system, nodes, t.kernels)
-		if err != nil {
-			return err
-		}
-		t.compiled[nodes] = l
-	}
-	var draws []tape.Draw
-	for theta := range slices.Chunk(thetas, len(t.system.Parameters)) {
-		draws = append(draws, tape.Draw{Theta: theta})
-	}
-	return t.compiled[nodes].Evaluate(t.rows, draws, out)
-}
-
-func (t *table) meat(nodes int, theta []float64) (*mat.SymDense, error) {
-	scores, err := likelihood.CompileScores(t.system, nodes, t.kernels)
-	if err != nil {
-		return nil, err
-	}
-	return scores.Meat(t.rows, theta), nil
+	*likelihood.Table
+	nodes int
 }

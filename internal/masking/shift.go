@@ -19,14 +19,14 @@ import (
 //
 // One sandwich over both sets of scores gives their joint covariance. e - m is
 // regressed on b, so that a draw of B can bring with it the matching part of δ's error.
-func addShift(fit *prior.MaskedFit, whole, hidden *table, start *prior.Prior, masked *posterior.Conditional, nodes int, kept []int) error {
+func addShift(fit *prior.MaskedFit, whole, hidden table, start *prior.Prior, masked *posterior.Conditional, kept []int) error {
 	theta, _ := start.Marginals()
 	size := len(theta)
 	bread, err := whole.inverseInformation(theta, start)
 	if bread == nil {
 		return err
 	}
-	meat, err := stackedMeat(whole, hidden, theta, masked.Theta, nodes)
+	meat, err := stackedMeat(whole, hidden, theta, masked.Theta)
 	if err != nil {
 		return err
 	}
@@ -37,7 +37,7 @@ func addShift(fit *prior.MaskedFit, whole, hidden *table, start *prior.Prior, ma
 
 	var bias []int
 	var influence []float64 // of b and then of e - m, by rows, on the stacked scores
-	for i, p := range hidden.system.Parameters {
+	for i, p := range hidden.System.Parameters {
 		if p.Bias {
 			bias = append(bias, i)
 			fit.Bias = append(fit.Bias, prior.NewMaskedCoefficient(p, theta[i]))
@@ -61,24 +61,24 @@ func addShift(fit *prior.MaskedFit, whole, hidden *table, start *prior.Prior, ma
 	return nil
 }
 
-func stackedMeat(whole, hidden *table, theta, masked []float64, nodes int) (*mat.SymDense, error) {
-	first, err := likelihood.CompileScores(whole.system, 0, whole.kernels)
+func stackedMeat(whole, hidden table, theta, masked []float64) (*mat.SymDense, error) {
+	first, err := likelihood.CompileScores(whole.System, whole.nodes, whole.Kernels)
 	if err != nil {
 		return nil, err
 	}
-	second, err := likelihood.CompileScores(hidden.system, nodes, hidden.kernels)
+	second, err := likelihood.CompileScores(hidden.System, hidden.nodes, hidden.Kernels)
 	if err != nil {
 		return nil, err
 	}
-	return sandwich.Stacked(whole.rows, whole.system.Design, func(from, to int) [][]float64 {
-		return slices.Concat(first.Columns(whole.rows.Slice(from, to), theta), second.Columns(hidden.rows.Slice(from, to), masked))
+	return sandwich.Stacked(whole.Frame, whole.System.Design, func(from, to int) [][]float64 {
+		return slices.Concat(first.Columns(whole.Frame.Slice(from, to), theta), second.Columns(hidden.Frame.Slice(from, to), masked))
 	}), nil
 }
 
 // inverseInformation is the observed one, as the masked fit's is, so that the two
 // cancel where the confounder does nothing. It is nil if there is none. The
 // gradient is differenced along a root of the estimate's covariance.
-func (t *table) inverseInformation(theta []float64, p *prior.Prior) (*mat.Dense, error) {
+func (t table) inverseInformation(theta []float64, p *prior.Prior) (*mat.Dense, error) {
 	const step = 1e-4
 	size := len(theta)
 	_, scale, err := p.Roots()
@@ -93,7 +93,7 @@ func (t *table) inverseInformation(theta []float64, p *prior.Prior) (*mat.Dense,
 		}
 	}
 	out := make([]float64, 2*size*(size+1))
-	if err := t.evaluate(0, thetas, out); err != nil {
+	if err := t.Evaluate(t.nodes, thetas, out); err != nil {
 		return nil, err
 	}
 	falls := mat.NewDense(size, size, nil)

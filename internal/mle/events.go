@@ -12,13 +12,13 @@ import (
 // intervals, or in all if it has none. Where there are none, the hazard has no estimate.
 func Events(s *model.System, m *model.Model, rows *frame.Frame, kernels *vec.Kernels) []float64 {
 	b := tape.NewBuilder()
-	observed := s.Observed(b)
-	events := []tape.Value{m.Y(b, observed)}
+	observation := m.Observe(b, s.Observed(b))
+	events := []tape.Value{observation.Y()}
 	if law, ok := m.Law.(family.Stepped); ok {
-		events = law.Events(b, events[0], m.Spell(b, observed))
+		events = law.Events(b, events[0], observation.Spell())
 	}
 	for k, event := range events {
-		b.Accumulate(s.LikelihoodWeight(b), tape.Term{Index: k, Column: event})
+		b.Accumulate(b.Mul(s.LikelihoodWeight(b), observation.Applies), tape.Term{Index: k, Column: event})
 	}
 	counts := make([]float64, len(events))
 	b.Compile(kernels).Sum(tape.RowsOf(rows), []tape.Draw{{}}, counts)

@@ -1,6 +1,7 @@
 package mle
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -55,4 +56,27 @@ func (p *problem) leverages(inverse *mat.SymDense) (leverages [][]float64) {
 		leverages = append(leverages, h)
 	}
 	return leverages
+}
+
+// penalty returns Firth's penalty at θ, in the rows that were fitted, and adds its
+// derivative to gradient. It is zero for an estimate that has none.
+func (e *Estimate) penalty(theta, gradient []float64) float64 {
+	if e.penalised == nil {
+		return 0
+	}
+	plain := *e.penalised
+	plain.firth = false
+	var toOriginal mat.LU
+	toOriginal.Factorize(plain.toOriginal())
+	// The solutions only warn of the condition number, which unlike units inflate.
+	var phi, slope mat.VecDense
+	_ = toOriginal.SolveVecTo(&phi, false, mat.NewVecDense(len(theta), theta))
+	with, without := e.penalised.evaluate(phi.RawVector().Data), plain.evaluate(phi.RawVector().Data)
+	if with == nil || without == nil {
+		return math.NaN()
+	}
+	floats.Sub(with.score, without.score)
+	_ = toOriginal.SolveVecTo(&slope, true, mat.NewVecDense(len(theta), with.score))
+	floats.Add(gradient, slope.RawVector().Data)
+	return with.objective - without.objective
 }

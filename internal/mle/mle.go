@@ -1,5 +1,5 @@
-// Package mle fits one regression by maximum likelihood to a table that has
-// all of its variables, and gives the estimate and covariance that R would:
+// Package mle fits regressions by maximum likelihood to a table that has
+// all of their variables. Where no row has a gap, it gives the estimate and covariance that R would:
 // glm, nnet::multinom, MASS::polr, MASS::glm.nb, MASS::gamma.shape or survival::survreg.
 package mle
 
@@ -24,6 +24,9 @@ type Estimate struct {
 	Covariance *mat.SymDense
 	// Bread is the inverse information at Mean. Unlike Covariance, it is not scaled by any estimate of dispersion.
 	Bread *mat.SymDense
+
+	// penalised is set if the estimate has Firth's penalty.
+	penalised *problem
 }
 
 // UnboundedError says that the likelihood rises for ever along some parameters,
@@ -72,6 +75,9 @@ func Fit(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels
 	p.followGLM(best.phi, &inverse)
 	estimate := p.original(best.phi, &inverse)
 	estimate.Bread = estimate.Covariance
+	if p.firth {
+		estimate.penalised = p
+	}
 	if m.Traits.Dispersion != nil {
 		at := p.evaluate(best.phi)
 		if at == nil || at.factor.InverseTo(&inverse) != nil {

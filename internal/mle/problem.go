@@ -47,7 +47,8 @@ type entry struct{ j, k int }
 func newProblem(s *model.System, m *model.Model, data *frame.Frame, kernels *vec.Kernels) (*problem, error) {
 	b := tape.NewBuilder()
 	observed := s.Observed(b)
-	observation, spell := m.Observe(b, observed), m.Spell(b, observed)
+	observation := m.Observe(b, observed)
+	spell := observation.Spell()
 	keep := []tape.Value{observation.Y(), observation.Offset(), observation.Applies, spell.Entry, spell.Exit}
 	columns := m.AllColumns()
 	if m.Traits.ExtrasAreIntercepts() { // they span the constant, so the columns must be orthogonal to it

@@ -21,21 +21,24 @@ type SystemFit struct {
 
 // FitSystem fits each of a system's models. firth says which have the penalty.
 func FitSystem(s *model.System, rows *frame.Frame, firth func(*model.Model) bool, kernels *vec.Kernels) (*SystemFit, error) {
-	size := len(s.Parameters)
-	f := &SystemFit{bread: mat.NewDense(size, size, nil)}
+	table, err := likelihood.NewTable(s, rows, kernels)
+	if err != nil {
+		return nil, err
+	}
+	var own []*Estimate
 	for _, m := range s.Models {
 		estimate, err := Fit(s, m, rows, firth(m), kernels)
 		if err != nil {
 			return nil, fmt.Errorf("%s cannot be fitted: %w", m.Formula, err)
 		}
-		f.Theta = append(f.Theta, estimate.Mean...)
-		for i := range m.Size() {
-			mat.Row(f.bread.RawRowView(m.First + i)[m.First:m.First+m.Size()], i, estimate.Bread)
-		}
+		own = append(own, estimate)
 	}
-	var err error
-	f.scores, err = likelihood.CompileScores(s, 0, kernels)
-	return f, err
+	joint, err := FitJointly(table, own)
+	if err != nil {
+		return nil, err
+	}
+	scores, err := likelihood.CompileScores(table.System, joint.Nodes, kernels)
+	return &SystemFit{Theta: joint.Theta, bread: joint.Bread, scores: scores}, err
 }
 
 // JointAxes returns a root of the sandwich covariance of several fits to one table,

@@ -9,8 +9,8 @@ import (
 )
 
 // From the first absorbing model on, a row may end early: at an absorbing event,
-// or by censoring, at the first model for which it lacks a value. A shard has NaN
-// for what it lacks.
+// or by censoring, at the first model for which it lacks a value that cannot be
+// summed out. A shard has NaN for what it lacks.
 
 // MayEndEarly reports whether some rows may have no response for the model.
 func (m *Model) MayEndEarly() bool { return m.Absorbing || m.LastAbsorbing() != nil }
@@ -25,32 +25,36 @@ func (m *Model) LastAbsorbing() *Model {
 	return nil
 }
 
-// applies is 1 in the rows that reach m and have its variables, and 0 elsewhere.
-func (m *Model) applies(b *tape.Builder, values Values) tape.Value {
-	applies := tape.One
+// Reaches is 1 in the rows that have not ended before m, and 0 in the others.
+func (m *Model) Reaches(b *tape.Builder, values Values) tape.Value {
+	reaches := tape.One
 	for _, own := range m.system.Models[:m.Index+1] {
-		if !own.MayEndEarly() {
-			continue
-		}
-		for _, v := range append(slices.Clone(own.Parents), own.Response) {
-			if v != noVariable && v < m.system.Measured {
-				applies = b.Mul(applies, Present(b, values[v]))
-			}
-		}
+		reaches = b.Mul(reaches, m.system.allPresent(b, values, own.censoredBy))
 		if own.Absorbing && own != m {
-			applies = b.Mul(applies, b.Sub(tape.One, own.HadEvent(b, values)))
+			reaches = b.Mul(reaches, b.Sub(tape.One, own.HadEvent(b, values)))
 		}
 	}
-	return applies
+	return reaches
 }
 
-// CompileApplies returns a program that keeps each model's Observation.Applies.
-func (s *System) CompileApplies(kernels *vec.Kernels) *tape.Program {
+// allPresent is 1 in the rows that have some variables. One that is not as observed has been given a value.
+func (s *System) allPresent(b *tape.Builder, values Values, variables []int) tape.Value {
+	present := tape.One
+	for _, v := range variables {
+		if v < s.Measured && values[v] == b.Input(v) {
+			present = b.Mul(present, Present(b, values[v]))
+		}
+	}
+	return present
+}
+
+// CompileRecorded returns a program that keeps, for each model, whether a row reaches it and has its response.
+func (s *System) CompileRecorded(kernels *vec.Kernels) *tape.Program {
 	b := tape.NewBuilder()
 	observed := s.Observed(b)
 	var keep []tape.Value
 	for _, m := range s.Models {
-		keep = append(keep, m.applies(b, observed))
+		keep = append(keep, m.ObserveWith(b, observed, m.responseReads).Applies)
 	}
 	return b.Compile(kernels, keep...)
 }

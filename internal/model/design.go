@@ -19,14 +19,12 @@ type Design struct {
 }
 
 // Design returns the predictors at the given values.
-func (m *Model) Design(b *tape.Builder, values Values) Design {
-	return Observation{model: m, b: b, values: values, Applies: tape.One}.Design()
-}
+func (m *Model) Design(b *tape.Builder, values Values) Design { return m.At(b, values).Design() }
 
 // Observation is a model as a table's rows show it. Where the model does not
 // apply, the rows may lack its variables, and every method gives a harmless value.
 type Observation struct {
-	// Applies is 1 in the rows that have a response, and 0 in those that ended earlier.
+	// Applies is 1 in the rows that have its variables, and 0 in those that lack some or ended earlier.
 	Applies tape.Value
 
 	model  *Model
@@ -34,9 +32,24 @@ type Observation struct {
 	values Values
 }
 
-// Observe takes values in which the measured variables are as observed.
+// At is the model where every row has all of its variables.
+func (m *Model) At(b *tape.Builder, values Values) Observation {
+	return Observation{model: m, b: b, values: values, Applies: tape.One}
+}
+
+// Observe takes values in which the measured variables are as observed, unless they are being summed out.
 func (m *Model) Observe(b *tape.Builder, values Values) Observation {
-	return Observation{model: m, b: b, values: values, Applies: m.applies(b, values)}
+	return m.ObserveWith(b, values, m.Variables())
+}
+
+// ObserveWith is Observe for a use that needs only some of the model's variables.
+func (m *Model) ObserveWith(b *tape.Builder, values Values, needed []int) Observation {
+	o := m.At(b, values)
+	o.Applies = m.Reaches(b, values)
+	if m.system.Spec.Incomplete {
+		o.Applies = b.Mul(o.Applies, m.system.allPresent(b, values, needed))
+	}
+	return o
 }
 
 func (o Observation) orElse(x, harmless tape.Value) tape.Value {
@@ -54,6 +67,12 @@ func (o Observation) Offset() tape.Value { return o.orElse(o.model.Offset(o.b, o
 
 // Y returns the response as the family takes it. Every family can take a 1.
 func (o Observation) Y() tape.Value { return o.orElse(o.model.Y(o.b, o.values), tape.One) }
+
+// Spell returns the time for which each row is at risk.
+func (o Observation) Spell() family.Spell {
+	spell := o.model.Spell(o.b, o.values)
+	return family.Spell{Entry: o.orElse(spell.Entry, tape.Zero), Exit: o.orElse(spell.Exit, tape.One)}
+}
 
 // Design returns the predictors that the family takes.
 func (o Observation) Design() Design {
@@ -100,7 +119,7 @@ func (o Observation) Density() (Design, family.Density) {
 	}
 	law := m.Law
 	if m.Survival != nil {
-		law = m.Survival.During(m.Spell(o.b, o.values))
+		law = m.Survival.During(o.Spell())
 	}
 	return design, o.Restrict(law.Density(o.b, o.Y(), design.Predictors))
 }
@@ -110,7 +129,7 @@ func (o Observation) Density() (Design, family.Density) {
 // columns of the data, so an interval costs about as much as a covariate.
 func (o Observation) poolIntervals(d Design) Design {
 	m, b := o.model, o.b
-	law, spell := m.Law.(family.Stepped), m.Spell(b, o.values)
+	law, spell := m.Law.(family.Stepped), o.Spell()
 	edges := law.Edges(b, spell)
 	var logBaseline, minusCumulative []tape.Term
 	for k, event := range law.Events(b, o.Y(), spell) {

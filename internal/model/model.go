@@ -32,6 +32,8 @@ type Model struct {
 	First int
 
 	system *System
+	// A row lacks the response if it lacks any of responseReads, and ends before the model if it lacks any of censoredBy.
+	responseReads, censoredBy []int
 }
 
 // Intercept is R's name for the constant column.
@@ -58,6 +60,15 @@ func (m *Model) Extra(k int) int { return m.Coefficients() + k*(1+len(m.ByInterv
 // AllColumns lists ByInterval and then the Columns.
 func (m *Model) AllColumns() []Column { return slices.Concat(m.ByInterval, m.Columns) }
 
+// ColumnsAndOffsets is AllColumns, with each offset as one more.
+func (m *Model) ColumnsAndOffsets() []Column {
+	columns := m.AllColumns()
+	for _, o := range m.Offsets {
+		columns = append(columns, Column{Name: "the offset", Parts: []*Expr{o}, Reads: o.Reads})
+	}
+	return columns
+}
+
 // Parameters returns the model's own parameters.
 func (m *Model) Parameters() []Parameter { return m.system.Parameters[m.First : m.First+m.Size()] }
 
@@ -65,6 +76,9 @@ func (m *Model) Parameters() []Parameter { return m.system.Parameters[m.First : 
 func (m *Model) Unmeasured() bool {
 	return m.Survival == nil && m.system.Variables[m.Response].Unmeasured
 }
+
+// Variables lists the parents, and then those that make up the response.
+func (m *Model) Variables() []int { return slices.Concat(m.Parents, m.responseReads) }
 
 // IsLast reports whether no model comes after m.
 func (m *Model) IsLast() bool { return m.Index == len(m.system.Models)-1 }

@@ -129,7 +129,8 @@ func (m *Model) Spell(b *tape.Builder, values Values) family.Spell {
 	return family.Spell{Entry: m.Survival.entry.Emit(b, values), Exit: m.Survival.exit.Emit(b, values)}
 }
 
-// CompileSpells returns a program that keeps the entry, the exit, and then each of the causes' events.
+// CompileSpells returns a program that keeps the entry, the exit, each of the causes' events,
+// and then whether the row has all those.
 func (s *System) CompileSpells(causes []*Model, kernels *vec.Kernels) *tape.Program {
 	b := tape.NewBuilder()
 	observed := s.Observed(b)
@@ -138,7 +139,20 @@ func (s *System) CompileSpells(causes []*Model, kernels *vec.Kernels) *tape.Prog
 	for _, m := range causes {
 		keep = append(keep, m.Y(b, observed))
 	}
-	return b.Compile(kernels, keep...)
+	return b.Compile(kernels, append(keep, causes[0].ObserveWith(b, observed, causes[0].responseReads).Applies)...)
+}
+
+// Spells is one block of what CompileSpells's program keeps.
+type Spells struct {
+	Entries, Exits, Recorded []float64
+	// Events is by cause.
+	Events [][]float64
+}
+
+// SpellsOf names the columns of a block.
+func SpellsOf(kept [][]float64) Spells {
+	last := len(kept) - 1
+	return Spells{Entries: kept[0], Exits: kept[1], Events: kept[2:last], Recorded: kept[last]}
 }
 
 // Intervals names the intervals of time, in a family that has them.

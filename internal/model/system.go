@@ -24,6 +24,11 @@ type Spec struct {
 	Models    []Regression `json:"models"`
 	// Design is nil for independent rows of equal weight.
 	Design *frame.Design `json:"design,omitempty"`
+	// Incomplete says that rows may lack modelled variables. Gaps lists the ways in which they do, once the table has been read.
+	Incomplete bool  `json:"incomplete,omitempty"`
+	Gaps       []Gap `json:"gaps,omitempty"`
+	// Validation names columns that are all 1 in the rows that gave a prior, and not in the others.
+	Validation []string `json:"validation,omitempty"`
 }
 
 // Variable has one type and one list of levels for all tables, priors and effects.
@@ -47,7 +52,7 @@ type Range struct {
 	Max float64 `json:"max"`
 	// Values lists them in ascending order, unless there are more than frame.MaxLevels.
 	Values []float64 `json:"values,omitempty"`
-	// Gaps counts the rows that lack it, since they ended earlier.
+	// Gaps counts the rows that are kept without it.
 	Gaps int64 `json:"gaps,omitempty"`
 }
 
@@ -79,6 +84,7 @@ type System struct {
 
 	levelValues [][]float64
 	modelOf     []*Model
+	validation  []int
 }
 
 // RegressionError is a fault in one of a Spec's models.
@@ -113,6 +119,14 @@ func Compile(spec Spec) (*System, error) {
 			return nil, fmt.Errorf("the unmeasured variable %s has no model", v.Name)
 		}
 	}
+	for _, name := range spec.Validation {
+		v := s.Variable(name)
+		if v < 0 || v >= s.Measured {
+			return nil, fmt.Errorf("there is no column %q to mark the validated rows", name)
+		}
+		s.validation = append(s.validation, v)
+	}
+	s.noteReads()
 	return s, nil
 }
 
@@ -219,6 +233,19 @@ func (s *System) Model(name string) *Model {
 // ModelOf returns a variable's model, or nil.
 func (s *System) ModelOf(variable int) *Model { return s.modelOf[variable] }
 
+// Causes reports whether a chain of models leads from one variable to another.
+func (s *System) Causes(cause, effect int) bool { return slices.Contains(s.Ancestors(effect), cause) }
+
+// Ancestors lists the variables from which a chain of models leads to any of some others.
+func (s *System) Ancestors(variables ...int) (ancestors []int) {
+	for _, m := range slices.Backward(s.Models) {
+		if slices.Contains(variables, m.Response) || slices.Contains(ancestors, m.Response) {
+			ancestors = merge(ancestors, m.Parents)
+		}
+	}
+	return ancestors
+}
+
 // LevelValues returns the stored value of each of a variable's levels.
 func (s *System) LevelValues(variable int) []float64 { return s.levelValues[variable] }
 
@@ -285,9 +312,9 @@ func (s *System) Admissible(theta []float64) bool {
 
 // Hide takes a system with every variable measured, and returns it with some
 // unmeasured. Its parameters keep their order. columns says which of the old
-// system's columns its shards have.
+// system's columns its shards have. It has no Gaps yet.
 func (s *System) Hide(names []string) (hidden *System, columns []int, err error) {
-	spec := Spec{Models: s.Spec.Models, Design: s.Design}
+	spec := Spec{Models: s.Spec.Models, Design: s.Design, Incomplete: s.Spec.Incomplete}
 	var unmeasured []Variable
 	for i, v := range s.Variables {
 		if slices.Contains(names, v.Name) {

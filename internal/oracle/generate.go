@@ -184,3 +184,25 @@ func Expand(f *frame.Frame) *frame.Frame {
 	}
 	return expanded
 }
+
+// WithRandomGaps empties each cell of some modelled columns by the given chance, and returns the system that keeps such rows.
+func WithRandomGaps(s *model.System, f *frame.Frame, r *rand.Rand, chance float64, names ...string) *model.System {
+	for _, name := range names {
+		column := f.Columns[s.Variable(name)]
+		for i := range column {
+			if r.Float64() < chance {
+				column[i] = math.NaN()
+			}
+		}
+	}
+	spec := s.Spec
+	spec.Incomplete = true
+	incomplete, err := model.Compile(spec)
+	if err == nil {
+		incomplete, err = incomplete.WithGapsOf(f)
+	}
+	if err != nil {
+		panic(err)
+	}
+	return incomplete
+}

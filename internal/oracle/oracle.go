@@ -180,10 +180,11 @@ func (o Oracle) Likelihood(p Person, steps int) float64 {
 			return 1
 		}
 		m := o.Models[next]
+		missing := math.IsNaN(p[m.Name])
 		switch {
-		case m.Unmeasured():
+		case m.Unmeasured() || missing && o.Spec.Incomplete && !m.Absorbing && !m.IsLast():
 			return o.Expect(m, p, steps, func(q Person) float64 { return from(next+1, q) })
-		case math.IsNaN(p[m.Name]): // censored
+		case missing: // censored, or the last
 			return 1
 		case m.Absorbing && p[m.Name] == 1:
 			return o.Density(m, p)

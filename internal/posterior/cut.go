@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/sandwich"
 )
@@ -41,7 +42,7 @@ type Cut struct {
 
 // FindCut returns the cut posterior's geometry, with a quadrature rule that is accurate there.
 func (p *Posterior) FindCut(l Likelihood, meat Meat) (*Geometry, error) {
-	counts, err := nodeCounts(p.system)
+	counts, err := likelihood.NodeCounts(p.system)
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
@@ -23,22 +22,9 @@ const (
 	maxQuadratureShift = 1e6
 )
 
-// nodeCounts lists the quadrature rules to try for a system, each of which can be doubled.
-func nodeCounts(s *model.System) ([]int, error) {
-	counts := []int{0}
-	if likelihood.HasQuadrature(s) {
-		counts = []int{4, 6, 8, 12, 16, 24, 32, 48, 64}
-	}
-	if least := likelihood.JointValues(s, 2*counts[0]); least > likelihood.MaxJointValues {
-		return nil, invalid.Errorf("the unmeasured variables have %.0f joint values, counting 8 for each continuous one, and the limit is %d; use fewer of them, or fewer levels",
-			least, likelihood.MaxJointValues)
-	}
-	return slices.DeleteFunc(counts, func(n int) bool { return likelihood.JointValues(s, 2*n) > likelihood.MaxJointValues }), nil
-}
-
 // CheckSize refuses a system whose unmeasured variables cannot be summed over.
 func CheckSize(s *model.System) error {
-	_, err := nodeCounts(s)
+	_, err := likelihood.NodeCounts(s)
 	return err
 }
 
@@ -46,7 +32,7 @@ func CheckSize(s *model.System) error {
 // the coordinates for the sampler. It uses no seed: every run of an analysis
 // gets the same.
 func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
-	counts, err := nodeCounts(p.system)
+	counts, err := likelihood.NodeCounts(p.system)
 	if err != nil {
 		return nil, err
 	}

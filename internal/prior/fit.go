@@ -18,39 +18,50 @@ import (
 )
 
 // FitTable fits each of a system's models to a source's table, which has all of
-// its variables. name is for messages.
-func FitTable(s *model.System, data *frame.Frame, name string, source analysis.Source, kernels *vec.Kernels) ([]Fit, error) {
-	var fits []Fit
+// its variables. name is for messages. nodes is the quadrature rule that any gaps took.
+func FitTable(t *likelihood.Table, name string, source analysis.Source) (fits []Fit, nodes int, _ error) {
+	s, data, place := t.System, t.Frame, invalid.Place{File: name}
 	var estimates []*mle.Estimate
-	var theta []float64
+	var penalised []bool
 	for _, m := range s.Models {
 		firth := source.Firth
-		estimate, err := fitModel(s, m, data, firth, kernels)
+		estimate, err := fitModel(s, m, data, firth, t.Kernels)
 		if err != nil && source.FirthIfSeparated {
 			firth = true
-			estimate, err = fitModel(s, m, data, firth, kernels)
+			estimate, err = fitModel(s, m, data, firth, t.Kernels)
 		}
 		if err != nil {
-			return nil, invalid.Place{File: name}.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
+			return nil, 0, place.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
 		}
-		fits = append(fits, newFit(m, estimate, int64(data.Total()), firth))
 		estimates = append(estimates, estimate)
-		theta = append(theta, estimate.Mean...)
+		penalised = append(penalised, firth)
+	}
+	joint, err := mle.FitJointly(t, estimates)
+	if err != nil {
+		return nil, 0, place.Errorf("the models cannot be fitted: %w", err)
+	}
+	meat, err := t.Meat(joint.Nodes, joint.Theta)
+	if err != nil {
+		return nil, 0, err
 	}
 
-	scores, err := likelihood.CompileScores(s, 0, kernels)
-	if err != nil {
-		return nil, err
-	}
-	meat := scores.Meat(data, theta)
 	for k, m := range s.Models {
-		fits[k].addSandwich(estimates[k], meat.SliceSym(m.First, m.First+m.Size()), s.Design)
-		if _, ok := choleskyOf(fits[k].Covariance); !ok {
-			return nil, invalid.Place{File: name}.Errorf("the terms of the model of %s are too nearly collinear; remove some, or centre the variables", m.Name)
+		estimate, from, to := estimates[k], m.First, m.First+m.Size()
+		robust := sandwich.Covariance(estimate.Bread, meat.SliceSym(from, to))
+		if joint.Tied[k] { // it keeps its marginal covariance, since models are independent in a prior
+			bread := joint.Bread.Slice(from, to, 0, len(joint.Theta))
+			marginal := mat.DenseCopyOf(joint.Bread.Slice(from, to, from, to))
+			estimate = &mle.Estimate{Mean: joint.Theta[from:to], Covariance: mat.NewSymDense(m.Size(), marginal.RawMatrix().Data)}
+			robust = sandwich.Covariance(bread, meat)
 		}
-		fits[k] = fits[k].reported(m)
+		fit := newFit(m, estimate, int64(data.Total()), penalised[k])
+		fit.addSandwich(robust, estimate.Covariance, s.Design)
+		if _, ok := choleskyOf(fit.Covariance); !ok {
+			return nil, 0, place.Errorf("the terms of the model of %s are too nearly collinear; remove some, or centre the variables", m.Name)
+		}
+		fits = append(fits, fit.reported(m))
 	}
-	return fits, nil
+	return fits, joint.Nodes, nil
 }
 
 func fitModel(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels *vec.Kernels) (*mle.Estimate, error) {
@@ -86,12 +97,12 @@ func rowsOf(m *mat.SymDense) [][]float64 {
 const separatedShare = 0.5
 
 // addSandwich gives the fit its sandwich covariance. Under a design, that is its only one.
-func (f *Fit) addSandwich(estimate *mle.Estimate, meat mat.Symmetric, design *frame.Design) {
+func (f *Fit) addSandwich(robust, modelBased mat.Symmetric, design *frame.Design) {
 	share := sandwich.Vanished
 	if f.Firth {
 		share = separatedShare
 	}
-	covariance := rowsOf(sandwich.Raise(sandwich.Covariance(estimate.Bread, meat), estimate.Covariance, share))
+	covariance := rowsOf(sandwich.Raise(robust, modelBased, share))
 	if design != nil {
 		f.Covariance = covariance
 		f.Freedom = design.Freedom()
@@ -102,7 +113,7 @@ func (f *Fit) addSandwich(estimate *mle.Estimate, meat mat.Symmetric, design *fr
 
 func explain(err error, s *model.System, m *model.Model, data *frame.Frame, firth bool) error {
 	if errors.Is(err, mle.ErrTooFewRows) {
-		return fmt.Errorf("it has %d parameters and the table has %.0f complete rows; use a smaller model or a larger table", m.Size(), data.Total())
+		return fmt.Errorf("it has %d parameters and the table has %.0f complete rows; use a smaller model or a larger table", m.Size(), data.Complete(m.Variables()).Total())
 	}
 	unbounded := new(mle.UnboundedError)
 	if !errors.As(err, &unbounded) {

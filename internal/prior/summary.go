@@ -71,7 +71,8 @@ func (p *Plan) newModelSummary(m *model.Model, kernels *vec.Kernels) *modelSumma
 
 	b := tape.NewBuilder()
 	observed := p.system.Observed(b)
-	observation, spell := m.Observe(b, observed), m.Spell(b, observed)
+	observation := m.Observe(b, observed)
+	spell := observation.Spell()
 	offset := tape.Zero
 	if !slices.ContainsFunc(m.Offsets, func(e *model.Expr) bool { return p.system.AnyUnmeasured(e.Reads) }) {
 		offset = observation.Offset()

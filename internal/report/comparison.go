@@ -14,13 +14,13 @@ func Comparison(c *result.Comparison) string {
 	text.WriteString(heading(c.Contrast, c.Warnings))
 	var notes []string
 	for _, effect := range c.Effects {
-		rows := [][]string{{"Method", effect.Name, "95% interval"}}
+		rows := [][]string{{"Method", effect.Name, "95% interval", "Main rows", "External rows"}}
 		for _, e := range effect.Estimates {
 			i := result.Interval{Lower: float64(e.Lower), Upper: float64(e.Upper), SD: float64(e.Upper-e.Lower) / 4}
-			row := []string{e.Method, Figure(float64(e.Estimate), i.SD), interval(i)}
+			row := []string{e.Method, Figure(float64(e.Estimate), i.SD), interval(i), countIfAny(e.Rows), countIfAny(e.ExternalRows)}
 			note := strings.Join(e.Warnings, " ")
 			if e.Undefined != "" {
-				row[2] = "undefined"
+				row[2], row[3], row[4] = "undefined", "", ""
 				note = "Undefined: " + e.Undefined + "."
 			}
 			if line := Wrap(fmt.Sprintf("%-12s", e.Method), note); note != "" && !slices.Contains(notes, line) {
@@ -28,13 +28,20 @@ func Comparison(c *result.Comparison) string {
 			}
 			rows = append(rows, row)
 		}
-		text.WriteString(Grid("lrr", rows) + "\n")
+		text.WriteString(Grid("lrrrr", rows) + "\n")
 	}
 	text.WriteString(Wrap("  ", legend(c)))
 	if notes != nil {
 		text.WriteString("\n")
 	}
 	return Plain(text.String() + strings.Join(notes, "") + warningLines(c.Warnings))
+}
+
+func countIfAny(rows int64) string {
+	if rows == 0 {
+		return ""
+	}
+	return Count(rows)
 }
 
 func legend(c *result.Comparison) string {

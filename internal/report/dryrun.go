@@ -15,7 +15,9 @@ func DryRun(r *result.DryRun) string {
 	for _, f := range r.Files {
 		text.WriteString(Wrap("File     ", f.Name+": "+f.Format+"."))
 	}
+	var tables []result.Table
 	for _, t := range r.Tables {
+		tables = append(tables, t.Table)
 		rows := [][]string{{"Column", "Missing", "Read as"}}
 		for _, c := range t.Columns {
 			name := c.Name
@@ -24,7 +26,10 @@ func DryRun(r *result.DryRun) string {
 			}
 			rows = append(rows, []string{name, Count(c.Missing), c.As})
 		}
-		fmt.Fprintf(&text, "\nThe %s table has %s complete rows; %s were left out for a missing value.\n%s", t.Role, Count(t.Rows), Count(t.Dropped), Grid("lrl", rows))
+		text.WriteString("\n" + Wrap("", rowAccount(t.Table)) + Grid("lrl", rows))
+		if patterns := patternRows(t.Table); patterns != nil {
+			text.WriteString("\n" + Grid("lrrl", patterns))
+		}
 	}
 	for _, m := range r.Models {
 		rows := [][]string{{"Parameter", "External fit", "SE", "Prior SD", ""}}
@@ -41,10 +46,13 @@ func DryRun(r *result.DryRun) string {
 	}
 
 	text.WriteString("\n" + Wrap("Priors   ", priorsUsed(r.Priors)))
+	if assumed := missingAssumptions(tables); assumed != nil {
+		text.WriteString(Wrap("Assumes  ", strings.Join(assumed, " ")))
+	}
 	effects := and(r.Effects)
 	if r.Method != "" {
 		effects += ", by " + methodName(r.Method)
-		text.WriteString(Wrap("Checks   ", strings.Join(agreementVerdicts(r.Contrast, r.Checks, r.Warnings), " ")))
+		text.WriteString(Wrap("Checks   ", strings.Join(agreementVerdicts(r.Contrast, r.Checks, tables, r.Warnings), " ")))
 	}
 	text.WriteString(Wrap("Effects  ", effects+", under "+r.Inference+" inference."))
 	text.WriteString(Wrap("Memory   ", fmt.Sprintf("A fit needs at most about %s. The main table is %s patterns in %s, which any workers would share.", size(r.Memory), Count(r.Patterns), size(r.Bytes))))

@@ -60,7 +60,7 @@ func robustInterval(r *result.Robust) result.Interval {
 // effectNotes explains the figures that stand beside the effects.
 func effectNotes(r *result.Result) (notes []string) {
 	if hasNaive(r.Effects) {
-		notes = append(notes, "Naive: the estimate that ignores "+and(r.Contrast.Unmeasured)+".")
+		notes = append(notes, "Naive: the estimate that ignores "+and(r.Contrast.Unmeasured)+naiveRows(r.Tables)+".")
 	}
 	if robustRows(r.Effects) != nil {
 		notes = append(notes, "Robust: what `inference: robust` would give, to first order. Unlike the joint posterior, it survives a wrong model.")

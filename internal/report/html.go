@@ -26,6 +26,7 @@ type page struct {
 	Answers                                        []answered
 	Verdicts, Assumptions, Adjusted, Notes         []string
 	Models                                         []result.Model
+	Missing                                        []missingTable
 	HasNaive                                       bool
 
 	Graph                                                  template.HTML
@@ -47,7 +48,7 @@ func HTML(r *result.Result, draws *result.Draws, graph result.Graph) ([]byte, er
 		Command: command(r), Verdicts: checkVerdicts(r), Assumptions: assumptions(r), Models: graph.Models, HasNaive: hasNaive(r.Effects),
 		Graph: template.HTML(figure.Graph(graph.Nodes)), EffectTable: effectRows(r.Effects),
 		RobustTable: robustRows(r.Effects), Adjusted: adjustmentNotes(r.Contrast), Notes: effectNotes(r),
-		HazardTable: hazardRows(r), HazardNote: hazardNote,
+		HazardTable: hazardRows(r), HazardNote: hazardNote, Missing: missingTables(r.Tables),
 	}
 	for _, e := range r.Effects {
 		description := e.Description

@@ -106,8 +106,15 @@ func rowsUsed(r *result.Result) string {
 	var parts []string
 	for _, t := range r.Tables {
 		part := fmt.Sprintf("%s of %s", Count(t.Rows), t.Name)
-		if t.Role == "main" && r.Patterns < r.Rows {
+		if t.Role == result.ValidationRows {
+			parts = append(parts, Count(t.Rows)+" of those record the confounder, and gave the prior")
+			continue
+		}
+		if t.Role == result.MainTable && r.Patterns < r.Rows {
 			part += fmt.Sprintf(", in %s patterns", Count(r.Patterns))
+		}
+		if t.Incomplete > 0 {
+			part += fmt.Sprintf(", with values taken as missing at random in %s rows", Count(t.Incomplete))
 		}
 		if t.Dropped > 0 {
 			part += fmt.Sprintf(" (%s more left out)", Count(t.Dropped))

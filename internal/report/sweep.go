@@ -43,6 +43,6 @@ func Sweep(s *result.Sweep) string {
 			text.WriteString(Wrap("  ", fmt.Sprintf("No tipping point: neither end of the interval crosses %v along %s in this grid.", e.Null(), header[0])))
 		}
 	}
-	text.WriteString("\n" + Wrap("Checks   ", strings.Join(agreementVerdicts(s.Contrast, s.Checks, s.Warnings), " ")))
+	text.WriteString("\n" + Wrap("Checks   ", strings.Join(agreementVerdicts(s.Contrast, s.Checks, nil, s.Warnings), " ")))
 	return Plain(text.String() + warningLines(s.Warnings))
 }

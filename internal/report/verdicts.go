@@ -16,9 +16,10 @@ func verdict(warnings result.Warnings, passed, failed string, codes ...string) s
 }
 
 // agreementVerdicts sums up, in a sentence each, the checks that need no draws.
-func agreementVerdicts(contrast result.Contrast, checks result.Checks, warnings []result.Warning) (verdicts []string) {
+func agreementVerdicts(contrast result.Contrast, checks result.Checks, tables []result.Table, warnings []result.Warning) (verdicts []string) {
+	verdicts = checkedRows(tables)
 	if t := checks.Transportability; t != nil {
-		verdicts = append(verdicts, verdict(warnings, "No conflict between the tables was found", "The tables DISAGREE", "transportability")+" (p "+pValue(t.P)+"; the threshold is 0.01).")
+		verdicts = append(verdicts, verdict(warnings, "No conflict between the tables was found", "The tables DISAGREE", "transportability", result.ValidationSelected)+" (p "+pValue(t.P)+"; the threshold is 0.01).")
 	} else if len(contrast.Unmeasured) > 0 {
 		verdicts = append(verdicts, "Transportability could not be tested: that needs a whole model's covariance, more clusters than its parameters, and a main table that can estimate every other term.")
 	}
@@ -36,7 +37,7 @@ func agreementVerdicts(contrast result.Contrast, checks result.Checks, warnings 
 }
 
 func checkVerdicts(r *result.Result) []string {
-	verdicts := agreementVerdicts(r.Contrast, r.Checks, r.Warnings)
+	verdicts := agreementVerdicts(r.Contrast, r.Checks, r.Tables, r.Warnings)
 	verdicts = append(verdicts, proportionalityVerdict(r)...)
 	if len(r.Checks.Fit) == 0 {
 		return append(verdicts, "The fit could not be checked.")

@@ -61,10 +61,7 @@ func assumptions(r *result.Result) []string {
 		modelAssumption(r),
 		"Each value that is set could occur for everybody, means one well-defined thing, and affects nobody else's outcome.",
 		samplingAssumption(r)+", and each variable is measured without error.")
-	if slices.ContainsFunc(r.Tables, func(t result.Table) bool { return t.Dropped > 0 }) {
-		list = append(list, "The rows left out for a missing value are like those that were kept.")
-	}
-	return list
+	return append(list, missingAssumptions(r.Tables)...)
 }
 
 func modelAssumption(r *result.Result) string {

@@ -27,6 +27,9 @@ type Estimate struct {
 	Estimate Number `json:"estimate"`
 	Lower    Number `json:"lower"`
 	Upper    Number `json:"upper"`
+	// Rows of the main table and ExternalRows of the sources' tables went into it.
+	Rows         int64 `json:"rows,omitempty"`
+	ExternalRows int64 `json:"external_rows,omitempty"`
 	// Undefined says why there are no figures, and Warnings why not to trust them.
 	Undefined string   `json:"undefined,omitempty"`
 	Warnings  []string `json:"warnings,omitempty"`

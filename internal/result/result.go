@@ -126,14 +126,33 @@ func (c Contrast) Adjusts(effect string) bool {
 
 // Table says how much of a table was used.
 type Table struct {
-	// Role is main or external.
+	// Role is MainTable, ExternalTable or ValidationRows.
 	Role    string `json:"role"`
 	Name    string `json:"name"`
 	Rows    int64  `json:"rows"`
 	Dropped int64  `json:"dropped"`
 	// Missing counts, by column, the rows that had no value in it.
 	Missing map[string]int64 `json:"missing,omitempty"`
-	Design  *Design          `json:"design,omitempty"`
+	// Incomplete counts those of the Rows that were kept with a variable summed out.
+	Incomplete int64 `json:"incomplete,omitempty"`
+	// Gaps has the commonest patterns of missing values.
+	Gaps   []Pattern `json:"gaps,omitempty"`
+	Design *Design   `json:"design,omitempty"`
+}
+
+// The roles of a table.
+const (
+	MainTable     = "main"
+	ExternalTable = "external"
+	// ValidationRows are those of the main table that record the confounders.
+	ValidationRows = "validation"
+)
+
+// Pattern counts the rows that lack just some columns.
+type Pattern struct {
+	Columns []string `json:"columns"`
+	Rows    int64    `json:"rows"`
+	Kept    bool     `json:"kept"`
 }
 
 // Design says how a table's rows were sampled.

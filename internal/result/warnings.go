@@ -32,5 +32,8 @@ const (
 	JointDisagrees = "joint_disagrees"
 )
 
+// ValidationSelected takes the place of the warning of transportability, under internal validation.
+const ValidationSelected = "validation_selected"
+
 // Overturns reports whether the warning must be read before any figure.
 func (w Warning) Overturns() bool { return w.Code == NotAdjusted || w.Code == JointDisagrees }

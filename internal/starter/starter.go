@@ -24,7 +24,9 @@ type column struct {
 
 // draft holds the guesses. covariates is those of both tables that have no other role.
 type draft struct {
-	covariates                              []column
+	covariates []column
+	// incomplete are the covariates that some rows lack, which have models so that those rows are kept.
+	incomplete                              []column
 	exposure, confounder, mediator, outcome column
 	// time is set if the outcome is the event that ends it.
 	time                       column
@@ -114,6 +116,9 @@ func (d *draft) matchColumns(main, external []table.ColumnPreview) (shared []col
 	matched := map[int]bool{}
 	for _, p := range main {
 		at := spelling.FindColumn(theirs, p.Name)
+		if p.Numbers+p.Words+p.Dates == 0 && at >= 0 { // a column that is only a heading is not measured
+			continue
+		}
 		matched[at] = true
 		switch {
 		case count.MatchString(p.Name) && p.Words == 0 && p.Counts == p.Numbers && d.weights == "":
@@ -166,7 +171,13 @@ func (d *draft) assignRoles(shared []column) {
 		}
 	}
 	d.exposure = last()
-	d.covariates = shared
+	for _, c := range shared {
+		if c.Missing > 0 {
+			d.incomplete = append(d.incomplete, c)
+		} else {
+			d.covariates = append(d.covariates, c)
+		}
+	}
 }
 
 // levels returns nil for a column that is used as a number.

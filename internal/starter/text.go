@@ -26,7 +26,7 @@ func (p *page) line(format string, args ...any) { fmt.Fprintf(&p.Builder, format
 
 func (d *draft) text(mainPath, externalPath string) string {
 	modelled := slices.DeleteFunc([]column{d.confounder, d.exposure, d.mediator, d.time, d.outcome}, func(c column) bool { return c.short == "" })
-	all := slices.Concat(d.covariates, modelled)
+	all := slices.Concat(d.covariates, d.incomplete, modelled)
 	p := &page{}
 	d.writeData(p, mainPath)
 	d.writeColumns(p, all)
@@ -81,6 +81,9 @@ func (d *draft) writeModels(p *page, all []column, externalPath string) {
 	p.line("\n# CHECK: R formulas, in causal order. These make %s a confounder of %s.", d.confounder.short, d.exposure.short)
 	p.line("# If %s causes %s instead, delete its model and add it to that of %[2]s.", d.exposure.short, d.confounder.short)
 	p.line("# Families: %s.", strings.Join(family.Names(), ", "))
+	if d.incomplete != nil {
+		p.line("# The first models are of covariates with missing values, and serve to fill those in.")
+	}
 	p.line("models:")
 	var terms []string
 	for i, c := range all {
@@ -96,6 +99,9 @@ func (d *draft) writeModels(p *page, all []column, externalPath string) {
 			p.line("  - {formula: %s ~ %s, family: %s%s}", c.short, cmp.Or(strings.Join(terms, " + "), "1"), c.family(), unmeasured)
 		}
 		terms = append(terms, c.short)
+	}
+	if slices.ContainsFunc(all, func(c column) bool { return c.Missing > 0 }) {
+		p.line("\nincomplete: model   # CHECK: keeps the rows that lack a modelled variable, as missing at random")
 	}
 	p.line("\npriors:\n  - external: %s", quote(externalPath))
 	p.line("    borrow: confounder   # take from it only what the main table cannot say")

@@ -49,9 +49,15 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 	r := reader{
 		request: request, sink: sink, window: window,
 		summary: &Summary{Columns: make([]ColumnSummary, len(request.Columns))},
+		gaps:    map[bool]map[string]int{false: {}, true: {}},
 	}
 	for i, c := range request.Columns {
-		r.columns = append(r.columns, newColumnReader(c, &r.summary.Columns[i]))
+		summary := &r.summary.Columns[i]
+		if c.Presence { // what the cells hold is read, and forgotten
+			*summary = ColumnSummary{Found: c.header(), Kind: Numbers}
+			summary = &ColumnSummary{}
+		}
+		r.columns = append(r.columns, newColumnReader(c, summary))
 		r.columns[i].declareOrder(order)
 	}
 	r.all = r.columns
@@ -105,6 +111,9 @@ type reader struct {
 	dialect      dialect
 	counter      *frame.Counter
 	values       []float64
+	// lacking encodes the columns that the current line lacks. gaps finds that in the summary, by whether the line is kept.
+	lacking []byte
+	gaps    map[bool]map[string]int
 	// lines counts those in the counter, and flushed the patterns before them.
 	lines, flushed int
 	// sample has the first rows of the current file, and piped is set if that cannot be read twice.
@@ -152,7 +161,7 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
 		c.storedDates, c.typedInDates = false, false
-		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil
+		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil && !c.Presence
 	}
 	if r.design != nil && r.design.weights != nil {
 		r.design.weights.sniff(sample, &r.dialect)

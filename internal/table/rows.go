@@ -2,6 +2,7 @@ package table
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"math"
 
@@ -21,6 +22,7 @@ func (r *reader) add(ctx context.Context, cells []cell, origin frame.Origin) err
 	} else {
 		r.summary.MissingWeights++
 	}
+	r.lacking = r.lacking[:0]
 	for i, c := range r.columns {
 		if text := cells[c.index].text; c.plain && len(text) == 1 && text[0]-'0' <= 9 { // most cells of most registries
 			r.values[i] = float64(text[0] - '0')
@@ -32,8 +34,12 @@ func (r *reader) add(ctx context.Context, cells []cell, origin frame.Origin) err
 				return err
 			}
 		}
+		if c.Presence {
+			x = presence(x)
+		}
 		r.values[i] = x
 		if math.IsNaN(x) {
+			r.lacking = binary.AppendUvarint(r.lacking, uint64(i))
 			r.values[i] = absent // a file's own NaN may have other bits
 			complete = complete && c.Optional
 			c.MissingRows += rows
@@ -84,6 +90,9 @@ func (r *reader) addSampled(cells []cell, origin frame.Origin, rows int64, compl
 
 // keepOrDrop finishes a line that stands for some rows, whose values have been read.
 func (r *reader) keepOrDrop(origin frame.Origin, rows int64, complete bool) (err error) {
+	if len(r.lacking) > 0 && rows > 0 {
+		r.countGap(rows, complete)
+	}
 	if !complete {
 		r.summary.Dropped += rows
 		return nil
@@ -98,6 +107,33 @@ func (r *reader) keepOrDrop(origin frame.Origin, rows int64, complete bool) (err
 	r.counter.Add(r.values, float64(rows), origin)
 	r.lines++
 	return err
+}
+
+func presence(x float64) float64 {
+	if math.IsNaN(x) {
+		return 0
+	}
+	return 1
+}
+
+func (r *reader) countGap(rows int64, kept bool) {
+	gaps := r.gaps[kept]
+	at, seen := gaps[string(r.lacking)]
+	if !seen && len(r.summary.Gaps) == MaxGaps {
+		return
+	}
+	if !seen {
+		at = len(r.summary.Gaps)
+		gaps[string(r.lacking)] = at
+		gap := Gap{Kept: kept}
+		for i, x := range r.values[:len(r.columns)] {
+			if math.IsNaN(x) {
+				gap.Columns = append(gap.Columns, i)
+			}
+		}
+		r.summary.Gaps = append(r.summary.Gaps, gap)
+	}
+	r.summary.Gaps[at].Rows += rows
 }
 
 func (r *reader) windowIsFull() bool {

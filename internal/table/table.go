@@ -29,6 +29,8 @@ type Column struct {
 	Missing []string
 	// Optional keeps a row that has no value here, and stores math.NaN() for it.
 	Optional bool
+	// Presence stores 1 where the cell has a value and 0 where it has none, in place of the value.
+	Presence bool
 }
 
 func (c Column) header() string {
@@ -105,6 +107,8 @@ type Summary struct {
 	Columns []ColumnSummary
 	// Rows were kept, and Dropped were left out for a missing value. Both honour the weights.
 	Rows, Dropped int64
+	// Gaps counts the rows by the columns that they lack, in order of first appearance, up to MaxGaps.
+	Gaps []Gap
 	// MissingWeights counts the lines with no weight, each as one dropped row.
 	MissingWeights int64
 	// Design is complete once the whole table has been read. DesignColumns follows its Names.
@@ -112,6 +116,16 @@ type Summary struct {
 	DesignColumns []ColumnSummary
 	// Notes tell of anything unusual about the layout that was understood.
 	Notes []string
+}
+
+// MaxGaps bounds a Summary's Gaps.
+const MaxGaps = 1000
+
+// Gap is the rows that lack just some columns, and were all kept or all left out.
+type Gap struct {
+	Columns []int
+	Rows    int64
+	Kept    bool
 }
 
 // A frame.Origin is the index of the file, and then this many bits of line.

@@ -30,6 +30,12 @@ type Draw struct {
 // Sum runs the program on every row for each draw, passing over the rows once.
 // It writes each draw's outputs to its own equal part of out.
 func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
+	clear(out)
+	p.AddSum(rows, draws, out)
+}
+
+// AddSum is Sum, but adds to what out holds.
+func (p *Program) AddSum(rows Rows, draws []Draw, out []float64) {
 	m := p.machines.Get().(*machine)
 	defer p.machines.Put(m)
 	size := p.sums * vec.Lanes
@@ -48,7 +54,6 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 		}
 	}
 
-	clear(out)
 	outputs := len(out) / len(draws)
 	for d := range draws {
 		for _, s := range p.shares {

@@ -587,7 +587,7 @@ func (x *Adjustment) GetFor() []string {
 // Table says how much of a table was used.
 type Table struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// "main" or "external".
+	// "main", "external", or "validation" for the main rows that record the confounders.
 	Role string `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
 	// Its files.
 	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
@@ -598,7 +598,11 @@ type Table struct {
 	// The rows with no value, by column.
 	Missing map[string]int64 `protobuf:"bytes,5,rep,name=missing,proto3" json:"missing,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// How the rows were sampled. It is absent for independent rows of equal weight.
-	Design        *Design `protobuf:"bytes,6,opt,name=design,proto3" json:"design,omitempty"`
+	Design *Design `protobuf:"bytes,6,opt,name=design,proto3" json:"design,omitempty"`
+	// Those of the rows used that were kept with a variable summed out.
+	Incomplete int64 `protobuf:"varint,7,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
+	// The commonest patterns of missing values.
+	Gaps          []*Pattern `protobuf:"bytes,8,rep,name=gaps,proto3" json:"gaps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -675,6 +679,84 @@ func (x *Table) GetDesign() *Design {
 	return nil
 }
 
+func (x *Table) GetIncomplete() int64 {
+	if x != nil {
+		return x.Incomplete
+	}
+	return 0
+}
+
+func (x *Table) GetGaps() []*Pattern {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
+// Pattern counts the rows that lack just some columns.
+type Pattern struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The columns that they lack.
+	Columns []string `protobuf:"bytes,1,rep,name=columns,proto3" json:"columns,omitempty"`
+	// How many rows there are.
+	Rows int64 `protobuf:"varint,2,opt,name=rows,proto3" json:"rows,omitempty"`
+	// Whether they were kept.
+	Kept          bool `protobuf:"varint,3,opt,name=kept,proto3" json:"kept,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pattern) Reset() {
+	*x = Pattern{}
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pattern) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pattern) ProtoMessage() {}
+
+func (x *Pattern) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pattern.ProtoReflect.Descriptor instead.
+func (*Pattern) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Pattern) GetColumns() []string {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *Pattern) GetRows() int64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Pattern) GetKept() bool {
+	if x != nil {
+		return x.Kept
+	}
+	return false
+}
+
 // Design says how a table's rows were sampled.
 type Design struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -696,7 +778,7 @@ type Design struct {
 
 func (x *Design) Reset() {
 	*x = Design{}
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -708,7 +790,7 @@ func (x *Design) String() string {
 func (*Design) ProtoMessage() {}
 
 func (x *Design) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -721,7 +803,7 @@ func (x *Design) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Design.ProtoReflect.Descriptor instead.
 func (*Design) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Design) GetWeights() string {
@@ -787,7 +869,7 @@ type Prior struct {
 
 func (x *Prior) Reset() {
 	*x = Prior{}
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -799,7 +881,7 @@ func (x *Prior) String() string {
 func (*Prior) ProtoMessage() {}
 
 func (x *Prior) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -812,7 +894,7 @@ func (x *Prior) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prior.ProtoReflect.Descriptor instead.
 func (*Prior) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Prior) GetModel() string {
@@ -906,7 +988,7 @@ type Effect struct {
 
 func (x *Effect) Reset() {
 	*x = Effect{}
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -918,7 +1000,7 @@ func (x *Effect) String() string {
 func (*Effect) ProtoMessage() {}
 
 func (x *Effect) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -931,7 +1013,7 @@ func (x *Effect) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effect.ProtoReflect.Descriptor instead.
 func (*Effect) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Effect) GetName() string {
@@ -1097,7 +1179,7 @@ type Hazard struct {
 
 func (x *Hazard) Reset() {
 	*x = Hazard{}
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1109,7 +1191,7 @@ func (x *Hazard) String() string {
 func (*Hazard) ProtoMessage() {}
 
 func (x *Hazard) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1122,7 +1204,7 @@ func (x *Hazard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hazard.ProtoReflect.Descriptor instead.
 func (*Hazard) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Hazard) GetModel() string {
@@ -1195,7 +1277,7 @@ type Curve struct {
 
 func (x *Curve) Reset() {
 	*x = Curve{}
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1207,7 +1289,7 @@ func (x *Curve) String() string {
 func (*Curve) ProtoMessage() {}
 
 func (x *Curve) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1220,7 +1302,7 @@ func (x *Curve) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Curve.ProtoReflect.Descriptor instead.
 func (*Curve) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Curve) GetWorld() string {
@@ -1282,7 +1364,7 @@ type Robust struct {
 
 func (x *Robust) Reset() {
 	*x = Robust{}
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1294,7 +1376,7 @@ func (x *Robust) String() string {
 func (*Robust) ProtoMessage() {}
 
 func (x *Robust) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1307,7 +1389,7 @@ func (x *Robust) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Robust.ProtoReflect.Descriptor instead.
 func (*Robust) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Robust) GetEstimate() float64 {
@@ -1352,7 +1434,7 @@ type EValue struct {
 
 func (x *EValue) Reset() {
 	*x = EValue{}
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1364,7 +1446,7 @@ func (x *EValue) String() string {
 func (*EValue) ProtoMessage() {}
 
 func (x *EValue) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1377,7 +1459,7 @@ func (x *EValue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EValue.ProtoReflect.Descriptor instead.
 func (*EValue) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *EValue) GetEstimate() float64 {
@@ -1413,7 +1495,7 @@ type Mean struct {
 
 func (x *Mean) Reset() {
 	*x = Mean{}
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1425,7 +1507,7 @@ func (x *Mean) String() string {
 func (*Mean) ProtoMessage() {}
 
 func (x *Mean) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1438,7 +1520,7 @@ func (x *Mean) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mean.ProtoReflect.Descriptor instead.
 func (*Mean) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Mean) GetWorld() string {
@@ -1513,7 +1595,7 @@ type Parameter struct {
 
 func (x *Parameter) Reset() {
 	*x = Parameter{}
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1525,7 +1607,7 @@ func (x *Parameter) String() string {
 func (*Parameter) ProtoMessage() {}
 
 func (x *Parameter) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1538,7 +1620,7 @@ func (x *Parameter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parameter.ProtoReflect.Descriptor instead.
 func (*Parameter) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Parameter) GetModel() string {
@@ -1678,7 +1760,7 @@ type Diagnostics struct {
 
 func (x *Diagnostics) Reset() {
 	*x = Diagnostics{}
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1690,7 +1772,7 @@ func (x *Diagnostics) String() string {
 func (*Diagnostics) ProtoMessage() {}
 
 func (x *Diagnostics) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1703,7 +1785,7 @@ func (x *Diagnostics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diagnostics.ProtoReflect.Descriptor instead.
 func (*Diagnostics) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Diagnostics) GetOk() bool {
@@ -1832,7 +1914,7 @@ type Checks struct {
 
 func (x *Checks) Reset() {
 	*x = Checks{}
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1844,7 +1926,7 @@ func (x *Checks) String() string {
 func (*Checks) ProtoMessage() {}
 
 func (x *Checks) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1857,7 +1939,7 @@ func (x *Checks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checks.ProtoReflect.Descriptor instead.
 func (*Checks) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Checks) GetTransportability() *Transportability {
@@ -1927,7 +2009,7 @@ type Incidence struct {
 
 func (x *Incidence) Reset() {
 	*x = Incidence{}
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1939,7 +2021,7 @@ func (x *Incidence) String() string {
 func (*Incidence) ProtoMessage() {}
 
 func (x *Incidence) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1952,7 +2034,7 @@ func (x *Incidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Incidence.ProtoReflect.Descriptor instead.
 func (*Incidence) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Incidence) GetModel() string {
@@ -2033,7 +2115,7 @@ type TwoStage struct {
 
 func (x *TwoStage) Reset() {
 	*x = TwoStage{}
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2045,7 +2127,7 @@ func (x *TwoStage) String() string {
 func (*TwoStage) ProtoMessage() {}
 
 func (x *TwoStage) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2058,7 +2140,7 @@ func (x *TwoStage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TwoStage.ProtoReflect.Descriptor instead.
 func (*TwoStage) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *TwoStage) GetEffect() string {
@@ -2120,7 +2202,7 @@ type Transportability struct {
 
 func (x *Transportability) Reset() {
 	*x = Transportability{}
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2132,7 +2214,7 @@ func (x *Transportability) String() string {
 func (*Transportability) ProtoMessage() {}
 
 func (x *Transportability) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2145,7 +2227,7 @@ func (x *Transportability) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transportability.ProtoReflect.Descriptor instead.
 func (*Transportability) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Transportability) GetStatistic() float64 {
@@ -2193,7 +2275,7 @@ type Agreement struct {
 
 func (x *Agreement) Reset() {
 	*x = Agreement{}
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2205,7 +2287,7 @@ func (x *Agreement) String() string {
 func (*Agreement) ProtoMessage() {}
 
 func (x *Agreement) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2218,7 +2300,7 @@ func (x *Agreement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agreement.ProtoReflect.Descriptor instead.
 func (*Agreement) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Agreement) GetModel() string {
@@ -2268,7 +2350,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2280,7 +2362,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2293,7 +2375,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Gap) GetVariable() string {
@@ -2356,7 +2438,7 @@ type Calibration struct {
 
 func (x *Calibration) Reset() {
 	*x = Calibration{}
-	mi := &file_bdf_v1_result_proto_msgTypes[22]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2368,7 +2450,7 @@ func (x *Calibration) String() string {
 func (*Calibration) ProtoMessage() {}
 
 func (x *Calibration) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[22]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2381,7 +2463,7 @@ func (x *Calibration) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Calibration.ProtoReflect.Descriptor instead.
 func (*Calibration) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{22}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Calibration) GetResponse() string {
@@ -2459,7 +2541,7 @@ type Timing struct {
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_bdf_v1_result_proto_msgTypes[23]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2471,7 +2553,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[23]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2484,7 +2566,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{23}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Timing) GetLoad() float64 {
@@ -2535,7 +2617,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_bdf_v1_result_proto_msgTypes[24]
+	mi := &file_bdf_v1_result_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2547,7 +2629,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[24]
+	mi := &file_bdf_v1_result_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2560,7 +2642,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{24}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Warning) GetCode() string {
@@ -2640,17 +2722,25 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\n" +
 	"Adjustment\x12\x16\n" +
 	"\x06effect\x18\x01 \x01(\tR\x06effect\x12\x10\n" +
-	"\x03for\x18\x02 \x03(\tR\x03for\"\xf7\x01\n" +
+	"\x03for\x18\x02 \x03(\tR\x03for\"\xbc\x02\n" +
 	"\x05Table\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
 	"\x04rows\x18\x03 \x01(\x03R\x04rows\x12\x18\n" +
 	"\adropped\x18\x04 \x01(\x03R\adropped\x124\n" +
 	"\amissing\x18\x05 \x03(\v2\x1a.bdf.v1.Table.MissingEntryR\amissing\x12&\n" +
-	"\x06design\x18\x06 \x01(\v2\x0e.bdf.v1.DesignR\x06design\x1a:\n" +
+	"\x06design\x18\x06 \x01(\v2\x0e.bdf.v1.DesignR\x06design\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\a \x01(\x03R\n" +
+	"incomplete\x12#\n" +
+	"\x04gaps\x18\b \x03(\v2\x0f.bdf.v1.PatternR\x04gaps\x1a:\n" +
 	"\fMissingEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xa4\x01\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"K\n" +
+	"\aPattern\x12\x18\n" +
+	"\acolumns\x18\x01 \x03(\tR\acolumns\x12\x12\n" +
+	"\x04rows\x18\x02 \x01(\x03R\x04rows\x12\x12\n" +
+	"\x04kept\x18\x03 \x01(\bR\x04kept\"\xa4\x01\n" +
 	"\x06Design\x12\x18\n" +
 	"\aweights\x18\x01 \x01(\tR\aweights\x12\x16\n" +
 	"\x06strata\x18\x02 \x01(\tR\x06strata\x12\x18\n" +
@@ -2839,7 +2929,7 @@ func file_bdf_v1_result_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_result_proto_rawDescData
 }
 
-var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_bdf_v1_result_proto_goTypes = []any{
 	(*Result)(nil),           // 0: bdf.v1.Result
 	(*Provenance)(nil),       // 1: bdf.v1.Provenance
@@ -2847,60 +2937,62 @@ var file_bdf_v1_result_proto_goTypes = []any{
 	(*Contrast)(nil),         // 3: bdf.v1.Contrast
 	(*Adjustment)(nil),       // 4: bdf.v1.Adjustment
 	(*Table)(nil),            // 5: bdf.v1.Table
-	(*Design)(nil),           // 6: bdf.v1.Design
-	(*Prior)(nil),            // 7: bdf.v1.Prior
-	(*Effect)(nil),           // 8: bdf.v1.Effect
-	(*Hazard)(nil),           // 9: bdf.v1.Hazard
-	(*Curve)(nil),            // 10: bdf.v1.Curve
-	(*Robust)(nil),           // 11: bdf.v1.Robust
-	(*EValue)(nil),           // 12: bdf.v1.EValue
-	(*Mean)(nil),             // 13: bdf.v1.Mean
-	(*Parameter)(nil),        // 14: bdf.v1.Parameter
-	(*Diagnostics)(nil),      // 15: bdf.v1.Diagnostics
-	(*Checks)(nil),           // 16: bdf.v1.Checks
-	(*Incidence)(nil),        // 17: bdf.v1.Incidence
-	(*TwoStage)(nil),         // 18: bdf.v1.TwoStage
-	(*Transportability)(nil), // 19: bdf.v1.Transportability
-	(*Agreement)(nil),        // 20: bdf.v1.Agreement
-	(*Gap)(nil),              // 21: bdf.v1.Gap
-	(*Calibration)(nil),      // 22: bdf.v1.Calibration
-	(*Timing)(nil),           // 23: bdf.v1.Timing
-	(*Warning)(nil),          // 24: bdf.v1.Warning
-	nil,                      // 25: bdf.v1.Table.MissingEntry
+	(*Pattern)(nil),          // 6: bdf.v1.Pattern
+	(*Design)(nil),           // 7: bdf.v1.Design
+	(*Prior)(nil),            // 8: bdf.v1.Prior
+	(*Effect)(nil),           // 9: bdf.v1.Effect
+	(*Hazard)(nil),           // 10: bdf.v1.Hazard
+	(*Curve)(nil),            // 11: bdf.v1.Curve
+	(*Robust)(nil),           // 12: bdf.v1.Robust
+	(*EValue)(nil),           // 13: bdf.v1.EValue
+	(*Mean)(nil),             // 14: bdf.v1.Mean
+	(*Parameter)(nil),        // 15: bdf.v1.Parameter
+	(*Diagnostics)(nil),      // 16: bdf.v1.Diagnostics
+	(*Checks)(nil),           // 17: bdf.v1.Checks
+	(*Incidence)(nil),        // 18: bdf.v1.Incidence
+	(*TwoStage)(nil),         // 19: bdf.v1.TwoStage
+	(*Transportability)(nil), // 20: bdf.v1.Transportability
+	(*Agreement)(nil),        // 21: bdf.v1.Agreement
+	(*Gap)(nil),              // 22: bdf.v1.Gap
+	(*Calibration)(nil),      // 23: bdf.v1.Calibration
+	(*Timing)(nil),           // 24: bdf.v1.Timing
+	(*Warning)(nil),          // 25: bdf.v1.Warning
+	nil,                      // 26: bdf.v1.Table.MissingEntry
 }
 var file_bdf_v1_result_proto_depIdxs = []int32{
 	3,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
 	5,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
-	7,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
-	8,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
-	14, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
-	15, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
-	23, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
-	24, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
-	16, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
+	8,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
+	9,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
+	15, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
+	16, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
+	24, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
+	25, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
+	17, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
 	1,  // 9: bdf.v1.Result.provenance:type_name -> bdf.v1.Provenance
-	9,  // 10: bdf.v1.Result.hazard_ratios:type_name -> bdf.v1.Hazard
-	10, // 11: bdf.v1.Result.curves:type_name -> bdf.v1.Curve
+	10, // 10: bdf.v1.Result.hazard_ratios:type_name -> bdf.v1.Hazard
+	11, // 11: bdf.v1.Result.curves:type_name -> bdf.v1.Curve
 	2,  // 12: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
 	4,  // 13: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
-	25, // 14: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
-	6,  // 15: bdf.v1.Table.design:type_name -> bdf.v1.Design
-	13, // 16: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
-	13, // 17: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
-	11, // 18: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
-	12, // 19: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
-	19, // 20: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
-	21, // 21: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
-	22, // 22: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
-	18, // 23: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
-	17, // 24: bdf.v1.Checks.incidence:type_name -> bdf.v1.Incidence
-	20, // 25: bdf.v1.Checks.proportional_hazards:type_name -> bdf.v1.Agreement
-	20, // 26: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	26, // 14: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
+	7,  // 15: bdf.v1.Table.design:type_name -> bdf.v1.Design
+	6,  // 16: bdf.v1.Table.gaps:type_name -> bdf.v1.Pattern
+	14, // 17: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
+	14, // 18: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
+	12, // 19: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
+	13, // 20: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
+	20, // 21: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
+	22, // 22: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
+	23, // 23: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
+	19, // 24: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
+	18, // 25: bdf.v1.Checks.incidence:type_name -> bdf.v1.Incidence
+	21, // 26: bdf.v1.Checks.proportional_hazards:type_name -> bdf.v1.Agreement
+	21, // 27: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_result_proto_init() }
@@ -2909,18 +3001,18 @@ func file_bdf_v1_result_proto_init() {
 		return
 	}
 	file_bdf_v1_result_proto_msgTypes[1].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[8].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[9].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[14].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[10].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[15].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[22].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[16].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[23].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_result_proto_rawDesc), len(file_bdf_v1_result_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   26,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
