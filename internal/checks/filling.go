@@ -15,12 +15,8 @@ import (
 	"github.com/bdfusion/bdf/internal/result"
 )
 
-const (
-	// leastCorrelation is the partial correlation with an omitted variable that is worth a warning.
-	leastCorrelation = 0.05
-	// A variable that this share of the rows lack is known mostly through the models.
-	mostlyMissing = 0.5
-)
+// leastCorrelation is the partial correlation with an omitted variable that is worth a warning.
+const leastCorrelation = 0.05
 
 // filling tests the models that fill in the missing values. Both of its tests are of the
 // likelihood's own scores, so both hold when values are missing at random.
@@ -63,8 +59,9 @@ func (s Subject) newFilling() (_ *filling, err error) {
 		for v := range s.System.Measured {
 			f.tryOmitted(m, v)
 		}
-		if float64(s.Ranges[m.Response].Gaps) > mostlyMissing*float64(s.Rows) && !m.MayEndEarly() {
-			f.watchOutvoting(m)
+		if s.Ranges[m.Response].Scarce(s.Rows) && !m.MayEndEarly() {
+			parameters := s.System.ParametersOf(m.Response)
+			f.outvoted = append(f.outvoted, &outvoting{model: m, parameters: parameters, scoreSums: s.newScoreSums(len(parameters))})
 		}
 	}
 	f.scores, err = likelihood.CompileScores(s.System, s.Geometry.Nodes, s.Kernels)
@@ -110,19 +107,6 @@ func intercepts(m *model.Model) (parameters [][]int) {
 		}
 	}
 	return parameters
-}
-
-func (f *filling) watchOutvoting(m *model.Model) {
-	o := &outvoting{model: m}
-	for _, other := range f.System.Models {
-		for i := range other.Coefficients() {
-			if other == m || slices.Contains(other.Columns[i%len(other.Columns)].Reads, m.Response) {
-				o.parameters = append(o.parameters, other.First+i)
-			}
-		}
-	}
-	o.scoreSums = f.newScoreSums(len(o.parameters))
-	f.outvoted = append(f.outvoted, o)
 }
 
 func (f *filling) add(shard *frame.Frame) {

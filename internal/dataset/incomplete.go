@@ -202,3 +202,14 @@ func (l *loader) likelyFamily(t *readTable, name string) string {
 	}
 	return family.Gaussian
 }
+
+// scarceParameters leaves out the bias parameters, which are known to be so.
+func (d *Dataset) scarceParameters(rows int64) (scarce []int) {
+	for v, r := range d.Ranges {
+		if d.System.HasGaps(v) && r.Scarce(rows) {
+			scarce = append(scarce, d.System.ParametersOf(v)...)
+		}
+	}
+	scarce = slices.Compact(slices.Sorted(slices.Values(scarce)))
+	return slices.DeleteFunc(scarce, func(i int) bool { return d.System.Parameters[i].Bias })
+}

@@ -133,6 +133,7 @@ func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 	for v, rows := range s.gaps {
 		s.Ranges[v].Gaps = int64(rows)
 	}
+	s.Prior.Scarce = s.scarceParameters(main.Rows)
 	s.addTable(main, s.census)
 	s.Columns[0] = append(s.Columns[0], describeLearned(s.System)...)
 	for _, source := range l.sources {

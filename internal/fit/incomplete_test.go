@@ -36,19 +36,7 @@ func emptied(source rand.Source, table, column string, chance func(a, y float64)
 	return text
 }
 
-// gapTrial draws both tables afresh for each replicate.
-type gapTrial struct {
-	column string
-	chance func(a, y float64) float64
-	// alsoExternal gives the external table the same gaps.
-	alsoExternal bool
-}
-
-// run gives the tallies of the rNDE and the rNIE.
-func (c gapTrial) run(t *testing.T, settings string, unmeasured bool) (tallies [2]tally) {
-	t.Helper()
-	p, d := usual(2), folder{T: t, path: t.TempDir()}
-	truths := []float64{p.mean(1, 0) - p.mean(0, 0), p.mean(1, 1) - p.mean(1, 0)}
+func (d folder) fitGaps(settings string, unmeasured bool, seed uint64) *Answer {
 	a := must(analysisfile.Parse("gaps", fmt.Appendf(nil, `
 data: main.csv
 weights: n
@@ -62,6 +50,23 @@ exposure: a
 mediator: m
 outcome: y
 effects: [rNDE, rNIE]`, settings, unmeasured)))
+	sampler := inference.Settings{Seed: seed, Chains: 2, Draws: 500, Warmup: nuts.AutoWarmup, Method: "cf"}
+	return must(must(Open(d.Context(), Request{Analysis: a, Settings: sampler, Files: dataset.In(d.path), Kernels: vec.Available()[0]})).Run(d.Context()))
+}
+
+// gapTrial draws both tables afresh for each replicate.
+type gapTrial struct {
+	column string
+	chance func(a, y float64) float64
+	// alsoExternal gives the external table the same gaps.
+	alsoExternal bool
+}
+
+// run gives the tallies of the rNDE and the rNIE.
+func (c gapTrial) run(t *testing.T, settings string, unmeasured bool) (tallies [2]tally) {
+	t.Helper()
+	p, d := usual(2), folder{T: t, path: t.TempDir()}
+	truths := []float64{p.mean(1, 0) - p.mean(0, 0), p.mean(1, 1) - p.mean(1, 0)}
 	share, warned := 1/float64(*replicates), map[string]float64{}
 	for replicate := range *replicates {
 		source := rand.NewPCG(13, uint64(replicate))
@@ -71,8 +76,7 @@ effects: [rNDE, rNIE]`, settings, unmeasured)))
 			external = emptied(source, external, c.column, c.chance)
 		}
 		d.save("external.csv", external)
-		settings := inference.Settings{Seed: uint64(replicate), Chains: 2, Draws: 500, Warmup: nuts.AutoWarmup, Method: "cf"}
-		r := must(must(Open(t.Context(), Request{Analysis: a, Settings: settings, Files: dataset.In(d.path), Kernels: vec.Available()[0]})).Run(t.Context()))
+		r := d.fitGaps(settings, unmeasured, uint64(replicate))
 		for k, e := range r.Effects {
 			tallies[k].bias += share * (e.Mean - truths[k])
 			tallies[k].width += share * (e.Upper - e.Lower)

@@ -212,3 +212,18 @@ func AddGap(gaps []Gap, g Gap) []Gap {
 	}
 	return slices.Insert(gaps, at, g)
 }
+
+// Scarce reports whether so many of a table's rows lack a variable that it is known mostly through the models.
+func (r Range) Scarce(rows int64) bool { return 2*r.Gaps > rows }
+
+// ParametersOf lists the coefficients of a variable's own model, and those of the terms that read it.
+func (s *System) ParametersOf(variable int) (parameters []int) {
+	for _, m := range s.Models {
+		for i := range m.Coefficients() {
+			if m.Response == variable || slices.Contains(m.Columns[i%len(m.Columns)].Reads, variable) {
+				parameters = append(parameters, m.First+i)
+			}
+		}
+	}
+	return parameters
+}

@@ -46,7 +46,7 @@ func (p *Posterior) FindCut(l Likelihood, meat Meat) (*Geometry, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.findCut(l, meat, counts, p.mean)
+	return p.findCut(l, meat, counts, p.prior.SearchStart())
 }
 
 // FindCutNear is FindCut with a given rule, and a search that starts from near.

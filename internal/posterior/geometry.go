@@ -40,7 +40,7 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 	var g *Geometry
 	for _, nodes := range counts {
 		s.nodes = nodes
-		start := p.mean
+		start := p.prior.SearchStart()
 		// Go on from the last rule's mode, unless that rule was too coarse to trust.
 		if g != nil && g.QuadratureShift < 1 {
 			start = s.at.theta
@@ -68,11 +68,16 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 }
 
 // alignWithPrior rotates the axes so that those on which the prior supplies most
-// of the curvature come first. The main table says little along them.
+// of the curvature come first. The main table says little along them. The same goes
+// for those that move a scarce parameter.
 func (s *search) alignWithPrior() {
 	var root, precision mat.Dense
 	root.Mul(s.whiten, s.axes)
 	precision.Mul(root.T(), &root)
+	for _, i := range s.prior.Scarce {
+		along := s.axes.RowView(i)
+		precision.RankOne(&precision, 1/mat.Dot(along, along), along, along)
+	}
 	if _, vectors, ok := eigen(&precision); ok {
 		s.axes.Mul(mat.DenseCopyOf(s.axes), vectors)
 	}

@@ -40,6 +40,7 @@ func (s *search) straighten(g *Geometry) (*Geometry, error) {
 			g.Soft++
 		}
 	}
+	g.Soft = min(maxSoft, g.Soft+len(s.prior.Scarce))
 	if g.Soft == 0 || g.Soft == s.size {
 		return g, nil
 	}

@@ -20,6 +20,10 @@ type Prior struct {
 	Sandwich []Block `json:"sandwich,omitempty"`
 	// Masked is set if one source has every confounder and every model that they touch.
 	Masked *Masked `json:"masked,omitempty"`
+	// Start is set if the main table has gaps. It differs from the mean only where that is a weak prior's.
+	Start []float64 `json:"start,omitempty"`
+	// Scarce lists the parameters of the variables that most rows lack. The main table says as little of them as of bias parameters.
+	Scarce []int `json:"scarce,omitempty"`
 }
 
 // Robust returns the prior with sandwich covariances, where its sources have them.
@@ -27,7 +31,7 @@ func (p *Prior) Robust() *Prior {
 	if p.Sandwich == nil {
 		return p
 	}
-	return &Prior{Blocks: p.Sandwich, Masked: p.Masked}
+	return &Prior{Blocks: p.Sandwich, Masked: p.Masked, Start: p.Start, Scarce: p.Scarce}
 }
 
 // Block is the normal prior of one model: N(Mean, D·Covariance·D), where D is
@@ -121,10 +125,11 @@ const fixedSpread = 1e-4
 
 // Given returns the prior conditional on one parameter having a value.
 func (p *Prior) Given(parameter int, value float64) *Prior {
-	given := &Prior{Blocks: slices.Clone(p.Blocks), Masked: p.Masked}
-	at := 0
+	given := &Prior{Blocks: slices.Clone(p.Blocks), Masked: p.Masked, Scarce: p.Scarce}
+	at, first := 0, 0
 	for parameter >= len(p.Blocks[at].Mean) {
 		parameter -= len(p.Blocks[at].Mean)
+		first += len(p.Blocks[at].Mean)
 		at++
 	}
 	old := p.Blocks[at]
@@ -138,5 +143,11 @@ func (p *Prior) Given(parameter int, value float64) *Prior {
 		}
 	}
 	given.Blocks[at] = Block{Mean: b.Mean, Covariance: b.Covariance, Inflation: old.Inflation}
+	if p.Start != nil {
+		given.Start = slices.Clone(p.Start)
+		for i, mean := range b.Mean {
+			given.Start[first+i] += mean - old.Mean[i]
+		}
+	}
 	return given
 }

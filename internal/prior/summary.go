@@ -21,6 +21,8 @@ type MainSummary struct {
 	plan    *Plan
 	models  []*modelSummary
 	kernels *vec.Kernels
+	// sample is nil unless rows may have gaps.
+	sample *startSample
 }
 
 // modelSummary covers the columns of one model that read no unmeasured variable.
@@ -45,6 +47,9 @@ const notInModel = -1
 // NewMainSummary returns a MainSummary that has seen no rows.
 func (p *Plan) NewMainSummary(kernels *vec.Kernels) *MainSummary {
 	summary := &MainSummary{plan: p, kernels: kernels}
+	if p.system.Spec.Incomplete {
+		summary.sample = newStartSample(p.system)
+	}
 	for _, m := range p.system.Models {
 		if !m.Unmeasured() {
 			summary.models = append(summary.models, p.newModelSummary(m, kernels))
@@ -91,6 +96,9 @@ func (m *modelSummary) hasConstant() bool {
 
 // Add takes in a shard of the main table.
 func (s *MainSummary) Add(shard *frame.Frame) {
+	if s.sample != nil {
+		s.sample.add(s.plan.system, shard)
+	}
 	weights := s.plan.system.LikelihoodWeights(shard)
 	for _, m := range s.models {
 		if !m.settled {
@@ -188,7 +196,11 @@ func (s *MainSummary) Finish(name string) (*Prior, error) {
 			p.sandwich[m.Index].fillWeak(weak)
 		}
 	}
-	return &Prior{Blocks: p.blocks, Sandwich: p.sandwich, Masked: p.masked}, nil
+	finished := &Prior{Blocks: p.blocks, Sandwich: p.sandwich, Masked: p.masked}
+	if s.sample != nil {
+		finished.Start = s.sample.start(p.system, finished, s.kernels)
+	}
+	return finished, nil
 }
 
 // fillWeak copies from weak the prior of the parameters that no source covers.

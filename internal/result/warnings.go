@@ -30,10 +30,11 @@ func (w Warnings) Has(codes ...string) bool {
 const (
 	NotAdjusted    = "not_adjusted"
 	JointDisagrees = "joint_disagrees"
+	// ValidationSelected takes the place of the warning of transportability, under internal validation.
+	ValidationSelected = "validation_selected"
 )
 
-// ValidationSelected takes the place of the warning of transportability, under internal validation.
-const ValidationSelected = "validation_selected"
-
 // Overturns reports whether the warning must be read before any figure.
-func (w Warning) Overturns() bool { return w.Code == NotAdjusted || w.Code == JointDisagrees }
+func (w Warning) Overturns() bool {
+	return w.Code == NotAdjusted || w.Code == JointDisagrees || w.Code == ValidationSelected
+}

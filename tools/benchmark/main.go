@@ -25,8 +25,8 @@ func main() {
 		log.Fatal("run scripts/benchmark")
 	}
 	b := bench{os.Args[1]}
-	names := []string{"sampler", "robust", "gradient", "survival", "workers", "rows", "memory", "reading", "rounds"}
-	sections := []func(){b.sampler, b.robust, gradient, survival, b.workers, b.rows, b.memory, b.reading, rounds}
+	names := []string{"sampler", "robust", "gradient", "survival", "gaps", "workers", "rows", "memory", "reading", "rounds"}
+	sections := []func(){b.sampler, b.robust, gradient, survival, gaps, b.workers, b.rows, b.memory, b.reading, rounds}
 	chosen := os.Args[2:]
 	if len(chosen) == 0 {
 		chosen = names
@@ -114,6 +114,8 @@ func goBenchmark(name, pkg string, flags ...string) {
 func gradient() { goBenchmark("WideGradient", "./internal/likelihood", "-cpu", "1") }
 
 func survival() { goBenchmark("SurvivalGradient", "./internal/likelihood", "-cpu", "1") }
+
+func gaps() { goBenchmark("GapGradient", "./internal/likelihood", "-cpu", "1") }
 
 func rounds() { goBenchmark("Round", "./internal/pool") }
 
