@@ -54,7 +54,7 @@ func (s Subject) addRobust(ctx context.Context, mean []float64, effects []result
 		}
 	}
 	if disagreements != nil {
-		warnings.Add(result.JointDisagrees, "DO NOT REPORT THE JOINT ESTIMATES: %s. That is more than chance. The joint posterior lets the main table change the confounder's effects, and here it is using %s to mend a model that does not fit. Use the robust estimates: add `inference: robust` to the analysis and fit it again.",
+		warnings.AddAs(result.Critical, result.JointDisagrees, "DO NOT REPORT THE JOINT ESTIMATES: %s. That is more than chance. The joint posterior lets the main table change the confounder's effects, and here it is using %s to mend a model that does not fit. Use the robust estimates: add `inference: robust` to the analysis and fit it again.",
 			firstFew(disagreements), invalid.List(s.Plan.Contrast.Unmeasured))
 	}
 	return nil

@@ -192,7 +192,7 @@ func (s Subject) warnOfDisagreement(t *result.Transportability, warnings *result
 	}
 	if s.System.Spec.Validation != nil {
 		confounders := invalid.List(s.Plan.Contrast.Unmeasured)
-		warnings.Add(result.ValidationSelected, "The rows that record %s are not like the others (p = %.2g). They differ in the model of %s. `validation: true` takes them for a random sample given the variables that have no model, so these effects may be biased. Remove that prior and `unmeasured: true`, and add `incomplete: model`, which lets the recording of %[1]s depend on anything that is recorded.",
+		warnings.AddAs(result.Critical, result.ValidationSelected, "The rows that record %s are not like the others (p = %.2g). They differ in the model of %s. `validation: true` takes them for a random sample given the variables that have no model, so these effects may be biased. Remove that prior and `unmeasured: true`, and add `incomplete: model`, which lets the recording of %[1]s depend on anything that is recorded.",
 			confounders, t.P, invalid.List(names))
 		return
 	}

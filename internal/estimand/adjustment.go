@@ -57,7 +57,7 @@ func (p planner) warnOfIdleConfounders() {
 		if p.analysis.Calibrate.Value == analysis.CalibrateAlways {
 			consequence = "Any correction comes from calibration alone."
 		}
-		p.Warnings.Add(result.NotAdjusted, "NO EFFECT IS ADJUSTED FOR %s, because %s. %s %s",
+		p.Warnings.AddAs(result.Critical, result.NotAdjusted, "NO EFFECT IS ADJUSTED FOR %s, because %s. %s %s",
 			u, p.whyIdle(u, treatment), consequence, p.analysis.ConfoundingAdvice(u, treatment))
 	}
 }

@@ -271,18 +271,9 @@ func (f *Fit) subject(geometry *posterior.Geometry, plan *estimand.Plan) checks.
 	return checks.Subject{Problem: f.Problem, Geometry: geometry, Plan: plan, Ranges: f.Manifest.Ranges, Spans: f.Manifest.Spans}
 }
 
-// withTableWarnings adds the loader's warnings, and puts first any that overturn
-// the answer. The list is never nil, so never null in JSON.
+// withTableWarnings adds the loader's warnings, and ranks them all.
 func (f *Fit) withTableWarnings(others []result.Warning) result.Warnings {
-	overturning, rest := result.Warnings{}, result.Warnings{}
-	for _, w := range slices.Concat(f.Manifest.Warnings, others) {
-		if w.Overturns() {
-			overturning = append(overturning, w)
-		} else {
-			rest = append(rest, w)
-		}
-	}
-	return append(overturning, rest...)
+	return slices.Concat(f.Manifest.Warnings, others).Ranked()
 }
 
 func (f *Fit) describeRun(r *result.Result) {

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -51,7 +52,7 @@ func heading(c result.Contrast, warnings []result.Warning) string {
 	}
 	for _, w := range warnings {
 		if w.Overturns() {
-			text.WriteString("\n" + Wrap("WARNING  ", w.Message))
+			text.WriteString("\n" + WarningLine(w))
 		}
 	}
 	return text.String() + "\n"
@@ -175,11 +176,17 @@ func warningLines(warnings []result.Warning) string {
 	var lines []string
 	for _, w := range warnings {
 		if !w.Overturns() {
-			lines = append(lines, Wrap("Warning  ", w.Message))
+			lines = append(lines, WarningLine(w))
 		}
 	}
 	if lines == nil {
 		return ""
 	}
 	return "\n" + strings.Join(lines, "")
+}
+
+// WarningLine is a warning under a label that shows its severity.
+func WarningLine(w result.Warning) string {
+	labels := map[string]string{result.Critical: "WARNING  ", result.Note: "Note     "}
+	return Wrap(cmp.Or(labels[w.Grade()], "Warning  "), w.Message)
 }

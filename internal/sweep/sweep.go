@@ -87,7 +87,7 @@ func addPoint(ctx context.Context, s *result.Sweep, f *fit.Fit, axes []axis, val
 	}
 	for _, w := range answer.Warnings {
 		if !slices.Contains(answer.Plan.Warnings, w) { // those have been given once for all
-			s.Warnings.Add(w.Code, "At %s: %s", strings.Join(where, " and "), w.Message)
+			s.Warnings.AddAs(w.Grade(), w.Code, "At %s: %s", strings.Join(where, " and "), w.Message)
 		}
 	}
 	s.Points = append(s.Points, result.Point{Values: values, Effects: answer.Effects})

@@ -2610,7 +2610,9 @@ type Warning struct {
 	// A stable name, such as "divergences".
 	Code string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
 	// What happened and what to do.
-	Message       string `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	Message string `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	// "critical" overturns the answer, "caution" may change it, and "note" asks for nothing. Older runs have none.
+	Severity      string `protobuf:"bytes,3,opt,name=severity,proto3" json:"severity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2655,6 +2657,13 @@ func (x *Warning) GetCode() string {
 func (x *Warning) GetMessage() string {
 	if x != nil {
 		return x.Message
+	}
+	return ""
+}
+
+func (x *Warning) GetSeverity() string {
+	if x != nil {
+		return x.Severity
 	}
 	return ""
 }
@@ -2912,10 +2921,11 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\bsampling\x18\x02 \x01(\x01R\bsampling\x12\x18\n" +
 	"\aeffects\x18\x03 \x01(\x01R\aeffects\x12\x14\n" +
 	"\x05total\x18\x04 \x01(\x01R\x05total\x12\x16\n" +
-	"\x06checks\x18\x05 \x01(\x01R\x06checks\"7\n" +
+	"\x06checks\x18\x05 \x01(\x01R\x06checks\"S\n" +
 	"\aWarning\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessageB,Z*github.com/bdfusion/bdf/proto/bdf/v1;bdfv1b\x06proto3"
+	"\amessage\x18\x02 \x01(\tR\amessage\x12\x1a\n" +
+	"\bseverity\x18\x03 \x01(\tR\bseverityB,Z*github.com/bdfusion/bdf/proto/bdf/v1;bdfv1b\x06proto3"
 
 var (
 	file_bdf_v1_result_proto_rawDescOnce sync.Once
