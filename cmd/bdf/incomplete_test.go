@@ -61,7 +61,8 @@ func TestTheStudyOfMissingValues(t *testing.T) {
 	contains(t, "the check", bdf(t, "check", analysis).ok(t), "x, m 230 3.8% kept", "missing at random", "Overlap is counted in the rows")
 
 	again := bdf(t, "effects", got.Run, edit(t, analysis, "by.yaml", "[rNDE, rNIE]", "[rNDE, {type: TE, by: x}]", "incomplete: model\n", ""), "--json", "--store", store).result(t)
-	if first, low, high := effect(t, again, "rNDE"), effect(t, again, "TE[x=0]"), effect(t, again, "TE[x=1]"); first.Mean != effect(t, got, "rNDE").Mean || low.Mean == high.Mean {
+	first, low, high := effect(t, again, "rNDE"), effect(t, again, "TE[x=0]"), effect(t, again, "TE[x=1]")
+	if first.Mean != effect(t, got, "rNDE").Mean || low.Mean == high.Mean {
 		t.Errorf("the stored draws give %+v", again.Effects)
 	}
 	bdf(t, "effects", got.Run, edit(t, analysis, "drop.yaml", "incomplete: model", "incomplete: drop"), "--store", store).refused(t, "`incomplete` differs")

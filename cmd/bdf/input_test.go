@@ -70,7 +70,6 @@ func TestBadAnalysesNameTheLineAndTheRemedy(t *testing.T) {
 		{effects, "[{type: TE, where: z1 > 5}]", "no row of the main table is in the subgroup z1 > 5"},
 		{effects, regime("a: m == 1"), "the rule for a reads m, which does not come before it"},
 		{effects, regime("m: y"), "the rule for m reads y"},
-		{effects, regime("m: m"), "the rule for m reads m"},
 		{effects, regime("a: z1, z1: a"), "depends on"},
 		{effects, regime("y: 1"), "no formula leads from"},
 		{effects, regime("m: z9"), `there is no variable "z9"`},

@@ -204,8 +204,8 @@ func priorCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			for _, w := range warnings {
-				remark(c, "Warning  ", w.Message)
+			for _, w := range warnings.Ranked() {
+				remark(c, report.Label(w), w.Message)
 			}
 			return sayJSON(c, file)
 		},

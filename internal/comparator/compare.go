@@ -65,6 +65,7 @@ func Compare(ctx context.Context, request fit.Request) (*result.Comparison, erro
 	c, directErr := compare(ctx, request, []analysis.Effect{direct}, true)
 	if directErr == nil {
 		c.Warnings.Add("effects_ignored", "Only the rNDE is compared, because another effect cannot be computed: %v.", err)
+		c.Warnings = c.Warnings.Ranked()
 	}
 	return c, directErr
 }

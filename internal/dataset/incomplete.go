@@ -17,8 +17,12 @@ import (
 	"github.com/bdfusion/bdf/internal/table"
 )
 
-// reportedPatterns bounds the patterns of missing values in a result.
-const reportedPatterns = 50
+const (
+	// reportedPatterns bounds the patterns of missing values in a result.
+	reportedPatterns = 50
+	// Leaving out under this share of a table's rows is only noted.
+	trivialLoss = 0.01
+)
 
 // gapCensus gathers what the rows that a table keeps lack.
 type gapCensus struct {
@@ -149,8 +153,12 @@ func (t *readTable) gaps() string {
 }
 
 func (l *loader) warnOfDroppedRows(t *readTable) {
+	severity := result.Caution
+	if float64(t.Dropped) < trivialLoss*float64(t.Rows+t.Dropped) {
+		severity = result.Note
+	}
 	if t.Dropped > 0 {
-		l.warnings.Add("rows_dropped", "%d of %d rows of %s were left out of all models for missing values: %s.%s",
+		l.warnings.AddAs(severity, "rows_dropped", "%d of %d rows of %s were left out of all models for missing values: %s.%s",
 			t.Dropped, t.Dropped+t.Rows, t.Name(), t.gaps(), l.howToKeep(t))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
 )
 
@@ -42,7 +43,7 @@ func (s *sharder) checkRowsAreLeft(main *readTable) error {
 func (l *loader) warnOfIgnoredConfounders(main *readTable) {
 	for _, name := range l.analysis.Unmeasured() {
 		if table.Has(main.Header, l.column(l.analysis.Data, name)) && !slices.Contains(slices.Collect(maps.Values(l.validated)), name) {
-			l.warnings.Add("unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured. If some rows record it, `priors: [{validation: true}]` uses them.", main.Name(), name)
+			l.warnings.AddAs(result.Note, "unmeasured_column_ignored", "%s has a column %s, which was ignored because the analysis marks it unmeasured. If some rows record it, `priors: [{validation: true}]` uses them.", main.Name(), name)
 		}
 	}
 }

@@ -21,8 +21,11 @@ import (
 type Plan struct {
 	// Query has no Method yet.
 	Query gformula.Query
-	// Worlds describes each of the query's means.
-	Worlds  []string
+	// Worlds and Shapes describe each of the query's means.
+	Worlds []string
+	Shapes []gformula.Shape
+	// Ranges has what was observed of each numeric variable that some mean draws.
+	Ranges  []gformula.Bounds
 	Effects []Effect
 	// Hazards lists the exposure's conditional hazard ratios.
 	Hazards  []Hazard
@@ -193,7 +196,17 @@ func (p planner) mean(m gformula.Mean) (int, error) {
 				describeWorld(m.World), p.system.Variables[v].Name, gaps)
 		}
 	}
+	for _, v := range shape.Drawn {
+		if v >= p.system.Measured {
+			continue
+		}
+		bounds := gformula.Bounds{Variable: p.system.Variables[v].Name, Min: p.ranges[v].Min, Max: p.ranges[v].Max}
+		if !slices.Contains(p.Ranges, bounds) {
+			p.Ranges = append(p.Ranges, bounds)
+		}
+	}
 	p.Query.Means = append(p.Query.Means, m)
+	p.Shapes = append(p.Shapes, shape)
 	p.Worlds = append(p.Worlds, describeWorld(m.World))
 	return len(p.Query.Means) - 1, nil
 }
@@ -224,6 +237,7 @@ func (p *Plan) Measurable() *Plan {
 				indexOf[mean] = len(kept.Query.Means)
 				kept.Query.Means = append(kept.Query.Means, p.Query.Means[mean])
 				kept.Worlds = append(kept.Worlds, p.Worlds[mean])
+				kept.Shapes = append(kept.Shapes, p.Shapes[mean])
 			}
 			e.Means[k] = indexOf[mean]
 		}

@@ -27,6 +27,7 @@ func (p planner) rules(written []analysis.Rule) ([]gformula.Rule, error) {
 				p.Warnings.Add("regime_reads_unmeasured", "The rule for %s reads %s, which is unmeasured. Nobody could follow that regime without measuring it, and its effect rests on the prior.", rule.Variable, name)
 			}
 		}
+		p.warnOfFixedNaturalValue(bound, written)
 		rules = append(rules, rule)
 	}
 	slices.SortFunc(rules, func(a, b gformula.Rule) int {
@@ -71,4 +72,19 @@ func (p planner) warnOfExtrapolation(v int, x float64) {
 	s, r := p.system, p.ranges[v]
 	p.Warnings.Add("extrapolation", "%s is set to %s, but in the main table it runs from %s to %s. The effect is an extrapolation of the model.",
 		s.Variables[v].Name, s.Spell(v, x), s.Spell(v, r.Min), s.Spell(v, r.Max))
+}
+
+// warnOfFixedNaturalValue is for a rule that modifies a treatment with no model, which cannot respond to an earlier one.
+func (p planner) warnOfFixedNaturalValue(rule *gformula.BoundRule, regime []analysis.Rule) {
+	s := p.system
+	if !rule.ReadsItself() || s.ModelOf(rule.Variable) != nil {
+		return
+	}
+	for _, other := range regime {
+		earlier := s.Variable(other.Variable.Value)
+		if earlier >= 0 && gformula.Position(s, earlier) < gformula.Position(s, rule.Variable) {
+			p.Warnings.Add("natural_value_fixed", "The rule for %s modifies its observed value, though the regime sets the earlier %s. If that would change %[1]s, give %[1]s a model.",
+				s.Variables[rule.Variable].Name, other.Variable.Value)
+		}
+	}
 }

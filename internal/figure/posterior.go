@@ -30,8 +30,8 @@ func Forest(effects []result.Effect, scale string, null float64) SVG {
 		y := float64(len(effects) - 1 - i)
 		names = append(names, plot.Tick{Value: y, Label: clip(e.Name, 30)})
 		p.Add(line(blue, 1.8, false, plotter.XY{X: e.Lower, Y: y}, plotter.XY{X: e.Upper, Y: y}))
-		if e.Lower <= e.Mean && e.Mean <= e.Upper { // an unstable ratio's mean would set the scale
-			p.Add(mark(blue, draw.CircleGlyph{}, plotter.XY{X: e.Mean, Y: y}))
+		if centre := e.Shown().Mean; e.Lower <= centre && centre <= e.Upper { // an older run has no median
+			p.Add(mark(blue, draw.CircleGlyph{}, plotter.XY{X: centre, Y: y}))
 		}
 		if r := e.Robust; r != nil {
 			p.Add(line(green, 1, false, plotter.XY{X: r.Lower, Y: y + 0.25}, plotter.XY{X: r.Upper, Y: y + 0.25}))

@@ -38,7 +38,7 @@ func DryRun(ctx context.Context, request Request) (*result.DryRun, error) {
 	}
 	r := f.describeInput(plan, record.bytes)
 	if !record.holdsShards() {
-		r.Warnings.Add("not_rehearsed", "The main table is too large to hold here, so its mode was not found, and transportability and overlap were not checked.")
+		r.Warnings.AddAs(result.Note, "not_rehearsed", "The main table is too large to hold here, so its mode was not found, and transportability and overlap were not checked.")
 		return r, nil
 	}
 
@@ -50,6 +50,7 @@ func DryRun(ctx context.Context, request Request) (*result.DryRun, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.Contrast = checked.Plan.Contrast
 	r.Method = checked.Plan.Query.Method
 	r.Checks = checked.Checks
 	r.Warnings = checked.Warnings

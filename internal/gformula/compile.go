@@ -3,6 +3,7 @@ package gformula
 import (
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/family"
@@ -62,6 +63,8 @@ func (c *compiler) means(g *graph, nodes int) map[string]tape.Value {
 		term := c.Mul(b.share, c.evidenceWeight(g, b, nodes))
 		if outcome.model != nil {
 			term = c.Mul(term, c.outcomeMean(g, at))
+		} else if g.undefined != nil {
+			term = c.Mul(term, g.undefined(c.Builder, at))
 		}
 		sums[""] = c.Add(sums[""], term)
 		for _, text := range slices.Sorted(maps.Keys(g.within)) {
@@ -162,41 +165,69 @@ func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values
 	// Naming streams by variable and person makes all worlds share their random numbers.
 	stream := fmt.Sprintf("%d %s", n.person, c.system.Variables[n.variable].Name)
 
+	if n.rule != nil && n.rule.ReadsItself() {
+		stream += " set" // which must be independent of the natural value
+	}
+
+	outcomes := g.outcomes(n)
 	var probabilities []tape.Value
 	switch {
 	case n.rule != nil:
 		probabilities = n.rule.probabilities(c.Builder, parents)
-	case n.model.Levels() != nil:
+	case outcomes != nil:
 		probabilities = c.probabilities(n.model, parents)
-	case c.strategy == byPerson:
+	case c.strategy == byPerson && n != g.probed:
 		predictors := n.model.Design(c.Builder, parents).Predictors
-		return []tape.Value{n.model.Law.(family.Numeric).Draw(c.Builder, predictors, c.uniform(stream))}, whole
+		return c.clamped(g, n, n.model.Law.(family.Numeric).Draw(c.Builder, predictors, c.uniform(stream))), whole
 	default:
-		return c.quadrature(n.model.Law.(family.Integrable), n.model.Design(c.Builder, parents).Predictors, from.share, nodes)
+		values, probabilities = c.numericValues(g, n, n.model.Design(c.Builder, parents).Predictors, nodes)
+		values = c.clamped(g, n, values...)
 	}
 
-	outcomes := g.outcomes(n)
-	if c.strategy == byPerson {
+	if c.strategy == byPerson && outcomes != nil {
 		level := family.DrawLevel(c.Builder, probabilities, c.uniform(stream))
 		return []tape.Value{model.Translate(c.Builder, level, model.Indexes(len(outcomes)), outcomes)}, whole
 	}
-	for k, x := range outcomes {
+	for _, x := range outcomes {
 		values = append(values, c.Const(x))
-		shares = append(shares, c.Mul(from.share, probabilities[k]))
 	}
-	if c.strategy == byCounts {
-		shares = c.multinomial(fmt.Sprintf("%s %d", stream, at), from.share, probabilities)
+	if c.strategy == byCounts && n != g.probed {
+		return values, c.multinomial(fmt.Sprintf("%s %d", stream, at), from.share, probabilities)
+	}
+	for _, p := range probabilities {
+		shares = append(shares, c.Mul(from.share, p))
 	}
 	return values, shares
 }
 
-func (c *compiler) quadrature(law family.Integrable, predictors []tape.Value, share tape.Value, nodes int) (values, shares []tape.Value) {
-	points, weights := special.NormalRule(nodes)
-	for q, x := range points {
-		values = append(values, law.FromStandard(c.Builder, predictors, c.Const(x)))
-		shares = append(shares, c.Scale(weights[q], share))
+// numericValues puts a numeric variable's law on some values. The probabilities are NaN if they leave much of it out.
+func (c *compiler) numericValues(g *graph, n *node, predictors []tape.Value, nodes int) (values, probabilities []tape.Value) {
+	if n == g.probed {
+		return n.model.Law.(family.Gridded).Grid(c.Builder, predictors, partialGrid)
 	}
-	return values, shares
+	if law, ok := n.model.Law.(family.Integrable); ok {
+		points, weights := special.NormalRule(nodes)
+		for q, x := range points {
+			values = append(values, law.FromStandard(c.Builder, predictors, c.Const(x)))
+			probabilities = append(probabilities, c.Const(weights[q]))
+		}
+		return values, probabilities
+	}
+	const mostLeftOut = 1e-9
+	values, probabilities = n.model.Law.(family.Gridded).Grid(c.Builder, predictors, g.grid)
+	enough := c.Less(c.Const(1-mostLeftOut), c.Add(probabilities...))
+	probabilities[0] = c.Choose(enough, probabilities[0], c.Const(math.NaN()))
+	return values, probabilities
+}
+
+// clamped brings a node's values within the graph's bounds, if those are its own.
+func (c *compiler) clamped(g *graph, n *node, values ...tape.Value) []tape.Value {
+	if g.clamp != nil && g.clamp.Variable == n.model.Name {
+		for k, x := range values {
+			values[k] = c.Max(c.Const(g.clamp.Min), c.Min(c.Const(g.clamp.Max), x))
+		}
+	}
+	return values
 }
 
 // compile returns a program for the chosen means, and for the groups' weights
@@ -207,7 +238,11 @@ func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec
 	if s == byProbability && !e.query.PlugIn && e.system.Design == nil {
 		people = c.bayesianBootstrap(people)
 	}
-	weight := e.system.WeightOf(c.Builder, people)
+	weightOf := e.system.WeightOf
+	if e.query.Unweighted {
+		weightOf = func(_ *tape.Builder, rows tape.Value) tape.Value { return rows }
+	}
+	weight := weightOf(c.Builder, people)
 	for k, group := range e.groups {
 		if s != byPerson && group.chance == nil {
 			c.Accumulate(weight, tape.Term{Index: e.query.weightIndex(k), Column: c.member(group)})
@@ -216,7 +251,7 @@ func (e *Evaluator) compile(s strategy, chosen func(mean int) bool, kernels *vec
 		}
 	}
 	if s == byCounts { // the shares are numbers of people already
-		weight = e.system.WeightOf(c.Builder, tape.One)
+		weight = weightOf(c.Builder, tape.One)
 	}
 	for mean, g := range e.graphs {
 		if !chosen(mean) {

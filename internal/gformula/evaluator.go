@@ -17,6 +17,8 @@ const (
 	// MaxTerms bounds the closed form of one mean.
 	MaxTerms = 20_000
 	maxSteps = 2_000_000
+	// MaxGrid bounds a Mean's Grid.
+	MaxGrid = 1024
 	// MaxWidth bounds a Query's Width.
 	MaxWidth = 100_000
 )
@@ -66,7 +68,8 @@ func Compile(s *model.System, q *Query, kernels *vec.Kernels) (*Evaluator, error
 		}
 		e.graphs = append(e.graphs, g)
 		e.read(g.held...)
-		countable = append(countable, !byChance && shape.Obstacle == "" && !shape.Quadrature && shape.Terms <= countedTerms)
+		discrete := mean.Grid == 0 && !shape.Quadrature && shape.Terms <= countedTerms
+		countable = append(countable, !byChance && g.hasClosedForm(mean.Nodes) && (discrete || mean.Dealt))
 	}
 
 	var err error

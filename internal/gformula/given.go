@@ -66,6 +66,7 @@ func (g *graph) addEvidence(w *world, mean Mean) error {
 	if given != nil {
 		models = append(models, given)
 		fixed[given.Response] = value
+		g.natural = map[int]*BoundRule{given.Response: {Variable: given.Response, Value: model.Constant(value)}}
 		// Where some rows lack the variable, they cannot be picked by it. Each then counts by its chance.
 		if err := g.observe(&evidence{models: models, fixed: fixed}, natural, !given.HasGaps()); err != nil {
 			return err

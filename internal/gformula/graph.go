@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/tape"
 )
 
 // The people whose variables a graph holds. The numbers are part of the names of random streams.
@@ -51,6 +53,14 @@ type graph struct {
 	// within has the mean's conditions, by their text, and conditionNodes what they read.
 	within         map[string]*model.Expr
 	conditionNodes []*node
+	// natural has the value that the mean is Given, by variable.
+	natural map[int]*BoundRule
+
+	grid  int
+	clamp *Bounds
+	// undefined is set if the mean is the chance of that, which comes of the probed node.
+	undefined func(*tape.Builder, model.Values) tape.Value
+	probed    *node
 }
 
 // RecantingError says that a mean needs one person's Variable under two
@@ -114,13 +124,19 @@ func newGraph(s *model.System, mean Mean) (*graph, error) {
 	if outcome == nil || w.rules[outcome.Response] != nil || slices.Contains(w.mediators, outcome.Response) {
 		return nil, fmt.Errorf("the outcome %q must follow a model", mean.Outcome)
 	}
-	g := &graph{system: s, baseline: make([]bool, len(s.Variables))}
+	g := &graph{system: s, baseline: make([]bool, len(s.Variables)), grid: mean.Grid, clamp: mean.Clamp}
+	if mean.Grid < 0 || mean.Grid == 1 || mean.Grid > MaxGrid {
+		return nil, fmt.Errorf("a grid cannot have %d values", mean.Grid)
+	}
 	for _, name := range mean.Baseline {
 		v := s.Variable(name)
 		if v < 0 || v >= s.Measured || v == outcome.Response || slices.Contains(w.mediators, v) {
 			return nil, fmt.Errorf("%q cannot be a baseline variable", name)
 		}
 		g.baseline[v] = true
+	}
+	if mean.Undefined != nil {
+		return g, g.endWithPartial(w, *mean.Undefined)
 	}
 	g.time, err = newTimeMeasure(outcome, mean)
 	if err != nil {
@@ -229,36 +245,66 @@ func (g *graph) resolve(w *world, variable int) (*node, error) {
 	if n, ok := w.nodes[variable]; ok {
 		return n, nil
 	}
+	if w.visiting[variable] {
+		return nil, fmt.Errorf("the rule for %s depends on %[1]s itself, through another variable; a rule may read only earlier variables", g.system.Variables[variable].Name)
+	}
+	w.visiting[variable] = true
+	resolve := g.resolveNatural
+	if w.rules[variable] != nil {
+		resolve = g.resolveRule
+	}
+	n, err := resolve(w, variable)
+	w.nodes[variable] = n
+	return n, err
+}
+
+// resolveRule adds the node of a variable that is set. In its own rule, its name means the value that it would have had.
+func (g *graph) resolveRule(w *world, variable int) (*node, error) {
 	n := &node{variable: variable, person: w.person, rule: w.rules[variable]}
-	var reads []int
-	switch {
-	case n.rule != nil:
-		reads = n.rule.Reads()
-	case g.system.ModelOf(variable) != nil && !g.isHeld(variable):
-		n.model = g.system.ModelOf(variable)
-		reads = n.model.Parents
-		if earlier := n.model.LastAbsorbing(); earlier != nil && n.model.Absorbing {
-			reads = append(slices.Clone(reads), earlier.Response)
+	others := slices.DeleteFunc(n.rule.Reads(), func(v int) bool { return v == variable })
+	var err error
+	n.parents, err = g.resolveAll(w, others)
+	if err == nil && n.rule.ReadsItself() {
+		var natural *node
+		natural, err = g.resolveNatural(w, variable)
+		if natural != nil {
+			n.parents = append(n.parents, natural)
 		}
-	case g.system.IsFollowUp(variable):
-		return nil, fmt.Errorf("%s is known only when follow-up ends, so no rule can read it", g.system.Variables[variable].Name)
-	default:
+	}
+	if err != nil {
+		return nil, err
+	}
+	return g.add(n)
+}
+
+// resolveNatural adds the node of a variable as it would be with no rule of its own. One that is as observed has none.
+func (g *graph) resolveNatural(w *world, variable int) (*node, error) {
+	s := g.system
+	n := &node{variable: variable, person: w.person, model: s.ModelOf(variable)}
+	switch {
+	case g.natural[variable] != nil:
+		for _, cause := range s.Ancestors(variable) {
+			if w.rules[cause] != nil {
+				return nil, &RecantingError{s.Variables[cause].Name}
+			}
+		}
+		return g.add(&node{variable: variable, person: w.person, rule: g.natural[variable]})
+	case n.model == nil && s.IsFollowUp(variable):
+		return nil, fmt.Errorf("%s is known only when follow-up ends, so no rule can read it", s.Variables[variable].Name)
+	case n.model == nil || g.isHeld(variable):
 		g.held = append(g.held, variable)
 		return nil, nil
 	}
-	if w.visiting[variable] {
-		return nil, fmt.Errorf("the rule for %s depends on %[1]s itself; a rule may read only earlier variables", g.system.Variables[variable].Name)
+	reads := n.model.Parents
+	if earlier := n.model.LastAbsorbing(); earlier != nil && n.model.Absorbing {
+		reads = append(slices.Clone(reads), earlier.Response)
 	}
-	w.visiting[variable] = true
-
 	var err error
 	n.parents, err = g.resolveAll(w, reads)
 	if err != nil {
 		return nil, err
 	}
-	n, err = g.add(n)
-	w.nodes[variable] = n
-	return n, err
+	return g.add(n)
 }
 
 // isHeld reports whether a variable that has a model stays as observed all the same.
@@ -289,6 +335,7 @@ func (g *graph) add(n *node) (*node, error) {
 	for _, other := range g.nodes {
 		switch {
 		case other.variable != n.variable || other.person != n.person || !n.random() || !other.random():
+		case slices.Contains(n.parents, other): // a rule, and the natural value that it reads
 		case other.rule == n.rule && slices.Equal(other.parents, n.parents):
 			return other, nil
 		default:
@@ -319,7 +366,7 @@ func (g *graph) outcomes(n *node) []float64 {
 // continuous reports whether a node takes uncountably many values for one row.
 func (g *graph) continuous(n *node) bool {
 	if n.random() {
-		return g.outcomes(n) == nil
+		return g.outcomes(n) == nil && !(g.grid > 0 && family.IsCount(n.model.Law))
 	}
 	return !n.rule.Value.Logical && slices.ContainsFunc(n.parents, g.continuous)
 }

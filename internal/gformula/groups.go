@@ -81,7 +81,7 @@ func (q *Query) bindGroup(s *model.System, k int) (*group, error) {
 		return g, nil
 	}
 	for _, mean := range q.Means {
-		g.nodes = max(g.nodes, mean.Nodes)
+		g.nodes, chance.Grid = max(g.nodes, mean.Nodes), max(chance.Grid, mean.Grid)
 	}
 	g.chance, err = newChanceGraph(s, chance)
 	return g, err
@@ -110,7 +110,7 @@ func (g *group) restrict(s *model.System, among Rule) (picked bool, _ error) {
 
 // newChanceGraph is the graph of a mean's conditions alone. They read only baseline variables.
 func newChanceGraph(s *model.System, conditions Mean) (*graph, error) {
-	g := &graph{system: s, baseline: slices.Repeat([]bool{true}, len(s.Variables))}
+	g := &graph{system: s, baseline: slices.Repeat([]bool{true}, len(s.Variables)), grid: conditions.Grid}
 	w, _ := bindWorld(s, World{}) // it has no rules to be wrong
 	if err := cmp.Or(g.bindWithin(w, conditions.Within), g.addEvidence(w, conditions)); err != nil {
 		return nil, err

@@ -25,6 +25,8 @@ type Query struct {
 	Means []Mean  `json:"means"`
 	// PlugIn leaves the Bayesian bootstrap out of the closed form, so each pattern keeps its own weight.
 	PlugIn bool `json:"plug_in,omitempty"`
+	// Unweighted ignores any sampling weights.
+	Unweighted bool `json:"unweighted,omitempty"`
 }
 
 // Width is the number of sums for each draw. For each group they are its total
@@ -73,8 +75,23 @@ type Mean struct {
 	Within []string `json:"within,omitempty"`
 	// Nodes is the number of quadrature nodes for each gaussian variable in the closed form.
 	Nodes int `json:"nodes,omitempty"`
+	// Grid is the number of values at which each count or gamma variable is summed. With none, they have no closed form.
+	Grid int `json:"grid,omitempty"`
+	// Dealt says that Nodes and Grid are accurate, so a simulation may deal a pattern's people among those values.
+	Dealt bool `json:"dealt,omitempty"`
+	// Clamp, if set, keeps a variable that follows its model within bounds.
+	Clamp *Bounds `json:"clamp,omitempty"`
+	// Undefined, if set, makes it the chance that a term has no value, in place of the outcome's mean.
+	Undefined *Partial `json:"undefined,omitempty"`
 	// TimeNodes is the number of quadrature nodes in time, where one is needed. 0 gives a generous number.
 	TimeNodes int `json:"time_nodes,omitempty"`
+}
+
+// Bounds is the range in which a variable was observed.
+type Bounds struct {
+	Variable string  `json:"variable"`
+	Min      float64 `json:"min"`
+	Max      float64 `json:"max"`
 }
 
 // RiskCurve returns the mean as a risk at each of some ascending times. The pieces

@@ -25,7 +25,7 @@ type BoundRule struct {
 	allowed []float64
 }
 
-// BindRule resolves a rule, and checks that it reads only earlier variables.
+// BindRule resolves a rule, and checks that it reads only earlier variables and its own.
 func BindRule(s *model.System, r Rule) (*BoundRule, error) {
 	bound := &BoundRule{Variable: s.Variable(r.Variable)}
 	if bound.Variable < 0 {
@@ -42,7 +42,7 @@ func BindRule(s *model.System, r Rule) (*BoundRule, error) {
 		return nil, err
 	}
 	for _, v := range bound.Reads() {
-		if v == bound.Variable || s.ModelOf(v) != nil && Position(s, v) > Position(s, bound.Variable) {
+		if s.ModelOf(v) != nil && Position(s, v) > Position(s, bound.Variable) {
 			return nil, fmt.Errorf("the rule for %s reads %s, which does not come before it; a rule may read only earlier variables", r.Variable, s.Variables[v].Name)
 		}
 	}
@@ -165,6 +165,9 @@ func (r *BoundRule) Reads() []int {
 	}
 	return slices.Compact(slices.Sorted(slices.Values(reads)))
 }
+
+// ReadsItself reports whether the rule modifies the value that its variable would have had.
+func (r *BoundRule) ReadsItself() bool { return slices.Contains(r.Reads(), r.Variable) }
 
 // Constant returns the rule's value, if it is the same for everybody.
 func (r *BoundRule) Constant() (float64, bool) {

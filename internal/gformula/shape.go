@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/special"
 )
@@ -23,6 +24,11 @@ type Shape struct {
 	TimeQuadrature bool
 	// Held lists the variables that keep their observed values.
 	Held []int
+	// Drawn lists the numeric variables before the outcome that follow their models, and Gridded is set if any is not gaussian.
+	Drawn   []int
+	Gridded bool
+	// Partials lists the terms that some of their values leave undefined.
+	Partials []Partial
 }
 
 // Describe checks a mean and returns its Shape.
@@ -31,7 +37,15 @@ func Describe(s *model.System, mean Mean) (Shape, error) {
 	if err != nil {
 		return Shape{}, err
 	}
-	return g.shape(mean.Nodes), nil
+	shape := g.shape(mean.Nodes)
+	for _, n := range g.nodes[:len(g.nodes)-1] {
+		if n.model != nil && n.model.Levels() == nil {
+			shape.Drawn = append(shape.Drawn, n.variable)
+			shape.Gridded = shape.Gridded || !n.model.Traits.Quadrature
+		}
+	}
+	shape.Partials = g.partials()
+	return shape, nil
 }
 
 func (g *graph) hasClosedForm(nodes int) bool {
@@ -55,6 +69,10 @@ func (g *graph) shape(nodes int) Shape {
 		case !n.random():
 		case g.outcomes(n) != nil:
 			branches = float64(len(g.outcomes(n)))
+		case n == g.probed:
+			branches = partialGrid
+		case !n.model.Traits.Quadrature && g.grid > 0:
+			branches = float64(g.grid)
 		case n.model.Traits.Quadrature:
 			shape.Quadrature = true
 			branches = float64(nodes)
@@ -62,7 +80,7 @@ func (g *graph) shape(nodes int) Shape {
 			shape.Obstacle = fmt.Sprintf("%s is %s, which has no finite sum", n.model.Name, n.model.Family)
 		}
 		values[i] = branches
-		if !n.random() || g.outcomes(n) == nil {
+		if !n.random() || g.outcomes(n) == nil && !family.IsCount(n.model.Law) {
 			for _, parent := range n.parents {
 				values[i] *= values[parent.index]
 			}

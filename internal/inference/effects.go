@@ -94,6 +94,11 @@ const (
 func (p *Problem) PlugIn(ctx context.Context, q gformula.Query, theta []float64) ([]float64, error) {
 	if q.Method == "" {
 		q = p.preferClosedForm(q)
+		if q.Method == gformula.Simulation {
+			if sums, err := p.onGrid(ctx, q, theta); sums != nil || err != nil {
+				return sums, err
+			}
+		}
 	}
 	q.PlugIn = true
 	if q.Method == gformula.Simulation {

@@ -44,7 +44,11 @@ func (p *Problem) Check(plan *estimand.Plan, analysis invalid.Place) error {
 		return analysis.Errorf("the effects need %d means over all subgroups, and with a `design` the limit is %d; ask for fewer at a time", means, maxDesignMeans)
 	}
 	for mean := range plan.Query.Means {
-		if obstacle := p.obstacle(plan.Query.Means[mean], 2); obstacle != "" && p.Settings.Method == gformula.ClosedForm {
+		coarsest := plan.Query.Means[mean]
+		if p.gridPays(coarsest, leastGrid) {
+			coarsest.Grid = leastGrid
+		}
+		if obstacle := p.obstacle(coarsest, 2); obstacle != "" && p.Settings.Method == gformula.ClosedForm {
 			return noClosedForm(plan, mean, obstacle)
 		}
 	}
@@ -93,6 +97,9 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 
 	q := &plan.Query
 	for mean := range q.Means {
+		if err := p.chooseGrid(&q.Means[mean], try); err != nil {
+			return err
+		}
 		if err := p.chooseTimeNodes(plan, mean, try); err != nil {
 			return err
 		}
@@ -113,39 +120,33 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 		}
 	}
 
-	if err := p.checkMembers(plan, try); err != nil {
+	for mean := 0; mean < len(q.Means) && q.Method == gformula.Simulation; mean++ {
+		if err := p.chooseDealing(&q.Means[mean], try); err != nil {
+			return err
+		}
+	}
+
+	if err := p.checkPartials(ctx, plan, g.Origin); err != nil {
+		return err
+	}
+	if err := p.countMembers(ctx, plan, g.Origin); err != nil {
 		return err
 	}
 	sums, err := try(*q)
 	if err != nil {
 		return err
 	}
-	return checkFinite(plan, sums)
-}
-
-// checkMembers is apart from the means, since a resample may miss a small subgroup by chance.
-func (p *Problem) checkMembers(plan *estimand.Plan, try func(gformula.Query) ([][]float64, error)) error {
-	q := &plan.Query
-	members := gformula.Query{Method: gformula.ClosedForm, Groups: slices.Clone(q.Groups), Among: slices.Clone(q.Among)}
-	for k := range q.Groups {
-		if q.ByChance(p.System, k) { // its weight is checked with its means
-			members.Groups[k], members.Among[k] = "", nil
-		}
-	}
-	weights, err := try(members)
-	if err != nil {
+	if err := checkFinite(plan, sums); err != nil {
 		return err
 	}
-	for _, e := range plan.Effects {
-		if !(members.Weight(weights[0], e.Group) > 0) {
-			return e.Errorf("no row of the main table is in the subgroup %s, or its condition is undefined in some; change the condition", e.Subgroup)
-		}
-	}
-	return nil
+	return p.warnOfExtremes(ctx, plan, g.Origin, sums, try)
 }
 
+// trial evaluates a query at each of some draws from the normal approximation.
+type trial func(gformula.Query) ([][]float64, error)
+
 // chooseNodes doubles the nodes until that no longer matters.
-func (p *Problem) chooseNodes(mean *gformula.Mean, try func(gformula.Query) ([][]float64, error)) (obstacle string, err error) {
+func (p *Problem) chooseNodes(mean *gformula.Mean, try trial) (obstacle string, err error) {
 	shape, err := gformula.Describe(p.System, *mean)
 	if err != nil || !shape.Quadrature {
 		return p.obstacle(*mean, 0), err
@@ -183,7 +184,7 @@ func changeOnDoubling(q gformula.Query, sums [][]float64) (change, allowed float
 }
 
 // chooseTimeNodes is chooseNodes for the integral over time, which both methods have.
-func (p *Problem) chooseTimeNodes(plan *estimand.Plan, index int, try func(gformula.Query) ([][]float64, error)) error {
+func (p *Problem) chooseTimeNodes(plan *estimand.Plan, index int, try trial) error {
 	mean := &plan.Query.Means[index]
 	shape, err := gformula.Describe(p.System, *mean)
 	if err != nil || !shape.TimeQuadrature {
@@ -211,9 +212,8 @@ func checkFinite(plan *estimand.Plan, sums [][]float64) error {
 	for i := range plan.Effects {
 		e := &plan.Effects[i]
 		for _, s := range sums {
-			x := plan.Value(e, s)
 			switch {
-			case !math.IsNaN(x) && !math.IsInf(x, 0):
+			case isFinite(plan.Value(e, s)):
 			case q.Weight(s, e.Group) == 0 || e.ComparesSubgroups() && q.Weight(s, *e.Against) == 0:
 				return e.Errorf("the subgroup %s is so small that a resample had nobody in it; use --method cf, or a larger subgroup", e.Subgroup)
 			default:
@@ -226,10 +226,16 @@ func checkFinite(plan *estimand.Plan, sums [][]float64) error {
 
 func undefined(plan *estimand.Plan, e *estimand.Effect, sums []float64) error {
 	for _, mean := range e.Means {
-		if x := plan.Query.Value(sums, e.Group, mean); math.IsNaN(x) || math.IsInf(x, 0) {
-			return e.Errorf("%s cannot be computed, because the mean outcome is not a number under {%s}; check that each rule gives a level of its variable, that each probability stays between 0 and 1, that the breaks of each cut() cover every value, and that no term takes the logarithm or root of a value that can be negative or zero",
-				e.Name, plan.Worlds[mean])
+		if isFinite(plan.Query.Value(sums, e.Group, mean)) {
+			continue
 		}
+		if partials := plan.Shapes[mean].Partials; partials != nil {
+			return e.Errorf("%s cannot be computed, because the mean outcome is not a number under {%s}, where %s", e.Name, plan.Worlds[mean], explainPartial(partials[0]))
+		}
+		return e.Errorf("%s cannot be computed, because the mean outcome is not a number under {%s}; check that each rule gives a level of its variable, that each probability stays between 0 and 1, that the breaks of each cut() cover every value, and that no term takes the logarithm or root of a value that can be negative or zero",
+			e.Name, plan.Worlds[mean])
 	}
 	return e.Errorf("%s cannot be computed, because its denominator is zero; ask for a difference", e.Name)
 }
+
+func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

@@ -90,7 +90,7 @@ func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnos
 		e := plan.Effects[i]
 		summary := result.Effect{
 			Name: e.Name, Type: e.Type, Scale: e.Scale, Measure: e.Measure, Horizon: e.Horizon,
-			Description: e.Description, Subgroup: e.Subgroup, Posterior: summarizer.Posterior(draws),
+			Description: e.Description, Subgroup: e.Subgroup, Posterior: summarizer.Posterior(draws), Median: new(diagnostics.Median(draws)),
 		}
 		switch {
 		case e.ComparesSubgroups():

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/bdfusion/bdf/internal/result"
 )
@@ -52,4 +53,20 @@ func adjustmentNotes(c result.Contrast) (notes []string) {
 		}
 	}
 	return notes
+}
+
+// questionNotes is what must be read with the question.
+func questionNotes(c result.Contrast) []string {
+	var sizes []string
+	for _, s := range c.Subgroups {
+		size := Count(s.Rows)
+		if s.Expected {
+			size = "about " + size
+		}
+		sizes = append(sizes, size+" with "+s.Name)
+	}
+	if sizes == nil {
+		return adjustmentNotes(c)
+	}
+	return append(adjustmentNotes(c), "Rows in each subgroup: "+strings.Join(sizes, "; ")+".")
 }

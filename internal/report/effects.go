@@ -17,9 +17,14 @@ func effectRows(effects []result.Effect) [][]string {
 			compared = Figure(e.First.Mean, e.First.SD) + " vs " + Figure(e.Second.Mean, e.Second.SD)
 		}
 		if e.Naive != nil {
-			naive = Figure(*e.Naive, e.SD)
+			naive = Figure(*e.Naive, e.Shown().SD)
 		}
-		rows = append(rows, []string{e.Name, scaleOf(e), Figure(e.Mean, e.SD), interval(e.Interval), significant(float64(e.MCSE), 1), compared, naive})
+		shown := e.Shown()
+		centre, mcse := Figure(shown.Mean, shown.SD), significant(float64(e.MCSE), 1)
+		if e.LongTailed() {
+			centre, mcse = centre+" (median)", ""
+		}
+		rows = append(rows, []string{e.Name, scaleOf(e), centre, interval(shown), mcse, compared, naive})
 	}
 	if !hasNaive(effects) {
 		for i := range rows {
@@ -44,8 +49,8 @@ func robustRows(effects []result.Effect) [][]string {
 		if e.Robust.Disagrees {
 			verdict = "DISAGREES"
 		}
-		i := robustInterval(e.Robust)
-		rows = append(rows, []string{e.Name, Figure(e.Mean, e.SD), Figure(i.Mean, i.SD), interval(i), verdict})
+		i, joint := robustInterval(e.Robust), e.Shown()
+		rows = append(rows, []string{e.Name, Figure(joint.Mean, joint.SD), Figure(i.Mean, i.SD), interval(i), verdict})
 	}
 	if len(rows) == 1 {
 		return nil
@@ -59,6 +64,9 @@ func robustInterval(r *result.Robust) result.Interval {
 
 // effectNotes explains the figures that stand beside the effects.
 func effectNotes(r *result.Result) (notes []string) {
+	if slices.ContainsFunc(r.Effects, result.Effect.LongTailed) {
+		notes = append(notes, "Median: shown where a long tail makes the mean a poor summary.")
+	}
 	if hasNaive(r.Effects) {
 		notes = append(notes, "Naive: the estimate that ignores "+and(r.Contrast.Unmeasured)+naiveRows(r.Tables)+".")
 	}

@@ -26,8 +26,10 @@ type page struct {
 	Answers                                        []answered
 	Verdicts, Assumptions, Adjusted, Notes         []string
 	Models                                         []result.Model
-	Missing                                        []missingTable
-	HasNaive                                       bool
+	// Cautions are the warnings that come before the answer, and Remarks the notes that do not.
+	Cautions, Remarks []result.Warning
+	Missing           []missingTable
+	HasNaive          bool
 
 	Graph                                                  template.HTML
 	Forests, Densities, Updates, Traces, Risks, Incidences []template.HTML
@@ -47,7 +49,7 @@ func HTML(r *result.Result, draws *result.Draws, graph result.Graph) ([]byte, er
 		Result: r, Question: question(r.Contrast), Rows: rowsUsed(r), PriorSources: priorsUsed(r.Priors), Sampler: samplerVerdict(r),
 		Command: command(r), Verdicts: checkVerdicts(r), Assumptions: assumptions(r), Models: graph.Models, HasNaive: hasNaive(r.Effects),
 		Graph: template.HTML(figure.Graph(graph.Nodes)), EffectTable: effectRows(r.Effects),
-		RobustTable: robustRows(r.Effects), Adjusted: adjustmentNotes(r.Contrast), Notes: effectNotes(r),
+		RobustTable: robustRows(r.Effects), Adjusted: questionNotes(r.Contrast), Notes: effectNotes(r),
 		HazardTable: hazardRows(r), HazardNote: hazardNote, Missing: missingTables(r.Tables),
 	}
 	for _, e := range r.Effects {
@@ -56,6 +58,13 @@ func HTML(r *result.Result, draws *result.Draws, graph result.Graph) ([]byte, er
 			description += ", where " + e.Subgroup
 		}
 		p.Answers = append(p.Answers, answered{e.Name, description, answer(r.Contrast, e)})
+	}
+	for _, w := range r.Warnings {
+		if w.Grade() == result.Note {
+			p.Remarks = append(p.Remarks, w)
+		} else {
+			p.Cautions = append(p.Cautions, w)
+		}
 	}
 	p.addFigures(draws)
 	p.addTimeFigures()

@@ -47,12 +47,12 @@ func Summary(r *result.Result) string {
 func heading(c result.Contrast, warnings []result.Warning) string {
 	var text strings.Builder
 	text.WriteString(Wrap("", question(c)))
-	for _, note := range adjustmentNotes(c) {
+	for _, note := range questionNotes(c) {
 		text.WriteString(Wrap("", note))
 	}
 	for _, w := range warnings {
 		if w.Overturns() {
-			text.WriteString("\n" + WarningLine(w))
+			text.WriteString("\n" + Wrap(Label(w), w.Message))
 		}
 	}
 	return text.String() + "\n"
@@ -176,7 +176,7 @@ func warningLines(warnings []result.Warning) string {
 	var lines []string
 	for _, w := range warnings {
 		if !w.Overturns() {
-			lines = append(lines, WarningLine(w))
+			lines = append(lines, Wrap(Label(w), w.Message))
 		}
 	}
 	if lines == nil {
@@ -185,8 +185,8 @@ func warningLines(warnings []result.Warning) string {
 	return "\n" + strings.Join(lines, "")
 }
 
-// WarningLine is a warning under a label that shows its severity.
-func WarningLine(w result.Warning) string {
+// Label shows a warning's severity, and is as wide as the other labels.
+func Label(w result.Warning) string {
 	labels := map[string]string{result.Critical: "WARNING  ", result.Note: "Note     "}
-	return Wrap(cmp.Or(labels[w.Grade()], "Warning  "), w.Message)
+	return cmp.Or(labels[w.Grade()], "Warning  ")
 }

@@ -9,6 +9,7 @@ import (
 
 // answer puts an effect into a sentence or two.
 func answer(c result.Contrast, e result.Effect) string {
+	e.Interval = e.Shown()
 	text := fmt.Sprintf("It is %s (95%% interval %s).", Figure(e.Mean, e.SD), interval(e.Interval))
 	if e.First != nil {
 		change := "a " + scaleOf(e) + " of " + Figure(e.Mean, e.SD)

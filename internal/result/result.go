@@ -108,6 +108,16 @@ type Contrast struct {
 	Unmeasured []string `json:"unmeasured,omitempty"`
 	// Adjustments has an entry for each effect that was asked for, if any variable is unmeasured.
 	Adjustments []Adjustment `json:"adjustments,omitempty"`
+	// Subgroups has an entry for each that an effect is averaged over.
+	Subgroups []Subgroup `json:"subgroups,omitempty"`
+}
+
+// Subgroup counts the main table's rows that meet a condition.
+type Subgroup struct {
+	Name string `json:"name"`
+	Rows int64  `json:"rows"`
+	// Expected says that some rows lack what the condition reads, so the count is the models'.
+	Expected bool `json:"expected,omitempty"`
 }
 
 // Adjustment lists the unmeasured variables that the stated graph corrects an effect for.
@@ -210,6 +220,8 @@ type Effect struct {
 	Description string `json:"description"`
 	Subgroup    string `json:"subgroup,omitempty"`
 	Posterior
+	// Median is absent from older runs.
+	Median *float64 `json:"median,omitempty"`
 	// Naive is the maximum likelihood estimate that ignores the unmeasured variables, if there are any.
 	Naive *float64 `json:"naive,omitempty"`
 	// First and Second are the counterfactual means compared, if there are just two.
@@ -252,6 +264,19 @@ func (e Effect) Null() float64 {
 		return 0
 	}
 	return 1
+}
+
+// LongTailed reports whether the mean is no summary of the effect, as when a ratio's denominator nears zero.
+func (e Effect) LongTailed() bool {
+	return e.Median != nil && (math.Abs(e.Mean-*e.Median) > (e.Upper-e.Lower)/8 || e.SD > e.Upper-e.Lower) && e.Lower < e.Upper
+}
+
+// Shown is the interval with the centre and spread that people should be shown: the median if the effect is LongTailed.
+func (e Effect) Shown() Interval {
+	if e.LongTailed() {
+		return Interval{Mean: *e.Median, SD: (e.Upper - e.Lower) / 4, Lower: e.Lower, Upper: e.Upper}
+	}
+	return e.Interval
 }
 
 // Mean is the posterior of the outcome's mean in one world.

@@ -417,7 +417,9 @@ type Contrast struct {
 	// The causes that compete with it.
 	Competing []string `protobuf:"bytes,10,rep,name=competing,proto3" json:"competing,omitempty"`
 	// The earlier absorbing events that count as the outcome's too.
-	Absorbing     []string `protobuf:"bytes,11,rep,name=absorbing,proto3" json:"absorbing,omitempty"`
+	Absorbing []string `protobuf:"bytes,11,rep,name=absorbing,proto3" json:"absorbing,omitempty"`
+	// Each subgroup that an effect is averaged over.
+	Subgroups     []*Subgroup `protobuf:"bytes,12,rep,name=subgroups,proto3" json:"subgroups,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -529,6 +531,77 @@ func (x *Contrast) GetAbsorbing() []string {
 	return nil
 }
 
+func (x *Contrast) GetSubgroups() []*Subgroup {
+	if x != nil {
+		return x.Subgroups
+	}
+	return nil
+}
+
+// Subgroup counts the main table's rows that meet a condition.
+type Subgroup struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The condition, as the effects have it.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The rows that meet it.
+	Rows int64 `protobuf:"varint,2,opt,name=rows,proto3" json:"rows,omitempty"`
+	// Whether some rows lack what the condition reads, so that the count is the models'.
+	Expected      bool `protobuf:"varint,3,opt,name=expected,proto3" json:"expected,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Subgroup) Reset() {
+	*x = Subgroup{}
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Subgroup) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Subgroup) ProtoMessage() {}
+
+func (x *Subgroup) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Subgroup.ProtoReflect.Descriptor instead.
+func (*Subgroup) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Subgroup) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Subgroup) GetRows() int64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Subgroup) GetExpected() bool {
+	if x != nil {
+		return x.Expected
+	}
+	return false
+}
+
 // Adjustment lists the unmeasured variables that the stated graph corrects an effect for.
 type Adjustment struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -542,7 +615,7 @@ type Adjustment struct {
 
 func (x *Adjustment) Reset() {
 	*x = Adjustment{}
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -554,7 +627,7 @@ func (x *Adjustment) String() string {
 func (*Adjustment) ProtoMessage() {}
 
 func (x *Adjustment) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -567,7 +640,7 @@ func (x *Adjustment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Adjustment.ProtoReflect.Descriptor instead.
 func (*Adjustment) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Adjustment) GetEffect() string {
@@ -609,7 +682,7 @@ type Table struct {
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -621,7 +694,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -634,7 +707,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Table) GetRole() string {
@@ -708,7 +781,7 @@ type Pattern struct {
 
 func (x *Pattern) Reset() {
 	*x = Pattern{}
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -720,7 +793,7 @@ func (x *Pattern) String() string {
 func (*Pattern) ProtoMessage() {}
 
 func (x *Pattern) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -733,7 +806,7 @@ func (x *Pattern) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pattern.ProtoReflect.Descriptor instead.
 func (*Pattern) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Pattern) GetColumns() []string {
@@ -778,7 +851,7 @@ type Design struct {
 
 func (x *Design) Reset() {
 	*x = Design{}
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -790,7 +863,7 @@ func (x *Design) String() string {
 func (*Design) ProtoMessage() {}
 
 func (x *Design) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -803,7 +876,7 @@ func (x *Design) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Design.ProtoReflect.Descriptor instead.
 func (*Design) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Design) GetWeights() string {
@@ -869,7 +942,7 @@ type Prior struct {
 
 func (x *Prior) Reset() {
 	*x = Prior{}
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -881,7 +954,7 @@ func (x *Prior) String() string {
 func (*Prior) ProtoMessage() {}
 
 func (x *Prior) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -894,7 +967,7 @@ func (x *Prior) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prior.ProtoReflect.Descriptor instead.
 func (*Prior) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Prior) GetModel() string {
@@ -981,14 +1054,16 @@ type Effect struct {
 	// "risk", "survival" or "rmst", if the outcome is a time to an event.
 	Measure string `protobuf:"bytes,19,opt,name=measure,proto3" json:"measure,omitempty"`
 	// The time at which that is measured.
-	Horizon       float64 `protobuf:"fixed64,20,opt,name=horizon,proto3" json:"horizon,omitempty"`
+	Horizon float64 `protobuf:"fixed64,20,opt,name=horizon,proto3" json:"horizon,omitempty"`
+	// The posterior median, which older runs lack.
+	Median        *float64 `protobuf:"fixed64,21,opt,name=median,proto3,oneof" json:"median,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Effect) Reset() {
 	*x = Effect{}
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1000,7 +1075,7 @@ func (x *Effect) String() string {
 func (*Effect) ProtoMessage() {}
 
 func (x *Effect) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1013,7 +1088,7 @@ func (x *Effect) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effect.ProtoReflect.Descriptor instead.
 func (*Effect) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Effect) GetName() string {
@@ -1156,6 +1231,13 @@ func (x *Effect) GetHorizon() float64 {
 	return 0
 }
 
+func (x *Effect) GetMedian() float64 {
+	if x != nil && x.Median != nil {
+		return *x.Median
+	}
+	return 0
+}
+
 // Hazard is the posterior of the exposure's hazard ratio for one cause, given the other terms of its model.
 type Hazard struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1179,7 +1261,7 @@ type Hazard struct {
 
 func (x *Hazard) Reset() {
 	*x = Hazard{}
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1191,7 +1273,7 @@ func (x *Hazard) String() string {
 func (*Hazard) ProtoMessage() {}
 
 func (x *Hazard) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1204,7 +1286,7 @@ func (x *Hazard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hazard.ProtoReflect.Descriptor instead.
 func (*Hazard) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Hazard) GetModel() string {
@@ -1277,7 +1359,7 @@ type Curve struct {
 
 func (x *Curve) Reset() {
 	*x = Curve{}
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1289,7 +1371,7 @@ func (x *Curve) String() string {
 func (*Curve) ProtoMessage() {}
 
 func (x *Curve) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1302,7 +1384,7 @@ func (x *Curve) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Curve.ProtoReflect.Descriptor instead.
 func (*Curve) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Curve) GetWorld() string {
@@ -1364,7 +1446,7 @@ type Robust struct {
 
 func (x *Robust) Reset() {
 	*x = Robust{}
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1376,7 +1458,7 @@ func (x *Robust) String() string {
 func (*Robust) ProtoMessage() {}
 
 func (x *Robust) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1389,7 +1471,7 @@ func (x *Robust) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Robust.ProtoReflect.Descriptor instead.
 func (*Robust) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Robust) GetEstimate() float64 {
@@ -1434,7 +1516,7 @@ type EValue struct {
 
 func (x *EValue) Reset() {
 	*x = EValue{}
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1446,7 +1528,7 @@ func (x *EValue) String() string {
 func (*EValue) ProtoMessage() {}
 
 func (x *EValue) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1459,7 +1541,7 @@ func (x *EValue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EValue.ProtoReflect.Descriptor instead.
 func (*EValue) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *EValue) GetEstimate() float64 {
@@ -1495,7 +1577,7 @@ type Mean struct {
 
 func (x *Mean) Reset() {
 	*x = Mean{}
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1507,7 +1589,7 @@ func (x *Mean) String() string {
 func (*Mean) ProtoMessage() {}
 
 func (x *Mean) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1520,7 +1602,7 @@ func (x *Mean) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mean.ProtoReflect.Descriptor instead.
 func (*Mean) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Mean) GetWorld() string {
@@ -1595,7 +1677,7 @@ type Parameter struct {
 
 func (x *Parameter) Reset() {
 	*x = Parameter{}
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1607,7 +1689,7 @@ func (x *Parameter) String() string {
 func (*Parameter) ProtoMessage() {}
 
 func (x *Parameter) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1620,7 +1702,7 @@ func (x *Parameter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parameter.ProtoReflect.Descriptor instead.
 func (*Parameter) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Parameter) GetModel() string {
@@ -1760,7 +1842,7 @@ type Diagnostics struct {
 
 func (x *Diagnostics) Reset() {
 	*x = Diagnostics{}
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1772,7 +1854,7 @@ func (x *Diagnostics) String() string {
 func (*Diagnostics) ProtoMessage() {}
 
 func (x *Diagnostics) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1785,7 +1867,7 @@ func (x *Diagnostics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diagnostics.ProtoReflect.Descriptor instead.
 func (*Diagnostics) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Diagnostics) GetOk() bool {
@@ -1914,7 +1996,7 @@ type Checks struct {
 
 func (x *Checks) Reset() {
 	*x = Checks{}
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1926,7 +2008,7 @@ func (x *Checks) String() string {
 func (*Checks) ProtoMessage() {}
 
 func (x *Checks) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1939,7 +2021,7 @@ func (x *Checks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checks.ProtoReflect.Descriptor instead.
 func (*Checks) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Checks) GetTransportability() *Transportability {
@@ -2009,7 +2091,7 @@ type Incidence struct {
 
 func (x *Incidence) Reset() {
 	*x = Incidence{}
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2021,7 +2103,7 @@ func (x *Incidence) String() string {
 func (*Incidence) ProtoMessage() {}
 
 func (x *Incidence) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2034,7 +2116,7 @@ func (x *Incidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Incidence.ProtoReflect.Descriptor instead.
 func (*Incidence) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Incidence) GetModel() string {
@@ -2115,7 +2197,7 @@ type TwoStage struct {
 
 func (x *TwoStage) Reset() {
 	*x = TwoStage{}
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2127,7 +2209,7 @@ func (x *TwoStage) String() string {
 func (*TwoStage) ProtoMessage() {}
 
 func (x *TwoStage) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2140,7 +2222,7 @@ func (x *TwoStage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TwoStage.ProtoReflect.Descriptor instead.
 func (*TwoStage) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *TwoStage) GetEffect() string {
@@ -2202,7 +2284,7 @@ type Transportability struct {
 
 func (x *Transportability) Reset() {
 	*x = Transportability{}
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2214,7 +2296,7 @@ func (x *Transportability) String() string {
 func (*Transportability) ProtoMessage() {}
 
 func (x *Transportability) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2227,7 +2309,7 @@ func (x *Transportability) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transportability.ProtoReflect.Descriptor instead.
 func (*Transportability) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Transportability) GetStatistic() float64 {
@@ -2275,7 +2357,7 @@ type Agreement struct {
 
 func (x *Agreement) Reset() {
 	*x = Agreement{}
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2287,7 +2369,7 @@ func (x *Agreement) String() string {
 func (*Agreement) ProtoMessage() {}
 
 func (x *Agreement) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2300,7 +2382,7 @@ func (x *Agreement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agreement.ProtoReflect.Descriptor instead.
 func (*Agreement) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Agreement) GetModel() string {
@@ -2350,7 +2432,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_bdf_v1_result_proto_msgTypes[22]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2362,7 +2444,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[22]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2375,7 +2457,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{22}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Gap) GetVariable() string {
@@ -2438,7 +2520,7 @@ type Calibration struct {
 
 func (x *Calibration) Reset() {
 	*x = Calibration{}
-	mi := &file_bdf_v1_result_proto_msgTypes[23]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2450,7 +2532,7 @@ func (x *Calibration) String() string {
 func (*Calibration) ProtoMessage() {}
 
 func (x *Calibration) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[23]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2463,7 +2545,7 @@ func (x *Calibration) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Calibration.ProtoReflect.Descriptor instead.
 func (*Calibration) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{23}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Calibration) GetResponse() string {
@@ -2541,7 +2623,7 @@ type Timing struct {
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_bdf_v1_result_proto_msgTypes[24]
+	mi := &file_bdf_v1_result_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2553,7 +2635,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[24]
+	mi := &file_bdf_v1_result_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2566,7 +2648,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{24}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Timing) GetLoad() float64 {
@@ -2619,7 +2701,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_bdf_v1_result_proto_msgTypes[25]
+	mi := &file_bdf_v1_result_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2631,7 +2713,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[25]
+	mi := &file_bdf_v1_result_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2644,7 +2726,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{25}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Warning) GetCode() string {
@@ -2712,7 +2794,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"FileDigest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06format\x18\x02 \x01(\tR\x06format\x12\x16\n" +
-	"\x06sha256\x18\x03 \x01(\tR\x06sha256\"\xce\x02\n" +
+	"\x06sha256\x18\x03 \x01(\tR\x06sha256\"\xfe\x02\n" +
 	"\bContrast\x12\x1a\n" +
 	"\bexposure\x18\x01 \x01(\tR\bexposure\x12\x18\n" +
 	"\atreated\x18\x02 \x01(\tR\atreated\x12\x18\n" +
@@ -2727,7 +2809,12 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x04time\x18\t \x01(\tR\x04time\x12\x1c\n" +
 	"\tcompeting\x18\n" +
 	" \x03(\tR\tcompeting\x12\x1c\n" +
-	"\tabsorbing\x18\v \x03(\tR\tabsorbing\"6\n" +
+	"\tabsorbing\x18\v \x03(\tR\tabsorbing\x12.\n" +
+	"\tsubgroups\x18\f \x03(\v2\x10.bdf.v1.SubgroupR\tsubgroups\"N\n" +
+	"\bSubgroup\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04rows\x18\x02 \x01(\x03R\x04rows\x12\x1a\n" +
+	"\bexpected\x18\x03 \x01(\bR\bexpected\"6\n" +
 	"\n" +
 	"Adjustment\x12\x16\n" +
 	"\x06effect\x18\x01 \x01(\tR\x06effect\x12\x10\n" +
@@ -2763,7 +2850,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x06borrow\x18\x03 \x01(\tR\x06borrow\x12\x1c\n" +
 	"\tinflation\x18\x04 \x01(\x01R\tinflation\x12\x14\n" +
 	"\x05firth\x18\x05 \x01(\bR\x05firth\x12\x1b\n" +
-	"\tdesign_df\x18\x06 \x01(\x01R\bdesignDf\"\xe6\x04\n" +
+	"\tdesign_df\x18\x06 \x01(\x01R\bdesignDf\"\x8e\x05\n" +
 	"\x06Effect\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\tR\x04type\x12\x14\n" +
@@ -2785,12 +2872,14 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x06robust\x18\x11 \x01(\v2\x0e.bdf.v1.RobustR\x06robust\x12'\n" +
 	"\ae_value\x18\x12 \x01(\v2\x0e.bdf.v1.EValueR\x06eValue\x12\x18\n" +
 	"\ameasure\x18\x13 \x01(\tR\ameasure\x12\x18\n" +
-	"\ahorizon\x18\x14 \x01(\x01R\ahorizonB\a\n" +
+	"\ahorizon\x18\x14 \x01(\x01R\ahorizon\x12\x1b\n" +
+	"\x06median\x18\x15 \x01(\x01H\x05R\x06median\x88\x01\x01B\a\n" +
 	"\x05_mcseB\v\n" +
 	"\t_ess_bulkB\v\n" +
 	"\t_ess_tailB\a\n" +
 	"\x05_rhatB\b\n" +
-	"\x06_naive\"\xab\x01\n" +
+	"\x06_naiveB\t\n" +
+	"\a_median\"\xab\x01\n" +
 	"\x06Hazard\x12\x14\n" +
 	"\x05model\x18\x01 \x01(\tR\x05model\x12\x16\n" +
 	"\x06during\x18\x02 \x01(\tR\x06during\x12\x12\n" +
@@ -2939,70 +3028,72 @@ func file_bdf_v1_result_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_result_proto_rawDescData
 }
 
-var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_bdf_v1_result_proto_goTypes = []any{
 	(*Result)(nil),           // 0: bdf.v1.Result
 	(*Provenance)(nil),       // 1: bdf.v1.Provenance
 	(*FileDigest)(nil),       // 2: bdf.v1.FileDigest
 	(*Contrast)(nil),         // 3: bdf.v1.Contrast
-	(*Adjustment)(nil),       // 4: bdf.v1.Adjustment
-	(*Table)(nil),            // 5: bdf.v1.Table
-	(*Pattern)(nil),          // 6: bdf.v1.Pattern
-	(*Design)(nil),           // 7: bdf.v1.Design
-	(*Prior)(nil),            // 8: bdf.v1.Prior
-	(*Effect)(nil),           // 9: bdf.v1.Effect
-	(*Hazard)(nil),           // 10: bdf.v1.Hazard
-	(*Curve)(nil),            // 11: bdf.v1.Curve
-	(*Robust)(nil),           // 12: bdf.v1.Robust
-	(*EValue)(nil),           // 13: bdf.v1.EValue
-	(*Mean)(nil),             // 14: bdf.v1.Mean
-	(*Parameter)(nil),        // 15: bdf.v1.Parameter
-	(*Diagnostics)(nil),      // 16: bdf.v1.Diagnostics
-	(*Checks)(nil),           // 17: bdf.v1.Checks
-	(*Incidence)(nil),        // 18: bdf.v1.Incidence
-	(*TwoStage)(nil),         // 19: bdf.v1.TwoStage
-	(*Transportability)(nil), // 20: bdf.v1.Transportability
-	(*Agreement)(nil),        // 21: bdf.v1.Agreement
-	(*Gap)(nil),              // 22: bdf.v1.Gap
-	(*Calibration)(nil),      // 23: bdf.v1.Calibration
-	(*Timing)(nil),           // 24: bdf.v1.Timing
-	(*Warning)(nil),          // 25: bdf.v1.Warning
-	nil,                      // 26: bdf.v1.Table.MissingEntry
+	(*Subgroup)(nil),         // 4: bdf.v1.Subgroup
+	(*Adjustment)(nil),       // 5: bdf.v1.Adjustment
+	(*Table)(nil),            // 6: bdf.v1.Table
+	(*Pattern)(nil),          // 7: bdf.v1.Pattern
+	(*Design)(nil),           // 8: bdf.v1.Design
+	(*Prior)(nil),            // 9: bdf.v1.Prior
+	(*Effect)(nil),           // 10: bdf.v1.Effect
+	(*Hazard)(nil),           // 11: bdf.v1.Hazard
+	(*Curve)(nil),            // 12: bdf.v1.Curve
+	(*Robust)(nil),           // 13: bdf.v1.Robust
+	(*EValue)(nil),           // 14: bdf.v1.EValue
+	(*Mean)(nil),             // 15: bdf.v1.Mean
+	(*Parameter)(nil),        // 16: bdf.v1.Parameter
+	(*Diagnostics)(nil),      // 17: bdf.v1.Diagnostics
+	(*Checks)(nil),           // 18: bdf.v1.Checks
+	(*Incidence)(nil),        // 19: bdf.v1.Incidence
+	(*TwoStage)(nil),         // 20: bdf.v1.TwoStage
+	(*Transportability)(nil), // 21: bdf.v1.Transportability
+	(*Agreement)(nil),        // 22: bdf.v1.Agreement
+	(*Gap)(nil),              // 23: bdf.v1.Gap
+	(*Calibration)(nil),      // 24: bdf.v1.Calibration
+	(*Timing)(nil),           // 25: bdf.v1.Timing
+	(*Warning)(nil),          // 26: bdf.v1.Warning
+	nil,                      // 27: bdf.v1.Table.MissingEntry
 }
 var file_bdf_v1_result_proto_depIdxs = []int32{
 	3,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
-	5,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
-	8,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
-	9,  // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
-	15, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
-	16, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
-	24, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
-	25, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
-	17, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
+	6,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
+	9,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
+	10, // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
+	16, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
+	17, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
+	25, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
+	26, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
+	18, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
 	1,  // 9: bdf.v1.Result.provenance:type_name -> bdf.v1.Provenance
-	10, // 10: bdf.v1.Result.hazard_ratios:type_name -> bdf.v1.Hazard
-	11, // 11: bdf.v1.Result.curves:type_name -> bdf.v1.Curve
+	11, // 10: bdf.v1.Result.hazard_ratios:type_name -> bdf.v1.Hazard
+	12, // 11: bdf.v1.Result.curves:type_name -> bdf.v1.Curve
 	2,  // 12: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
-	4,  // 13: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
-	26, // 14: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
-	7,  // 15: bdf.v1.Table.design:type_name -> bdf.v1.Design
-	6,  // 16: bdf.v1.Table.gaps:type_name -> bdf.v1.Pattern
-	14, // 17: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
-	14, // 18: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
-	12, // 19: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
-	13, // 20: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
-	20, // 21: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
-	22, // 22: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
-	23, // 23: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
-	19, // 24: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
-	18, // 25: bdf.v1.Checks.incidence:type_name -> bdf.v1.Incidence
-	21, // 26: bdf.v1.Checks.proportional_hazards:type_name -> bdf.v1.Agreement
-	21, // 27: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	5,  // 13: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
+	4,  // 14: bdf.v1.Contrast.subgroups:type_name -> bdf.v1.Subgroup
+	27, // 15: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
+	8,  // 16: bdf.v1.Table.design:type_name -> bdf.v1.Design
+	7,  // 17: bdf.v1.Table.gaps:type_name -> bdf.v1.Pattern
+	15, // 18: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
+	15, // 19: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
+	13, // 20: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
+	14, // 21: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
+	21, // 22: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
+	23, // 23: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
+	24, // 24: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
+	20, // 25: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
+	19, // 26: bdf.v1.Checks.incidence:type_name -> bdf.v1.Incidence
+	22, // 27: bdf.v1.Checks.proportional_hazards:type_name -> bdf.v1.Agreement
+	22, // 28: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_result_proto_init() }
@@ -3011,18 +3102,18 @@ func file_bdf_v1_result_proto_init() {
 		return
 	}
 	file_bdf_v1_result_proto_msgTypes[1].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[9].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[10].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[15].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[11].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[16].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[23].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[17].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[24].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_result_proto_rawDesc), len(file_bdf_v1_result_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   27,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
