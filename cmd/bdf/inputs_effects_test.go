@@ -138,3 +138,49 @@ func TestEveryCommandRefusesTheSameSizes(t *testing.T) {
 		bdf(t, append(args, analysis, "--chains", "64", "--draws", "1000000")...).refused(t, "more than the limit", "fewer draws")
 	}
 }
+
+// remedyIn returns the first thing in backquotes that begins a certain way.
+func remedyIn(t *testing.T, text, start string) string {
+	t.Helper()
+	_, rest, found := strings.Cut(text, "`"+start)
+	if !found {
+		t.Fatalf("%q offers nothing that begins %q", text, start)
+	}
+	return start + rest[:strings.Index(rest, "`")]
+}
+
+func TestAQuestionThatWasNotMeantIsSaidFirst(t *testing.T) {
+	t.Parallel()
+	whole := copied(t, "inputs/blank-unmeasured")
+	const mediator = "  - {formula: \"m ~ a + age + sex\", family: binomial}\n"
+	analysis := edit(t, whole, "held.yaml", mediator, "", "[TE, NDE, NIE]", "[TE]")
+	first := func(analysis string) result.Warning {
+		t.Helper()
+		return append(decode[result.DryRun](t, bdf(t, "check", analysis, "--json").ok(t)).Warnings, result.Warning{})[0]
+	}
+
+	held := first(analysis)
+	if held.Code != "mediator_held" || !held.Overturns() {
+		t.Fatalf("a mediator with no model gives %+v", held)
+	}
+	mended := edit(t, analysis, "mended.yaml", "models:", "models:\n  "+remedyIn(t, held.Message, "- {"))
+	agrees(t, fit(t, mended), "TE", 0.153, 5e-4)
+	if got := first(edit(t, analysis, "direct.yaml", "[TE]", "[{type: CDE, at: 0}]")); got.Code != "" {
+		t.Errorf("a controlled direct effect gives %+v", got)
+	}
+	if got := first(edit(t, analysis, "by.yaml", "[TE]", "[{type: CDE, at: 0, where: m == 1}]")); got.Code != "subgroup_of_mediator" {
+		t.Errorf("a subgroup of the mediator gives %+v", got)
+	}
+
+	age := edit(t, analysis, "age.yaml", "exposure: a\nmediator: m", "exposure: age")
+	usual := first(age)
+	if usual.Code != "extrapolation" || !usual.Overturns() || first(edit(t, age, "mended.yaml", "exposure: age", remedyIn(t, usual.Message, "exposure"))).Code != "" {
+		t.Errorf("an age of 1 against 0 gives %+v, or its remedy fails", usual)
+	}
+
+	for rule, want := range map[string]string{"age + 50": "extrapolation", "age + 1": "", "pmin(pmax(age + 50, 25), 98)": ""} {
+		if got := first(edit(t, age, "shift.yaml", "[TE]", "[{type: ACE, regime: {age: '"+rule+"'}, versus: natural}]")); got.Code != want {
+			t.Errorf("setting age to %s gives %+v", rule, got)
+		}
+	}
+}

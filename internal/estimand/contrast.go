@@ -19,11 +19,15 @@ func (p planner) contrast(e analysis.Effect) (rules byArm[gformula.Rule], err er
 		return rules, err
 	}
 	exposure := p.analysis.Exposure.Name
+	warned := p.warnOfUsualContrast(e)
 	var values byArm[float64]
 	for arm, t := range texts {
 		rule, bound, err := p.rule(analysis.Rule{Variable: exposure, Value: t})
 		if err != nil {
 			return rules, err
+		}
+		if !warned {
+			p.warnOfExtrapolation(bound)
 		}
 		value, isConstant := bound.Constant()
 		if !isConstant {

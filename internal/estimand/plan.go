@@ -24,7 +24,7 @@ type Plan struct {
 	// Worlds and Shapes describe each of the query's means.
 	Worlds []string
 	Shapes []gformula.Shape
-	// Ranges has what was observed of each numeric variable that some mean draws.
+	// Ranges has what was observed of each numeric variable that some mean draws, or sets by a formula.
 	Ranges  []gformula.Bounds
 	Effects []Effect
 	// Hazards lists the exposure's conditional hazard ratios.
@@ -62,6 +62,7 @@ func New(a *analysis.Analysis, s *model.System, ranges []model.Range) (*Plan, er
 	}
 	p.describeTime()
 	p.warnOfIdleConfounders()
+	p.warnOfHeldMediators()
 	for i, e := range p.Effects {
 		clash := slices.ContainsFunc(s.Parameters, func(parameter model.Parameter) bool { return parameter.String() == e.Name })
 		if clash || slices.ContainsFunc(p.Effects[:i], func(other Effect) bool { return other.Name == e.Name }) {
@@ -197,12 +198,8 @@ func (p planner) mean(m gformula.Mean) (int, error) {
 		}
 	}
 	for _, v := range shape.Drawn {
-		if v >= p.system.Measured {
-			continue
-		}
-		bounds := gformula.Bounds{Variable: p.system.Variables[v].Name, Min: p.ranges[v].Min, Max: p.ranges[v].Max}
-		if !slices.Contains(p.Ranges, bounds) {
-			p.Ranges = append(p.Ranges, bounds)
+		if v < p.system.Measured {
+			p.watchRange(v, false)
 		}
 	}
 	p.Query.Means = append(p.Query.Means, m)

@@ -27,6 +27,7 @@ func (p planner) rules(written []analysis.Rule) ([]gformula.Rule, error) {
 				p.Warnings.Add("regime_reads_unmeasured", "The rule for %s reads %s, which is unmeasured. Nobody could follow that regime without measuring it, and its effect rests on the prior.", rule.Variable, name)
 			}
 		}
+		p.warnOfExtrapolation(bound)
 		p.warnOfFixedNaturalValue(bound, written)
 		rules = append(rules, rule)
 	}
@@ -48,30 +49,42 @@ func (p planner) rule(written analysis.Rule) (gformula.Rule, *gformula.BoundRule
 		return rule, nil, place.Errorf("%w", err)
 	}
 
-	values := bound.Outcomes
 	if x, ok := bound.Constant(); ok {
-		values = []float64{x}
 		rule.Value = p.system.Spell(bound.Variable, x)
 	}
-	for _, x := range values {
+	for _, x := range bound.FixedValues() {
 		if m := p.system.ModelOf(bound.Variable); m != nil && m.Levels() == nil {
 			if domain := m.Law.(family.Numeric).Domain(x); domain != "" {
 				return rule, nil, place.Errorf("%s cannot be set to %v, since a %s variable must be %s", m.Name, x, m.Family, domain)
-			}
-		}
-		if bound.Variable < p.system.Measured && p.system.Variables[bound.Variable].Levels == nil {
-			if r := p.ranges[bound.Variable]; x < r.Min || x > r.Max {
-				p.warnOfExtrapolation(bound.Variable, x)
 			}
 		}
 	}
 	return rule, bound, nil
 }
 
-func (p planner) warnOfExtrapolation(v int, x float64) {
-	s, r := p.system, p.ranges[v]
-	p.Warnings.Add("extrapolation", "%s is set to %s, but in the main table it runs from %s to %s. The effect is an extrapolation of the model.",
-		s.Variables[v].Name, s.Spell(v, x), s.Spell(v, r.Min), s.Spell(v, r.Max))
+// warnOfExtrapolation looks at a rule's fixed values. Those that it computes are tried out later, against the Plan's Ranges.
+func (p planner) warnOfExtrapolation(rule *gformula.BoundRule) {
+	s, v := p.system, rule.Variable
+	if v >= s.Measured || s.Variables[v].Levels != nil {
+		return
+	}
+	r := p.ranges[v]
+	if rule.FixedValues() == nil && !rule.Value.Logical {
+		p.watchRange(v, true)
+	}
+	for _, x := range rule.FixedValues() {
+		if x < r.Min || x > r.Max {
+			p.Warnings.Add("extrapolation", "%s is set to %s, but in the main table it runs from %s to %s. The effect is an extrapolation of the model.",
+				s.Variables[v].Name, s.Spell(v, x), s.Spell(v, r.Min), s.Spell(v, r.Max))
+		}
+	}
+}
+
+func (p planner) watchRange(v int, set bool) {
+	bounds := gformula.Bounds{Variable: p.system.Variables[v].Name, Min: p.ranges[v].Min, Max: p.ranges[v].Max, Set: set}
+	if !slices.Contains(p.Ranges, bounds) {
+		p.Ranges = append(p.Ranges, bounds)
+	}
 }
 
 // warnOfFixedNaturalValue is for a rule that modifies a treatment with no model, which cannot respond to an earlier one.

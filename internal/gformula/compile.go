@@ -160,7 +160,7 @@ func (c *compiler) divide(g *graph, n *node, from branch, at, nodes int) (values
 	parents := c.valuesOf(n.parents, from)
 	whole := []tape.Value{from.share}
 	if !n.random() {
-		return []tape.Value{n.rule.value(c.Builder, parents)}, whole
+		return c.clamped(g, n, n.rule.value(c.Builder, parents)), whole
 	}
 	// Naming streams by variable and person makes all worlds share their random numbers.
 	stream := fmt.Sprintf("%d %s", n.person, c.system.Variables[n.variable].Name)
@@ -222,7 +222,8 @@ func (c *compiler) numericValues(g *graph, n *node, predictors []tape.Value, nod
 
 // clamped brings a node's values within the graph's bounds, if those are its own.
 func (c *compiler) clamped(g *graph, n *node, values ...tape.Value) []tape.Value {
-	if g.clamp != nil && g.clamp.Variable == n.model.Name {
+	computed := n.rule != nil && n.rule.FixedValues() == nil
+	if g.clamp != nil && g.clamp.Variable == c.system.Variables[n.variable].Name && (g.clamp.Set && computed || !g.clamp.Set && n.rule == nil) {
 		for k, x := range values {
 			values[k] = c.Max(c.Const(g.clamp.Min), c.Min(c.Const(g.clamp.Max), x))
 		}

@@ -79,7 +79,7 @@ type Mean struct {
 	Grid int `json:"grid,omitempty"`
 	// Dealt says that Nodes and Grid are accurate, so a simulation may deal a pattern's people among those values.
 	Dealt bool `json:"dealt,omitempty"`
-	// Clamp, if set, keeps a variable that follows its model within bounds.
+	// Clamp, if set, keeps a variable within bounds.
 	Clamp *Bounds `json:"clamp,omitempty"`
 	// Undefined, if set, makes it the chance that a term has no value, in place of the outcome's mean.
 	Undefined *Partial `json:"undefined,omitempty"`
@@ -92,6 +92,8 @@ type Bounds struct {
 	Variable string  `json:"variable"`
 	Min      float64 `json:"min"`
 	Max      float64 `json:"max"`
+	// Set says that they bound the values that rules compute, and not those that a model gives.
+	Set bool `json:"set,omitempty"`
 }
 
 // RiskCurve returns the mean as a risk at each of some ascending times. The pieces

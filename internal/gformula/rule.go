@@ -178,6 +178,14 @@ func (r *BoundRule) Constant() (float64, bool) {
 	return b.Constant(r.value(b, nil))
 }
 
+// FixedValues lists what the rule can give, unless it computes each person's value.
+func (r *BoundRule) FixedValues() []float64 {
+	if x, ok := r.Constant(); ok {
+		return []float64{x}
+	}
+	return r.Outcomes
+}
+
 // value is NaN where the rule gives something that the variable cannot be.
 func (r *BoundRule) value(b *tape.Builder, at model.Values) tape.Value {
 	x := r.Value.Emit(b, at)

@@ -24,6 +24,8 @@ import (
 const (
 	// The tail is warned of if it gives this share of an effect, and moves it by over a standard deviation.
 	extremeShare = 0.25
+	// Values that a rule sets are the analyst's choice, and are warned of at this share alone.
+	extrapolatedShare = 0.1
 	// affordableTail bounds the terms of such a sum, over all the patterns.
 	affordableTail = 3e8
 )
@@ -62,8 +64,8 @@ type tail struct {
 // sumTail replaces simulated sums by exact ones at θ, on a grid twice as long as holds all the probability.
 func (p *Problem) sumTail(ctx context.Context, t *tail, theta []float64) error {
 	outcome := p.System.Model(t.plan.Contrast.Outcome)
-	if t.plan.Query.Method == gformula.ClosedForm || outcome.Levels() != nil || outcome.Survival != nil {
-		return nil // the sums are exact already, or the outcome is bounded
+	if t.bounds.Set || t.plan.Query.Method == gformula.ClosedForm || outcome.Levels() != nil || outcome.Survival != nil {
+		return nil // there is no tail, the sums are exact already, or the outcome is bounded
 	}
 	for size := 4 * leastGrid; 2*size <= gformula.MaxGrid; size *= 2 {
 		short, ok := p.summedOver(t.plan.Query, size)
@@ -125,7 +127,7 @@ func (t tail) warn() {
 	for i := range t.plan.Effects {
 		e := &t.plan.Effects[i]
 		share, deviations := t.gap(e)
-		if !(share > extremeShare && deviations > 1) {
+		if !(share > extremeShare && deviations > 1 || t.bounds.Set && share > extrapolatedShare) {
 			continue
 		}
 		names = append(names, e.Name)
@@ -137,6 +139,11 @@ func (t tail) warn() {
 		}
 	}
 	if worst == nil {
+		return
+	}
+	if t.bounds.Set {
+		t.plan.Warnings.Add("extrapolation", "Much of %s comes from setting %s beyond its range in the main table, %.4g to %.4g, which is an extrapolation of the model. To stay within it, put the rule inside pmin(pmax(…, %.4[3]g), %.4[4]g).",
+			invalid.List(names), t.bounds.Variable, t.bounds.Min, t.bounds.Max)
 		return
 	}
 	change := func(mean int) float64 { return math.Abs(t.mean(t.whole, worst, mean) - t.mean(t.clamped, worst, mean)) }
