@@ -106,7 +106,7 @@ func TestNothingUnmeasuredIsNotAdjustedFor(t *testing.T) {
 			t.Errorf("%s says %.300q", args[0], text)
 		}
 	}
-	if strings.Contains(read(t, page), "the unmeasured") {
+	if text := read(t, page); strings.Contains(text, "the unmeasured") || strings.Contains(text, "of ,") {
 		t.Error("the report speaks of the unmeasured")
 	}
 }

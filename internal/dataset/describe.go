@@ -30,7 +30,7 @@ func (d *Dataset) addTable(t *readTable, census *gapCensus) {
 		columns = append(columns, result.Column{Name: t.weights, Header: t.weights, As: "counts of identical rows", Missing: t.MissingWeights})
 	}
 	report := t.report()
-	report.Incomplete = int64(census.incomplete)
+	census.describe(&report, t)
 	d.Tables = append(d.Tables, report)
 	d.Columns = append(d.Columns, append(columns, t.designColumns()...))
 }

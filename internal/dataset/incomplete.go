@@ -111,6 +111,26 @@ func (c *gapCensus) checkObstacles(s *model.System, t *readTable) error {
 		countRows(c.rows[worst.Key()]), "without "+strings.Join(worst.Lacks, ", "), others, likelihood.Obstacle(s, worst))
 }
 
+// describe adds the rows that were kept. Where rows may end early, an empty cell is
+// not always a gap, so the patterns of those that were kept are the models' own.
+func (c *gapCensus) describe(report *result.Table, t *readTable) {
+	report.Incomplete = int64(c.incomplete)
+	if t.endsEarly == nil || report.Missing == nil {
+		return
+	}
+	report.Gaps = slices.DeleteFunc(report.Gaps, func(p result.Pattern) bool { return p.Kept })
+	for _, g := range c.gaps {
+		rows := int64(c.rows[g.Key()])
+		report.Gaps = append(report.Gaps, result.Pattern{Columns: g.Lacks, Rows: rows, Kept: true})
+		for _, name := range g.Lacks {
+			if slices.Contains(t.endsEarly, name) {
+				report.Missing[name] += rows
+			}
+		}
+	}
+	report.Gaps = commonest(report.Gaps)
+}
+
 func countRows(rows float64) string {
 	if rows == 1 {
 		return "there is 1 row"
@@ -133,6 +153,13 @@ func (t *readTable) patterns() (patterns []result.Pattern) {
 		} else if p.Columns != nil {
 			patterns = append(patterns, p)
 		}
+	}
+	return commonest(patterns)
+}
+
+func commonest(patterns []result.Pattern) []result.Pattern {
+	if len(patterns) == 0 {
+		return nil
 	}
 	slices.SortFunc(patterns, func(a, b result.Pattern) int {
 		return cmp.Or(cmp.Compare(b.Rows, a.Rows), slices.Compare(a.Columns, b.Columns))

@@ -54,7 +54,7 @@ func assumptions(r *result.Result) []string {
 	if asks("NDE", "NIE") {
 		list = append(list, fmt.Sprintf("For the natural effects, %s causes no confounder of %s and %s.", c.Exposure, and(c.Mediators), c.Outcome))
 	}
-	if c.Unmeasured != nil {
+	if len(c.Unmeasured) > 0 {
 		list = append(list, fmt.Sprintf("The distribution and the effects of %s, given the other variables, are the same in the external population as in the main one. The transportability check cannot see a difference that leaves the measured variables' law unchanged.", and(c.Unmeasured)))
 	}
 	list = append(list, timeAssumptions(c)...)
