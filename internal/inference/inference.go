@@ -50,6 +50,8 @@ type Problem struct {
 	Robust bool
 	// Calibration says when a cut posterior is calibrated. It is one of analysis.Calibrations, or empty for auto.
 	Calibration string
+	// Restart may be nil. It is as in a posterior.Posterior.
+	Restart []float64
 
 	Workers        Workers
 	Shards         int
@@ -147,6 +149,7 @@ func (p *Problem) FindGeometry(ctx context.Context) (*posterior.Geometry, error)
 	if err != nil {
 		return nil, err
 	}
+	post.Restart = p.Restart
 	if p.Robust {
 		return post.FindCut(p.likelihood(ctx), p.Meat(ctx))
 	}

@@ -55,6 +55,9 @@ func Fit(ctx context.Context, whole *likelihood.Table, fits []prior.Fit, nodes i
 	}
 	fit.Rows = int64(t.Frame.Total())
 	masked, err := post.GivenBias(evaluate, g.Nodes, g.Origin)
+	if invalid.Is(err) {
+		return nil, nil
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -20,11 +20,15 @@ type Conditional struct {
 	// Covariance is that of the estimate, and zero for the bias parameters.
 	Covariance *mat.SymDense
 
+	// Nudged is set if some parameters have no finite estimate, as under separation. It is Theta
+	// with those moved a little, and whatever differs between the two has no estimate either.
+	Nudged []float64
+
 	// search is nil if every parameter is a bias parameter.
 	search *search
 }
 
-// GivenBias starts from start, and keeps its bias parameters.
+// GivenBias starts from start, and keeps its bias parameters. A search that fails is refused as invalid.
 func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Conditional, error) {
 	flat := *p
 	flat.mean = start
@@ -34,7 +38,15 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 			flat.whiten.Set(i, i, flatness/p.priorSD(i))
 		}
 	}
-	return flat.maximiseGivenBias(l, nodes, start)
+	c, err := flat.maximiseGivenBias(l, nodes, start)
+	if err != nil || c.search == nil {
+		return c, err
+	}
+	if !c.Converged() {
+		return nil, errNoConditionalMaximum
+	}
+	c.Nudged, err = c.nudgeUnbounded()
+	return c, err
 }
 
 // maximiseGivenBias is GivenBias for the likelihood times p's own prior.
@@ -57,7 +69,7 @@ func (p *Posterior) maximiseGivenBias(l Likelihood, nodes int, start []float64) 
 	}
 	byRow := mat.NewDense(len(axes)/p.size, p.size, axes)
 	s := &search{Posterior: p, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(byRow.T())}
-	if err := s.climb(start); err != nil {
+	if err := s.find(start, byRow.T()); err != nil {
 		return nil, err
 	}
 	// The search stops a little short, and one whole Newton step makes that up.
@@ -68,7 +80,7 @@ func (p *Posterior) maximiseGivenBias(l Likelihood, nodes int, start []float64) 
 
 // Converged reports whether the search reached a maximum.
 func (c *Conditional) Converged() bool {
-	return c.search == nil || floats.Norm(c.search.slope(c.search.at), 2) < farFromMaximum
+	return c.search == nil || c.search.converged()
 }
 
 // Sandwich returns the covariance of Theta that does not trust the model, given the likelihood's meat.

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/random"
 	"github.com/bdfusion/bdf/internal/sandwich"
@@ -22,8 +21,6 @@ import (
 // covariance, and I by the first-order change in Î. The other axes are a root of V.
 
 const (
-	// A search that ends farther than this from a maximum, in standard deviations, has failed.
-	farFromMaximum = 0.1
 	// The quadrature is judged at the centre, and at this many draws of B.
 	cutProbes = 8
 )
@@ -36,6 +33,9 @@ type Cut struct {
 	// Steps whiten the Hessian in I at the origin, and serve the search for each Î(B).
 	Steps [][]float64 `json:"steps"`
 	Doubts
+	// Nudged is as in a Conditional, and Unbounded names the effects that it changes.
+	Nudged    []float64 `json:"-"`
+	Unbounded []string  `json:"unbounded,omitempty"`
 	// Calibration is nil if no source has a masked fit.
 	Calibration *Calibration `json:"calibration,omitempty"`
 }
@@ -92,6 +92,9 @@ func (p *Posterior) findCut(l Likelihood, meat Meat, nodeCounts []int, start []f
 		if g.QuadratureShift <= QuadratureTolerance {
 			break
 		}
+	}
+	if err := c.judge(g); err != nil {
+		return nil, err
 	}
 	if err := c.addSandwichAxes(g, meat); err != nil {
 		return nil, err
@@ -175,9 +178,6 @@ func (c *Conditional) addSandwichAxes(g *Geometry, meat Meat) error {
 	if s == nil {
 		return nil
 	}
-	if !c.Converged() {
-		return invalid.Errorf("the main table's likelihood has no clear maximum with the confounder's effects held at their prior; check that both tables use the same units and coding, or use inference: joint")
-	}
 	m, err := meat(s.nodes, c.Theta)
 	if err != nil {
 		return err
@@ -189,6 +189,10 @@ func (c *Conditional) addSandwichAxes(g *Geometry, meat Meat) error {
 	g.Cut.Steps = columnsOf(s.axes)
 	g.Cut.Doubts, err = c.checkNormality(root)
 	g.Axes = append(g.Axes, root...)
+	if err != nil || g.Cut.Empty == nil {
+		return err
+	}
+	g.Cut.Nudged, err = c.nudgeUnbounded()
 	return err
 }
 

@@ -36,35 +36,52 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &search{Posterior: p, likelihood: l}
+	s := &search{Posterior: p}
 	var g *Geometry
 	for _, nodes := range counts {
-		s.nodes = nodes
+		s.Posterior, s.likelihood, s.nodes = p, l, nodes
 		start := p.prior.SearchStart()
 		// Go on from the last rule's mode, unless that rule was too coarse to trust.
 		if g != nil && g.QuadratureShift < 1 {
-			start = s.at.theta
+			start = g.Walls.confine(s.at.theta)
 		} else {
 			s.axes = mat.DenseCopyOf(p.scale)
 		}
-		if err := s.climb(start); err != nil {
-			return nil, err
-		}
-		s.alignWithPrior()
-		g = &Geometry{Origin: s.at.theta, Axes: columnsOf(s.axes), Nodes: s.nodes}
-		if g, err = s.straighten(g); err != nil {
-			return nil, err
-		}
-		g.QuadratureShift, err = s.quadratureShift(g)
-		if err != nil {
+		if g, err = s.geometryFrom(start); err != nil {
 			return nil, err
 		}
 		if g.QuadratureShift <= QuadratureTolerance {
 			break
 		}
 	}
+	if err := s.judge(g); err != nil {
+		return nil, err
+	}
+	if err := s.warpEmptyCells(g); err != nil {
+		return nil, err
+	}
+	g.Origin = g.Walls.confine(g.Origin)
 	g.Gradients = s.gradients
 	return g, nil
+}
+
+// geometryFrom finds the geometry under one quadrature rule. Its Origin is not yet confined by its Walls.
+func (s *search) geometryFrom(start []float64) (*Geometry, error) {
+	if err := s.find(start, s.scale); err != nil {
+		return nil, err
+	}
+	if err := s.softenNearWalls(start); err != nil {
+		return nil, err
+	}
+	s.alignWithPrior()
+	g, err := s.straighten(&Geometry{Origin: s.at.theta, Axes: columnsOf(s.axes), Nodes: s.nodes})
+	if err != nil {
+		return nil, err
+	}
+	g.QuadratureShift, err = s.quadratureShift(g)
+	g.Walls = s.walls
+	g.ShortOfMode = !s.converged()
+	return g, err
 }
 
 // alignWithPrior rotates the axes so that those on which the prior supplies most
@@ -94,7 +111,7 @@ func (m *Map) Probes(n int, spread float64) (thetas [][]float64, logDensities []
 		for i := range z {
 			z[i] = spread * stream.Normal()
 		}
-		for tries := 0; tries < 100 && !m.system.Admissible(density.Theta(z)); tries++ {
+		for tries := 0; tries < 100 && !m.admissible(density.Theta(z)); tries++ {
 			floats.Scale(0.5, z)
 		}
 		thetas = append(thetas, slices.Clone(density.Theta(z)))

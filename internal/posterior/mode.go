@@ -6,8 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-
-	"github.com/bdfusion/bdf/internal/invalid"
 )
 
 const (
@@ -34,6 +32,8 @@ type search struct {
 	at *value
 	// axes has a column for each direction searched. At the mode, they whiten the Hessian.
 	axes *mat.Dense
+	// settled says that the axes did so where the last climb ended. Without that, a small slope along them means nothing.
+	settled bool
 }
 
 // value is the log posterior at theta, which is -Inf if anything is not finite.
@@ -55,7 +55,7 @@ func (s *search) evaluate(nodes int, thetas ...[]float64) ([]*value, error) {
 		v := &value{theta: theta, gradient: own[:s.size], logDensity: own[s.size] - floats.Dot(distance, distance)/2}
 		floats.Sub(v.gradient, multiply(s.whiten.T(), distance))
 		total := v.logDensity + floats.Sum(v.gradient)
-		if math.IsNaN(total) || math.IsInf(total, 0) || !s.system.Admissible(theta) {
+		if math.IsNaN(total) || math.IsInf(total, 0) || !s.admissible(theta) {
 			v.logDensity = math.Inf(-1)
 		}
 		values[k] = v
@@ -77,18 +77,18 @@ func (s *search) moved(from []float64, scale float64, y []float64) []float64 {
 // slope returns the gradient along the axes.
 func (s *search) slope(v *value) []float64 { return multiply(s.axes.T(), v.gradient) }
 
-// climb goes from start to the mode, or as near as it can get.
+// climb goes from start to the mode, or as near as it can get. converged says which.
 func (s *search) climb(start []float64) error {
 	values, err := s.evaluate(s.nodes, start)
 	if err != nil {
 		return err
 	}
-	s.at = values[0]
+	s.at, s.settled = values[0], false
 	if !s.at.finite() {
-		return invalid.Errorf("the likelihood of the main table is not finite at the prior's mean; check that both tables use the same units, that cut points ascend, and that no term takes the logarithm or root of an unmeasured variable that can be zero or negative")
+		return nil
 	}
 	for range maxNewtonSteps {
-		settled, err := s.rewhiten()
+		s.settled, err = s.rewhiten()
 		if err != nil {
 			return err
 		}
@@ -99,7 +99,7 @@ func (s *search) climb(start []float64) error {
 				return err
 			}
 		}
-		if settled && !improved {
+		if s.settled && !improved {
 			break
 		}
 	}
@@ -133,7 +133,7 @@ func (s *search) rewhiten() (settled bool, err error) {
 
 	eigenvalues, vectors, ok := eigen(curvature)
 	if !ok {
-		return true, nil
+		return false, nil
 	}
 	settled = true
 	for k, lambda := range eigenvalues {
@@ -157,7 +157,7 @@ func eigen(m *mat.Dense) (values []float64, vectors *mat.Dense, ok bool) {
 		}
 	}
 	var e mat.EigenSym
-	if !e.Factorize(negated, true) {
+	if total := mat.Sum(negated); math.IsNaN(total) || math.IsInf(total, 0) || !e.Factorize(negated, true) {
 		return nil, nil, false
 	}
 	values = e.Values(nil)

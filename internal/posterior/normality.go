@@ -90,23 +90,36 @@ func profile(root [][]float64, parameter int) []float64 {
 	return direction
 }
 
-// falls gives the larger fall in the log density at a distance either way along each direction.
-func (c *Conditional) falls(distance float64, directions ...[]float64) ([]float64, error) {
+// sides holds the fall in the log density each way along a direction.
+type sides struct{ up, down float64 }
+
+// fallsEitherWay looks at a distance along each direction from a point that is as high as the search's own.
+func (s *search) fallsEitherWay(from []float64, distance float64, directions [][]float64) ([]sides, error) {
 	var thetas [][]float64
 	for _, direction := range directions {
 		for _, by := range []float64{distance, -distance} {
-			thetas = append(thetas, floats.AddScaledTo(make([]float64, len(direction)), c.Theta, by, direction))
+			thetas = append(thetas, floats.AddScaledTo(make([]float64, len(direction)), from, by, direction))
 		}
 	}
-	values, err := c.search.evaluate(c.search.nodes, thetas...)
+	values, err := s.evaluate(s.nodes, thetas...)
 	if err != nil {
 		return nil, err
 	}
-	falls := make([]float64, len(directions))
+	falls := make([]sides, len(directions))
 	for k := range falls {
-		falls[k] = c.search.at.logDensity - min(values[2*k].logDensity, values[2*k+1].logDensity)
+		falls[k] = sides{up: s.at.logDensity - values[2*k].logDensity, down: s.at.logDensity - values[2*k+1].logDensity}
 	}
 	return falls, nil
+}
+
+// falls gives the larger fall in the log density at a distance either way along each direction.
+func (c *Conditional) falls(distance float64, directions ...[]float64) ([]float64, error) {
+	both, err := c.search.fallsEitherWay(c.Theta, distance, directions)
+	falls := make([]float64, len(both))
+	for k, fall := range both {
+		falls[k] = max(fall.up, fall.down)
+	}
+	return falls, err
 }
 
 // cutBack shrinks both roots along one parameter's profile.

@@ -1,8 +1,8 @@
 // Package posterior joins a prior to a likelihood, and finds coordinates in
 // which their product is close to a standard normal.
 //
-// Any such change of variables here has a constant Jacobian, so the sampler's
-// target is the exact posterior however rough the approximation.
+// The Jacobian of each such change of variables is constant, or is in the density,
+// so the sampler's target is the exact posterior however rough the approximation.
 package posterior
 
 import (
@@ -31,6 +31,11 @@ type Posterior struct {
 	// The log prior is -½‖whiten·(θ-mean)‖², and scale is a root of its covariance before inflation.
 	mean          []float64
 	whiten, scale *mat.Dense
+	// walls is set for a search that works in softened coordinates.
+	walls Walls
+
+	// Restart may give a point from which to search again, if the search from the prior's own start fails.
+	Restart []float64
 }
 
 // New returns the posterior of a system under a prior.
@@ -64,6 +69,9 @@ func (p *Posterior) priorSD(parameter int) float64 {
 //
 // The monomials are in the first Soft coordinates, and every bend lies in the
 // span of the other axes. Both steps are triangular, so the Jacobian is constant.
+//
+// Where the posterior is far from normal, Warps come before these steps and Walls
+// after them. Origin is a value of θ even so.
 type Geometry struct {
 	Origin []float64   `json:"origin"`
 	Axes   [][]float64 `json:"axes"`
@@ -73,6 +81,10 @@ type Geometry struct {
 	Bends     [][]float64 `json:"bends,omitempty"`
 	// Shears has an entry for each soft coordinate, or none.
 	Shears [][]float64 `json:"shears,omitempty"`
+	Warps  []Warp      `json:"warps,omitempty"`
+	Walls  Walls       `json:"walls,omitempty"`
+	// ShortOfMode says that the search stalled near the mode. Only chains that then mix well show the posterior.
+	ShortOfMode bool `json:"short_of_mode,omitempty"`
 
 	// Nodes is the number of quadrature nodes, and QuadratureShift how far
 	// doubling them would move the posterior, in standard deviations.
@@ -87,6 +99,9 @@ type Geometry struct {
 // expand fills in the features at z. The monomials begin with x_i x_j in the order of Shears.
 func (g *Geometry) expand(features, z []float64) {
 	copy(features, z)
+	for _, w := range g.Warps {
+		features[w.Axis] = w.apply(z[w.Axis])
+	}
 	x, monomials := features[:len(z)], features[len(z):]
 	done := 0
 	for k, shear := range g.Shears {
@@ -139,7 +154,8 @@ func (p *Posterior) Compile(g *Geometry) *Map {
 		columns[k] = slices.Concat(column, multiply(p.whiten, column))
 	}
 	origin := make([]float64, vec.Padded(2*p.size))
-	copy(origin, slices.Concat(g.Origin, p.priorDistance(g.Origin)))
+	centre := g.Walls.open(g.Origin)
+	copy(origin, slices.Concat(centre, p.priorDistance(centre)))
 	matrix := vec.NewMatrix(p.kernels, 2*p.size, len(columns), func(i, k int) float64 { return columns[k][i] })
 	return &Map{Posterior: p, geometry: g, origin: origin, matrix: matrix, features: len(columns)}
 }
@@ -165,6 +181,9 @@ type Density struct {
 // NewDensity returns the density with the given likelihood, which only
 // LogDensity uses.
 func (m *Map) NewDensity(likelihood Likelihood) *Density {
+	if walls := m.geometry.Walls; walls != nil {
+		likelihood = m.softened(walls, likelihood)
+	}
 	return &Density{
 		Map:        m,
 		likelihood: likelihood,
@@ -176,7 +195,10 @@ func (m *Map) NewDensity(likelihood Likelihood) *Density {
 }
 
 // Theta returns the parameters at z. They last until the next call of any method.
-func (d *Density) Theta(z []float64) []float64 {
+func (d *Density) Theta(z []float64) []float64 { return d.geometry.Walls.confine(d.unconfined(z)) }
+
+// unconfined is Theta before any walls.
+func (d *Density) unconfined(z []float64) []float64 {
 	d.geometry.expand(d.features, z)
 	d.matrix.MulAdd(d.image, d.origin, d.features)
 	return d.image[:d.size]
@@ -184,8 +206,8 @@ func (d *Density) Theta(z []float64) []float64 {
 
 // LogDensity is a nuts.Target.
 func (d *Density) LogDensity(z, gradient []float64) (float64, error) {
-	theta := d.Theta(z)
-	if !d.system.Admissible(theta) {
+	theta := d.unconfined(z)
+	if !d.system.Admissible(d.geometry.Walls.confine(theta)) {
 		return math.Inf(-1), nil
 	}
 	if err := d.likelihood(d.geometry.Nodes, theta, d.out); err != nil {
@@ -203,5 +225,10 @@ func (d *Density) LogDensity(z, gradient []float64) (float64, error) {
 	d.matrix.MulTransposed(d.adjoint, d.image)
 	d.geometry.pullBack(d.adjoint, d.features)
 	copy(gradient, d.adjoint[:d.size])
+	for _, w := range d.geometry.Warps {
+		logSlope, change := w.logSlope(z[w.Axis])
+		logDensity += logSlope
+		gradient[w.Axis] = gradient[w.Axis]*vec.Exp(logSlope) + change
+	}
 	return logDensity, nil
 }

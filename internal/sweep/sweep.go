@@ -11,6 +11,7 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
 )
 
@@ -81,7 +82,12 @@ func addPoint(ctx context.Context, s *result.Sweep, f *fit.Fit, axes []axis, val
 	}
 	point := f.Under(fixed)
 	point.Problem.Progress = nil // the sweep counts whole fits
+	// Fixing a parameter moves an inflated prior's mean by the inflation, which can be too far to start from.
+	point.Problem.Restart = f.Problem.Prior.SearchStart()
 	answer, err := point.Estimate(ctx)
+	if invalid.Is(err) {
+		return invalid.Errorf("%w\nThat was at %s, and the analysis itself has no such fault; sweep over values nearer to the prior's mean", err, strings.Join(where, " and "))
+	}
 	if err != nil {
 		return err
 	}
