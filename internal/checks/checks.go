@@ -148,12 +148,18 @@ func (s Subject) addNaive(ctx context.Context, mean []float64, r *result.Result)
 	if err != nil {
 		return err
 	}
+	unbounded, err := s.UnboundedEffects(ctx, s.Plan, fit.Theta, fit.Nudged)
+	if err != nil {
+		return err
+	}
 	for i, h := range s.Plan.Hazards {
-		r.Hazards[i].Naive = new(h.Value(fit.Theta))
+		if fit.Nudged == nil || inference.HasLimit(h.Value(fit.Theta), h.Value(fit.Nudged)) {
+			r.Hazards[i].Naive = new(h.Value(fit.Theta))
+		}
 	}
 	for i := range r.Effects {
 		e := &s.Plan.Effects[i]
-		if e.NeedsUnmeasured {
+		if e.NeedsUnmeasured || slices.Contains(unbounded, e.Name) {
 			continue
 		}
 		if x := s.Plan.Value(e, sums); !math.IsNaN(x) && !math.IsInf(x, 0) {

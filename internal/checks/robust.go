@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/inference"
@@ -44,7 +45,7 @@ func (s Subject) addRobust(ctx context.Context, mean []float64, effects []result
 	pulled := s.pulledBias(mean)
 	for i, l := range linear {
 		estimate, lower, upper := l.Interval()
-		if math.IsNaN(lower) || math.IsInf(upper, 0) {
+		if math.IsNaN(lower) || math.IsInf(upper, 0) || slices.Contains(cut.Cut.Unbounded, effects[i].Name) {
 			continue
 		}
 		e := &effects[i]

@@ -72,6 +72,8 @@ func (s Subject) Transportability(ctx context.Context, warnings *result.Warnings
 	t := s.testModels(&d, external.tested)
 	if t != nil && t.P < falseAlarms {
 		s.warnOfDisagreement(t, warnings)
+	} else if slices.ContainsFunc(fit.Unbounded, func(i int) bool { return slices.Contains(external.tested, i) }) {
+		return nil, nil // an estimate without bound has a variance that would hide any conflict
 	}
 	return t, nil
 }

@@ -26,7 +26,7 @@ import (
 
 // Arithmetic changes whenever the bits of a Task's answer might. A coordinator
 // uses only workers that have the same.
-const Arithmetic = 3
+const Arithmetic = 4
 
 // Spec describes a run's data to a worker.
 type Spec struct {

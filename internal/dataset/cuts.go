@@ -48,13 +48,8 @@ func (l *loader) checkCutOfConfounder(s *model.System, cut model.Cut) error {
 	v := cut.X.Reads[at]
 	confounder := s.Variables[v]
 	unbounded := math.IsInf(cut.Breaks[0], -1) && math.IsInf(cut.Breaks[len(cut.Breaks)-1], 1)
-	switch {
-	case cut.X.Variable == v && !unbounded:
+	if cut.X.Variable == v && !unbounded {
 		return fmt.Errorf("%s must cover every value that the gaussian %s can take; type its breaks, from -Inf to Inf", cut.Call, confounder.Name)
-	case confounder.Unmeasured && !l.analysis.Robust():
-		// The likelihood then jumps as each quadrature node crosses a break, and NUTS all but stops.
-		return fmt.Errorf("the joint sampler cannot cross the steps that %s makes in the gaussian %s; use a spline of it, or `inference: robust`, or group it in the external table and model it as ordinal",
-			cut.Call, confounder.Name)
 	}
 	return nil
 }

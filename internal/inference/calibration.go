@@ -22,7 +22,12 @@ const (
 )
 
 // Calibrate decides whether a cut posterior's draws get two-stage calibration, and records that in its geometry.
-func (p *Problem) Calibrate(ctx context.Context, g *posterior.Geometry, plan *estimand.Plan) error {
+// It also records there which effects rest on an empty cell.
+func (p *Problem) Calibrate(ctx context.Context, g *posterior.Geometry, plan *estimand.Plan) (err error) {
+	g.Cut.Unbounded, err = p.UnboundedEffects(ctx, plan, g.Origin, g.Cut.Nudged)
+	if err != nil {
+		return err
+	}
 	c := g.Cut.Calibration
 	switch {
 	case c == nil || p.Calibration == analysis.CalibrateNever:

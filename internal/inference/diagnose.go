@@ -3,20 +3,12 @@ package inference
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/bdfusion/bdf/internal/diagnostics"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/nuts"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
-)
-
-// The thresholds of Vehtari et al. (2021) and Betancourt (2016).
-const (
-	worstRHat        = 1.01
-	leastESSPerChain = 100
-	leastEBFMI       = 0.3
 )
 
 // leastIndependentDraws is as many as four chains must be worth.
@@ -66,31 +58,8 @@ func findExtremes(r *result.Result) (worstMixed, fewest string) {
 	return worstMixed, fewest
 }
 
-// judgeChains warns of each diagnostic that fails.
-func judgeChains(r *result.Result, warnings *result.Warnings) {
-	worstMixed, fewest := findExtremes(r)
-	d := &r.Diagnostics
-	total := d.Chains * d.Draws
-	more := fmt.Sprintf("Run again with --draws %d.", 4*d.Draws)
-	if d.Divergences > 0 {
-		warnings.Add("divergences", "%d of %d draws diverged, so the sampler may have missed part of the posterior. Simplify the models, use less inflation, or run again with --warmup 2000.", d.Divergences, total)
-	}
-	if d.MaxRHat > worstRHat {
-		warnings.Add("rhat", "The chains disagree: R-hat is %.3f for %s, and should be at most %v. %s", d.MaxRHat, worstMixed, worstRHat, more)
-	}
-	if least := min(d.MinESSBulk, d.MinESSTail); least < result.Number(leastESSPerChain*d.Chains) {
-		warnings.Add("ess", "%s has only %.0f effective draws, and should have %d. %s", fewest, least, leastESSPerChain*d.Chains, more)
-	}
-	if d.TreeDepthHits > 0 {
-		warnings.Add("tree_depth", "%d of %d trajectories were cut off at the greatest tree depth, so the posterior is hard to explore. Simplify the models, or use less inflation.", d.TreeDepthHits, total)
-	}
-	if least := slices.Min(d.EBFMI); least < leastEBFMI {
-		warnings.Add("ebfmi", "A chain's E-BFMI is %.2f, below %v, so it may not have reached the posterior's tails. Simplify the models, or run again with --warmup 2000.", least, leastEBFMI)
-	}
-}
-
 // judgeCut is judgeChains for a cut posterior. Its draws are independent, so R-hat could fail only by chance.
-func (p *Problem) judgeCut(r *result.Result, doubts posterior.Doubts, draws [][]float64, warnings *result.Warnings) {
+func (p *Problem) judgeCut(r *result.Result, draws [][]float64, warnings *result.Warnings) {
 	r.Inference, r.Sampler = result.RobustInference, "independent"
 	findExtremes(r)
 	d := &r.Diagnostics
@@ -98,14 +67,33 @@ func (p *Problem) judgeCut(r *result.Result, doubts posterior.Doubts, draws [][]
 	for _, draw := range draws {
 		d.Unsolved += int(draw[len(p.System.Parameters)+Divergent])
 	}
-	if d.Unsolved > 0 {
-		warnings.Add("unsolved", "In %d of %d draws, the main table's likelihood could not be maximised given the confounder's effects, so those draws are wrong. Their prior is probably too vague: simplify the confounder's terms, or merge its rare levels.", d.Unsolved, len(draws))
+	const remedy = "Their prior is probably too vague: simplify the confounder's terms, or merge its rare levels."
+	measured := fmt.Sprintf("In %d of %d draws, the main table's likelihood could not be maximised given the confounder's effects", d.Unsolved, len(draws))
+	switch share := float64(d.Unsolved) / float64(len(draws)); {
+	case d.Unsolved == 0:
+	case share < failedShare:
+		warnings.Add("unsolved", "%s, so those draws are wrong. %s", measured, remedy)
+	default:
+		warnings.AddAs(result.Critical, "unsolved", "THESE FIGURES CANNOT BE USED. %s. %s", measured, remedy)
 	}
-	if len(draws) < leastIndependentDraws {
+	switch {
+	case len(draws) < failedESS:
+		warnings.AddAs(result.Critical, "ess", "TOO FEW DRAWS FOR AN INTERVAL: there are only %d. Run again with --draws %d.", len(draws), leastIndependentDraws)
+	case len(draws) < leastIndependentDraws:
 		warnings.Add("ess", "%d draws are too few for an interval. Run again with --draws %d.", len(draws), leastIndependentDraws)
 	}
-	if doubts.Empty != nil {
-		warnings.Add("empty_cell", "The main table has no finite estimate of %s, because a cell has no events or nothing else. Robust inference is not valid for what depends on it. Merge the rare level with another or remove the term, or use joint inference.", p.listParameters(doubts.Empty))
+}
+
+func (p *Problem) warnOfEmptyCells(cut *posterior.Cut, warnings *result.Warnings) {
+	const remedy = "Merge the rare level with another, or use joint inference."
+	if cut.Empty == nil {
+		return
+	}
+	cause := fmt.Sprintf("The main table has no finite estimate of %s, because a cell has no events or nothing else.", p.listParameters(cut.Empty))
+	if cut.Unbounded != nil {
+		warnings.AddAs(result.Critical, "empty_cell", "DO NOT REPORT %s. %s Robust inference is not valid for what depends on it. %s", invalid.List(cut.Unbounded), cause, remedy)
+	} else {
+		warnings.Add("empty_cell", "%s Robust inference is not valid for what depends on it. %s", cause, remedy)
 	}
 }
 

@@ -149,7 +149,7 @@ func (p *Problem) FindGeometry(ctx context.Context) (*posterior.Geometry, error)
 	if err != nil {
 		return nil, err
 	}
-	post.Restart = p.Restart
+	post.Restart, post.Patterns = p.Restart, p.Patterns
 	if p.Robust {
 		return post.FindCut(p.likelihood(ctx), p.Meat(ctx))
 	}

@@ -57,14 +57,12 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 	}
 
 	before := len(warnings)
-	if g.Cut == nil {
-		judgeChains(r, &warnings)
-	} else {
-		p.judgeCut(r, g.Cut.Doubts, draws, &warnings)
+	if g.Cut != nil {
+		p.judgeCut(r, draws, &warnings)
+	} else if err := p.judgeChains(r, g, draws, &warnings); err != nil {
+		return nil, err
 	}
-	if g.QuadratureShift > posterior.QuadratureTolerance {
-		warnings.Add("quadrature", "Doubling the quadrature nodes from %d would move the posterior by about %.2g standard deviations, and more nodes are beyond the limit. Model the continuous unmeasured variable more simply, or as ordinal.", g.Nodes, g.QuadratureShift)
-	}
+	p.JudgeGeometry(g, &warnings)
 	r.Diagnostics.OK = len(warnings) == before
 	r.Warnings = warnings
 	return r, nil

@@ -20,6 +20,8 @@ const (
 	maxAllJointValues = 8 * MaxJointValues
 	// leastNodes is the coarsest quadrature rule, doubled to check it.
 	leastNodes = 8
+	// affordableTerms bounds the patterns times their joint values, under a rule that spreads its nodes evenly.
+	affordableTerms = 1 << 21
 )
 
 // JointValues counts the terms of a gap's sum over u, with the given number of
@@ -54,7 +56,7 @@ func withinLimits(s *model.System, nodes int) bool {
 
 // checkNodes guards against a request that has come over a network.
 func checkNodes(s *model.System, nodes int) error {
-	if hasQuadrature(s) && (nodes < 1 || nodes > special.MaxNodes) || !withinLimits(s, nodes) {
+	if hasQuadrature(s) && (nodes < 1 || nodes > MaxJointValues) || !withinLimits(s, nodes) {
 		return fmt.Errorf("the unmeasured variables cannot be summed over with %d nodes: the limit is %d joint values", nodes, MaxJointValues)
 	}
 	for _, gap := range s.Spec.Gaps {
@@ -79,6 +81,21 @@ func NodeCounts(s *model.System) ([]int, error) {
 		return []int{0}, nil
 	}
 	return slices.DeleteFunc([]int{leastNodes / 2, 6, 8, 12, 16, 24, 32, 48, 64}, func(n int) bool { return !withinLimits(s, 2*n) }), nil
+}
+
+// AllNodeCounts is NodeCounts, and then the finer rules that are affordable for so many patterns.
+// Those spread their nodes, and are for the curves that Gauss–Hermite quadrature cannot follow.
+func AllNodeCounts(s *model.System, patterns int64) ([]int, error) {
+	counts, err := NodeCounts(s)
+	if err != nil || !HasCurves(s) {
+		return counts, err
+	}
+	for nodes := 2 * special.MaxNodes; withinLimits(s, 2*nodes); nodes *= 2 {
+		if float64(patterns)*JointValues(s, model.Gap{}, nodes) <= affordableTerms {
+			counts = append(counts, nodes)
+		}
+	}
+	return counts, nil
 }
 
 // Obstacle says why a gap cannot be summed over and what to do about it, or is empty.

@@ -16,6 +16,9 @@ type compiler struct {
 	model.Summation
 	// mixed lists the models that involve a hidden variable.
 	mixed []*model.Model
+	// continuous lists those of hidden variables that have no levels. If there is just one, steps has its steps.
+	continuous []*model.Model
+	steps      []float64
 	// weight gives a pattern's weight. addTerms takes x·term.Column into each term's
 	// parameter: for the gradient as a sum over rows, and for Scores row by row.
 	weight   func() tape.Value
@@ -30,6 +33,12 @@ func newCompiler(s *model.System, gap model.Gap) compiler {
 		if c.Mixes(m) {
 			c.mixed = append(c.mixed, m)
 		}
+		if c.Mixes(m) && c.isContinuous(m) {
+			c.continuous = append(c.continuous, m)
+		}
+	}
+	if len(c.continuous) == 1 && c.continuous[0].Unmeasured() {
+		c.steps = stepsIn(s, c.continuous[0].Response)
 	}
 	return c
 }

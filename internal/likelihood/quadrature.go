@@ -48,16 +48,14 @@ func (c compiler) at(f placement, x []float64) []tape.Value {
 
 // integrate returns a joint for each node, with its weight included.
 func (c compiler) integrate(values model.Values, nodes int) []joint {
-	var sizes []int
-	for _, m := range c.mixed {
-		if c.isContinuous(m) {
-			sizes = append(sizes, nodes)
-		}
-	}
-	if sizes == nil {
+	switch {
+	case c.continuous == nil:
 		return []joint{c.joint(c.mixed, values, nil)}
+	case c.steps != nil || nodes > special.MaxNodes: // the limits allow so many nodes for one variable only
+		return c.spreadOver(c.continuous[0], values, nodes)
 	}
 
+	sizes := slices.Repeat([]int{nodes}, len(c.continuous))
 	f := placement{centre: make([]tape.Value, len(sizes))}
 	for i := range sizes {
 		f.spread = append(f.spread, make([]tape.Value, len(sizes)))

@@ -8,9 +8,8 @@ import (
 	"github.com/bdfusion/bdf/internal/model"
 )
 
-// ExplainInaccuracy says in whole sentences what quadrature probably cannot follow, and what to do instead.
-func ExplainInaccuracy(s *model.System) string {
-	var names, curves []string
+// integrated lists the continuous variables that are summed out in any row, and the terms that are not linear in them.
+func integrated(s *model.System) (names, curves []string) {
 	for _, gap := range gapsOf(s) {
 		sum := s.Summation(gap)
 		for _, m := range sum.Models {
@@ -20,17 +19,35 @@ func ExplainInaccuracy(s *model.System) string {
 			}
 		}
 	}
-	cause := fmt.Sprintf("The other variables say too much about the gaussian %s.", invalid.List(names))
-	if curves != nil {
-		cause = fmt.Sprintf("It cannot follow %s: a step, or a curve that turns back, gives a row's likelihood an edge or several peaks in %s.", invalid.List(curves), invalid.List(names))
-	}
-	return fmt.Sprintf("%s %s", cause, groupingRemedy(invalid.List(names)))
+	return names, curves
 }
 
-// groupingRemedy replaces quadrature by a finite sum.
-func groupingRemedy(name string) string {
-	return fmt.Sprintf("Where %s is recorded, group it in a new column, with a boundary at each step and enough groups to follow any curve. "+
-		"Put that column in its place in every formula, list it under `factors`, and give it `family: categorical`", name)
+// HasCurves reports whether any term is not linear in a variable that quadrature sums out.
+func HasCurves(s *model.System) bool {
+	_, curves := integrated(s)
+	return curves != nil
+}
+
+// ExplainInaccuracy says what quadrature probably cannot follow, and what to do instead. It lacks the last full stop.
+func ExplainInaccuracy(s *model.System) string {
+	names, curves := integrated(s)
+	variables := invalid.List(names)
+	cause := fmt.Sprintf("The other variables say too much about the gaussian %s.", variables)
+	if curves != nil {
+		cause = fmt.Sprintf("It cannot follow %s: a step, or a curve that turns back, gives a row's likelihood an edge or several peaks in %s.", invalid.List(curves), variables)
+	}
+	if slices.ContainsFunc(s.Models, func(m *model.Model) bool {
+		return slices.ContainsFunc(m.Exprs(), func(e *model.Expr) bool { return hidesStep(s, e) })
+	}) {
+		cause += " Only a condition on one such variable alone is followed exactly, so write a term like ifelse(u > 1, u, 0) as I(u > 1):u if you can."
+	}
+	return fmt.Sprintf("%s A sum can take the place of quadrature: group %s in a new column, with a boundary at each step and enough groups to follow any curve. "+
+		"Use that column in every formula, list it under `factors`, and give it `family: categorical`", cause, variables)
+}
+
+// hidesStep reports whether an expression has a step in a continuous unmeasured variable that stepsIn does not look for.
+func hidesStep(s *model.System, e *model.Expr) bool {
+	return !isCondition(e) && slices.ContainsFunc(e.Jumps, func(v int) bool { return s.Variables[v].Unmeasured && s.Variables[v].Levels == nil })
 }
 
 // curvesIn names, for each model, the first column that is not linear in a variable.

@@ -20,9 +20,10 @@ type Conditional struct {
 	// Covariance is that of the estimate, and zero for the bias parameters.
 	Covariance *mat.SymDense
 
-	// Nudged is set if some parameters have no finite estimate, as under separation. It is Theta
-	// with those moved a little, and whatever differs between the two has no estimate either.
-	Nudged []float64
+	// Unbounded lists any parameters that have no finite estimate, as under separation. Nudged is
+	// then Theta with those moved a little, and whatever differs between the two has no estimate either.
+	Unbounded []int
+	Nudged    []float64
 
 	// search is nil if every parameter is a bias parameter.
 	search *search
@@ -45,8 +46,7 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 	if !c.Converged() {
 		return nil, errNoConditionalMaximum
 	}
-	c.Nudged, err = c.nudgeUnbounded()
-	return c, err
+	return c, c.findUnbounded()
 }
 
 // maximiseGivenBias is GivenBias for the likelihood times p's own prior.

@@ -19,6 +19,9 @@ const (
 	beyondWarmup = 100
 	// MaterialShift is the quadrature shift at which an analysis is refused.
 	MaterialShift = 0.5
+	// Where a term is not linear, a shift above this means that the likelihood jumps as
+	// the nodes cross a step or change peaks. The joint sampler then all but stops.
+	jaggedShift = 0.1
 )
 
 // A model has no residual variance if the search took the logarithm of its dispersion this far from the
@@ -82,7 +85,11 @@ func (s *search) restarts(start []float64) (restarts [][]float64) {
 
 // judge refuses a joint posterior that the sampler could not be trusted with.
 func (s *search) judge(g *Geometry) error {
-	if err := s.commonFault(g); err != nil {
+	tolerated := MaterialShift
+	if likelihood.HasCurves(s.system) {
+		tolerated = jaggedShift
+	}
+	if err := s.commonFault(g, tolerated); err != nil {
 		return err
 	}
 	if !s.settled || !(s.distance() < beyondWarmup) {
@@ -96,7 +103,7 @@ func (c *Conditional) judge(g *Geometry) error {
 	if c.search == nil {
 		return nil
 	}
-	if err := c.search.commonFault(g); err != nil {
+	if err := c.search.commonFault(g, MaterialShift); err != nil {
 		return err
 	}
 	if !c.Converged() {
@@ -106,7 +113,7 @@ func (c *Conditional) judge(g *Geometry) error {
 }
 
 // commonFault names the causes that defeat either kind of inference.
-func (s *search) commonFault(g *Geometry) error {
+func (s *search) commonFault(g *Geometry, toleratedShift float64) error {
 	for _, m := range s.system.Models {
 		if !m.Traits.UnboundedOnlyIfExact || m.Unmeasured() {
 			continue
@@ -117,7 +124,7 @@ func (s *search) commonFault(g *Geometry) error {
 			return invalid.Errorf("the model of %s cannot be fitted to the main table: %w", m.Name, m.Traits.ExplainUnbounded(m.Name, nil))
 		}
 	}
-	if g.QuadratureShift > MaterialShift {
+	if g.QuadratureShift > toleratedShift {
 		return invalid.Errorf("quadrature is not accurate even with %d nodes, which is the limit: twice as many would move the posterior by %.2g standard deviations. %s",
 			g.Nodes, g.QuadratureShift, likelihood.ExplainInaccuracy(s.system))
 	}

@@ -42,7 +42,7 @@ type Cut struct {
 
 // FindCut returns the cut posterior's geometry, with a quadrature rule that is accurate there.
 func (p *Posterior) FindCut(l Likelihood, meat Meat) (*Geometry, error) {
-	counts, err := likelihood.NodeCounts(p.system)
+	counts, err := likelihood.AllNodeCounts(p.system, p.Patterns)
 	if err != nil {
 		return nil, err
 	}
@@ -192,7 +192,8 @@ func (c *Conditional) addSandwichAxes(g *Geometry, meat Meat) error {
 	if err != nil || g.Cut.Empty == nil {
 		return err
 	}
-	g.Cut.Nudged, err = c.nudgeUnbounded()
+	err = c.findUnbounded()
+	g.Cut.Nudged = c.Nudged
 	return err
 }
 

@@ -32,7 +32,7 @@ func CheckSize(s *model.System) error {
 // the coordinates for the sampler. It uses no seed: every run of an analysis
 // gets the same.
 func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
-	counts, err := likelihood.NodeCounts(p.system)
+	counts, err := likelihood.AllNodeCounts(p.system, p.Patterns)
 	if err != nil {
 		return nil, err
 	}

@@ -37,14 +37,7 @@ func (c *Conditional) checkNormality(root [][]float64) (Doubts, error) {
 	var d Doubts
 	s := c.search
 	modelRoot := columnsOf(s.axes)
-	var free []int
-	var directions [][]float64
-	for i, parameter := range s.system.Parameters {
-		if !parameter.Bias {
-			free = append(free, i)
-			directions = append(directions, profile(modelRoot, i))
-		}
-	}
+	free, directions := s.profiles()
 	falls, err := c.falls(2, directions...)
 	if err != nil {
 		return d, err
@@ -78,6 +71,18 @@ func variance(root [][]float64, parameter int) (sum float64) {
 		sum += column[parameter] * column[parameter]
 	}
 	return sum
+}
+
+// profiles lists the parameters that are not bias parameters, each with its profile along the search's axes.
+func (s *search) profiles() (free []int, directions [][]float64) {
+	root := columnsOf(s.axes)
+	for i, parameter := range s.system.Parameters {
+		if !parameter.Bias {
+			free = append(free, i)
+			directions = append(directions, profile(root, i))
+		}
+	}
+	return free, directions
 }
 
 // profile is the move of one standard deviation in a parameter, with the others following it.

@@ -36,6 +36,8 @@ type Posterior struct {
 
 	// Restart may give a point from which to search again, if the search from the prior's own start fails.
 	Restart []float64
+	// Patterns is the size of the table, which decides how fine a quadrature rule is affordable.
+	Patterns int64
 }
 
 // New returns the posterior of a system under a prior.

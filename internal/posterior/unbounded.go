@@ -13,34 +13,26 @@ import (
 // nudge is a share of a parameter's prior standard deviation.
 const nudge = 0.01
 
-// nudgeUnbounded returns Theta moved along the profile of each parameter that has no maximum, or nil if all have one.
-func (c *Conditional) nudgeUnbounded() ([]float64, error) {
+// findUnbounded sets Unbounded and Nudged.
+func (c *Conditional) findUnbounded() error {
 	s := c.search
-	root := columnsOf(s.axes)
-	var free []int
-	var directions [][]float64
-	for i, parameter := range s.system.Parameters {
-		if !parameter.Bias {
-			free = append(free, i)
-			directions = append(directions, profile(root, i))
-		}
-	}
+	free, directions := s.profiles()
 	falls, err := c.falls(2, directions...)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var nudged []float64
 	for k, i := range free {
 		if falls[k] <= emptyFall || !s.staysAdmissible(c.Theta, directions[k]) {
 			continue
 		}
-		if nudged == nil {
-			nudged = slices.Clone(c.Theta)
+		if c.Nudged == nil {
+			c.Nudged = slices.Clone(c.Theta)
 		}
+		c.Unbounded = append(c.Unbounded, i)
 		uneven := 1 + float64(k)/float64(len(free)) // so that two moves do not cancel in a contrast
-		floats.AddScaled(nudged, uneven*nudge*s.priorSD(i)/directions[k][i], directions[k])
+		floats.AddScaled(c.Nudged, uneven*nudge*s.priorSD(i)/directions[k][i], directions[k])
 	}
-	return nudged, nil
+	return nil
 }
 
 // staysAdmissible tells a cliff in the likelihood from the edge of the parameter space, two deviations either way.

@@ -92,7 +92,7 @@ func addPoint(ctx context.Context, s *result.Sweep, f *fit.Fit, axes []axis, val
 		return err
 	}
 	for _, w := range answer.Warnings {
-		if !slices.Contains(answer.Plan.Warnings, w) { // those have been given once for all
+		if !slices.Contains(s.Warnings, w) { // those have been given once for all
 			s.Warnings.AddAs(w.Grade(), w.Code, "At %s: %s", strings.Join(where, " and "), w.Message)
 		}
 	}
