@@ -49,9 +49,9 @@ func (p *Problem) judgeChains(r *result.Result, g *posterior.Geometry, draws [][
 	before := len(*warnings)
 	j := chainJudge{Result: r, warnings: warnings, moreDraws: moreDraws(r.Diagnostics.Draws)}
 	j.worstMixed, j.fewest = findExtremes(r)
-	if modes := p.describeModes(r, draws); modes != "" {
+	if name, modes := p.clearestModes(r, draws); name != "" {
+		j.warnOfModes(name, modes, p.System.Measured < len(p.System.Variables))
 		j.moreDraws = "The cause is the two modes."
-		warnings.AddAs(result.Critical, "rhat", "%s", modes)
 	} else {
 		j.judgeRHat()
 	}
@@ -71,10 +71,8 @@ func moreDraws(draws int) string {
 	return fmt.Sprintf("Run again with --draws %d.", min(analysis.MaxDraws, max(4*draws, 4*leastESSPerChain)))
 }
 
-// describeModes is empty unless the chains disagree because some parameter has two modes.
-func (p *Problem) describeModes(r *result.Result, draws [][]float64) string {
-	var clearest diagnostics.Modes
-	var name string
+// clearestModes names a parameter on which the chains disagree because it has two modes, if there is one.
+func (p *Problem) clearestModes(r *result.Result, draws [][]float64) (name string, clearest diagnostics.Modes) {
 	for i, parameter := range p.System.Parameters {
 		if !(r.Parameters[i].RHat > worstRHat) {
 			continue
@@ -84,15 +82,21 @@ func (p *Problem) describeModes(r *result.Result, draws [][]float64) string {
 			clearest, name = modes, parameter.String()
 		}
 	}
-	if name == "" {
-		return ""
-	}
+	return name, clearest
+}
+
+func (j chainJudge) warnOfModes(name string, modes diagnostics.Modes, confounded bool) {
 	remedy := "Simplify the models that read a missing variable."
-	if p.System.Measured < len(p.System.Variables) {
+	if confounded {
 		remedy = "The main table fits two accounts of the confounder, and its prior does not choose between them. Add `inference: robust`, under which only the prior speaks of the confounder's effects, or find a source that knows them better."
 	}
-	return fmt.Sprintf("THE POSTERIOR HAS TWO MODES: %s is near %.3g in some draws and %.3g in others, and the chains seldom cross (R-hat is %.3f). The share of draws in each is an accident, so these figures cannot be used, and a longer run will not mend them. %s",
-		name, clearest.Lower, clearest.Upper, r.Diagnostics.MaxRHat, remedy)
+	measured := fmt.Sprintf("%s is near %.3g in some draws and %.3g in others, and the chains seldom cross (R-hat is %.3f). The share of draws in each is an accident, which a longer run will not mend",
+		name, modes.Lower, modes.Upper, j.Diagnostics.MaxRHat)
+	if ofEffects, _ := j.ofEffects(); ofEffects <= worstRHat {
+		j.warnings.Add("rhat", "The posterior has two modes: %s. The chains do agree on every effect. %s", measured, remedy)
+	} else {
+		j.warnings.AddAs(result.Critical, "rhat", "THE POSTERIOR HAS TWO MODES, so these figures cannot be used: %s. %s", measured, remedy)
+	}
 }
 
 // ofEffects gives the effects' worst R-hat and least ESS. One that is null by construction has neither.

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/sandwich"
 )
 
@@ -46,7 +47,24 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 	if !c.Converged() {
 		return nil, errNoConditionalMaximum
 	}
+	if err := c.checkQuadrature(); err != nil {
+		return nil, err
+	}
 	return c, c.findUnbounded()
+}
+
+// checkQuadrature is for a rule that was chosen at another θ. Where a term is not
+// linear, the search may have gone where the integrand is too sharp for it.
+func (c *Conditional) checkQuadrature() error {
+	s := c.search
+	if !likelihood.HasCurves(s.system) {
+		return nil
+	}
+	finer, err := s.evaluate(2*s.nodes, s.at.theta)
+	if err == nil && !(floats.Distance(s.slope(finer[0]), s.slope(s.at), 2) <= MaterialShift) {
+		return errNoConditionalMaximum
+	}
+	return err
 }
 
 // maximiseGivenBias is GivenBias for the likelihood times p's own prior.

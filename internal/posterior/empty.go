@@ -19,7 +19,8 @@ const (
 	leastPriorShare = 0.02
 	// keptPrior is the share of the prior that is kept in judging which directions the likelihood ties together.
 	keptPrior = 0.01
-	// A cell is warped if the log density falls by more than this at two deviations, and by less than flatFall the other way.
+	// Warps are worth having if some cell has a cliff: a fall of more than this in the log
+	// density at two deviations, and of less than flatFall the other way.
 	cliffFall = 30
 	flatFall  = 2
 
@@ -40,6 +41,7 @@ type cellFinder struct {
 	cells [][]float64
 	// informed has the information along each.
 	informed []float64
+	anyCliff bool
 }
 
 // warpEmptyCells leaves g as it is if there are none.
@@ -48,7 +50,7 @@ func (s *search) warpEmptyCells(g *Geometry) error {
 		return nil
 	}
 	f := s.newCellFinder(g.Soft)
-	if err := f.findCells(); err != nil || f.cells == nil {
+	if err := f.findCells(); err != nil || !f.anyCliff {
 		return err
 	}
 	others, ok := f.otherAxes()
@@ -117,7 +119,9 @@ func (f *cellFinder) findCells() error {
 		if fall.down > fall.up {
 			floats.Scale(-1, direction)
 		}
-		if max(fall.up, fall.down) > cliffFall && min(fall.up, fall.down) < flatFall {
+		steep, gentle := max(fall.up, fall.down), min(fall.up, fall.down)
+		f.anyCliff = f.anyCliff || steep > cliffFall && gentle < flatFall
+		if steep > emptyFall && gentle < emptyFall {
 			f.cells = append(f.cells, direction)
 			f.informed = append(f.informed, f.informationAlong(direction))
 		}

@@ -20,8 +20,8 @@ const (
 	// About one run in 70 has a trajectory that goes this many standard deviations in a given direction.
 	nearWall = 5
 	// A level that the main table shows repels its cut points. The wall is out of reach if
-	// the log density has fallen by repelled where only closedShare of the gap is left.
-	repelled    = nearWall * nearWall / 2
+	// the log density has fallen by repelled where only closedShare of the gap is left, as it has with 18 rows.
+	repelled    = 25
 	closedShare = 0.1
 )
 
