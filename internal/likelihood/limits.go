@@ -87,11 +87,14 @@ func NodeCounts(s *model.System) ([]int, error) {
 // Those spread their nodes, and are for the curves that Gauss–Hermite quadrature cannot follow.
 func AllNodeCounts(s *model.System, patterns int64) ([]int, error) {
 	counts, err := NodeCounts(s)
-	if err != nil || !HasCurves(s) {
+	if err != nil || !HasCurves(s) || hasHiddenBreak(s) {
 		return counts, err
 	}
+	c := newCompiler(s, model.Gap{})
 	for nodes := 2 * special.MaxNodes; withinLimits(s, 2*nodes); nodes *= 2 {
-		if float64(patterns)*JointValues(s, model.Gap{}, nodes) <= affordableTerms {
+		points, _ := c.stretchRule(nodes)
+		terms := JointValues(s, model.Gap{}, len(points)*(len(c.breaks.at)+1))
+		if terms <= MaxJointValues && float64(patterns)*terms <= affordableTerms {
 			counts = append(counts, nodes)
 		}
 	}

@@ -16,9 +16,9 @@ type compiler struct {
 	model.Summation
 	// mixed lists the models that involve a hidden variable.
 	mixed []*model.Model
-	// continuous lists those of hidden variables that have no levels. If there is just one, steps has its steps.
+	// continuous lists those of hidden variables that have no levels. If there is just one, and it is unmeasured, breaks has its breaks.
 	continuous []*model.Model
-	steps      []float64
+	breaks     breaks
 	// weight gives a pattern's weight. addTerms takes x·term.Column into each term's
 	// parameter: for the gradient as a sum over rows, and for Scores row by row.
 	weight   func() tape.Value
@@ -38,7 +38,7 @@ func newCompiler(s *model.System, gap model.Gap) compiler {
 		}
 	}
 	if len(c.continuous) == 1 && c.continuous[0].Unmeasured() {
-		c.steps = stepsIn(s, c.continuous[0].Response)
+		c.breaks = breaksIn(s, c.continuous[0].Response)
 	}
 	return c
 }

@@ -51,7 +51,7 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 	switch {
 	case c.continuous == nil:
 		return []joint{c.joint(c.mixed, values, nil)}
-	case c.steps != nil || nodes > special.MaxNodes: // the limits allow so many nodes for one variable only
+	case c.breaks.stepped || nodes > special.MaxNodes: // the limits allow so many nodes for one variable only
 		return c.spreadOver(c.continuous[0], values, nodes)
 	}
 

@@ -36,18 +36,26 @@ func ExplainInaccuracy(s *model.System) string {
 	if curves != nil {
 		cause = fmt.Sprintf("It cannot follow %s: a step, or a curve that turns back, gives a row's likelihood an edge or several peaks in %s.", invalid.List(curves), variables)
 	}
-	if slices.ContainsFunc(s.Models, func(m *model.Model) bool {
-		return slices.ContainsFunc(m.Exprs(), func(e *model.Expr) bool { return hidesStep(s, e) })
-	}) {
-		cause += " Only a condition on one such variable alone is followed exactly, so write a term like ifelse(u > 1, u, 0) as I(u > 1):u if you can."
+	if hasHiddenBreak(s) {
+		cause += " With one gaussian variable, a step is followed exactly if its expression reads nothing else, so write a term like I(u > 1 & z == 0) as I(u > 1):I(z == 0)."
 	}
 	return fmt.Sprintf("%s A sum can take the place of quadrature: group %s in a new column, with a boundary at each step and enough groups to follow any curve. "+
 		"Use that column in every formula, list it under `factors`, and give it `family: categorical`", cause, variables)
 }
 
-// hidesStep reports whether an expression has a step in a continuous unmeasured variable that stepsIn does not look for.
-func hidesStep(s *model.System, e *model.Expr) bool {
-	return !isCondition(e) && slices.ContainsFunc(e.Jumps, func(v int) bool { return s.Variables[v].Unmeasured && s.Variables[v].Levels == nil })
+// hasHiddenBreak reports whether a term is not smooth in a continuous unmeasured variable, at places that the nodes ignore.
+func hasHiddenBreak(s *model.System) bool {
+	known := newCompiler(s, model.Gap{}).breaks.at != nil
+	continuous := func(v int) bool { return s.Variables[v].Unmeasured && s.Variables[v].Levels == nil }
+	hides := func(e *model.Expr) bool {
+		return slices.ContainsFunc(e.Jumps, continuous) && (!known || len(e.Reads) > 1)
+	}
+	return slices.ContainsFunc(s.Models, func(m *model.Model) bool { return slices.ContainsFunc(m.Exprs(), hides) })
+}
+
+// MayJump reports whether an inaccurate rule would make the likelihood jump with θ, as nodes cross a step or change peaks.
+func MayJump(s *model.System) bool {
+	return hasHiddenBreak(s) || HasCurves(s) && newCompiler(s, model.Gap{}).newtonSteps() > 1
 }
 
 // curvesIn names, for each model, the first column that is not linear in a variable.

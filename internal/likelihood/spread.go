@@ -11,7 +11,7 @@ import (
 // Gauss–Hermite quadrature needs a smooth integrand with one peak. A threshold gives it an
 // edge, and a square that a precise response reads gives it two peaks. For one continuous
 // variable, the nodes can then be spread over its whole range: evenly if it has no
-// steps, and otherwise by a Gauss–Legendre rule between each step and the next.
+// breaks, and otherwise by a Gauss–Legendre rule between each break and the next.
 
 const (
 	// reach is that range, in standard deviations.
@@ -26,10 +26,7 @@ const (
 
 // spreadOver is integrate for the one continuous variable, which m models.
 func (c compiler) spreadOver(m *model.Model, values model.Values, nodes int) (joints []joint) {
-	points, weights := midpointRule(nodes)
-	if c.steps != nil {
-		points, weights = panelRule(nodes + spareNodes)
-	}
+	points, weights := c.stretchRule(nodes)
 	ends := c.stretchEnds(m, values)
 	for k, from := range ends[:len(ends)-1] {
 		length := c.Max(c.Const(leastStretch), c.Sub(ends[k+1], from))
@@ -42,15 +39,28 @@ func (c compiler) spreadOver(m *model.Model, values model.Values, nodes int) (jo
 	return joints
 }
 
-// stretchEnds gives the range's ends and the steps between them, as standardised residuals.
+// stretchRule is on (0, 1), and serves each stretch.
+func (c compiler) stretchRule(nodes int) (points, weights []float64) {
+	switch {
+	case c.breaks.at == nil:
+		return midpointRule(nodes)
+	case c.breaks.stepped:
+		return panelRule(nodes + spareNodes)
+	}
+	// Kinks come here only after every Gauss–Hermite rule. They may need
+	// few nodes or very many, so these run from 16 to the limit by fours.
+	return panelRule(nodes * nodes / MaxJointValues)
+}
+
+// stretchEnds gives the range's ends and the breaks between them, as standardised residuals.
 func (c compiler) stretchEnds(m *model.Model, values model.Values) []tape.Value {
 	law, predictors := m.Law.(family.Integrable), c.observe(m, values).Design().Predictors
 	mean := law.FromStandard(c.Builder, predictors, tape.Zero)
 	sd := c.Sub(law.FromStandard(c.Builder, predictors, tape.One), mean)
 	least, most := c.Const(-reach), c.Const(reach)
 	ends := []tape.Value{least}
-	for _, step := range c.steps {
-		ends = append(ends, c.Min(most, c.Max(least, c.Div(c.Sub(c.Const(step), mean), sd))))
+	for _, at := range c.breaks.at {
+		ends = append(ends, c.Min(most, c.Max(least, c.Div(c.Sub(c.Const(at), mean), sd))))
 	}
 	return append(ends, most)
 }

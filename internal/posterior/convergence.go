@@ -19,8 +19,7 @@ const (
 	beyondWarmup = 100
 	// MaterialShift is the quadrature shift at which an analysis is refused.
 	MaterialShift = 0.5
-	// Where a term is not linear, a shift above this means that the likelihood jumps as
-	// the nodes cross a step or change peaks. The joint sampler then all but stops.
+	// Where the likelihood may jump with θ, a shift above this shows that it does. The joint sampler then all but stops.
 	jaggedShift = 0.1
 )
 
@@ -86,7 +85,7 @@ func (s *search) restarts(start []float64) (restarts [][]float64) {
 // judge refuses a joint posterior that the sampler could not be trusted with.
 func (s *search) judge(g *Geometry) error {
 	tolerated := MaterialShift
-	if likelihood.HasCurves(s.system) {
+	if likelihood.MayJump(s.system) {
 		tolerated = jaggedShift
 	}
 	if err := s.commonFault(g, tolerated); err != nil {

@@ -4,6 +4,7 @@ package sweep
 
 import (
 	"context"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +15,9 @@ import (
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
 )
+
+// pulledFar is in prior standard deviations. It is beyond chance even over a large grid.
+const pulledFar = 5
 
 // Run sweeps the requested parameters. The tables are read and placed once. Every
 // point has the same seed, so that Monte Carlo error does not roughen the curves.
@@ -91,13 +95,26 @@ func addPoint(ctx context.Context, s *result.Sweep, f *fit.Fit, axes []axis, val
 	if err != nil {
 		return err
 	}
-	for _, w := range answer.Warnings {
+	for _, w := range append(answer.Warnings, conflicts(answer.Parameters)...) {
 		if !slices.Contains(s.Warnings, w) { // those have been given once for all
 			s.Warnings.AddAs(w.Grade(), w.Code, "At %s: %s", strings.Join(where, " and "), w.Message)
 		}
 	}
 	s.Points = append(s.Points, result.Point{Values: values, Effects: answer.Effects})
 	return nil
+}
+
+// conflicts warns if a point fits the main table only by taking another bias parameter far from its prior.
+func conflicts(parameters []result.Parameter) (warnings result.Warnings) {
+	farthest := float64(pulledFar)
+	for _, p := range parameters {
+		if pull := math.Abs(p.Mean-p.PriorMean) / p.PriorSD; p.Bias && pull > farthest {
+			farthest, warnings = pull, nil
+			warnings.Add("prior_conflict", "The main table pulled %s from its prior of %.3g to %.3g, by %.0f prior standard deviations. The models cannot fit it at this point of the grid, so the effects there say little.",
+				p.Name(), p.PriorMean, p.Mean, pull)
+		}
+	}
+	return warnings
 }
 
 // tippingPoints looks between neighbouring points of one row of the grid.

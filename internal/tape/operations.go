@@ -1,6 +1,9 @@
 package tape
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 func (b *Builder) apply(op opcode, args ...Value) Value {
 	return b.record(step{op: op, args: args}, "", 1)[0]
@@ -167,4 +170,17 @@ func (b *Builder) Map2(name string, f func(x, y float64) float64, x, y Value) Va
 			}
 		}
 	}, x, y)[0]
+}
+
+// Branches lists every comparison made so far, and the one within each maximum or minimum.
+func (b *Builder) Branches() (branches []Value) {
+	for _, s := range slices.Clone(b.steps) {
+		switch s.op {
+		case opLess, opLessEqual:
+			branches = append(branches, s.outs[0])
+		case opMax, opMin:
+			branches = append(branches, b.Less(s.args[0], s.args[1]))
+		}
+	}
+	return branches
 }
