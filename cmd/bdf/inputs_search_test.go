@@ -115,7 +115,7 @@ func TestAStepThatQuadratureCannotFollowIsRefused(t *testing.T) {
 
 func TestASquareOfAGaussianConfounder(t *testing.T) {
 	t.Parallel()
-	r := fit(t, copied(t, "inputs/square-of-confounder"), "--chains", "1", "--draws", "150")
+	r := fit(t, copied(t, "inputs/square-of-confounder"), "--chains", "1", "--draws", "100")
 	sampledCleanly(t, r)
 	// The 40 rows add little to lm's estimate in the external table.
 	matchesPosterior(t, effect(t, r, "TE"), 0.4939, 0.0091)
@@ -172,16 +172,8 @@ func TestTwoModesAreNamed(t *testing.T) {
 	tableOf(t, folder, "main.csv", "a,y", 300, func(i int) string { return fmt.Sprintf("%d,%.1f", i%2, float64(i%2+3*(i/2%2))+r.NormFloat64()) })
 	// The source is symmetric in u, so it cannot say which of the main table's two clusters has it.
 	tableOf(t, folder, "external.csv", "a,u,y", 16, func(i int) string { return fmt.Sprintf("%d,%d,%d", i%2, i/2%2, i%2+2*(i/4)-2) })
-	analysis := write(t, folder, "analysis.yaml", `data: main.csv
-models:
-  - {formula: u ~ 1, family: binomial, unmeasured: true}
-  - {formula: a ~ u, family: binomial}
-  - {formula: y ~ a + u, family: gaussian}
-priors: [{external: external.csv, borrow: confounder}]
-exposure: a
-outcome: y
-effects: [TE]
-`)
+	analysis := write(t, folder, "analysis.yaml", read(t, "testdata/inputs/sweep-overflow/analysis.yaml"))
+	analysis = edit(t, analysis, "analysis.yaml", "poisson", "gaussian", "all, inflation: 1000", "confounder")
 	joint := fit(t, analysis, "--chains", "12", "--draws", "200")
 	contains(t, "the warning", strings.ToLower(message(joint, "rhat")), "two modes", "y[u]", "inference: robust")
 	if text := fmt.Sprint(joint.Warnings); strings.Contains(text, "--draws") {

@@ -127,7 +127,7 @@ func TestValuesOutsideACutAreRefused(t *testing.T) {
 	continuous := edit(t, analysis, "continuous.yaml", `u ~ scale(age)", family: binomial`, `w ~ 1", family: gaussian`, "u + u:cut(age, c(25, 50, 75))", "cut(w, 3)")
 	bdf(t, "check", continuous).refused(t, "line 4", "from -Inf to Inf")
 	stepped := edit(t, continuous, "stepped.yaml", "cut(w, 3)", "cut(w, c(-Inf, 0, Inf))")
-	bdf(t, "check", stepped).refused(t, "line 4", "inference: robust")
+	bdf(t, "check", stepped).ok(t)
 	bdf(t, "check", edit(t, stepped, "robust.yaml", "exposure:", "inference: robust\nexposure:")).ok(t)
 
 	set := edit(t, analysis, "set.yaml", "u:cut(age, c(25, 50, 75))", "cut(age, c(0, 50, 90))", "u ~ scale(age)", "u ~ 1",

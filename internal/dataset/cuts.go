@@ -37,7 +37,7 @@ func (l *loader) watchCuts(c *checker, models []analysis.Model) error {
 	return nil
 }
 
-// checkCutOfConfounder refuses the cuts of a continuous unmeasured variable that no fit could get through.
+// checkCutOfConfounder refuses the cuts of a continuous unmeasured variable that do not cover it.
 func (l *loader) checkCutOfConfounder(s *model.System, cut model.Cut) error {
 	at := slices.IndexFunc(cut.X.Reads, func(v int) bool {
 		return s.Variables[v].Levels == nil && slices.Contains(l.analysis.Unmeasured(), s.Variables[v].Name)

@@ -223,7 +223,7 @@ func (f *Fit) Check(ctx context.Context) (*Preliminary, error) {
 		return nil, err
 	}
 	p := &Preliminary{Plan: plan, Warnings: f.withTableWarnings(plan.Warnings)}
-	f.Problem.JudgeGeometry(geometry, &p.Warnings)
+	f.Problem.Foresee(geometry, &p.Warnings)
 	p.Checks, err = f.subject(geometry, plan).BeforeSampling(ctx, &p.Warnings)
 	return p, err
 }

@@ -69,7 +69,8 @@ func (p *Problem) judgeCut(r *result.Result, draws [][]float64, warnings *result
 	}
 	const remedy = "Their prior is probably too vague: simplify the confounder's terms, or merge its rare levels."
 	measured := fmt.Sprintf("In %d of %d draws, the main table's likelihood could not be maximised given the confounder's effects", d.Unsolved, len(draws))
-	switch share := float64(d.Unsolved) / float64(len(draws)); {
+	share := float64(d.Unsolved) / float64(len(draws))
+	switch {
 	case d.Unsolved == 0:
 	case share < failedShare:
 		warnings.Add("unsolved", "%s, so those draws are wrong. %s", measured, remedy)

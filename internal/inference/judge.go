@@ -131,9 +131,10 @@ func (j chainJudge) judgeRHat() {
 func (j chainJudge) judgeDivergences() {
 	const remedy = "Run again with --warmup 2000, or simplify the models."
 	count, total := j.Diagnostics.Divergences, j.Diagnostics.Chains*j.Diagnostics.Draws
-	switch share := float64(count) / float64(total); {
+	share := float64(count) / float64(total)
+	switch {
 	case count == 0:
-	case share <= trivialShare:
+	case count == 1 || share <= trivialShare:
 		j.warnings.AddAs(result.Note, "divergences", "%d of %d draws diverged. So few seldom matter.", count, total)
 	case share < failedShare:
 		j.warnings.Add("divergences", "%d of %d draws diverged, so the sampler may have missed part of the posterior. %s", count, total, remedy)
@@ -173,8 +174,15 @@ func (j chainJudge) judgeTrajectories() {
 	}
 }
 
-// JudgeGeometry gives those of the sampler's warnings that need no draws.
-func (p *Problem) JudgeGeometry(g *posterior.Geometry, warnings *result.Warnings) {
+// Foresee gives those of the sampler's warnings that need no draws, and says if drawing will be slow.
+func (p *Problem) Foresee(g *posterior.Geometry, warnings *result.Warnings) {
+	p.judgeGeometry(g, warnings)
+	if likelihood.Costly(p.System, g.Nodes, p.Patterns) {
+		warnings.AddAs(result.Note, "many_nodes", "A term that is not linear in a gaussian variable needs %d quadrature nodes for each of %d patterns, so a fit will take many minutes or more. Workers can share that.", g.Nodes, p.Patterns)
+	}
+}
+
+func (p *Problem) judgeGeometry(g *posterior.Geometry, warnings *result.Warnings) {
 	if g.Cut != nil {
 		p.warnOfEmptyCells(g.Cut, warnings)
 	}

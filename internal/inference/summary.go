@@ -62,7 +62,7 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 	} else if err := p.judgeChains(r, g, draws, &warnings); err != nil {
 		return nil, err
 	}
-	p.JudgeGeometry(g, &warnings)
+	p.judgeGeometry(g, &warnings)
 	r.Diagnostics.OK = len(warnings) == before
 	r.Warnings = warnings
 	return r, nil

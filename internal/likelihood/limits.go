@@ -20,8 +20,8 @@ const (
 	maxAllJointValues = 8 * MaxJointValues
 	// leastNodes is the coarsest quadrature rule, doubled to check it.
 	leastNodes = 8
-	// affordableTerms bounds the patterns times their joint values, under a rule that spreads its nodes evenly.
-	affordableTerms = 1 << 21
+	// costlyTerms counts the patterns times their joint values.
+	costlyTerms = 1 << 21
 )
 
 // JointValues counts the terms of a gap's sum over u, with the given number of
@@ -83,22 +83,28 @@ func NodeCounts(s *model.System) ([]int, error) {
 	return slices.DeleteFunc([]int{leastNodes / 2, 6, 8, 12, 16, 24, 32, 48, 64}, func(n int) bool { return !withinLimits(s, 2*n) }), nil
 }
 
-// AllNodeCounts is NodeCounts, and then the finer rules that are affordable for so many patterns.
-// Those spread their nodes, and are for the curves that Gauss–Hermite quadrature cannot follow.
-func AllNodeCounts(s *model.System, patterns int64) ([]int, error) {
+// AllNodeCounts is NodeCounts, and then the rules that spread their nodes, for the curves that Gauss–Hermite quadrature cannot follow.
+func AllNodeCounts(s *model.System) ([]int, error) {
 	counts, err := NodeCounts(s)
 	if err != nil || !HasCurves(s) || hasHiddenBreak(s) {
 		return counts, err
 	}
-	c := newCompiler(s, model.Gap{})
-	for nodes := 2 * special.MaxNodes; withinLimits(s, 2*nodes); nodes *= 2 {
-		points, _ := c.stretchRule(nodes)
-		terms := JointValues(s, model.Gap{}, len(points)*(len(c.breaks.at)+1))
-		if terms <= MaxJointValues && float64(patterns)*terms <= affordableTerms {
-			counts = append(counts, nodes)
-		}
+	for nodes := 2 * special.MaxNodes; withinLimits(s, 2*nodes) && spreadValues(s, nodes) <= MaxJointValues; nodes *= 2 {
+		counts = append(counts, nodes)
 	}
 	return counts, nil
+}
+
+// spreadValues is JointValues for a complete row, under a rule that spreads its nodes.
+func spreadValues(s *model.System, nodes int) float64 {
+	c := newCompiler(s, model.Gap{})
+	points, _ := c.stretchRule(nodes)
+	return JointValues(s, model.Gap{}, len(points)*(len(c.breaks.at)+1))
+}
+
+// Costly reports whether a rule would make a fit of so many patterns take minutes.
+func Costly(s *model.System, nodes int, patterns int64) bool {
+	return nodes > special.MaxNodes && float64(patterns)*spreadValues(s, nodes) > costlyTerms
 }
 
 // Obstacle says why a gap cannot be summed over and what to do about it, or is empty.

@@ -40,7 +40,8 @@ func ExplainInaccuracy(s *model.System) string {
 		cause += " With one gaussian variable, a step is followed exactly if its expression reads nothing else, so write a term like I(u > 1 & z == 0) as I(u > 1):I(z == 0)."
 	}
 	return fmt.Sprintf("%s A sum can take the place of quadrature: group %s in a new column, with a boundary at each step and enough groups to follow any curve. "+
-		"Use that column in every formula, list it under `factors`, and give it `family: categorical`", cause, variables)
+		"Use that column in every formula, list it under `factors`, and give it `family: categorical`. "+
+		"Confounding within a group then remains, so see that finer groups give the same effects", cause, variables)
 }
 
 // hasHiddenBreak reports whether a term is not smooth in a continuous unmeasured variable, at places that the nodes ignore.

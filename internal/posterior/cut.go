@@ -42,7 +42,7 @@ type Cut struct {
 
 // FindCut returns the cut posterior's geometry, with a quadrature rule that is accurate there.
 func (p *Posterior) FindCut(l Likelihood, meat Meat) (*Geometry, error) {
-	counts, err := likelihood.AllNodeCounts(p.system, p.Patterns)
+	counts, err := likelihood.AllNodeCounts(p.system)
 	if err != nil {
 		return nil, err
 	}
@@ -75,6 +75,9 @@ func (p *Posterior) findCut(l Likelihood, meat Meat, nodeCounts []int, start []f
 	var c *Conditional
 	var err error
 	for _, nodes := range nodeCounts {
+		if !p.worthTrying(nodes, g) {
+			break
+		}
 		from := start
 		if g != nil && g.QuadratureShift < 1 { // else so coarse a rule may have led the search astray
 			from = c.Theta
@@ -88,9 +91,6 @@ func (p *Posterior) findCut(l Likelihood, meat Meat, nodeCounts []int, start []f
 		g.QuadratureShift, err = c.quadratureShift(g)
 		if err != nil {
 			return nil, err
-		}
-		if g.QuadratureShift <= QuadratureTolerance {
-			break
 		}
 	}
 	if err := c.judge(g); err != nil {

@@ -32,13 +32,16 @@ func CheckSize(s *model.System) error {
 // the coordinates for the sampler. It uses no seed: every run of an analysis
 // gets the same.
 func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
-	counts, err := likelihood.AllNodeCounts(p.system, p.Patterns)
+	counts, err := likelihood.AllNodeCounts(p.system)
 	if err != nil {
 		return nil, err
 	}
 	s := &search{Posterior: p}
 	var g *Geometry
 	for _, nodes := range counts {
+		if !p.worthTrying(nodes, g) {
+			break
+		}
 		s.Posterior, s.likelihood, s.nodes = p, l, nodes
 		start := p.prior.SearchStart()
 		// Go on from the last rule's mode, unless that rule was too coarse to trust.
@@ -50,9 +53,6 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 		if g, err = s.geometryFrom(start); err != nil {
 			return nil, err
 		}
-		if g.QuadratureShift <= QuadratureTolerance {
-			break
-		}
 	}
 	if err := s.judge(g); err != nil {
 		return nil, err
@@ -63,6 +63,14 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 	g.Origin = g.Walls.confine(g.Origin)
 	g.Gradients = s.gradients
 	return g, nil
+}
+
+// worthTrying reports whether a rule should follow the one that gave last, which is nil for the first.
+func (p *Posterior) worthTrying(nodes int, last *Geometry) bool {
+	if last == nil || last.QuadratureShift > jaggedShift {
+		return true
+	}
+	return last.QuadratureShift > QuadratureTolerance && !likelihood.Costly(p.system, nodes, p.Patterns)
 }
 
 // geometryFrom finds the geometry under one quadrature rule. Its Origin is not yet confined by its Walls.

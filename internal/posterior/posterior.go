@@ -36,7 +36,7 @@ type Posterior struct {
 
 	// Restart may give a point from which to search again, if the search from the prior's own start fails.
 	Restart []float64
-	// Patterns is the size of the table, which decides how fine a quadrature rule is affordable.
+	// Patterns is the size of the table, which decides whether a small error of quadrature is worth removing.
 	Patterns int64
 }
 
