@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/sandwich"
 )
 
@@ -20,11 +21,16 @@ type Conditional struct {
 	// Covariance is that of the estimate, and zero for the bias parameters.
 	Covariance *mat.SymDense
 
+	// Unbounded lists any parameters that have no finite estimate, as under separation. Nudged is
+	// then Theta with those moved a little, and whatever differs between the two has no estimate either.
+	Unbounded []int
+	Nudged    []float64
+
 	// search is nil if every parameter is a bias parameter.
 	search *search
 }
 
-// GivenBias starts from start, and keeps its bias parameters.
+// GivenBias starts from start, and keeps its bias parameters. A search that fails is refused as invalid.
 func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Conditional, error) {
 	flat := *p
 	flat.mean = start
@@ -34,7 +40,31 @@ func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Condit
 			flat.whiten.Set(i, i, flatness/p.priorSD(i))
 		}
 	}
-	return flat.maximiseGivenBias(l, nodes, start)
+	c, err := flat.maximiseGivenBias(l, nodes, start)
+	if err != nil || c.search == nil {
+		return c, err
+	}
+	if !c.Converged() {
+		return nil, errNoConditionalMaximum
+	}
+	if err := c.checkQuadrature(); err != nil {
+		return nil, err
+	}
+	return c, c.findUnbounded()
+}
+
+// checkQuadrature is for a rule that was chosen at another θ. Where a term is not
+// linear, the search may have gone where the integrand is too sharp for it.
+func (c *Conditional) checkQuadrature() error {
+	s := c.search
+	if !likelihood.HasCurves(s.system) {
+		return nil
+	}
+	finer, err := s.evaluate(2*s.nodes, s.at.theta)
+	if err == nil && !(floats.Distance(s.slope(finer[0]), s.slope(s.at), 2) <= MaterialShift) {
+		return errNoConditionalMaximum
+	}
+	return err
 }
 
 // maximiseGivenBias is GivenBias for the likelihood times p's own prior.
@@ -57,7 +87,7 @@ func (p *Posterior) maximiseGivenBias(l Likelihood, nodes int, start []float64) 
 	}
 	byRow := mat.NewDense(len(axes)/p.size, p.size, axes)
 	s := &search{Posterior: p, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(byRow.T())}
-	if err := s.climb(start); err != nil {
+	if err := s.find(start, byRow.T()); err != nil {
 		return nil, err
 	}
 	// The search stops a little short, and one whole Newton step makes that up.
@@ -68,7 +98,7 @@ func (p *Posterior) maximiseGivenBias(l Likelihood, nodes int, start []float64) 
 
 // Converged reports whether the search reached a maximum.
 func (c *Conditional) Converged() bool {
-	return c.search == nil || floats.Norm(c.search.slope(c.search.at), 2) < farFromMaximum
+	return c.search == nil || c.search.converged()
 }
 
 // Sandwich returns the covariance of Theta that does not trust the model, given the likelihood's meat.

@@ -37,14 +37,7 @@ func (c *Conditional) checkNormality(root [][]float64) (Doubts, error) {
 	var d Doubts
 	s := c.search
 	modelRoot := columnsOf(s.axes)
-	var free []int
-	var directions [][]float64
-	for i, parameter := range s.system.Parameters {
-		if !parameter.Bias {
-			free = append(free, i)
-			directions = append(directions, profile(modelRoot, i))
-		}
-	}
+	free, directions := s.profiles()
 	falls, err := c.falls(2, directions...)
 	if err != nil {
 		return d, err
@@ -80,6 +73,18 @@ func variance(root [][]float64, parameter int) (sum float64) {
 	return sum
 }
 
+// profiles lists the parameters that are not bias parameters, each with its profile along the search's axes.
+func (s *search) profiles() (free []int, directions [][]float64) {
+	root := columnsOf(s.axes)
+	for i, parameter := range s.system.Parameters {
+		if !parameter.Bias {
+			free = append(free, i)
+			directions = append(directions, profile(root, i))
+		}
+	}
+	return free, directions
+}
+
 // profile is the move of one standard deviation in a parameter, with the others following it.
 func profile(root [][]float64, parameter int) []float64 {
 	direction := make([]float64, len(root[0]))
@@ -90,23 +95,36 @@ func profile(root [][]float64, parameter int) []float64 {
 	return direction
 }
 
-// falls gives the larger fall in the log density at a distance either way along each direction.
-func (c *Conditional) falls(distance float64, directions ...[]float64) ([]float64, error) {
+// sides holds the fall in the log density each way along a direction.
+type sides struct{ up, down float64 }
+
+// fallsEitherWay looks at a distance along each direction from a point that is as high as the search's own.
+func (s *search) fallsEitherWay(from []float64, distance float64, directions [][]float64) ([]sides, error) {
 	var thetas [][]float64
 	for _, direction := range directions {
 		for _, by := range []float64{distance, -distance} {
-			thetas = append(thetas, floats.AddScaledTo(make([]float64, len(direction)), c.Theta, by, direction))
+			thetas = append(thetas, floats.AddScaledTo(make([]float64, len(direction)), from, by, direction))
 		}
 	}
-	values, err := c.search.evaluate(c.search.nodes, thetas...)
+	values, err := s.evaluate(s.nodes, thetas...)
 	if err != nil {
 		return nil, err
 	}
-	falls := make([]float64, len(directions))
+	falls := make([]sides, len(directions))
 	for k := range falls {
-		falls[k] = c.search.at.logDensity - min(values[2*k].logDensity, values[2*k+1].logDensity)
+		falls[k] = sides{up: s.at.logDensity - values[2*k].logDensity, down: s.at.logDensity - values[2*k+1].logDensity}
 	}
 	return falls, nil
+}
+
+// falls gives the larger fall in the log density at a distance either way along each direction.
+func (c *Conditional) falls(distance float64, directions ...[]float64) ([]float64, error) {
+	both, err := c.search.fallsEitherWay(c.Theta, distance, directions)
+	falls := make([]float64, len(both))
+	for k, fall := range both {
+		falls[k] = max(fall.up, fall.down)
+	}
+	return falls, err
 }
 
 // cutBack shrinks both roots along one parameter's profile.
