@@ -52,11 +52,17 @@ func pValue(p float64) string {
 	return "= " + significant(p, 2)
 }
 
+// samplerCodes are those of the warnings that clear Diagnostics.OK.
+var samplerCodes = []string{"rhat", "ess", "divergences", "tree_depth", "ebfmi", "empty_cell", "unsolved", "quadrature"}
+
 func samplerVerdict(r *result.Result) string {
 	d := r.Diagnostics
 	verdict := "All checks passed."
-	if !d.OK {
+	failed := func(w result.Warning) bool { return slices.Contains(samplerCodes, w.Code) && w.Grade() != result.Note }
+	if slices.ContainsFunc(r.Warnings, failed) {
 		verdict = "SOME CHECKS FAILED: read the warnings before using these figures."
+	} else if !d.OK {
+		verdict = "A check was narrowly missed, as a note says."
 	}
 	if r.Inference == result.RobustInference {
 		return fmt.Sprintf("%s Robust inference, with %s independent draws.", verdict, Count(d.Chains*d.Draws))
