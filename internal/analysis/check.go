@@ -8,6 +8,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/model"
 )
 
 // Check finds what is wrong with the analysis as a whole. A file for `bdf prior`
@@ -20,7 +21,7 @@ func (a *Analysis) Check() error {
 		if len(m.Formula.Predictors()) > maxVariables {
 			return m.Errorf("the formula reads more than the limit of %d columns; use fewer", maxVariables)
 		}
-		if err := cmp.Or(a.checkSurvival(i), a.checkModel(i), a.checkAbsorbing(i)); err != nil {
+		if err := cmp.Or(a.checkSurvival(i), a.checkModel(i), a.checkAbsorbing(i), a.checkTrials(i)); err != nil {
 			return err
 		}
 	}
@@ -30,7 +31,7 @@ func (a *Analysis) Check() error {
 		}
 	}
 	if slices.Contains(Variables(a.Models), a.Weights) {
-		return a.Place().Errorf("%s is both the weights and a variable of a model; copy the column under another name", a.Weights)
+		return a.Place().Errorf("%s is both `weights`, which counts identical rows, and a variable of a model; if it is a count of events or a time at risk, remove `weights`, and otherwise copy the column under another name", a.Weights)
 	}
 	if a.Weights != "" && slices.Contains(a.Data.Design.Names(), a.Weights) {
 		return a.Data.Design.Errorf("%s is both `weights`, which counts identical rows, and a column of the `design`; if it holds sampling weights, remove the line `weights: %[1]s`", a.Weights)
@@ -65,6 +66,11 @@ func (a *Analysis) checkModel(i int) error {
 			return m.Errorf("the model of %s uses %s, whose model comes later, on line %d; list the models in causal order", response, name, a.Models[j].Line)
 		}
 	}
+	for _, e := range m.Formula.Exprs() {
+		if err := model.CheckFunctions(e); err != nil {
+			return m.Errorf("%w", err)
+		}
+	}
 	return m.checkFamily()
 }
 
@@ -77,6 +83,8 @@ func (m *Model) checkFamily() error {
 		m.Link = links[0]
 	}
 	switch {
+	case traits.Binary && (m.Link == "log" || m.Link == "identity"):
+		return m.Errorf("the %s family has no %s link, and needs none; remove it. Effects are differences of risks under any link, or ratios with `scale: ratio`", m.Family, m.Link)
 	case !slices.Contains(links, m.Link):
 		return m.Errorf("the %s family has no %s link; %s", m.Family, m.Link, invalid.Choices(m.Link, links))
 	case m.Unmeasured && !traits.CanBeUnmeasured():

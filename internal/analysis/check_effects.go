@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -56,7 +57,11 @@ func (a *Analysis) checkRoles() error {
 
 // checkCause refuses a variable whose effect would be zero by construction.
 func (a *Analysis) checkCause(variable Text, role string) error {
-	if known := Variables(a.Models); !slices.Contains(known, variable.Value) {
+	known := Variables(a.Models)
+	if e, err := formula.ParseExpr(variable.Value); err == nil && e.Kind == formula.Call && len(e.Names()) == 1 && !slices.Contains(known, variable.Value) {
+		return variable.Errorf("%s must be a column and not a term; write %s, and every term that is made from it will follow", role, e.Names()[0])
+	}
+	if !slices.Contains(known, variable.Value) {
 		return variable.Errorf("%s %q is in no formula; %s", role, variable.Value, invalid.Choices(variable.Value, known))
 	}
 	if !a.Causes(variable.Value, a.Outcome.Value) {
@@ -85,6 +90,8 @@ func (a *Analysis) checkEffect(i int) error {
 		return nil
 	case !a.Exposure.Name.Given():
 		return e.Errorf("%s needs an `exposure`; add one to the analysis", e.Type)
+	case e.Type == "RD" && len(a.Mediators) == 0:
+		return e.Errorf("RD is the residual disparity, which needs a `mediator`; add one, or for a risk difference ask for TE")
 	case definition.NeedsMediator() && len(a.Mediators) == 0:
 		return e.Errorf("%s needs a `mediator`; add one to the analysis", e.Type)
 	}

@@ -59,6 +59,9 @@ func (m Model) signature() string {
 	if m.Unmeasured {
 		kind += ", unmeasured"
 	}
+	if trials := m.Formula.Trials; trials != nil {
+		kind += ", counted with " + trials.Column()
+	}
 	if m.Absorbing {
 		kind += ", absorbing"
 	}

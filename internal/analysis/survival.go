@@ -56,7 +56,7 @@ func (m Model) checkSpecialTerms() error {
 		case "tt":
 			return m.Errorf("for a coefficient that changes with time, write %s in place of %s, with `family: piecewise` and `varying: [%[1]s]`", inner, e)
 		case "cluster", "frailty":
-			return m.Errorf("remove %s; for clustered rows, add `design: {cluster: %s}` and `inference: robust`", e, inner)
+			return m.Errorf("remove %s; for clustered rows, %s", e, formula.ClusterAdvice(inner.String()))
 		}
 	}
 	return nil

@@ -69,6 +69,9 @@ func (d *decoder) startsWithTag(n *yaml.Node) bool {
 }
 
 func (d *decoder) text(n *yaml.Node, what string) analysis.Text {
+	if advice, ok := listAdvice[what]; ok && is(n, yaml.SequenceNode) {
+		d.fail(d.place(n), "%s must be a single value and not a list; %s", what, advice)
+	}
 	if _, ok := d.expect(n, yaml.ScalarNode, what, "a single value; put quotes round one that has brackets, braces or a colon"); !ok {
 		return analysis.Text{}
 	}
@@ -113,10 +116,17 @@ func (d *decoder) texts(n *yaml.Node, what string) []analysis.Text {
 
 // pairs visits a mapping whose keys are the user's own.
 func (d *decoder) pairs(n *yaml.Node, what string, visit func(key analysis.Text, value *yaml.Node)) {
-	content, _ := d.expect(n, yaml.MappingNode, what, "a set of `key: value` pairs")
+	shape := "a set of `key: value` pairs"
+	if example, ok := examples[what]; ok {
+		shape += ", as in " + example
+	}
+	content, _ := d.expect(n, yaml.MappingNode, what, shape)
 	seen := map[string]int64{}
 	for i := 0; i+1 < len(content) && d.err == nil; i += 2 {
 		key := d.text(content[i], "a key of "+what)
+		if name, value, found := strings.Cut(key.Value, "="); found && content[i+1].Tag == "!!null" {
+			d.fail(key.Place, "%s has %q; YAML takes a colon and a space, as in %s: %s", what, invalid.Clip(key.Value), strings.TrimSpace(name), strings.TrimSpace(value))
+		}
 		if line, repeated := seen[key.Value]; repeated {
 			d.fail(key.Place, "%q is given twice in %s, first on line %d; keep one", key.Value, what, line)
 		}
@@ -135,6 +145,9 @@ func (d *decoder) fields(n *yaml.Node, what string, known keys) {
 			return
 		}
 		names := slices.Sorted(maps.Keys(known))
+		if advice := keyAdvice(key.Value, value); advice != "" {
+			d.fail(key.Place, "unknown key %q in %s. %s. The keys here are: %s", key.Value, what, advice, strings.Join(names, ", "))
+		}
 		nearest, _ := invalid.Nearest(key.Value, names)
 		hint := ""
 		if resolve(n).Style&yaml.FlowStyle != 0 && value.Value == "" && is(value, yaml.ScalarNode) {

@@ -6,15 +6,18 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
 )
 
-func (d *decoder) effect(n *yaml.Node) analysis.Effect {
+// effects reads one entry of `effects`, which is several if its `at` has a list.
+func (d *decoder) effects(n *yaml.Node) []analysis.Effect {
 	e := analysis.Effect{Place: d.place(n)}
 	var hasRegime, hasVersus bool
+	var fixings [][]analysis.Rule
 	known := keys{
 		"name": func(n *yaml.Node) { e.Name = d.text(n, "`name`").Value },
-		"type": func(n *yaml.Node) { e.Type = d.choice(n, "an effect's type", analysis.Types) },
+		"type": func(n *yaml.Node) { e.Type = d.effectType(n) },
 		"scale": func(n *yaml.Node) {
 			e.Scale = d.choice(n, "`scale`", []string{result.Difference, result.Ratio, result.OddsRatio, result.HazardRatio})
 		},
@@ -24,7 +27,7 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		"horizon": func(n *yaml.Node) { e.Horizon = d.time(n, "`horizon`") },
 		"treated": func(n *yaml.Node) { e.Treated = d.text(n, "`treated`") },
 		"control": func(n *yaml.Node) { e.Control = d.text(n, "`control`") },
-		"at":      func(n *yaml.Node) { e.At = d.fixedMediators(n) },
+		"at":      func(n *yaml.Node) { fixings = d.fixings(n) },
 		"regime":  func(n *yaml.Node) { e.Regime, hasRegime = d.rules(n, "`regime`"), true },
 		"versus":  func(n *yaml.Node) { e.Versus, hasVersus = d.rules(n, "`versus`"), true },
 		"of":      func(n *yaml.Node) { e.Of = d.choice(n, "`of`", analysis.IndirectTypes) },
@@ -36,6 +39,9 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		d.fields(n, "an effect", known)
 	} else {
 		known["type"](n)
+	}
+	if fixings != nil {
+		e.At = fixings[0]
 	}
 
 	definition := e.Definition()
@@ -60,7 +66,7 @@ func (d *decoder) effect(n *yaml.Node) analysis.Effect {
 		e.Of = cmp.Or(e.Of, analysis.IndirectTypes[0])
 	}
 	e.Name, e.Scale = cmp.Or(e.Name, e.Type), cmp.Or(e.Scale, result.Difference)
-	return e
+	return atEach(e, fixings)
 }
 
 func (d *decoder) arm(n *yaml.Node) *analysis.Arm {
@@ -70,12 +76,12 @@ func (d *decoder) arm(n *yaml.Node) *analysis.Arm {
 	return new(analysis.Control)
 }
 
-// fixedMediators reads `at`. A lone value has no Variable until check names it.
-func (d *decoder) fixedMediators(n *yaml.Node) []analysis.Rule {
-	if is(n, yaml.MappingNode) {
-		return d.rules(n, "`at`")
+func (d *decoder) effectType(n *yaml.Node) string {
+	t := d.text(n, "an effect's type")
+	if advice := typeAdvice(t.Value); advice != "" {
+		d.fail(t.Place, "an effect's type cannot be %q; %s", invalid.Clip(t.Value), advice)
 	}
-	return []analysis.Rule{{Value: d.text(n, "`at`")}}
+	return d.choice(n, "an effect's type", analysis.Types)
 }
 
 func (d *decoder) rules(n *yaml.Node, what string) []analysis.Rule {
@@ -83,22 +89,29 @@ func (d *decoder) rules(n *yaml.Node, what string) []analysis.Rule {
 	if is(n, yaml.ScalarNode) && resolve(n).Value == "natural" {
 		return nil
 	}
-	d.pairs(n, what, func(variable analysis.Text, value *yaml.Node) {
-		r := analysis.Rule{Variable: variable}
-		if is(value, yaml.MappingNode) {
-			d.fields(value, "the rule for "+variable.Value, keys{"probability": func(n *yaml.Node) { r.Chances = d.chances(n) }})
-			if len(r.Chances) == 0 {
-				d.fail(variable.Place, "the rule for %s needs a value or a probability, as in {probability: 0.3}", variable.Value)
-			}
-		} else {
-			r.Value = d.text(value, "the rule for "+variable.Value)
-			if hint := commaHint(r.Value.Value); hint != "" && resolve(value).Style == 0 && resolve(n).Style&yaml.FlowStyle != 0 {
-				d.fail(r.Value.Place, "the rule %q has a parenthesis that is never closed%s", r.Value.Value, hint)
-			}
-		}
-		rules = append(rules, r)
-	})
+	d.pairs(n, what, func(variable analysis.Text, value *yaml.Node) { rules = append(rules, d.rule(n, variable, value)) })
 	return rules
+}
+
+// rule reads one entry of the mapping.
+func (d *decoder) rule(mapping *yaml.Node, variable analysis.Text, value *yaml.Node) analysis.Rule {
+	r := analysis.Rule{Variable: variable}
+	what := "the rule for " + variable.Value
+	switch {
+	case is(value, yaml.SequenceNode):
+		d.fail(variable.Place, "%s must be one value and not a list; give each visit's treatment its own column and rule, or ask for an effect for each value", what)
+	case is(value, yaml.MappingNode):
+		d.fields(value, what, keys{"probability": func(n *yaml.Node) { r.Chances = d.chances(n) }})
+		if len(r.Chances) == 0 {
+			d.fail(variable.Place, "%s needs a value or a probability, as in {probability: 0.3}", what)
+		}
+	default:
+		r.Value = d.text(value, what)
+		if hint := commaHint(r.Value.Value); hint != "" && resolve(value).Style == 0 && resolve(mapping).Style&yaml.FlowStyle != 0 {
+			d.fail(r.Value.Place, "the rule %q has a parenthesis that is never closed%s", r.Value.Value, hint)
+		}
+	}
+	return r
 }
 
 func (d *decoder) chances(n *yaml.Node) []analysis.Chance {

@@ -1,6 +1,9 @@
 package analysisfile
 
 import (
+	"cmp"
+	"regexp"
+	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -15,6 +18,7 @@ import (
 func (d *decoder) model(n *yaml.Node) analysis.Model {
 	m := analysis.Model{Place: d.place(n)}
 	var name analysis.Text
+	var familyLink string
 	d.fields(n, "a model", keys{
 		"formula": func(n *yaml.Node) {
 			text := d.text(n, "`formula`")
@@ -25,7 +29,7 @@ func (d *decoder) model(n *yaml.Node) analysis.Model {
 			}
 			m.Written, m.Place = text.Value, text.Place
 		},
-		"family":     func(n *yaml.Node) { m.Family = d.family(n) },
+		"family":     func(n *yaml.Node) { m.Family, familyLink = d.family(n) },
 		"name":       func(n *yaml.Node) { name = d.text(n, "`name`") },
 		"breaks":     func(n *yaml.Node) { m.Breaks = d.breaks(n) },
 		"varying":    func(n *yaml.Node) { m.Varying = d.texts(n, "`varying`") },
@@ -33,7 +37,10 @@ func (d *decoder) model(n *yaml.Node) analysis.Model {
 		"link":       func(n *yaml.Node) { m.Link = d.text(n, "`link`").Value },
 		"unmeasured": func(n *yaml.Node) { m.Unmeasured = d.boolean(n, "`unmeasured`") },
 	})
+	m.Link = cmp.Or(m.Link, familyLink)
 	switch {
+	case familyLink != "" && familyLink != m.Link:
+		d.fail(m.Place, "the model has two links, %s and %s; keep one", familyLink, m.Link)
 	case m.Formula == nil || m.Family == "":
 		d.fail(m.Place, "a model needs a `formula` and a `family`, as in {formula: y ~ a + z, family: binomial}")
 	case !name.Given():
@@ -53,19 +60,27 @@ func commaHint(text string) string {
 	return ""
 }
 
-// otherNames has what to write for families that are had under another name.
-var otherNames = map[string]string{
-	"cox":         "use `family: piecewise`, which has the same proportional hazards, and a baseline that gives risks too",
-	"coxph":       "use `family: piecewise`, which has the same proportional hazards, and a baseline that gives risks too",
-	"exponential": "use `family: piecewise` with `breaks: []`",
-}
+// familyCall matches R's binomial(), binomial("probit") and Gamma(link = log).
+var familyCall = regexp.MustCompile(`^(\w+)\(\s*(?:(?:link\s*=\s*)?["']?(\w+)["']?)?\s*\)$`)
 
-func (d *decoder) family(n *yaml.Node) string {
+// family also returns any link that is written with it.
+func (d *decoder) family(n *yaml.Node) (name, link string) {
 	t := d.text(n, "`family`")
-	if advice, ok := otherNames[strings.ToLower(t.Value)]; ok {
-		d.fail(t.Place, "there is no family %s; %s", t.Value, advice)
+	name = t.Value
+	if call := familyCall.FindStringSubmatch(name); call != nil {
+		name, link = call[1], call[2]
 	}
-	return d.choice(n, "`family`", family.Names())
+	switch {
+	case name == "Gamma" && link == "":
+		d.fail(t.Place, "R's Gamma has the inverse link, which is not supported; write `family: gamma`, which has the log link")
+	case name == "Gamma":
+		name = "gamma"
+	case familyAdvice(name) != "":
+		d.fail(t.Place, "there is no family %s; %s", name, familyAdvice(name))
+	case !slices.Contains(family.Names(), name):
+		d.fail(t.Place, "`family` cannot be %q; %s", invalid.Clip(t.Value), invalid.Choices(name, family.Names()))
+	}
+	return name, link
 }
 
 func (d *decoder) time(n *yaml.Node, what string) analysis.Time {

@@ -66,7 +66,9 @@ func Parse(file string, content []byte) (*analysis.Analysis, error) {
 
 var (
 	yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
-	lineBreak = regexp.MustCompile(`\r\n|[\r\n\x{85}\x{2028}\x{2029}]`)
+	// vectorPattern matches c(1, 2) and 1:3.
+	vectorPattern = regexp.MustCompile(`^(c\(.*|(0|-?[1-9]\d*):-?[1-9]\d*)$`)
+	lineBreak     = regexp.MustCompile(`\r\n|[\r\n\x{85}\x{2028}\x{2029}]`)
 )
 
 func document(a *analysis.Analysis) (*yaml.Node, error) {
@@ -97,7 +99,7 @@ func syntaxError(place invalid.Place, err error) error {
 		place.Line, _ = strconv.ParseInt(m[1], 10, 64) // 0 if there is no line
 		problem = m[2]
 	}
-	return place.Errorf("this is not valid YAML (%s); indent with spaces, not tabs, and put quotes round a value that has a colon, comma, backquote or bracket", problem)
+	return place.Errorf("this is not valid YAML (%s); indent with spaces, not tabs, and put quotes round a value that has a colon, comma, backquote or bracket, or that begins with !", problem)
 }
 
 func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
@@ -122,7 +124,7 @@ func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
 		"horizon":  func(n *yaml.Node) { a.Horizon = d.time(n, "`horizon`") },
 		"outcome":  func(n *yaml.Node) { d.outcome(n, a) },
 		"effects": func(n *yaml.Node) {
-			d.each(n, "`effects`", func(n *yaml.Node) { a.Effects = append(a.Effects, d.effect(n)) })
+			d.each(n, "`effects`", func(n *yaml.Node) { a.Effects = append(a.Effects, d.effects(n)...) })
 		},
 		"inference":  chosen(&a.Inference, "`inference`", result.JointInference, result.RobustInference),
 		"calibrate":  chosen(&a.Calibrate, "`calibrate`", analysis.Calibrations...),
@@ -172,10 +174,19 @@ func (d *decoder) design(n *yaml.Node) *analysis.Design {
 	return design
 }
 
+// isRVector spares a quoted value, and a code for a time such as 99:99.
+func isRVector(n *yaml.Node) bool {
+	from, to, _ := strings.Cut(n.Value, ":")
+	return n.Style == 0 && vectorPattern.MatchString(n.Value) && from != to
+}
+
 func (d *decoder) valueLists(n *yaml.Node, what string) map[string]analysis.Factor {
 	lists := map[string]analysis.Factor{}
 	d.pairs(n, what, func(name analysis.Text, values *yaml.Node) {
 		f := analysis.Factor{Place: name.Place}
+		if isRVector(resolve(values)) {
+			d.fail(name.Place, "%s is R's way to write a list; in YAML put every value in square brackets, as in [1, 2, 3]", invalid.Clip(resolve(values).Value))
+		}
 		for _, t := range d.texts(values, "the list for "+name.Value) {
 			f.Levels = append(f.Levels, t.Value)
 		}

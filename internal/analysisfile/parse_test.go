@@ -29,6 +29,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(text)
 	}
 	f.Add([]byte("a: &a [*a]\nmodels: *a"))
+	f.Add([]byte(`{models: [{formula: "cbind(y, n - y) ~ a + m", family: binomial(probit)}], exposure: a, mediator: m, outcome: y, effects: [{type: CDE, at: {m: [0, 1]}}]}`))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		a, err := Parse("analysis", text)
 		if err == nil {

@@ -36,7 +36,7 @@ func (d *data) naiveSystem(spec model.Spec, dropped func(*formula.Formula, formu
 		if m.Unmeasured {
 			continue
 		}
-		f := m.Formula.Without(d.Analysis.Unmeasured())
+		f := d.System.Models[i].Parsed.Without(d.Analysis.Unmeasured())
 		if dropped != nil {
 			f.Terms = slices.DeleteFunc(f.Terms, func(t formula.Term) bool { return dropped(f, t) })
 		}

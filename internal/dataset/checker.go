@@ -2,13 +2,10 @@ package dataset
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
-	"github.com/bdfusion/bdf/internal/family"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -139,27 +136,4 @@ func (c *checker) checkTerms(f *frame.Frame) (err error) {
 		}
 	})
 	return err
-}
-
-func (c *checker) responseProblem(m *model.Model, y float64) string {
-	law, numeric := m.Law.(family.Numeric)
-	switch {
-	case !numeric && !slices.Contains(c.system.LevelValues(m.Response), y):
-		return m.Traits.WithArticle() + " response must be 0 or 1; list its two levels under `factors` with the event second, or list the code under `missing`"
-	case !numeric:
-	case math.Abs(y) >= hugeValue:
-		return "that is too large to compute with; rescale the column, or list the code under `missing`"
-	case law.Domain(y) != "":
-		return fmt.Sprintf("a %s response must be %s; correct the row, list the code under `missing`, or change the family", m.Family, law.Domain(y))
-	}
-	return ""
-}
-
-func (c *checker) termError(f *frame.Frame, row int, term checkedTerm, value float64) error {
-	var given []string
-	for _, v := range term.reads {
-		given = append(given, fmt.Sprintf("%s is %s", c.system.Variables[v].Name, c.system.Spell(v, f.Columns[v][row])))
-	}
-	return c.table.Place(f.Origins[row]).Errorf("%s in the model of %s is %v, since %s; correct the row, list the code under `missing`, or change the term",
-		term.name, term.model, value, strings.Join(given, " and "))
 }

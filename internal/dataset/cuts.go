@@ -77,6 +77,6 @@ func (c *checker) outsideError(cut model.Cut, value float64, row frame.Origin) e
 	if value == first || value == last {
 		remedy = "add include.lowest = TRUE"
 	}
-	return c.table.Place(row).Errorf("%v is in no interval of %s, whose breaks run from %v to %v; %s, or correct the row, or list the code under `missing`",
-		value, cut.Call, first, last, remedy)
+	return c.table.Place(row).Errorf("%v is in no interval of %s, whose breaks run from %v to %v; %s. %s",
+		value, cut.Call, first, last, remedy, onlyIfCode)
 }

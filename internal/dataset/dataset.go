@@ -73,6 +73,15 @@ func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset,
 		return nil, a.Place().Errorf("`data` is missing; name the main table, as in data: registry.csv")
 	}
 	l := &loader{Options: options, analysis: a}
+	d, err := l.load(ctx)
+	if again := l.withCentredPowers(err); again != nil {
+		return again.load(ctx)
+	}
+	return d, err
+}
+
+func (l *loader) load(ctx context.Context) (*Dataset, error) {
+	l.noteTrials()
 	if err := l.readSources(ctx); err != nil {
 		return nil, err
 	}
@@ -96,13 +105,17 @@ func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset,
 	if err != nil {
 		return nil, err
 	}
+	if err := l.checkEndings(ctx, main); err != nil {
+		return nil, err
+	}
+	l.warnOfFractionalTreatments(main)
 	return s.finish(main)
 }
 
 // readOnce cuts the shards with the variables that the first window gives. If
 // those do not hold, it reads on to the end and returns no sharder.
 func (l *loader) readOnce(ctx context.Context, names []string) (main *readTable, s *sharder, err error) {
-	what := l.newReading(result.MainTable, l.analysis.Data, names, l.analysis.Weights, l.analysis.Models)
+	what := l.newReading(result.MainTable, l.analysis.Data, names, l.analysis.CountColumn(), l.analysis.Models)
 	main, err = l.read(ctx, what, func(w table.Window) (err error) {
 		if w.First {
 			s, err = l.firstSharder(ctx, w, what)

@@ -152,7 +152,7 @@ func (l *loader) pass(ctx context.Context, what reading, sink func(table.Window)
 	if what.weights != "" {
 		r.Weights = new(l.column(what.spec, what.weights))
 	}
-	summary, err := table.Read(ctx, r, sink)
+	summary, err := l.readPeople(ctx, r, what, sink)
 	return &readTable{Summary: summary, reading: what}, err
 }
 
@@ -215,7 +215,7 @@ func (l *loader) effectNames() []string {
 // leave its column read as plain numbers. A column that no model uses is harmless.
 func (l *loader) checkUnusedNames(used, header []string) error {
 	a := l.analysis
-	used = slices.Concat(used, []string{a.Weights}, designNames(a))
+	used = slices.Concat(used, []string{a.CountColumn()}, designNames(a))
 	aliased := map[string]string{}
 	for name, column := range a.Data.Columns {
 		aliased[column.Value] = name

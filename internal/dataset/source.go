@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"slices"
@@ -139,8 +140,8 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 
 	names := analysis.Variables(s.models)
 	weights := ""
-	if a.Weights != "" && table.Has(header, l.column(spec, a.Weights)) {
-		weights = a.Weights
+	if counts := a.CountColumn(); counts != "" && table.Has(header, l.column(spec, counts)) {
+		weights = counts
 	}
 	s.rows = frame.New(len(names)+spec.Design.Columns(), 0)
 	role := result.ExternalTable
@@ -167,19 +168,8 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 
 // checkServed refuses models that a source's table cannot fit as they stand.
 func (l *loader) checkServed(s *source, spec analysis.Table, header []string) error {
-	var fittable, others []string
-	for _, m := range s.models {
-		lacks := func(name string) bool { return !table.Has(header, l.column(spec, name)) }
-		if slices.ContainsFunc(m.Formula.ResponseColumns(), lacks) {
-			others = append(others, m.Formula.Response)
-		} else {
-			fittable = append(fittable, m.Formula.Response)
-		}
-	}
-	// With one source, reading will name the column that is not there.
-	if s.Models == nil && len(l.sources) > 1 && fittable != nil && others != nil {
-		return s.Errorf("this table lacks the response of %s; if it is only for the other models, add `models: [%s]`, and otherwise give its name for the column under `columns`",
-			invalid.List(others), strings.Join(fittable, ", "))
+	if err := l.checkResponsesAreThere(s, spec, header); err != nil {
+		return err
 	}
 	for i, m := range l.analysis.Models {
 		if m.Absorbing && !s.serves(m) && slices.ContainsFunc(l.analysis.Models[i+1:], s.serves) {
@@ -187,6 +177,44 @@ func (l *loader) checkServed(s *source, spec analysis.Table, header []string) er
 		}
 	}
 	return nil
+}
+
+// checkResponsesAreThere leaves it to the reading to name an absent confounder.
+func (l *loader) checkResponsesAreThere(s *source, spec analysis.Table, header []string) error {
+	lacks := func(name string) bool { return !table.Has(header, l.column(spec, name)) }
+	var fittable, others, columns []string
+	typed := ""
+	for _, m := range s.models {
+		name := m.Formula.Response
+		at := slices.IndexFunc(m.Formula.ResponseColumns(), lacks)
+		switch {
+		case at < 0:
+			fittable = append(fittable, name)
+			continue
+		case m.Unmeasured:
+			return nil
+		}
+		others = append(others, name)
+		columns = append(columns, m.Formula.ResponseColumns()[at])
+		if u := l.confounderOf(m); u != "" && typed == "" && len(l.sources) == 1 {
+			typed = fmt.Sprintf(". The effect of %s on %s must then come from elsewhere: %s", u, name, prior.TypingAdvice(name, u))
+		}
+	}
+	if s.Validation || fittable == nil || others == nil {
+		return nil
+	}
+	return s.Errorf("this table lacks the response of %s: there is no column %q, and its columns are %s. If it has another name, give that under `columns`. "+
+		"If the table is only for the other models, give it `models: [%s]`%s", invalid.List(others), columns[0], invalid.List(header), strings.Join(fittable, ", "), typed)
+}
+
+// confounderOf names the first unmeasured variable that a model reads, or is empty.
+func (l *loader) confounderOf(m analysis.Model) string {
+	for _, name := range l.analysis.Unmeasured() {
+		if slices.Contains(m.Formula.Predictors(), name) {
+			return name
+		}
+	}
+	return ""
 }
 
 // servedModels lists the models to fit to a table that lacks the absent confounders, without their terms.

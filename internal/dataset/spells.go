@@ -41,16 +41,16 @@ func (c spellChecker) firstProblem(f *frame.Frame) (row int, problem string) {
 }
 
 func (c spellChecker) timeProblem(entry, exit float64) string {
-	const remedy = "correct the row, or list the code under `missing`"
+	const remedy = "correct the row. " + onlyIfCode
 	switch {
 	case !(math.Abs(exit) < hugeValue):
 		return fmt.Sprintf("the time %s is %v; %s", c.written.Exit, exit, remedy)
 	case exit < 0:
 		return fmt.Sprintf("the time %s is %v, and cannot be negative; %s", c.written.Exit, exit, remedy)
 	case !(entry >= 0):
-		return fmt.Sprintf("the entry %s is %v, and cannot be negative; %s, or if follow-up began before time 0 write pmax(%[1]s, 0)", c.written.Entry, entry, remedy)
+		return fmt.Sprintf("the entry %s is %v, and cannot be negative; if follow-up began before time 0 write pmax(%[1]s, 0), and otherwise %[3]s", c.written.Entry, entry, remedy)
 	case exit < entry:
-		return fmt.Sprintf("the exit %s is %v, which is before the entry %s at %v; %s, and check that the order is Surv(entry, exit, event) with both on one clock",
+		return fmt.Sprintf("the exit %s is %v, which is before the entry %s at %v; check that the order is Surv(entry, exit, event) with both on one clock, or %s",
 			c.written.Exit, exit, c.written.Entry, entry, remedy)
 	}
 	for _, m := range c.causes {

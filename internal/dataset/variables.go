@@ -10,6 +10,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -90,7 +91,7 @@ func checkResponse(m analysis.Model, v model.Variable) error {
 	case len(v.Levels) == 1:
 		return m.Errorf("%s is %s in every row, so it cannot be modelled; check the column", name, v.Levels[0])
 	case traits.Binary && len(v.Levels) > 2:
-		return m.Errorf("%s model needs two levels, and %s has %d (%s); use family: categorical, or list stray codes under `missing`", kind, name, len(v.Levels), invalid.List(v.Levels))
+		return m.Errorf("%s model needs two levels, and %s has %d (%s); use family: categorical, or if one is a code for an unknown value, list it under `missing`", kind, name, len(v.Levels), invalid.List(v.Levels))
 	case traits.Binary && !v.Ordered:
 		return m.Errorf("it is not clear which level of %s is the event; list its levels with the event second, as in %s", name, example)
 	case traits.OrderedLevels && !v.Ordered:
@@ -169,7 +170,7 @@ func (l *loader) infer(name string, tables []*readTable) (model.Variable, error)
 		return v, nil
 	}
 	if seen.tooMany || len(seen.numbers) > frame.MaxLevels {
-		return v, l.analysis.Place().Errorf("%s is used as a factor, and has more than the limit of %d values; group them, or use it as a number", name, frame.MaxLevels)
+		return v, l.analysis.Place().Errorf("%s is used as a factor, and has more than the limit of %d values; group them, or use it as a number. If it marks people or clusters, remove its term, and %s", name, frame.MaxLevels, formula.ClusterAdvice(name))
 	}
 	for _, x := range seen.numbers {
 		v.Levels = append(v.Levels, spelling.FormatNumber(x))

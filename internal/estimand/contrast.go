@@ -68,6 +68,9 @@ func (p planner) armLevels(e analysis.Effect) (byArm[analysis.Text], error) {
 			if x, err := p.system.Level(variable, other.Value); err == nil {
 				defaults[arm] = v.Levels[1-slices.Index(p.system.LevelValues(variable), x)]
 			}
+		case v.Levels != nil && !slices.Contains(v.Levels, defaults[arm]): // codes inside factor()
+			return texts, exposure.Name.Errorf("the exposure %s has the levels %s, so 1 cannot be compared with 0; say which to compare, as in exposure: {name: %[1]s, treated: %[3]s, control: %[4]s}",
+				v.Name, invalid.List(v.Levels), v.Levels[len(v.Levels)-1], v.Levels[0])
 		case v.Factor && !v.Ordered:
 			return texts, exposure.Name.Errorf("the exposure %s has the levels %s, and it is not clear which to compare; write exposure: {name: %s, treated: %s, control: %s}, or list its levels under `factors` with the control first",
 				v.Name, invalid.List(v.Levels), v.Name, defaults[analysis.Treated], defaults[analysis.Control])

@@ -11,6 +11,8 @@ import (
 var positional = map[string][]string{
 	"I": {"x"}, "offset": {"object"}, "ifelse": {"test", "yes", "no"}, "plogis": {"q"},
 	"log": {"x", "base"}, "log2": {"x"}, "log10": {"x"}, "log1p": {"x"}, "exp": {"x"}, "sqrt": {"x"}, "abs": {"x"},
+	"expm1": {"x"}, "qlogis": {"p"}, "floor": {"x"}, "ceiling": {"x"}, "trunc": {"x"}, "round": {"x", "digits"}, "sign": {"x"},
+	"if_else": {"condition", "true", "false"}, "between": {"x", "left", "right"}, "xor": {"x", "y"}, "year": {"x"}, "month": {"x"},
 	"c": nil, "pmin": nil, "pmax": nil,
 }
 
@@ -69,6 +71,9 @@ func (p *parser) settleArguments(call *Expr) error {
 
 // writeOutSettings turns each argument but the column into c() of constants.
 func (p *parser) writeOutSettings(call *Expr, parameters []string) error {
+	if call.Text == "factor" && slices.ContainsFunc(call.Args, func(a *Expr) bool { return a.Label == "ordered" }) {
+		return fmt.Errorf("in %s, remove `ordered`, which changes R's coefficients and not the fit", call)
+	}
 	given, err := call.Arguments(parameters...)
 	if err != nil {
 		return err
@@ -83,6 +88,9 @@ func (p *parser) writeOutSettings(call *Expr, parameters []string) error {
 		}
 		setting.Walk(readConstantName)
 		if names := setting.Names(); names != nil {
+			if call.Text == "poly" && setting.Kind == Name && setting.Label == "" {
+				return fmt.Errorf("%s must have one column and a number for its degree; for several columns write poly(x, 2) * poly(z, 2)", call)
+			}
 			return fmt.Errorf("in %s, `%s` cannot depend on %s; type its value out, as numbers or as text in quotes", call, name, Quote(names[0]))
 		}
 		call.Args[slices.Index(call.Args, setting)], err = p.writeOut(setting)

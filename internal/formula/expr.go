@@ -99,7 +99,7 @@ func (e *Expr) String() string {
 		return "(" + e.Args[0].String() + ")"
 	case len(e.Args) == 1:
 		return e.Text + e.Args[0].String()
-	case e.Text == "^" || e.Text == ":" || e.Text == "/":
+	case e.Text == "^" || e.Text == ":" || e.Text == "/" || e.Text == "%%" || e.Text == "%/%":
 		return e.Args[0].String() + e.Text + e.Args[1].String()
 	}
 	return e.Args[0].String() + " " + e.Text + " " + e.Args[1].String()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // maxTerms bounds the expansion of a formula, and maxWork the terms handled on the way.
@@ -18,7 +19,9 @@ type Formula struct {
 	// Response names the model. It is a column, unless there is a Surv.
 	Response string
 	// Surv is set if the response is a time to an event.
-	Surv      *Surv
+	Surv *Surv
+	// Trials is set if each row counts events among several people.
+	Trials    *Trials
 	Intercept bool
 	// Variables are the names and calls that terms are products of, in order of
 	// first appearance.
@@ -39,14 +42,21 @@ func (t Term) Contains(other Term) bool {
 	return !slices.ContainsFunc(other, func(v int) bool { return !slices.Contains(t, v) })
 }
 
+var errNoResponse = errors.New("it needs a response and a ~, as in y ~ a + z")
+
 // Parse parses a formula such as y ~ age + black * stage.
 func Parse(text string) (*Formula, error) {
-	e, err := ParseExpr(text)
-	if err != nil {
-		return nil, err
+	if before, _, found := strings.Cut(text, "~"); !found || strings.TrimSpace(before) == "" {
+		return nil, errNoResponse
 	}
-	if e.Kind != Operator || e.Text != "~" {
-		return nil, errors.New("it needs a response and a ~, as in y ~ a + z")
+	e, err := ParseExpr(text)
+	switch {
+	case err != nil:
+		return nil, err
+	case e.Kind == Call && e.Args[0].Text == "~":
+		return nil, fmt.Errorf("give the formula alone, as in %s, without %s()", e.Args[0], e.Text)
+	case e.Kind != Operator || e.Text != "~":
+		return nil, errNoResponse
 	}
 	f := &Formula{Intercept: true}
 	if err := f.setResponse(e.Args[0]); err != nil {
@@ -72,29 +82,6 @@ func Parse(text string) (*Formula, error) {
 	return f, nil
 }
 
-func (f *Formula) setResponse(e *Expr) (err error) {
-	switch {
-	case e.Kind == Name:
-		f.Response = e.Text
-	case e.IsCall("Surv"):
-		f.Surv, err = parseSurv(e)
-		if err == nil {
-			f.Response = f.Surv.defaultName()
-		}
-	default:
-		err = fmt.Errorf("the response must be one column or a Surv(), not %s: add that column to the data, and name it", e)
-	}
-	return err
-}
-
-// ResponseColumns lists the columns that the left-hand side reads.
-func (f *Formula) ResponseColumns() []string {
-	if f.Surv != nil {
-		return f.Surv.call().Names()
-	}
-	return []string{f.Response}
-}
-
 // expand returns the terms of e. adding is false under a minus sign.
 func (f *Formula) expand(e *Expr, adding bool) ([]Term, error) {
 	switch {
@@ -107,15 +94,19 @@ func (f *Formula) expand(e *Expr, adding bool) ([]Term, error) {
 		return []Term{{f.variable(e)}}, nil
 	case e.Kind != Operator:
 		return nil, fmt.Errorf("%s cannot be a term: put arithmetic inside I(), and `backquotes` round an awkward name", e)
+	case e.Text == "(" && isCondition(e.Args[0]):
+		return []Term{{f.variable(&Expr{Kind: Call, Text: "I", Args: e.Args})}}, nil
 	case len(e.Args) == 1 && (e.Text == "(" || e.Text == "+"):
 		return f.expand(e.Args[0], adding)
 	case len(e.Args) == 1 && e.Text == "-":
 		_, err := f.expand(e.Args[0], !adding)
 		return nil, err
 	case e.Text == "|":
-		return nil, fmt.Errorf("random effects such as (%s) are not supported: use a factor, or put a logical 'or' inside I()", e)
+		return nil, randomEffectError(e)
+	case e.Text == "%in%" && e.Args[1].isOneName():
+		return nil, fmt.Errorf("nesting with %%in%% is not supported: write %s:%s", e.Args[0], e.Args[1])
 	case !slices.Contains([]string{"+", "-", ":", "*", "/", "^"}, e.Text):
-		return nil, fmt.Errorf("%s is not a formula operator: write I(%s) to use its value", e.Text, e)
+		return nil, fmt.Errorf("%s is not a formula operator: write I(%s) to use its value", e.Text, nearestOperands(e))
 	}
 
 	left, err := f.expand(e.Args[0], adding)
@@ -141,6 +132,39 @@ func (f *Formula) expand(e *Expr, adding bool) ([]Term, error) {
 	}
 	f.work += len(left) * len(right) / 8
 	return combine(left, right, e)
+}
+
+// isCondition reports whether e compares values, or joins comparisons.
+func isCondition(e *Expr) bool {
+	if e.Kind != Operator {
+		return false
+	}
+	switch e.Text {
+	case "(", "|":
+		return isCondition(e.Args[len(e.Args)-1])
+	case "%in%":
+		return !e.Args[1].isOneName()
+	}
+	return e.Text == "&" || e.Text == "!" || precedence[e.Text] == precedence["=="]
+}
+
+// isOneName takes a vector that has been written out.
+func (e *Expr) isOneName() bool { return len(e.Args) == 1 && e.Args[0].Kind == Name }
+
+// nearestOperands takes a + age > 50 + z, which R reads as one comparison, to the age > 50 that was meant.
+func nearestOperands(e *Expr) *Expr {
+	isSum := func(e *Expr) bool { return e.Kind == Operator && e.Text == "+" && len(e.Args) == 2 }
+	if len(e.Args) != 2 {
+		return e
+	}
+	left, right := e.Args[0], e.Args[1]
+	if isSum(left) {
+		left = left.Args[1]
+	}
+	for isSum(right) {
+		right = right.Args[0]
+	}
+	return &Expr{Kind: Operator, Text: e.Text, Args: []*Expr{left, right}}
 }
 
 func combine(left, right []Term, e *Expr) ([]Term, error) {

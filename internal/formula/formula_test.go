@@ -7,23 +7,28 @@ import (
 
 // The expansions are the term labels that R's terms() gives.
 var expansions = map[string]string{
-	"y ~ 1":                          "y ~ 1",
-	"y~a*m+z":                        "y ~ a + m + z + a:m",
-	"y ~ a*b*c":                      "y ~ a + b + c + a:b + a:c + b:c + a:b:c",
-	"y ~ (a+b+c)^2":                  "y ~ a + b + c + a:b + a:c + b:c",
-	"y ~ (a+b+c)^3 - b:a":            "y ~ a + b + c + a:c + b:c + a:b:c",
-	"y ~ b + a:b + a + a":            "y ~ b + a + b:a",
-	"y ~ (a+b):(c+d)":                "y ~ a:c + a:d + b:c + b:d",
-	"y ~ a/b":                        "y ~ a + a:b",
-	"y ~ 0 + a":                      "y ~ 0 + a",
-	"y ~ a - 1":                      "y ~ 0 + a",
-	"y ~ -1 + a":                     "y ~ 0 + a",
-	"y ~ 0 + a + 1":                  "y ~ a",
-	"y ~ I(age^2)+log(x+1)+I(a/b)":   "y ~ I(age^2) + log(x + 1) + I(a/b)",
-	"y ~ I(-x^2*1e5)+I(x>=0.50&!z)":  "y ~ I(-x^2 * 1e+05) + I(x >= 0.5 & !z)",
-	"y ~ offset(log(t)) + a":         "y ~ a + offset(log(t))",
-	"`5y` ~ `Race (W, B)` + `a` + é": "`5y` ~ `Race (W, B)` + a + é",
-	"y ~ I(s %in% c('I','II'))":      `y ~ I(s %in% c("I", "II"))`,
+	"cbind(y, 1 - y) ~ a":                  "y ~ a",
+	"cbind(y, n - y) ~ a":                  "y ~ a",
+	"factor(y) ~ I(x %% 2 + x %/% 2)":      "y ~ I(x%%2 + x%/%2)",
+	"y ~ between(x, 1, 2) + pmax(a, b, c)": "y ~ between(x, 1, 2) + pmax(a, b, c)",
+	"y ~ case_when(x < 1 ~ 0, TRUE ~ x)":   "y ~ case_when(x < 1 ~ 0, TRUE ~ x)",
+	"y ~ 1":                                "y ~ 1",
+	"y~a*m+z":                              "y ~ a + m + z + a:m",
+	"y ~ a*b*c":                            "y ~ a + b + c + a:b + a:c + b:c + a:b:c",
+	"y ~ (a+b+c)^2":                        "y ~ a + b + c + a:b + a:c + b:c",
+	"y ~ (a+b+c)^3 - b:a":                  "y ~ a + b + c + a:c + b:c + a:b:c",
+	"y ~ b + a:b + a + a":                  "y ~ b + a + b:a",
+	"y ~ (a+b):(c+d)":                      "y ~ a:c + a:d + b:c + b:d",
+	"y ~ a/b":                              "y ~ a + a:b",
+	"y ~ 0 + a":                            "y ~ 0 + a",
+	"y ~ a - 1":                            "y ~ 0 + a",
+	"y ~ -1 + a":                           "y ~ 0 + a",
+	"y ~ 0 + a + 1":                        "y ~ a",
+	"y ~ I(age^2)+log(x+1)+I(a/b)":         "y ~ I(age^2) + log(x + 1) + I(a/b)",
+	"y ~ I(-x^2*1e5)+I(x>=0.50&!z)":        "y ~ I(-x^2 * 1e+05) + I(x >= 0.5 & !z)",
+	"y ~ offset(log(t)) + a":               "y ~ a + offset(log(t))",
+	"`5y` ~ `Race (W, B)` + `a` + é":       "`5y` ~ `Race (W, B)` + a + é",
+	"y ~ I(s %in% c('I','II'))":            `y ~ I(s %in% c("I", "II"))`,
 }
 
 func TestExpansionFollowsR(t *testing.T) {
@@ -60,6 +65,18 @@ func TestBadFormulasSayWhy(t *testing.T) {
 	for text, want := range map[string]string{
 		"a + b":                                 "needs a response",
 		"log(y) ~ a":                            "response must be one column",
+		"y ~ a + sex == 1 + z":                  "I(sex == 1)",
+		"y ~ (time | school/id)":                "design: {cluster: school}",
+		"y ~ a > 1 | b > 1":                     "logical 'or'",
+		"y ~ d$a":                               "name a column alone",
+		"y ~ I(a => 1)":                         "the comparisons are",
+		"y ~ I(a > 1 and b)":                    "write & for and",
+		"y ~ case_when(a ~ 1)":                  "all other rows",
+		"y ~ between(between(a, 1, 2), 0, 1)":   "not with a condition",
+		"cbind(y, 10 - y) ~ a":                  "must be one column",
+		"cbind(1 - y, y) ~ a":                   "events and then the others",
+		"y/n ~ a":                               "cbind(y, n - y)",
+		"glm(y ~ a)":                            "formula alone",
 		"y ~ a +":                               "it ends where",
 		"y ~ a b":                               "backquotes",
 		"y ~ (a":                                "closing )",
@@ -87,6 +104,27 @@ func TestWithoutAndCanonical(t *testing.T) {
 	g, _ := Parse("y ~ m:a + a + z")
 	if got := f.Without([]string{"u"}); got.Canonical() != g.Canonical() || strings.Join(got.Predictors(), " ") != "z a m" {
 		t.Errorf("got %s with %v", got, got.Predictors())
+	}
+}
+
+func TestPowersAreCentredOnlyIfTheFitStays(t *testing.T) {
+	for text, want := range map[string]string{
+		"y ~ x + I(x^2) + I(x^3) + I(z^2)": "y ~ x + I((x - 9)^2) + I((x - 9)^3) + I(z^2)",
+		"y ~ a * (x + I(x^2))":             "y ~ a + x + I((x - 9)^2) + a:x + a:I((x - 9)^2)",
+		"y ~ poly(x, 3, raw = TRUE)":       "y ~ poly(x - 9, 3, raw = TRUE)",
+		"y ~ x + I(x^3)":                   "",
+		"y ~ 0 + x + I(x^2)":               "",
+		"y ~ x + a * I(x^2)":               "",
+		"y ~ x + poly(z, 2)":               "",
+	} {
+		f, _ := Parse(text)
+		got := ""
+		if centred := f.CentrePowers("x", 9); centred != nil {
+			got = centred.String()
+		}
+		if got != want {
+			t.Errorf("%s: got %q, want %q", text, got, want)
+		}
 	}
 }
 

@@ -23,7 +23,7 @@ const (
 var precedence = map[string]int{
 	"~": 1, "|": 2, "&": 3,
 	"==": 5, "!=": 5, "<": 5, ">": 5, "<=": 5, ">=": 5,
-	"+": 6, "-": 6, "*": 7, "/": 7, "%in%": 8, ":": 9, "^": 11,
+	"+": 6, "-": 6, "*": 7, "/": 7, "%in%": 8, "%%": 8, "%/%": 8, ":": 9, "^": 11,
 }
 
 const (
@@ -33,10 +33,11 @@ const (
 
 var (
 	numberPattern   = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?L?`)
-	operatorPattern = regexp.MustCompile(`^(==|!=|<=|>=|&&|\|\||%in%|\*\*|[-~|&<>+*/:^])`)
+	operatorPattern = regexp.MustCompile(`^(==|!=|<=|>=|&&|\|\||%in%|%%|%/%|\*\*|[-~|&<>+*/:^])`)
 	datePattern     = regexp.MustCompile(`^\d{4}-\d{2}-\d{2}\b`)
-	labelPattern    = regexp.MustCompile(`^([A-Za-z][\w.]*)\s*=([^=]|$)`)
-	packagePattern  = regexp.MustCompile(`^(base|stats|splines|survival|rms|Hmisc)::`)
+	labelPattern    = regexp.MustCompile(`^([A-Za-z][\w.]*)\s*=([^=<>]|$)`)
+	packagePattern  = regexp.MustCompile(`^(base|stats|splines|survival|rms|Hmisc|dplyr|lubridate|mgcv)::`)
+	strayPattern    = regexp.MustCompile(`^(<>|~=|\|>)`) // these only begin as operators do
 	synonyms        = map[string]string{"&&": "&", "||": "|", "**": "^"}
 )
 
@@ -74,11 +75,7 @@ func (p *parser) unexpected(wanted string) error {
 	if p.rest == "" {
 		return fmt.Errorf("it ends where %s should follow", wanted)
 	}
-	hint := "put `backquotes` round a name that has spaces or symbols"
-	if p.rest[0] == '=' {
-		hint = "compare with =="
-	}
-	return fmt.Errorf("expected %s at %q; %s", wanted, invalid.Clip(p.rest), hint)
+	return fmt.Errorf("expected %s at %q; %s", wanted, invalid.Clip(p.rest), hintFor(p.rest))
 }
 
 // expression parses operands joined by operators that bind tighter than floor.
@@ -96,7 +93,7 @@ func (p *parser) expression(floor int) (*Expr, error) {
 			op = same
 		}
 		power := precedence[op]
-		if power <= floor {
+		if power <= floor || strayPattern.MatchString(p.rest) {
 			break
 		}
 		if power == precedence["=="] && left.Kind == Operator && precedence[left.Text] == power {
@@ -204,8 +201,14 @@ func (p *parser) nameOrCall() (*Expr, error) {
 		return &Expr{Kind: Number, Text: name, Number: 1}, nil
 	case name == "FALSE":
 		return &Expr{Kind: Number, Text: name}, nil
+	case strings.HasPrefix(rest, "::"):
+		return nil, fmt.Errorf("the functions of R's package %s are not supported; remove %[1]s:: to see which are", name)
 	case !p.accept("("):
 		return &Expr{Kind: Name, Text: name}, nil
+	case name == "if":
+		return nil, errors.New("in place of if and else, write ifelse(condition, yes, no)")
+	case p.accept(")"):
+		return nil, fmt.Errorf("%s() has no arguments; give it a column, or remove it", name)
 	}
 	call := &Expr{Kind: Call, Text: name}
 	for {
@@ -215,7 +218,10 @@ func (p *parser) nameOrCall() (*Expr, error) {
 		}
 		call.Args = append(call.Args, arg)
 		if p.accept(")") {
-			return call, p.settleArguments(call)
+			if err := p.settleArguments(call); err != nil {
+				return nil, err
+			}
+			return writeOutShorthand(call)
 		}
 		if !p.accept(",") {
 			return nil, p.unexpected("a comma or a closing )")

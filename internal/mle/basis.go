@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 )
@@ -20,16 +21,55 @@ type AliasError struct {
 	Term string
 	// With lists those earlier columns. It is empty if Term is always zero.
 	With []string
+	// Nearly is set if it differs from them by more than rounding, but by too little to compute with.
+	Nearly bool
+	// Grouping names a factor of many levels that is among them, and Within lists the columns that are not its own.
+	Grouping string
+	Within   []string
+}
+
+// manyLevels is the fewest that suggest a factor of people or clusters.
+const manyLevels = 10
+
+// newAliasError takes the k'th column, and the indexes of those that determine it.
+func newAliasError(columns []model.Column, k int, with []int, ownShare float64) *AliasError {
+	const rounding = 1e-13
+	e := &AliasError{Term: columns[k].Name, Nearly: ownShare > rounding}
+	levels := map[string]int{}
+	for _, c := range columns {
+		levels[c.Grouping]++
+	}
+	for _, j := range with {
+		e.With = append(e.With, columns[j].Name)
+	}
+	involved := append(with, k)
+	for _, j := range involved {
+		if g := columns[j].Grouping; g != "" && levels[g] >= manyLevels && (e.Grouping == "" || levels[g] > levels[e.Grouping]) {
+			e.Grouping = g
+		}
+	}
+	for _, j := range involved {
+		if e.Grouping != "" && columns[j].Grouping != e.Grouping && columns[j].Name != model.Intercept {
+			e.Within = append(e.Within, columns[j].Name)
+		}
+	}
+	return e
 }
 
 func (e *AliasError) Error() string {
 	switch {
 	case len(e.With) == 0:
 		return fmt.Sprintf("the term %s is zero in every row; remove it, or merge the level that never occurs with another", e.Term)
+	case e.Nearly:
+		return fmt.Sprintf("the term %s is so nearly determined by %s that it cannot be computed with, as happens to the powers and products of a number far from 0; "+
+			"subtract a round number near its middle in each of those terms, as in I((year - 2010)^3), or use poly()", e.Term, invalid.List(e.With))
 	case len(e.With) == 1 && e.With[0] == model.Intercept:
 		return fmt.Sprintf("the term %s is constant; remove it", e.Term)
+	case e.Within != nil:
+		return fmt.Sprintf("the levels of %s determine %s, so the model cannot have both. If %[1]s marks people or clusters with several rows each, remove its term, and %[3]s; otherwise remove the other term",
+			e.Grouping, invalid.List(e.Within), formula.ClusterAdvice(e.Grouping))
 	}
-	return fmt.Sprintf("the term %s is determined by %s; remove one of them, merge levels that never occur, or centre a variable before taking its powers",
+	return fmt.Sprintf("the term %s is determined by %s; remove one of them that is not the exposure or a mediator, or merge levels that never occur",
 		e.Term, invalid.List(e.With))
 }
 
@@ -60,13 +100,13 @@ func Orthonormalise(design [][]float64, weights []float64, names []model.Column)
 		}
 		own := length(x)
 		if !(own > aliasTolerance*lengths[k]) {
-			e := &AliasError{Term: names[k].Name}
+			var with []int
 			for j := range k {
 				if math.Abs(combinations[k][j])*lengths[j] > 1e-6*lengths[k] {
-					e.With = append(e.With, names[j].Name)
+					with = append(with, j)
 				}
 			}
-			return nil, e
+			return nil, newAliasError(names, k, with, own/lengths[k])
 		}
 		floats.Scale(1/own, x)
 		floats.Scale(1/own, combinations[k])

@@ -38,12 +38,14 @@ func (m *Model) expand(f *formula.Formula) error {
 				needsIntercept = false
 			}
 			if len(m.Columns)+len(columns)*len(c.columns) > MaxParameters {
-				return fmt.Errorf("the model of %s has more than the limit of %d coefficients; use fewer levels or interactions", m.Name, MaxParameters)
+				return fmt.Errorf("the model of %s has more than the limit of %d coefficients; use fewer levels or interactions. For a factor that marks people or clusters, remove its term, and %s",
+					m.Name, MaxParameters, formula.ClusterAdvice("id"))
 			}
 			columns = interact(columns, c.columns)
 		}
 		for k := range columns {
 			columns[k].Term = i
+			columns[k].Grouping = m.grouping(f, term)
 		}
 		m.Columns = append(m.Columns, columns...)
 	}
@@ -58,6 +60,15 @@ func (m *Model) expand(f *formula.Formula) error {
 		m.Parents = merge(m.Parents, e.Reads)
 	}
 	return m.checkNames()
+}
+
+// grouping names the column whose levels a term gives, if it is nothing more.
+func (m *Model) grouping(f *formula.Formula, term formula.Term) string {
+	inner, inFactorCall := FactorArgument(f.Variables[term[0]])
+	if len(term) > 1 || inner.Kind != formula.Name || !inFactorCall && !m.system.Variables[m.system.Variable(inner.Text)].Factor {
+		return ""
+	}
+	return inner.Text
 }
 
 // checkNames refuses clashes such as level 2 of x1 with level 12 of x, since
@@ -108,6 +119,10 @@ func (s *System) bindTerm(e *formula.Expr, learned []Learned) (term, error) {
 	}
 	if isFactorCall(e) {
 		f, err := s.bindFactorCall(e, learned)
+		return term{factor: f}, err
+	}
+	if choosesAmong(e, isWord) {
+		f, err := s.bindChoiceOfWords(e, learned)
 		return term{factor: f}, err
 	}
 	plain, err := writeOutScales(e, learned)

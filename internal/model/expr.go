@@ -84,6 +84,10 @@ func (s *System) bind(e *formula.Expr) (*Expr, error) {
 		return s.bindComparison(e.Text, e.Args[0], e.Args[1])
 	case e.IsCall("as.numeric"):
 		return s.bindAsNumeric(e)
+	case e.IsCall("as.integer"):
+		return s.bindAsInteger(e)
+	case e.IsCall("year") || e.IsCall("month"):
+		return s.bindCalendarPart(e)
 	case e.IsCall("as.Date"):
 		return s.bindAsDate(e)
 	case e.IsCall("difftime"):
@@ -95,6 +99,9 @@ func (s *System) bind(e *formula.Expr) (*Expr, error) {
 func (s *System) bindFunction(e *formula.Expr) (*Expr, error) {
 	f, err := lookUp(e)
 	if err != nil {
+		return nil, err
+	}
+	if err := checkJoinsConditions(e); err != nil {
 		return nil, err
 	}
 	args := make([]*Expr, len(e.Args))
@@ -115,9 +122,28 @@ func (s *System) bindFunction(e *formula.Expr) (*Expr, error) {
 	return x, nil
 }
 
+// checkJoinsConditions refuses stage == 1 | 2, which R would find true of everybody.
+func checkJoinsConditions(e *formula.Expr) error {
+	if e.Kind != formula.Operator || e.Text != "|" && e.Text != "&" {
+		return nil
+	}
+	for _, side := range e.Args {
+		if len(side.Args) == 0 && side.Kind != formula.Name && !side.IsLogical() {
+			return fmt.Errorf("in %s, %s is a value and not a condition; write each comparison in full, or list the values as in x %%in%% c(1, 2)", e, side)
+		}
+	}
+	return nil
+}
+
 func (s *System) bindName(name string) (*Expr, error) {
 	v := s.Variable(name)
-	if v < 0 {
+	switch {
+	case v >= 0:
+	case name == "T" || name == "F":
+		return nil, fmt.Errorf("there is no variable %q; write TRUE or FALSE in full, or put quotes round a level", name)
+	case name == "NA":
+		return nil, errors.New("NA is no value that can be set or compared; remove it")
+	default:
 		return nil, fmt.Errorf("there is no variable %q; %s", name, invalid.Choices(name, s.Names()))
 	}
 	x := &Expr{
@@ -243,11 +269,16 @@ func (s *System) bindMembership(e *formula.Expr) (*Expr, error) {
 // its levels. For a variable with two levels, true means the second.
 func (s *System) BindValue(e *formula.Expr, variable int) (*Expr, error) {
 	v := s.Variables[variable]
+	isUnknown := e.Kind == formula.Name && s.Variable(e.Text) < 0
 	switch {
 	case e.Kind == formula.Operator && e.Text == "(":
 		return s.BindValue(e.Args[0], variable)
 	case e.IsCall("ifelse") && len(e.Args) == 3:
 		return s.bindChoiceOfValues(e, variable)
+	case isUnknown && e.Text == "natural" && spelling.FindLevel(v.Levels, e.Text) < 0:
+		return nil, fmt.Errorf("for %s to take its natural course, leave it out of the regime", v.Name)
+	case isUnknown && !v.Factor && !v.Date && !slices.Contains([]string{"T", "F", "NA"}, e.Text):
+		return nil, fmt.Errorf("%s holds numbers, so it has no level %q, and there is no variable of that name; give a number, or an expression of %s", v.Name, e.Text, invalid.List(s.Names()))
 	case v.Factor:
 		level, err := s.asLevel(e, &Expr{Variable: variable}, true)
 		// TRUE and FALSE, unless they are levels, are read below as conditions.

@@ -45,8 +45,10 @@ func (s *System) bindFactorCall(call *formula.Expr, learned []Learned) (*factor,
 		return nil, fmt.Errorf("in %s, %s is a number; write relevel(factor(%[2]s), ...)", call, given.x)
 	case given.x.Kind == formula.Name:
 		f = s.factorOf(inner.columns[0])
+	case choosesAmong(given.x, isNumber):
+		f = factorOfChoices(given.x, inner.columns[0])
 	default:
-		return nil, fmt.Errorf("%s is not supported: factor() takes one column or a comparison, so group numbers with cut()", call)
+		return nil, fmt.Errorf("%s is not supported: factor() takes one column, a comparison or an ifelse(), so group numbers with cut()", call)
 	}
 	if call.IsCall("relevel") {
 		return f.relevel(given), given.err
@@ -114,7 +116,7 @@ func (f *factor) relabel(s *settings) *factor {
 		order = append(order, f.find(s, level))
 	}
 	if order != nil && (len(order) != len(f.levels) || hasRepeats(order)) {
-		s.fail("`levels` must list each of %s once; to leave out a level's rows, list it under `missing`", invalid.List(f.levels))
+		s.fail("`levels` must list each of %s once, since R would silently leave out the rows of any other; add the rest, or to choose the reference use relevel()", invalid.List(f.levels))
 	}
 	labels := s.labels(len(f.levels))
 	if s.err != nil {

@@ -87,6 +87,19 @@ var functions = map[signature]function{
 	{"pmin", 2}:   nonSmooth(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return b.Choose(b.Less(x, y), x, y) })),
 	{"pmax", 2}:   nonSmooth(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return b.Choose(b.Less(x, y), y, x) })),
 	{"ifelse", 3}: {jumps: 1, emit: func(b *tape.Builder, x []tape.Value) tape.Value { return b.Choose(x[0], x[1], x[2]) }},
+
+	{"expm1", 1}:  unary(func(b *tape.Builder, x tape.Value) tape.Value { return b.Map("expm1", special.Expm1, x) }),
+	{"qlogis", 1}: unary(func(b *tape.Builder, p tape.Value) tape.Value { return b.Log(b.Div(p, b.Sub(tape.One, p))) }),
+	{"xor", 2}:    logical(pairwise(func(b *tape.Builder, x, y tape.Value) tape.Value { return not(b, b.Equal(not(b, x), not(b, y))) })),
+
+	{"floor", 1}:   stepwise("floor", math.Floor),
+	{"ceiling", 1}: stepwise("ceiling", math.Ceil),
+	{"trunc", 1}:   stepwise("trunc", math.Trunc),
+	{"sign", 1}:    stepwise("sign", sign),
+	{"round", 1}:   stepwise("round", math.RoundToEven),
+	{"round", 2}:   stepwisePair("round to", roundTo),
+	{"%%", 2}:      stepwisePair("remainder", remainder),
+	{"%/%", 2}:     stepwisePair("quotient", quotient),
 }
 
 // power multiplies out a whole exponent, so that a negative base works.
@@ -131,23 +144,17 @@ func lookUp(e *formula.Expr) (function, error) {
 		return function{}, fmt.Errorf("%s has %d arguments, and %s takes %s", e, len(e.Args), e.Text, strings.Join(arities, " or "))
 	case e.IsCall("scale"):
 		return function{}, fmt.Errorf("%s can be used only on a column in a model's formula; here write the arithmetic out", e)
-	case isTransform(e) || isFactorCall(e):
+	case isFactorCall(e):
+		column, _ := FactorArgument(e)
+		return function{}, fmt.Errorf("%s can only be a term of a model's formula, alone or in an interaction; here write %s alone", e, column)
+	case isTransform(e):
 		return function{}, fmt.Errorf("%s can only be a term of a model's formula, alone or in an interaction; here use arithmetic or a comparison", e)
+	case e.Kind == formula.Operator && e.Text == ":":
+		return function{}, fmt.Errorf("%s is several values; to compare with them, write x %%in%% %[1]s", e)
 	case e.Kind == formula.Operator || slices.Contains(functionNames(), e.Text):
 		return function{}, fmt.Errorf("%s cannot be used in this way, in %s; simplify the expression", e.Text, e)
 	}
-	return function{}, fmt.Errorf("the function %s is not supported; use %s. Do not put a column made from an exposure, a mediator or any other "+
-		"modelled variable in its place: that would not follow an intervention, and the effect would be wrong", e.Text, strings.Join(functionNames(), ", "))
-}
-
-func functionNames() []string {
-	names := []string{"I", "offset", "factor", "relevel", "cut", "scale", "poly", "ns", "bs", "rcs"}
-	for s := range functions {
-		if len(s.name) > 1 {
-			names = append(names, s.name)
-		}
-	}
-	return slices.Compact(slices.Sorted(slices.Values(names)))
+	return function{}, unsupported(e)
 }
 
 func (f function) apply(args ...*Expr) *Expr {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/family"
+	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/tape"
 )
 
@@ -13,6 +14,8 @@ type Model struct {
 	Regression
 	Name  string
 	Index int // in causal order
+	// Parsed is the Formula, with Name for its response.
+	Parsed *formula.Formula
 	// Response is the variable that is modelled. A time to an event has Survival in its place.
 	Response int
 	Survival *Survival
@@ -39,6 +42,9 @@ type Model struct {
 // Intercept is R's name for the constant column.
 const Intercept = "(Intercept)"
 
+// OffsetName is what an offset is called, when it is taken as a column.
+const OffsetName = "the offset"
+
 // Column is one column of a design matrix: the product of its Parts.
 type Column struct {
 	Name  string
@@ -46,6 +52,8 @@ type Column struct {
 	Reads []int
 	// Term is the index of the formula's term that gave the column. The intercept has none.
 	Term int
+	// Grouping names the variable, if the column only marks one of its levels.
+	Grouping string
 }
 
 // Coefficients returns the number of parameters that come before the Extras.
@@ -64,7 +72,7 @@ func (m *Model) AllColumns() []Column { return slices.Concat(m.ByInterval, m.Col
 func (m *Model) ColumnsAndOffsets() []Column {
 	columns := m.AllColumns()
 	for _, o := range m.Offsets {
-		columns = append(columns, Column{Name: "the offset", Parts: []*Expr{o}, Reads: o.Reads})
+		columns = append(columns, Column{Name: OffsetName, Parts: []*Expr{o}, Reads: o.Reads})
 	}
 	return columns
 }

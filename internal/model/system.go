@@ -4,6 +4,7 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -164,6 +165,7 @@ func (s *System) newModel(r Regression) (*Model, error) {
 	m := &Model{
 		Regression: r,
 		Name:       f.Response,
+		Parsed:     f,
 		Index:      len(s.Models),
 		Response:   s.Variable(f.Response),
 		Traits:     family.Named(r.Family),
@@ -171,6 +173,7 @@ func (s *System) newModel(r Regression) (*Model, error) {
 		system:     s,
 	}
 	if f.Surv != nil {
+		f.Response = cmp.Or(r.Name, f.Response)
 		return m, m.bindSurvival(f)
 	}
 	if m.Response < 0 {

@@ -104,6 +104,12 @@ func (p *Plan) add(m *model.Model, offers []Offer, place invalid.Place) error {
 	return nil
 }
 
+// TypingAdvice says how to give a model's term a prior from a publication.
+func TypingAdvice(model, term string) string {
+	return fmt.Sprintf(`type a published estimate into prior.json, on the scale of the link, as {"models": [{"name": %q, "coefficients": [{"term": %q, "estimate": 0.7, "se": 0.2}]}]}, `+
+		"and add `{file: prior.json, borrow: confounder}` to `priors`", model, term)
+}
+
 func listFiles(offers []Offer) string {
 	var names []string
 	for _, o := range offers {
@@ -173,7 +179,8 @@ func (b *modelPrior) markWeak(offers []Offer, place invalid.Place) error {
 		switch {
 		case b.coveredBy[i] != nil:
 		case parameter.Bias && len(offers) == 0:
-			return place.Errorf("the model of %s involves an unmeasured variable and has no prior, and the main table cannot identify %s; add a source for it under `priors`", m.Name, parameter)
+			return place.Errorf("the model of %s involves an unmeasured variable and has no prior, and the main table cannot identify %s; add a source for it under `priors`, or %s",
+				m.Name, parameter, TypingAdvice(m.Name, parameter.Term))
 		case parameter.Bias:
 			return place.Errorf("%s gives no prior for %s, which the main table cannot identify; add a source that has it, or remove the term", listFiles(offers), parameter)
 		case len(offers) == 1 && (offers[0].Formula != "" && !offers[0].isCox() || offers[0].Source.Borrow != analysis.BorrowConfounder):

@@ -218,7 +218,7 @@ func (m *modelSummary) checkResponse() error {
 		return checkEvents(m.Model, m.events)
 	}
 	if k := slices.Index(m.response.levelWeights, 0); k >= 0 {
-		return absentLevel(m.Model, k, "remove that level, or merge it with another")
+		return absentLevel(m.Model, k, "check how it is coded, and whether its rows were left out for a missing value in another column; if nobody has it, remove it from `factors`")
 	}
 	if m.response.ySquared == 0 {
 		return invalid.Errorf("%s is the same in every row; check the column", m.Name)
