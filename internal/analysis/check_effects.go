@@ -18,6 +18,8 @@ func (a *Analysis) CheckEffects() error {
 		return a.Data.Design.Errorf("the main table's `design` needs `inference: robust`, since a joint posterior takes the rows to be independent; add that line, or if this is the external table's design, move it under its entry in `priors`")
 	case !a.Outcome.Given():
 		return a.Place().Errorf("`outcome` is missing; name one of %s", invalid.List(a.Responses()))
+	case a.Model(a.Outcome.Value) < 0 && a.survivalModelOf(a.Outcome.Value) != "":
+		return a.Outcome.Errorf("%s is a column of a Surv(), and the outcome is the name of its model; write `outcome: %s`", a.Outcome.Value, a.survivalModelOf(a.Outcome.Value))
 	case a.Model(a.Outcome.Value) < 0:
 		return a.Outcome.Errorf("the outcome %q has no model; %s", a.Outcome.Value, invalid.Choices(a.Outcome.Value, a.Responses()))
 	case a.Models[a.Model(a.Outcome.Value)].Unmeasured:

@@ -14,6 +14,16 @@ func (m Model) competesWith(other Model) bool {
 	return m.Formula.Surv != nil && other.Formula.Surv != nil && m.Formula.Surv.Clock() == other.Formula.Surv.Clock()
 }
 
+// survivalModelOf names the first model whose Surv() reads a column, or is empty.
+func (a *Analysis) survivalModelOf(column string) string {
+	for _, m := range a.Models {
+		if m.Formula.Surv != nil && slices.Contains(m.Formula.ResponseColumns(), column) {
+			return m.Formula.Response
+		}
+	}
+	return ""
+}
+
 // MeasureOf returns what an effect on a time to an event compares, and when.
 func (a *Analysis) MeasureOf(e Effect) (measure string, horizon float64) {
 	return cmp.Or(e.Measure.Value, result.Risk), cmp.Or(e.Horizon, a.Horizon).Value

@@ -95,7 +95,7 @@ func keyAdvice(key string, value *yaml.Node) string {
 
 // listAdvice says what to write in place of a list, for the keys that take one value.
 var listAdvice = map[string]string{
-	"`exposure`": "for treatments at several times, remove `exposure` and `mediator`, and ask for {type: ACE, regime: {a1: 1, a2: 1}, versus: {a1: 0, a2: 0}}; for separate exposures, write an analysis for each",
+	"`exposure`": "direct and indirect effects are of one exposure. For treatments at several times, remove `exposure` and `mediator`, and ask for {type: ACE, regime: {a1: 1, a2: 1}, versus: {a1: 0, a2: 0}}. For separate exposures, write an analysis for each",
 	"`outcome`":  "write an analysis for each, and to use one fit for all, give the others to `bdf effects`",
 	"`treated`":  "ask for an effect for each, as in effects: [{name: low, type: TE, treated: low}, {name: high, type: TE, treated: high}]",
 	"`control`":  "ask for an effect against each, as in effects: [{name: never, type: TE, control: never}, {name: former, type: TE, control: former}], or to pool levels, merge them in the table",

@@ -102,7 +102,7 @@ func (s *source) checkLevelsOccur(system *model.System, rows *frame.Frame) error
 	for v, variable := range system.Variables {
 		for k, level := range variable.Levels {
 			if system.ModelOf(v) == nil && !slices.Contains(rows.Columns[v], system.LevelValues(v)[k]) && expands(s.models, variable) {
-				return invalid.Place{File: s.name}.Errorf("no complete row has %s = %s, so that level can have no prior; merge it with another level, or remove it from `factors` and the main table", variable.Name, level)
+				return invalid.Place{File: s.name}.Errorf("no complete row has %s = %s, so that level can have no prior; merge it with another level in both tables, or use a source that has it, or if nobody in the main table has it either, remove it from `factors`", variable.Name, level)
 			}
 		}
 	}

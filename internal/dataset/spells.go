@@ -11,6 +11,7 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -79,6 +80,9 @@ func (c spellChecker) eventProblem(events [][]float64, i int) string {
 	return ""
 }
 
+// widelyMissing is a share of rows that is too great to have been lost by accident.
+const widelyMissing = 0.25
+
 // warnOfMissingFollowUp is for a cause or a date of death that is empty for the living.
 func (l *loader) warnOfMissingFollowUp(t *readTable) {
 	for i, name := range t.names {
@@ -86,8 +90,12 @@ func (l *loader) warnOfMissingFollowUp(t *readTable) {
 			return m.Formula.Surv != nil && slices.Contains(m.Formula.Surv.FollowUp(), name)
 		}
 		if rows := t.Columns[i].MissingRows; rows > 0 && slices.ContainsFunc(l.analysis.Models, endsSpell) {
-			l.warnings.Add("follow_up_missing", "%d rows of %s have no %s, so they say nothing of the risk. If it is empty for people who had no event, every risk is too high. Fill it in for them, with a code for censoring or the time when they were last seen.",
-				rows, t.Name(), name)
+			severity, verdict := result.Caution, ""
+			if float64(rows) >= widelyMissing*float64(t.Rows+t.Dropped) {
+				severity, verdict = result.Critical, "THE RISKS ARE PROBABLY WRONG: "
+			}
+			l.warnings.AddAs(severity, "follow_up_missing", "%s%d rows of %s have no %s, so they say nothing of the risk. If it is empty for people who had no event, every risk is too high. Fill it in for them, with a code for censoring or the time when they were last seen.",
+				verdict, rows, t.Name(), name)
 		}
 	}
 }

@@ -57,6 +57,9 @@ func (l *loader) readPeople(ctx context.Context, r table.Request, what reading, 
 	if err != nil {
 		return nil, err
 	}
+	if s.addsFailures() && summary.Dropped > 0 {
+		l.warnings.Add("groups_dropped", "Each row of %s that was left out is counted as one, though it may stand for many people.", summary.Name())
+	}
 	*ofPeople = s.describe(*summary)
 	return ofPeople, nil
 }
@@ -144,19 +147,17 @@ func (s *splitter) describe(t table.Summary) table.Summary {
 		return t
 	}
 	t.Rows = int64(s.people)
-	if s.addsFailures() && t.Dropped > 0 {
-		t.Notes = append(slices.Clone(t.Notes), t.Name()+": each row that was left out is counted once, though it may stand for many people")
+	// A row whose people cannot be counted is like one with no weight.
+	uncounted := t.Columns[s.others].MissingRows
+	if s.addsFailures() {
+		uncounted = max(uncounted, response.MissingRows)
+		response.MissingRows = 0
 	}
-	// A row that lacks the trials' column lacks its response.
-	response.MissingRows = max(response.MissingRows, t.Columns[s.others].MissingRows)
+	t.MissingWeights += uncounted
 	t.Columns = t.Columns[:s.others]
-	t.Gaps = slices.Clone(t.Gaps)
-	for k, gap := range t.Gaps {
-		if at := slices.Index(gap.Columns, s.others); at >= 0 {
-			lacked := slices.Concat(gap.Columns[:at], gap.Columns[at+1:], []int{s.response})
-			t.Gaps[k].Columns = slices.Compact(slices.Sorted(slices.Values(lacked)))
-		}
-	}
+	t.Gaps = slices.DeleteFunc(slices.Clone(t.Gaps), func(gap table.Gap) bool {
+		return slices.Contains(gap.Columns, s.others) || s.addsFailures() && slices.Contains(gap.Columns, s.response)
+	})
 	return t
 }
 

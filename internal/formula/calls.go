@@ -13,6 +13,7 @@ var positional = map[string][]string{
 	"log": {"x", "base"}, "log2": {"x"}, "log10": {"x"}, "log1p": {"x"}, "exp": {"x"}, "sqrt": {"x"}, "abs": {"x"},
 	"expm1": {"x"}, "qlogis": {"p"}, "floor": {"x"}, "ceiling": {"x"}, "trunc": {"x"}, "round": {"x", "digits"}, "sign": {"x"},
 	"if_else": {"condition", "true", "false"}, "between": {"x", "left", "right"}, "xor": {"x", "y"}, "year": {"x"}, "month": {"x"},
+	"as.numeric": {"x"}, "as.integer": {"x"}, "case_when": nil,
 	"c": nil, "pmin": nil, "pmax": nil,
 }
 

@@ -211,7 +211,7 @@ func TestBadTransformsSayWhy(t *testing.T) {
 		"rcs(x, c(1, 1, 2))":                      "different knots",
 		"rcs(k, 3)":                               "distinct values",
 		"poly(k, 3)":                              "lower the degree",
-		"poly(x, z)":                              "cannot depend on z",
+		"poly(x, z)":                              "must have one column",
 		"scale(y)":                                "constant",
 		"scale(x, scale = 0)":                     "cannot be 0",
 		"scale(x, center = c(1, 2))":              "one number",
@@ -229,7 +229,7 @@ func TestBadTransformsSayWhy(t *testing.T) {
 		"relevel(f, ref = mid)":                   "quotes",
 		"relevel(f)":                              "`ref` must give one level",
 		"factor(k, levels = c(2, 5))":             "each of 2, 5, 10 once",
-		"factor(k, ordered = TRUE)":               "`ordered` is not supported",
+		"factor(k, ordered = TRUE)":               "remove `ordered`",
 		"factor(f, labels = 1:3)":                 "needs `levels`",
 		"factor(ns(x, 2))":                        "group numbers with cut()",
 		"log(ns(x, 2))":                           "can only be a term",
@@ -238,7 +238,10 @@ func TestBadTransformsSayWhy(t *testing.T) {
 		"I(x, y = 2)":                             "`y` is not supported",
 		"pmin(x, z, na.rm = TRUE)":                "no named arguments",
 		"I(k %in% c(a = 2))":                      "no named arguments",
-		"pspline(x)":                              "the effect would be wrong",
+		"pspline(x)":                              "ns(x, df = 4)",
+		"asinh(x)":                                "the effect would be wrong",
+		"I(k == 2 | 5)":                           "a value and not a condition",
+		"year(x)":                                 "takes one date",
 		"ns(3, Boundary.knots = c(1, 5))":         "names no column",
 		"cut(x, 1:3 + 1:2, labels = c('a', 'b'))": "different lengths",
 	} {
@@ -250,7 +253,7 @@ func TestBadTransformsSayWhy(t *testing.T) {
 
 func TestNoFunctionIgnoresAnArgumentsName(t *testing.T) {
 	for _, name := range functionNames() {
-		_, err := formula.ParseExpr(name + "(unheard.of = x)")
+		_, err := compileTerms("I(" + name + "(unheard.of = x))")
 		if err == nil || !strings.Contains(err.Error(), "`unheard.of") {
 			t.Errorf("%s: got %v", name, err)
 		}
@@ -292,6 +295,7 @@ func FuzzTransforms(f *testing.F) {
 	f.Add("ns(x, 3) + I(scale(z)^2)", `[{"call":"ns(x, 3)","knots":[2,3],"boundary_knots":[1,4]},{"call":"scale(z)","center":0,"scale":2}]`)
 	f.Add("relevel(cut(x, c(-Inf, seq(1, 9, 4)), labels = 1:3), 2):rcs(z, 1:3)", `[]`)
 	f.Add("bs(x, knots = 1:2/3, degree = 2, Boundary.knots = 0:1) + poly(z, 2, raw = T) + factor(k, levels = c(5, 2, 10))", `[]`)
+	f.Add(`factor(case_when(between(x, 1, 2) ~ "a", TRUE ~ "b")) + factor(if_else(x > 1, 2, 3)) + I(round(x, 1) %% 2 + pmin(x, z, 1) %/% as.integer(z))`, `[]`)
 	f.Fuzz(func(_ *testing.T, terms, text string) {
 		var learned []Learned
 		_ = json.Unmarshal([]byte(text), &learned) // whatever it leaves will do

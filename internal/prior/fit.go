@@ -138,12 +138,12 @@ func explain(err error, s *model.System, m *model.Model, data *frame.Frame, firt
 			return reason
 		}
 	}
-	remedy := "remove the term or merge rare levels"
+	remedy := "merge rare levels, or remove the term if it is no confounder"
 	if m.ByInterval != nil {
-		remedy += ", or use fewer `breaks`"
+		remedy = "use fewer `breaks`, or " + remedy
 	}
 	if mle.SupportsFirth(m) && !firth {
-		remedy += ", or add `firth: true` to this prior for Firth's penalised fit"
+		remedy = "add `firth: true` to this prior for Firth's penalised fit, or " + remedy
 	}
 	if m.Survival != nil {
 		return fmt.Errorf("some rows have no events, so the estimate of %s is infinite; %s", invalid.List(terms), remedy)

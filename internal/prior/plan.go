@@ -98,7 +98,7 @@ func (p *Plan) add(m *model.Model, offers []Offer, place invalid.Place) error {
 		p.Sources = append(p.Sources, result.Prior{Model: m.Name})
 	}
 	if own.shared {
-		p.Warnings.Add("shared_model", "The model of %s has several sources (%s). Each gives only its own confounder's coefficients, assumed independent and unchanged by adjusting for the other confounders; the rest have weak priors.", m.Name, listFiles(offers))
+		p.Warnings.AddAs(result.Note, "shared_model", "The model of %s has several sources (%s). Each gives only its own confounder's coefficients, assumed independent and unchanged by adjusting for the other confounders; the rest have weak priors.", m.Name, listFiles(offers))
 	}
 	p.blocks = append(p.blocks, own.Block)
 	return nil
@@ -182,7 +182,7 @@ func (b *modelPrior) markWeak(offers []Offer, place invalid.Place) error {
 			return place.Errorf("the model of %s involves an unmeasured variable and has no prior, and the main table cannot identify %s; add a source for it under `priors`, or %s",
 				m.Name, parameter, TypingAdvice(m.Name, parameter.Term))
 		case parameter.Bias:
-			return place.Errorf("%s gives no prior for %s, which the main table cannot identify; add a source that has it, or remove the term", listFiles(offers), parameter)
+			return place.Errorf("%s gives no prior for %s, which the main table cannot identify; add a source that has it, or remove the term if you mean to assume that it is 0", listFiles(offers), parameter)
 		case len(offers) == 1 && (offers[0].Formula != "" && !offers[0].isCox() || offers[0].Source.Borrow != analysis.BorrowConfounder):
 			return offers[0].Source.Errorf("%s gives no prior for %s; add it, or to type in the confounder's coefficients alone, give no \"formula\" and set `borrow: confounder`", offers[0].From, parameter)
 		default:

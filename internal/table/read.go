@@ -219,7 +219,7 @@ func (r *reader) locateColumns(l *layout, file int) error {
 			return place.Errorf("%w", err)
 		}
 		for _, other := range r.all[:i] {
-			if other.index == c.index {
+			if other.index == c.index && other.Name != c.Name {
 				return place.Errorf("%q and %q both mean the column %q; use one name for it throughout the analysis", other.Name, c.Name, l.header[c.index])
 			}
 		}
