@@ -5,6 +5,7 @@ import (
 	"math"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -253,4 +254,18 @@ func TestHabitsFromRAreToldWhatToWrite(t *testing.T) {
 	half := edit(t, analysis, "half.yaml", effects, "[{type: ACE, regime: {a: 0.5}, versus: {a: 0}}]")
 	contains(t, "the check", bdf(t, "check", half).ok(t), "{probability: 0.5}")
 	bdf(t, "check", edit(t, half, "chance.yaml", "{a: 0.5}", "{a: {probability: 0.5}}", "effects:", "factors: {a: [0, 1]}\neffects:")).ok(t)
+}
+
+func TestAnEventThatIsEmptyForTheLivingComesFirst(t *testing.T) {
+	t.Parallel()
+	analysis := edit(t, requestIn(t, "misleading-messages", "surv"), "risk.yaml", "gamma", "piecewise", "outcome: months", "outcome: dead\nhorizon: 60")
+	table := filepath.Join(filepath.Dir(analysis), "seer.csv")
+	whole := read(t, table)
+	for emptied, want := range map[int]string{5: result.Caution, -1: result.Critical} {
+		write(t, filepath.Dir(table), "seer.csv", strings.Replace(whole, ",0\n", ",\n", emptied))
+		warnings := decode[result.DryRun](t, bdf(t, "check", analysis, "--json").ok(t)).Warnings
+		if !slices.ContainsFunc(warnings, func(w result.Warning) bool { return w.Code == "follow_up_missing" && w.Severity == want }) {
+			t.Errorf("got %v, want a %s", warnings, want)
+		}
+	}
 }

@@ -42,7 +42,7 @@ func newAliasError(columns []model.Column, k int, with []int, ownShare float64) 
 	for _, j := range with {
 		e.With = append(e.With, columns[j].Name)
 	}
-	involved := append(with, k)
+	involved := slices.Concat(with, []int{k})
 	for _, j := range involved {
 		if g := columns[j].Grouping; g != "" && levels[g] >= manyLevels && (e.Grouping == "" || levels[g] > levels[e.Grouping]) {
 			e.Grouping = g
