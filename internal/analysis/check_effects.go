@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -17,6 +18,8 @@ func (a *Analysis) CheckEffects() error {
 		return a.Data.Design.Errorf("the main table's `design` needs `inference: robust`, since a joint posterior takes the rows to be independent; add that line, or if this is the external table's design, move it under its entry in `priors`")
 	case !a.Outcome.Given():
 		return a.Place().Errorf("`outcome` is missing; name one of %s", invalid.List(a.Responses()))
+	case a.Model(a.Outcome.Value) < 0 && a.survivalModelOf(a.Outcome.Value) != "":
+		return a.Outcome.Errorf("%s is a column of a Surv(), and the outcome is the name of its model; write `outcome: %s`", a.Outcome.Value, a.survivalModelOf(a.Outcome.Value))
 	case a.Model(a.Outcome.Value) < 0:
 		return a.Outcome.Errorf("the outcome %q has no model; %s", a.Outcome.Value, invalid.Choices(a.Outcome.Value, a.Responses()))
 	case a.Models[a.Model(a.Outcome.Value)].Unmeasured:
@@ -56,7 +59,11 @@ func (a *Analysis) checkRoles() error {
 
 // checkCause refuses a variable whose effect would be zero by construction.
 func (a *Analysis) checkCause(variable Text, role string) error {
-	if known := Variables(a.Models); !slices.Contains(known, variable.Value) {
+	known := Variables(a.Models)
+	if e, err := formula.ParseExpr(variable.Value); err == nil && e.Kind == formula.Call && len(e.Names()) == 1 && !slices.Contains(known, variable.Value) {
+		return variable.Errorf("%s must be a column and not a term; write %s, and every term that is made from it will follow", role, e.Names()[0])
+	}
+	if !slices.Contains(known, variable.Value) {
 		return variable.Errorf("%s %q is in no formula; %s", role, variable.Value, invalid.Choices(variable.Value, known))
 	}
 	if !a.Causes(variable.Value, a.Outcome.Value) {
@@ -85,6 +92,8 @@ func (a *Analysis) checkEffect(i int) error {
 		return nil
 	case !a.Exposure.Name.Given():
 		return e.Errorf("%s needs an `exposure`; add one to the analysis", e.Type)
+	case e.Type == "RD" && len(a.Mediators) == 0:
+		return e.Errorf("RD is the residual disparity, which needs a `mediator`; add one, or for a risk difference ask for TE")
 	case definition.NeedsMediator() && len(a.Mediators) == 0:
 		return e.Errorf("%s needs a `mediator`; add one to the analysis", e.Type)
 	}
