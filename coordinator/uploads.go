@@ -162,8 +162,7 @@ func (f requestFiles) Match(pattern string) ([]string, error) {
 		return []string{pattern}, nil
 	}
 	names := slices.DeleteFunc(slices.Sorted(maps.Keys(f.sent)), func(name string) bool {
-		matches, _ := path.Match(pattern, name) // a malformed pattern matches nothing
-		return !matches
+		return !matchesOrLiesIn(pattern, name)
 	})
 	switch {
 	case len(names) > 0:
@@ -174,9 +173,20 @@ func (f requestFiles) Match(pattern string) ([]string, error) {
 		return nil, errors.New("it was not sent with the request, and is outside the coordinator's --data-dir; send it, or give a path inside")
 	}
 	if _, err := f.dataDir.Stat(pattern); err == nil || !dataset.IsPattern(pattern) {
-		return []string{pattern}, nil
+		return dataset.ExpandFolders(f.dataDir.FS(), []string{pattern})
 	}
-	return fs.Glob(f.dataDir.FS(), pattern)
+	names, err := fs.Glob(f.dataDir.FS(), pattern)
+	if err != nil {
+		return nil, err
+	}
+	return dataset.ExpandFolders(f.dataDir.FS(), names)
+}
+
+// matchesOrLiesIn also finds the files that were sent for a folder.
+func matchesOrLiesIn(pattern, name string) bool {
+	matches, _ := path.Match(pattern, name) // a malformed pattern matches nothing
+	folder := path.Dir(name)
+	return matches || folder != "." && folder != name && matchesOrLiesIn(pattern, folder)
 }
 
 func (f requestFiles) Open(name string) (*os.File, error) {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -47,7 +48,8 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	if err == nil {
 		return 0
 	}
-	_, _ = fmt.Fprintln(stderr, "bdf:", report.Plain(strings.TrimSpace(err.Error())))
+	message := strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted")
+	_, _ = fmt.Fprintln(stderr, "bdf:", report.Plain(strings.TrimSpace(message)))
 	if !began {
 		_, _ = fmt.Fprintf(stderr, "Run `%s --help` for the usage.\n", command.CommandPath())
 	}
@@ -56,6 +58,23 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	return exitFailure
 }
+
+// stopPatience is how long a command has to tidy up after a signal.
+const stopPatience = 3 * time.Second
+
+// ExitIfStuck ends a command that has not stopped soon after a signal, as when it waits on a
+// pipe. Run files survive that. A server is left to finish its calls, which it does in its own time.
+func ExitIfStuck(args []string, stderr io.Writer, exit func(int)) {
+	command, _, _ := NewCommand().Find(args) // it gives the root for a line that it cannot parse
+	if command.GroupID == servingGroup {
+		return
+	}
+	time.Sleep(stopPatience)
+	_, _ = fmt.Fprintln(stderr, "bdf: interrupted")
+	exit(exitFailure)
+}
+
+const servingGroup = "Serve:"
 
 // NewCommand returns the root of the command tree.
 func NewCommand() *cobra.Command {
@@ -78,7 +97,7 @@ g-formula gives the effects.`,
 		{"Question the answer:", []*cobra.Command{compareCommand(), sweepCommand()}},
 		{"Work with stored runs:", []*cobra.Command{runsCommand(), resumeCommand(), reportCommand(), drawsCommand()}},
 		{"Try it out:", []*cobra.Command{simulateCommand(), studyCommand()}},
-		{"Serve:", []*cobra.Command{coordinatorCommand(), workerCommand(), certsCommand()}},
+		{servingGroup, []*cobra.Command{coordinatorCommand(), workerCommand(), certsCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, c := range group.commands {

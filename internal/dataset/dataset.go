@@ -32,6 +32,7 @@ type Dataset struct {
 	// Files, Tables and Columns each begin with the main table's. Columns has a list for each table.
 	Files    []result.File
 	Columns  [][]result.Column
+	Guesses  [][]result.Guess
 	Tables   []result.Table
 	Sources  []result.Prior
 	Warnings result.Warnings
@@ -52,6 +53,8 @@ type Options struct {
 	// first, and again if they must all be made afresh.
 	Begin func() error
 	Shard func(*frame.Frame) error
+
+	attempts
 }
 
 type loader struct {
@@ -67,8 +70,7 @@ type loader struct {
 	warnings  result.Warnings
 }
 
-// Load reads everything that the analysis names.
-func Load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset, error) {
+func load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset, error) {
 	if a.Data.Paths == nil {
 		return nil, a.Place().Errorf("`data` is missing; name the main table, as in data: registry.csv")
 	}
@@ -201,8 +203,7 @@ func (l *loader) plan(ctx context.Context, d *Dataset, variables []model.Variabl
 	return prior.NewPlan(d.System, offers, places)
 }
 
-// Priors fits the analysis's sources, and reads no main table.
-func Priors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.File, result.Warnings, error) {
+func fitPriors(ctx context.Context, a *analysis.Analysis, options Options) (*prior.File, result.Warnings, error) {
 	if len(a.Priors) == 0 {
 		return nil, nil, a.Place().Errorf("`priors` is missing; name the external table, as in priors: [{external: cohort.csv}]")
 	}

@@ -33,6 +33,40 @@ func (d *Dataset) addTable(t *readTable, census *gapCensus) {
 	report.Incomplete = int64(census.incomplete)
 	d.Tables = append(d.Tables, report)
 	d.Columns = append(d.Columns, append(columns, t.designColumns()...))
+	d.Guesses = append(d.Guesses, t.guesses())
+}
+
+// guesses names with each guess the files of which it was made.
+func (t *readTable) guesses() (guesses []result.Guess) {
+	if t.role == result.ValidationRows { // the main table's account covers them
+		return nil
+	}
+	add := func(text, path string) {
+		at := slices.IndexFunc(guesses, func(g result.Guess) bool { return g.Text == text })
+		if at < 0 {
+			at = len(guesses)
+			guesses = append(guesses, result.Guess{Text: text})
+		}
+		if path != "" {
+			guesses[at].Files = append(guesses[at].Files, path)
+		}
+	}
+	for _, f := range t.Files {
+		for _, text := range f.Guesses {
+			add(text, f.Path)
+		}
+	}
+	for i, c := range t.Columns {
+		if c.Kind == table.Numbers && c.Coded != "" {
+			add(fmt.Sprintf("%s is read as numbers, though it %s", t.names[i], c.Coded), "")
+		}
+	}
+	for i := range guesses {
+		if len(guesses[i].Files) == len(t.Files) {
+			guesses[i].Files = nil
+		}
+	}
+	return guesses
 }
 
 func describe(v model.Variable, c *table.ColumnSummary) string {

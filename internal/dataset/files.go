@@ -3,7 +3,6 @@ package dataset
 import (
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
@@ -12,7 +11,8 @@ import (
 // Files finds the files that an analysis names.
 type Files interface {
 	// Match returns the names that a path or pattern stands for, in order. A
-	// path that is no pattern stands for itself, whether or not it exists.
+	// folder stands for its Parquet files, and any other path that is no pattern
+	// for itself, whether or not it exists.
 	Match(pattern string) ([]string, error)
 	Open(name string) (*os.File, error)
 }
@@ -32,16 +32,21 @@ func (f folder) Match(pattern string) ([]string, error) {
 	}
 	path := filepath.Join(within, pattern)
 	if _, err := os.Stat(path); err == nil || !IsPattern(pattern) {
-		return []string{path}, nil
+		return machine.expand([]string{path})
 	}
 	// The analysis's own folder is never a pattern.
-	return filepath.Glob(filepath.Join(strings.NewReplacer("[", "[[]", "*", "[*]", "?", "[?]").Replace(within), pattern))
+	paths, err := filepath.Glob(filepath.Join(strings.NewReplacer("[", "[[]", "*", "[*]", "?", "[?]").Replace(within), pattern))
+	if err != nil {
+		return nil, err
+	}
+	return machine.expand(paths)
 }
 
 func (folder) Open(name string) (*os.File, error) { return os.Open(name) }
 
 func (l *loader) match(paths []analysis.Text) ([]string, error) {
 	var names []string
+	listed := map[string]bool{}
 	for _, path := range paths {
 		found, err := l.Files.Match(path.Value)
 		if err != nil {
@@ -51,9 +56,10 @@ func (l *loader) match(paths []analysis.Text) ([]string, error) {
 			return nil, path.Errorf("no file matches %q; check the pattern, which is relative to the analysis file", path.Value)
 		}
 		for _, name := range found {
-			if slices.Contains(names, name) {
+			if listed[name] {
 				return nil, path.Errorf("%s would be read twice; list it once", name)
 			}
+			listed[name] = true
 			names = append(names, name)
 		}
 	}

@@ -87,12 +87,15 @@ func (l *loader) column(t analysis.Table, name string) table.Column {
 	if marksValidated {
 		name = confounder
 	}
-	return table.Column{Name: name, Header: t.Columns[name].Value, Levels: l.declared[name].Levels, Missing: t.Missing[name].Levels, Presence: marksValidated}
+	c := table.Column{Name: name, Header: t.Columns[name].Value, Levels: l.declared[name].Levels, Missing: t.Missing[name].Levels, Presence: marksValidated}
+	c.Categorical = c.Levels == nil && l.isCategorical(name)
+	c.Verbatim = c.Categorical && slices.Contains(l.verbatim, name)
+	return c
 }
 
 func (l *loader) request(t analysis.Table, names []string) (table.Request, error) {
 	files, err := l.match(t.Paths)
-	r := table.Request{Files: files, Open: l.Files.Open, Decimal: t.Decimal, Dates: t.Dates, Sheet: t.Sheet, Design: l.designRequest(t)}
+	r := table.Request{Files: files, Open: l.Files.Open, Pipes: l.pipes, Decimal: t.Decimal, Dates: t.Dates, Sheet: t.Sheet, Design: l.designRequest(t)}
 	for _, name := range names {
 		r.Columns = append(r.Columns, l.column(t, name))
 	}
@@ -160,8 +163,10 @@ func (l *loader) warnOfReading(t *readTable) {
 	l.warnOfDroppedRows(t)
 	l.warnOfMissingFollowUp(t)
 	for _, note := range t.Notes {
-		l.warnings.Add("table_layout", "%s.", note)
+		l.warnings.AddAs(note.Severity, note.Code, "%s", note.Message)
 	}
+	l.warnOfCodes(t)
+	l.warnOfLabels(t)
 }
 
 // mainColumns lists what is read from the main table.

@@ -22,15 +22,7 @@ var logicalLevels = []string{"FALSE", "TRUE"}
 // resolve gives each variable its type and levels, from all the tables together.
 // main is nil if there is no main table.
 func (l *loader) resolve(names []string, main *readTable) ([]model.Variable, error) {
-	var tables []*readTable
-	if main != nil {
-		tables = append(tables, main)
-	}
-	for _, s := range l.sources {
-		if s.table != nil {
-			tables = append(tables, s.table)
-		}
-	}
+	tables := l.tablesWith(main)
 	var variables []model.Variable
 	for _, name := range names {
 		v, err := l.variable(name, tables)
@@ -53,6 +45,9 @@ func (l *loader) resolve(names []string, main *readTable) ([]model.Variable, err
 
 func (l *loader) variable(name string, tables []*readTable) (model.Variable, error) {
 	v, declared := l.declared[name]
+	if err := checkLabels(name, tables); err != nil {
+		return v, err
+	}
 	if !declared {
 		var err error
 		if v, err = l.infer(name, tables); err != nil {
@@ -109,6 +104,8 @@ type columnValues struct {
 	// logical and numeric say that some table has such a column, and
 	// tooMany that one has more distinct numbers than were kept.
 	logical, numeric, tooMany bool
+	// labelled is set if some table has value labels for its numbers.
+	labelled bool
 }
 
 func (l *loader) valuesOf(name string, tables []*readTable) columnValues {
@@ -123,18 +120,27 @@ func (l *loader) valuesOf(name string, tables []*readTable) columnValues {
 		case c.Kind == table.Words:
 			seen.wordTable = t
 			for _, code := range c.Distinct {
-				if word := c.Words[int(code)]; spelling.FindLevel(seen.words, word) < 0 {
+				if word := c.Words[int(code)]; isNewWord(seen.words, word) {
 					seen.words = append(seen.words, word)
 				}
 			}
 		default:
 			seen.numeric = true
+			seen.labelled = seen.labelled || len(c.Labels) > 0
 			seen.numbers = append(seen.numbers, c.Distinct...)
 			seen.tooMany = seen.tooMany || c.Distinct == nil
 		}
 	}
 	seen.numbers = slices.Compact(slices.Sorted(slices.Values(seen.numbers)))
 	return seen
+}
+
+// isNewWord keeps apart two codes that are equal only as numbers, such as 174.1 and 174.10.
+func isNewWord(words []string, word string) bool {
+	if _, isNumber := spelling.ParseNumber(word); isNumber {
+		return !slices.Contains(words, word)
+	}
+	return spelling.FindLevel(words, word) < 0
 }
 
 // infer types an undeclared variable by what the tables hold.
@@ -150,6 +156,8 @@ func (l *loader) infer(name string, tables []*readTable) (model.Variable, error)
 	traits := l.traitsOf(name)
 	v := model.Variable{Name: name, Levels: seen.words, Factor: seen.logical, Date: isDate}
 	switch {
+	case seen.wordTable != nil && seen.labelled:
+		return v, invalid.Place{File: seen.wordTable.Name()}.Errorf("%s holds words here, and labelled codes in another table; if the words are its labels add %s, and otherwise code it the same way in all", name, factorsLine(name, v.Levels))
 	case seen.wordTable != nil && (seen.numeric || len(seen.numbers) > 0):
 		return v, invalid.Place{File: seen.wordTable.Name()}.Errorf("%s holds words here (%s), and numbers or TRUE and FALSE in another source; code it the same way in all", name, invalid.List(v.Levels))
 	case seen.wordTable != nil:

@@ -66,7 +66,7 @@ func (f *Fit) describeInput(plan *estimand.Plan, shardBytes int64) *result.DryRu
 		Warnings:  f.withTableWarnings(plan.Warnings),
 	}
 	for i, t := range f.Manifest.Tables {
-		r.Tables = append(r.Tables, result.ReadTable{Table: t, Columns: f.Loaded.Columns[i]})
+		r.Tables = append(r.Tables, result.ReadTable{Table: t, Columns: f.Loaded.Columns[i], Guesses: f.Loaded.Guesses[i]})
 	}
 	for _, m := range f.Problem.System.Models {
 		r.Models = append(r.Models, describeModel(m, f.Problem.Prior))

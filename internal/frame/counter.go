@@ -41,7 +41,7 @@ func (c *Counter) Reset() {
 // Add counts a row count times. Any NaN in it must be math.NaN(), whose bits are hashed.
 func (c *Counter) Add(row []float64, count float64, origin Origin) {
 	f := &c.frame
-	hash := hashRow(row)
+	hash := HashRow(row)
 	mask := uint64(len(c.slots) - 1)
 	at := hash & mask
 	for ; c.slots[at] != 0; at = (at + 1) & mask {
@@ -95,8 +95,8 @@ func (c *Counter) grow() {
 	}
 }
 
-// hashRow returns 32 bits.
-func hashRow(row []float64) uint64 {
+// HashRow returns 32 bits.
+func HashRow(row []float64) uint64 {
 	hash := uint64(0x2545f4914f6cdd1d)
 	for _, x := range row {
 		high, low := bits.Mul64(hash^math.Float64bits(x+0), 0x9e3779b97f4a7c15) // x+0 turns -0 into 0

@@ -27,6 +27,9 @@ func DryRun(r *result.DryRun) string {
 			rows = append(rows, []string{name, Count(c.Missing), c.As})
 		}
 		text.WriteString("\n" + Wrap("", rowAccount(t.Table)) + Grid("lrl", rows))
+		for _, g := range t.Guesses {
+			text.WriteString(Wrap("Guessed  ", guessSentence(g)))
+		}
 		if patterns := patternRows(t.Table); patterns != nil {
 			text.WriteString("\n" + Grid("lrrl", patterns))
 		}
@@ -57,6 +60,17 @@ func DryRun(r *result.DryRun) string {
 	text.WriteString(Wrap("Effects  ", effects+", under "+r.Inference+" inference."))
 	text.WriteString(Wrap("Memory   ", fmt.Sprintf("A fit needs at most about %s. The main table is %s patterns in %s, which any workers would share.", size(r.Memory), Count(r.Patterns), size(r.Bytes))))
 	return Plain(text.String() + warningLines(r.Warnings))
+}
+
+func guessSentence(g result.Guess) string {
+	const mostNamed = 3
+	switch {
+	case len(g.Files) > mostNamed:
+		return fmt.Sprintf("%s, in %s and %d more files.", g.Text, g.Files[0], len(g.Files)-1)
+	case g.Files != nil:
+		return g.Text + ", in " + and(g.Files) + "."
+	}
+	return g.Text + "."
 }
 
 func size(bytes int64) string {

@@ -29,6 +29,14 @@ type Size struct {
 type ReadTable struct {
 	Table
 	Columns []Column `json:"columns"`
+	Guesses []Guess  `json:"guesses,omitempty"`
+}
+
+// Guess is something that was inferred of a table. One that could matter is a warning instead.
+type Guess struct {
+	Text string `json:"text"`
+	// Files is absent if it holds of all the table's files.
+	Files []string `json:"files,omitempty"`
 }
 
 // Column says how one column of a table was read.

@@ -121,7 +121,7 @@ func (d *draft) matchColumns(main, external []table.ColumnPreview) (shared []col
 		}
 		matched[at] = true
 		switch {
-		case count.MatchString(p.Name) && p.Words == 0 && p.Counts == p.Numbers && d.weights == "":
+		case count.MatchString(p.Name) && p.Counts+p.Grouped == p.Numbers+p.Words && d.weights == "":
 			d.weights = p.Name
 		case holdsDates(p) && (at < 0 || !holdsDates(external[at])):
 			d.unusedDates = append(d.unusedDates, p.Name)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -13,13 +14,6 @@ import (
 
 // absent is what a column reader gives for a missing value.
 var absent = math.NaN()
-
-// dialect is how the current file writes numbers.
-type dialect struct {
-	*layout
-	// mark is the decimal mark, or 0 until a cell has shown it.
-	mark byte
-}
 
 // columnReader turns one column's cells into numbers.
 type columnReader struct {
@@ -39,12 +33,23 @@ type columnReader struct {
 	plain bool
 	// weighs is set for a column of counts or of a design, which cannot be a factor.
 	weighs bool
+	// counts is set for the first of those.
+	counts bool
+	// These keep a guess from being worded for every cell.
+	lastMissing    string
+	matchedLoosely bool
+	marks          markState
+	codeState
 	dateState
 }
 
 func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
 	r := &columnReader{Column: c, ColumnSummary: summary, known: map[string]float64{}, knownNumbers: map[float64]float64{}}
 	r.Labels = map[float64]string{}
+	r.spellings = map[float64]string{}
+	if c.Verbatim {
+		r.Kind = Words
+	}
 	if c.Levels != nil {
 		r.Kind = Declared
 		r.levelValues = spelling.LevelValues(c.Levels)
@@ -83,7 +88,11 @@ func (r *columnReader) typedValue(x float64, d *dialect) (float64, error) {
 	if value, ok := r.knownNumbers[x]; ok {
 		return value, nil
 	}
-	value, err := r.textValue(new(asText(numberCell(x))), d)
+	// The text is ours, so it must teach nothing of the file's marks.
+	marks := r.marks
+	r.marks = markState{certain: true}
+	value, err := r.textValue(new(asText(numberCell(x))), &dialect{layout: d.layout, mark: '.'})
+	r.marks = marks
 	if err == nil && len(r.knownNumbers) < 10*frame.MaxLevels {
 		r.knownNumbers[x] = value
 	}
@@ -100,8 +109,8 @@ func asText(c cell) cell {
 
 func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 	if r.Kind == Numbers {
-		if x, mark, ok := spelling.ScanNumber(c.text); ok && (mark == 0 || mark == d.mark) && r.missingNumbers == nil {
-			return x, nil
+		if x, mark, ok := spelling.ScanNumber(c.text); ok && r.takesAsWritten(mark, d) {
+			return x, r.seeNumber(c.text, x, mark, d)
 		}
 	} else if r.Kind == Dates {
 		return r.writtenDate(c, d)
@@ -111,36 +120,76 @@ func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 
 	text := trimmedText(*c)
 	if r.isMissing(text, c.quoted, d) {
+		r.seeMissing(text, d)
 		return absent, nil
 	}
-	x, mark, isNumber := spelling.ScanNumber([]byte(text))
-	if r.Kind == Empty {
-		r.Kind = kindOf(text)
+	if err := r.refuseErrorCell(text); err != nil {
+		return 0, err
+	}
+	switch r.Kind {
+	case Empty:
+		r.Kind = r.kindOf(text, d)
 		return r.textValue(c, d)
+	case Numbers:
+		return r.number(text, d)
 	}
-	if r.Kind == Numbers {
-		if !isNumber {
-			return 0, r.notANumber(text)
-		}
-		if err := d.accept(text, mark); err != nil {
-			return 0, fmt.Errorf("in column %q, %w", r.header(), err)
-		}
-		if slices.Contains(r.missingNumbers, x) {
-			return absent, nil
-		}
-		return x, nil
-	}
-
-	x, err := r.level(text, isNumber, d)
+	x, err := r.level(text, holdsNumber(cell{text: []byte(text)}), d)
 	if err == nil && len(r.known) < 10*frame.MaxLevels && !meansMissing([]byte(text)) {
 		r.known[string(c.text)] = x
+	}
+	if !utf8.Valid(c.text) {
+		d.guess(legacyEncoding)
 	}
 	return x, err
 }
 
+// takesAsWritten reports whether a number with this mark needs no closer look.
+func (r *columnReader) takesAsWritten(mark byte, d *dialect) bool {
+	return r.missingNumbers == nil && (mark == 0 || mark == d.mark && (d.declared || !r.marks.countsGroup))
+}
+
+// number reads text that is not missing, in a column of Numbers.
+func (r *columnReader) number(text string, d *dialect) (float64, error) {
+	x, mark, isNumber := spelling.ScanNumber([]byte(text))
+	whole, isGrouped := r.ungrouped(text, d)
+	_, isPair := codePair([]byte(text))
+	switch {
+	case isGrouped:
+		x = whole
+	case r.Categorical && (!isNumber && !isDate(text) || isPair && d.mark == '.'):
+		return 0, &CodesError{Name: r.Name}
+	case !isNumber:
+		return 0, r.notANumber(text)
+	case isPair && d.mark == '.':
+		return 0, fmt.Errorf("in column %q, %s has ',' where the file's decimal mark is '.': use one mark throughout; %s", r.header(), text, r.ifListOfCodes())
+	default:
+		if err := d.accept(text, mark); err != nil {
+			return 0, fmt.Errorf("in column %q, %w", r.header(), err)
+		}
+	}
+	if slices.Contains(r.missingNumbers, x) {
+		return absent, nil
+	}
+	if isGrouped {
+		return x, nil
+	}
+	return x, r.seeNumber([]byte(text), x, mark, d)
+}
+
+// seeMissing tells how the file spells a missing value, where the analysis did not.
+func (r *columnReader) seeMissing(text string, d *dialect) {
+	if text != "" && text != r.lastMissing && meansMissing([]byte(text)) {
+		r.lastMissing = text
+		d.guess("%q means no value", text)
+	}
+}
+
 // kindOf takes the text of a cell that is not missing.
-func kindOf(text string) Kind {
+func (r *columnReader) kindOf(text string, d *dialect) Kind {
 	if _, _, isNumber := spelling.ScanNumber([]byte(text)); isNumber {
+		return Numbers
+	}
+	if _, isGrouped := spelling.ScanGrouped(text, d.mark); isGrouped && d.declared {
 		return Numbers
 	}
 	if isDate(text) {
@@ -167,17 +216,6 @@ func (r *columnReader) isMissing(text string, quoted bool, d *dialect) bool {
 	}
 }
 
-func (r *columnReader) notANumber(text string) error {
-	remedy := r.correctOrDeclare(text)
-	if !isDate(text) && strings.Trim(text, "0123456789.,'%$€£ +-\u00a0\u202f") == "" && strings.ContainsAny(text, "0123456789") {
-		remedy = "write numbers without thousands separators, units or percent signs"
-	}
-	if !r.weighs {
-		remedy += "; if the column is a factor, list its levels under `factors`"
-	}
-	return fmt.Errorf("column %q holds numbers, but this cell is %q: %s", r.header(), invalid.Clip(text), remedy)
-}
-
 func (r *columnReader) level(text string, isNumber bool, d *dialect) (float64, error) {
 	if r.Kind == Declared {
 		at := spelling.FindLevel(r.Levels, text)
@@ -188,23 +226,30 @@ func (r *columnReader) level(text string, isNumber bool, d *dialect) (float64, e
 			return 0, fmt.Errorf("column %q has %q, which is not one of its levels (%s): correct it, or add it under `factors` or `missing`",
 				r.header(), invalid.Clip(text), invalid.List(r.Levels))
 		}
-		return r.levelValues[at], nil
+		return r.levelValues[at], r.matchLevel(text, at, isNumber, d)
 	}
 
 	at := spelling.FindLevel(r.Words, text)
+	if isNumber {
+		at = slices.Index(r.Words, text)
+	}
 	switch {
-	case isNumber:
+	case isNumber && r.Categorical && !r.Verbatim:
+		return 0, &CodesError{Name: r.Name}
+	case isNumber && !r.Verbatim && slices.ContainsFunc(r.Words, bound.MatchString):
+		return 0, r.notANumber(r.Words[slices.IndexFunc(r.Words, bound.MatchString)])
+	case isNumber && !r.Verbatim:
 		return 0, fmt.Errorf("column %q holds words (%s), but this cell is the number %s: if the words mean no value list them under `missing`, and if the column is a factor list its levels under `factors`",
 			r.header(), invalid.List(r.Words), text)
-	case isDate(text):
+	case isDate(text) && !r.Verbatim:
 		return 0, r.strayDate(text)
 	case at >= 0 && r.Words[at] != text && !isLogical(text):
 		return 0, fmt.Errorf("column %q has both %q and %q: spell them alike, or list its levels under `factors` to say whether they differ",
 			r.header(), r.Words[at], invalid.Clip(text))
 	case at >= 0:
 		return float64(at), nil
-	case text == r.header():
-		return 0, fmt.Errorf("column %q has its own name as a value: remove the repeated header, or list its levels under `factors`", text)
+	case d.row != nil && spelling.Fold(text) == spelling.Fold(r.Found) && d.repeatsHeader(d.row):
+		return 0, errRepeatedHeader
 	case len(r.Words) == frame.MaxLevels:
 		return 0, fmt.Errorf("column %q has more than the limit of %d different words: group them, or make the column numeric", r.header(), frame.MaxLevels)
 	}
@@ -216,24 +261,15 @@ func isLogical(word string) bool {
 	return strings.EqualFold(word, "TRUE") || strings.EqualFold(word, "FALSE")
 }
 
-// accept checks a number's decimal mark against the file's, or learns it.
-func (d *dialect) accept(text string, mark byte) error {
-	switch {
-	case mark == 0 || mark == d.mark:
-		return nil
-	case d.mark != 0:
-		return fmt.Errorf("%s has %q where the file's decimal mark is %q: use one mark throughout, and no thousands separators", text, mark, d.mark)
-	case (mark == ',' || d.separator == ';') && couldGroupThousands([]byte(text), mark):
-		return fmt.Errorf("%s could be a fraction or a number of thousands: add `decimal: \"%c\"` to the analysis if it is a fraction, and otherwise remove the separator", text, mark)
-	}
-	d.mark = mark
-	return nil
-}
-
 // sniff settles an undeclared column's kind by the majority of its first cells,
 // so that an error blames the odd one out, and looks for the decimal mark.
 func (r *columnReader) sniff(sample []record, d *dialect) {
-	if r.Kind == Declared {
+	r.marks = markState{}
+	r.sniffCodes(sample, d)
+	if r.counts {
+		r.sniffCounts(sample, d)
+	}
+	if r.Kind == Declared || r.Verbatim {
 		return
 	}
 	count := map[Kind]int{}
@@ -242,14 +278,16 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 		text := trimmedText(c)
 		_, mark, isNumber := spelling.ScanNumber([]byte(text))
 		switch {
-		case meansMissing([]byte(text)) || spelling.FindLevel(r.Missing, text) >= 0:
+		case meansMissing([]byte(text)) || isErrorCell(text) || spelling.FindLevel(r.Missing, text) >= 0:
 		case c.calendar != notADate:
 			count[Dates]++
 		case !isNumber:
-			count[kindOf(text)]++
+			count[r.kindOf(text, d)]++
 		default:
 			count[Numbers]++
-			if d.mark == 0 && mark != 0 && !couldGroupThousands([]byte(text), mark) {
+			_, isPair := codePair([]byte(text))
+			mayBeList := isPair && d.separator != ';' && d.fractions['.'] != nil
+			if d.mark == 0 && mark != 0 && !c.typed && !mayBeList && !couldGroupThousands([]byte(text), mark) {
 				d.mark = mark
 			}
 		}

@@ -31,6 +31,7 @@ func (r *columnReader) learnOrder(c cell, place invalid.Place) bool {
 	}
 	r.order = date.Shows()
 	r.orderEvidence = fmt.Sprintf("%q (%s)", text, place)
+	r.orderInferred = true
 	return true
 }
 

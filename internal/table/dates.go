@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -22,6 +23,7 @@ type dateState struct {
 	order spelling.Order
 	// orderEvidence says, for a message, what settled the order.
 	orderEvidence string
+	orderInferred bool
 	missingDates  []spelling.Date
 	// storedDates and typedInDates say which the current file has had: dates in its own
 	// calendar, and text such as 13/04/2020.
@@ -162,6 +164,8 @@ func (r *columnReader) unreadableDate(text string) error {
 	const orFactor = "if the column is a factor, list its levels under `factors`"
 	date, isDate := spelling.ScanDate([]byte(text))
 	switch {
+	case isErrorCell(text):
+		return r.refuseErrorCell(text)
 	case !isDate:
 		return fmt.Errorf("column %q holds dates, but this cell is %q, which is not a whole date such as 2020-04-03: %s; %s",
 			r.header(), invalid.Clip(text), r.correctOrDeclare(text), orFactor)
@@ -181,25 +185,24 @@ func (r *columnReader) strayDate(text string) error {
 	return fmt.Errorf("column %q holds numbers, but this cell is the date %s: give the whole column one format, or list what means no value under `missing`", r.header(), text)
 }
 
-// dateNotes warn of what may have been misread, once the whole table has been seen.
-func (r *columnReader) dateNotes() (notes []string) {
+// noteDates warns of what may have been misread, once the whole table has been seen.
+func (r *columnReader) noteDates(s *Summary) {
 	if r.Kind == Numbers && isPackedDate(r.Min) && isPackedDate(r.Max) {
-		return []string{fmt.Sprintf("column %q was read as plain numbers, though %.0f looks like a date; if it is one, write it as year-month-day, since such numbers cannot be subtracted",
-			r.header(), r.Min)}
+		s.Notes.Add(layoutCode, "%s: column %q was read as plain numbers, though %.0f looks like a date; if it is one, write it as year-month-day, since such numbers cannot be subtracted.",
+			s.Name(), r.header(), r.Min)
 	}
 	if r.Kind != Dates || r.IsEmpty() {
-		return nil
+		return
 	}
 	if r.periods {
-		notes = append(notes, fmt.Sprintf("column %q holds weeks, months, quarters or half-years, and each was read as the date of its first day, so a difference is in days", r.header()))
+		s.Notes.AddAs(result.Note, layoutCode, "%s: column %q holds weeks, months, quarters or half-years, and each was read as the date of its first day, so a difference is in days.", s.Name(), r.header())
 	}
 	for _, days := range slices.Compact([]float64{math.Floor(r.Min), math.Floor(r.Max)}) {
 		if mayBePlaceholder(days) {
-			notes = append(notes, fmt.Sprintf("the dates of column %q reach %s, which may stand for an unknown date; if it does, add `missing: {%s: [%[2]s]}` to the analysis",
-				r.header(), spelling.FormatDate(days), r.Name))
+			s.Notes.Add(layoutCode, "%s: the dates of column %q reach %s, which may stand for an unknown date; if it does, add `missing: {%s: [%[3]s]}` to the analysis.",
+				s.Name(), r.header(), spelling.FormatDate(days), r.Name)
 		}
 	}
-	return notes
 }
 
 // mayBePlaceholder is true of the day that some program shows for 0, and of the extremes that databases use.

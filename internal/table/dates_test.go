@@ -270,7 +270,7 @@ func TestDoubtfulDatesAreNoted(t *testing.T) {
 		"20200403|20191231": "looks like a date", "1931-01-01|1970-01-01|2020-04-03": "", "20200403|20209999": "",
 	} {
 		_, summary := readColumn(t, Request{Files: dateFiles(t, cells)}, Column{Name: "dx"})
-		if notes := strings.Join(summary.Notes, ""); !strings.Contains(notes, want) || (notes == "") != (want == "") {
+		if notes := notesOf(summary); !strings.Contains(notes, want) || (notes == "") != (want == "") {
 			t.Errorf("%s: got %q, want %q", cells, notes, want)
 		}
 	}

@@ -2,11 +2,12 @@ package table
 
 import (
 	"bytes"
-	"fmt"
 	"io"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -27,10 +28,14 @@ var separatorNames = map[byte]string{',': "commas", ';': "semicolons", '\t': "ta
 type delimited struct {
 	*scanner
 	found layout
-	// named counts the headers up to the last that is not empty.
-	named int
+	body  body
+	// width counts the header's cells, and named those up to the last that is not empty.
+	width, named int
 	// rowNames is 1 where each row begins with a name that has no header.
-	rowNames int
+	rowNames        int
+	mayHaveRowNames bool
+	// These are set once a value with no header, or a cell of several lines, has been told of.
+	hasUnnamed, hasSpan bool
 }
 
 func (d *delimited) layout() *layout { return &d.found }
@@ -42,7 +47,7 @@ func openDelimited(text io.Reader, file string, wanted []string, codebook *codeb
 	sample = sample[:n]
 	switch {
 	case err != nil:
-		return nil, place.Errorf("%s; the file may be cut short, so save or copy it again", invalid.Reason(err))
+		return nil, readFailure(place, err)
 	case len(bytes.TrimSpace(sample)) == 0:
 		return nil, place.Errorf("it is empty; a table needs a header and rows")
 	case bytes.IndexByte(bytes.TrimRight(sample, "\x00"), 0) >= 0:
@@ -52,6 +57,7 @@ func openDelimited(text io.Reader, file string, wanted []string, codebook *codeb
 	}
 
 	d := &delimited{}
+	d.body = body{found: &d.found, raw: d.nextRecord}
 	if codebook != nil {
 		d.found.separator = codebook.headless(sample, wanted)
 	}
@@ -59,15 +65,18 @@ func openDelimited(text io.Reader, file string, wanted []string, codebook *codeb
 		d.scanner = newScanner(file, sample, text, d.found.separator)
 		d.found.header = codebook.names
 		d.named = len(codebook.names)
+		d.found.guess("it has no header, so the dictionary names its columns")
 	} else {
 		if wanted == nil {
 			wanted = likelyHeader(sample)
 		}
-		d.found.separator, d.found.headerLine = findHeader(sample, wanted)
+		separator, best := findHeader(sample, wanted, maxTitleRecords)
+		d.found.separator, d.found.headerLine = separator, best.line
 		d.scanner = newScanner(file, sample, text, d.found.separator)
 		if err := d.readHeader(); err != nil {
 			return nil, err
 		}
+		d.found.headerDoubt = d.explainHeader(sample, wanted)
 		d.detectRowNames()
 	}
 	d.found.format = "text separated by " + separatorNames[d.separator]
@@ -119,13 +128,13 @@ func (s headerScore) beats(other headerScore) bool {
 	return s.width > other.width
 }
 
-// findHeader returns the separator and line with the best headerScore.
-func findHeader(sample []byte, wanted []string) (separator byte, line int64) {
+// findHeader returns the separator and line with the best headerScore, among the first records.
+func findHeader(sample []byte, wanted []string, records int) (separator byte, best headerScore) {
 	separator = ','
-	best := headerScore{matches: -1, line: 1}
+	best = headerScore{matches: -1, line: 1}
 	for _, candidate := range []byte(separators) {
 		s := newScanner("", sample, nil, candidate)
-		for range maxTitleRecords {
+		for range records {
 			cells, at, err := s.next()
 			if err != nil {
 				break
@@ -143,7 +152,7 @@ func findHeader(sample []byte, wanted []string) (separator byte, line int64) {
 			}
 		}
 	}
-	return separator, best.line
+	return separator, best
 }
 
 func (d *delimited) readHeader() error {
@@ -159,67 +168,53 @@ func (d *delimited) readHeader() error {
 		}
 		for i, c := range cells {
 			d.found.header = append(d.found.header, strings.TrimSpace(spelling.Normalize(string(c.text))))
+			if !utf8.Valid(c.text) {
+				d.found.guess(legacyEncoding)
+			}
 			d.found.quotesText = d.found.quotesText || c.quoted
 			if len(c.text) > 0 {
 				d.named = i + 1
 			}
 		}
 		if titled {
-			d.found.notes = append(d.found.notes, fmt.Sprintf("%s: the header is on line %d, and the text above it was skipped", d.file, line))
+			d.found.notes.AddAs(result.Note, layoutCode, "%s: the header is on line %d, and the text above it was skipped.", d.file, line)
 		}
+		d.width = len(cells)
 		d.found.header = d.found.header[:d.named]
 		return nil
 	}
 }
 
-// detectRowNames recognises write.table's header, which is one cell shorter than
-// the rows. An unquoted comma in each row looks the same, so the names must be
-// all different, and either quoted or counting up.
-func (d *delimited) detectRowNames() {
-	ahead := newScanner("", d.buffer[d.start:], nil, d.separator)
-	seen := map[string]bool{}
-	previous := 0.0
-	for len(seen) < 20 {
-		cells, _, err := ahead.next()
-		if err != nil {
-			break
+// nextRecord passes over blank rows.
+func (d *delimited) nextRecord() ([]cell, int64, error) {
+	for range maxBlankRows {
+		cells, line, err := d.scanner.next()
+		if err == nil && d.line > line+1 {
+			err = d.checkSpan(line)
 		}
-		if isBlank(cells) {
-			continue
+		if err != nil || !isBlank(cells) {
+			return cells, line, err
 		}
-		name := string(cells[0].text)
-		number, _ := spelling.ParseNumber(name)
-		hasExtraCell := len(cells) == d.named+1 && len(cells[d.named].text) > 0
-		isRowName := !seen[name] && (cells[0].quoted || number == previous+1)
-		if !hasExtraCell || !isRowName {
-			return
-		}
-		seen[name] = true
-		previous = number
 	}
-	if len(seen) > 0 {
-		d.rowNames = 1
-	}
+	return nil, 0, d.place().Errorf("there are more than the limit of %d blank rows together; remove them", maxBlankRows)
 }
 
 func (d *delimited) next() ([]cell, int64, error) {
-	for range maxBlankRows {
-		cells, line, err := d.scanner.next()
-		if err != nil {
-			return nil, 0, err
-		}
-		if isBlank(cells) {
-			continue
-		}
-		cells = cells[d.rowNames:]
-		if len(cells) < d.named || len(cells) > d.named && !isBlank(cells[d.named:]) {
-			return nil, 0, invalid.Place{File: d.file, Line: line}.Errorf(
-				"the row has %d cells and the header has %d; complete or remove the row, and put quotes round any cell that holds the separator %q",
-				len(cells), d.named, d.separator)
-		}
-		return cells, line, nil
+	cells, line, err := d.body.next()
+	if err != nil {
+		return nil, 0, err
 	}
-	return nil, 0, d.place().Errorf("there are more than the limit of %d blank rows together; remove them", maxBlankRows)
+	cells = cells[d.rowNames:]
+	switch {
+	case len(cells) == d.named, len(cells) > d.named && isBlank(cells[d.named:]):
+	case len(cells) == d.width && d.named > 0:
+		d.noteUnnamedColumn(line)
+	default:
+		return nil, 0, invalid.Place{File: d.file, Line: line}.Errorf(
+			"the row has %d cells and the header has %d; complete the row, or remove it if it is not data, and put quotes round any cell that holds the separator %q",
+			len(cells), d.named, d.separator)
+	}
+	return cells, line, nil
 }
 
 func isBlank(cells []cell) bool {

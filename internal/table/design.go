@@ -10,6 +10,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -77,10 +78,10 @@ func (r *designReader) read(cells []cell, d *dialect, rows int64) (known bool, e
 			x, err = r.weight(&cells[c.index], d)
 			r.unit.Weight = x
 		case r.strata:
-			x = c.identifier(cells[c.index], d)
+			x, err = c.identifier(cells[c.index], d)
 			r.unit.Stratum = x
 		default:
-			x = c.identifier(cells[c.index], d)
+			x, err = c.identifier(cells[c.index], d)
 			r.unit.Cluster = x
 		}
 		if err != nil {
@@ -107,20 +108,21 @@ func (r *designReader) weight(c *cell, d *dialect) (float64, error) {
 // identifier returns a number that stands for a stratum or a cluster, or absent. A
 // number stands for itself, and any other text for its hash, so that there may be
 // any number of them and the order of the rows does not matter.
-func (r *columnReader) identifier(c cell, d *dialect) float64 {
+func (r *columnReader) identifier(c cell, d *dialect) (float64, error) {
 	const exactDigits = 15
 	if c.typed && math.IsNaN(c.number) {
-		return absent
+		return absent, nil
 	}
 	text := trimmedText(c)
 	if r.isMissing(text, c.quoted, d) {
-		return absent
+		return absent, nil
 	}
 	if x, _, isNumber := spelling.ScanNumber([]byte(text)); isNumber && (c.typed || len(text) <= exactDigits) {
-		return x
+		return x, nil
 	}
 	sum := sha256.Sum256([]byte(text))
-	return math.Ldexp(float64(binary.BigEndian.Uint64(sum[:])>>11|1<<52), 200) // far above any number of 15 digits
+	hash := math.Ldexp(float64(binary.BigEndian.Uint64(sum[:])>>11|1<<52), 200) // far above any number of 15 digits
+	return hash, r.refuseErrorCell(text)
 }
 
 // count adds the line just read to its stratum.
@@ -170,7 +172,7 @@ func (r *designReader) finish(summary *Summary) error {
 	case summary.Rows == 0:
 		return nil
 	case r.zeroRows > 0:
-		summary.Notes = append(summary.Notes, fmt.Sprintf("%s: %d rows have a sampling weight of 0, and were left out", summary.Name(), r.zeroRows))
+		summary.Notes.AddAs(result.Note, layoutCode, "%s: %d rows have a sampling weight of 0, and were left out.", summary.Name(), r.zeroRows)
 	}
 
 	design := summary.Design

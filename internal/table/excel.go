@@ -11,6 +11,7 @@ import (
 	"github.com/xuri/excelize/v2"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -33,8 +34,8 @@ type sheet struct {
 	row   int64
 	// logical marks the columns of TRUE and FALSE, which are stored as 1 and 0.
 	logical map[int]bool
-	// dates is nil if the workbook has none.
-	dates   *dateCells
+	kinds   *cellKinds
+	body    body
 	matches int
 	cells   []cell
 }
@@ -70,7 +71,7 @@ func openExcel(in input, name string, wanted []string) (source, error) {
 		return nil, err
 	}
 	return chosen, guard(in, workbookKind, func() (err error) {
-		chosen.dates, err = newDateCells(book, chosen.name)
+		chosen.kinds, err = newCellKinds(book, chosen.name)
 		return err
 	})
 }
@@ -88,6 +89,7 @@ func candidateSheets(in input, book *excelize.File, name string, wanted []string
 			continue
 		}
 		s := &sheet{in: in, name: candidate}
+		s.body = body{found: &s.found, raw: s.nextRecord}
 		if err := s.findHeader(book, wanted); err != nil {
 			return nil, err
 		}
@@ -146,7 +148,7 @@ func chooseSheet(in input, sheets []*sheet) (*sheet, error) {
 	case len(equals) > 1 && best.matches > 0:
 		return nil, in.errorf("the sheets %s all have the columns; choose one, as in `sheet: %s`", invalid.List(equals), equals[0])
 	case len(sheets) > 1:
-		best.found.notes = append(best.found.notes, fmt.Sprintf("%s: the sheet %q was read, since it has the columns", in.path, best.name))
+		best.found.notes.AddAs(result.Note, layoutCode, "%s: the sheet %q was read, since it has the columns.", in.path, best.name)
 	}
 	return best, nil
 }
@@ -182,17 +184,23 @@ func (s *sheet) findHeader(book *excelize.File, wanted []string) error {
 			best = score
 			s.found.header, s.found.headerLine = texts, row
 		}
+		if score.matches > max(best.matches, len(wanted)/2) && s.found.headerDoubt == "" {
+			s.found.headerDoubt = lateHeader("row", row)
+		}
 	}
 	s.matches = best.matches
 	if first < s.found.headerLine {
-		s.found.notes = append(s.found.notes, fmt.Sprintf("%s: the header is on row %d, and the text above it was skipped", s.in.path, s.found.headerLine))
+		s.found.notes.AddAs(result.Note, layoutCode, "%s: the header is on row %d, and the text above it was skipped.", s.in.path, s.found.headerLine)
 	}
 	s.cells = make([]cell, len(s.found.header))
 	s.rows, err = book.Rows(s.name)
 	return errors.Join(err, shown.Close())
 }
 
-func (s *sheet) next() ([]cell, int64, error) {
+func (s *sheet) next() ([]cell, int64, error) { return s.body.next() }
+
+// nextRecord passes over the header and blank rows.
+func (s *sheet) nextRecord() ([]cell, int64, error) {
 	for {
 		var texts []string
 		more := false
@@ -209,35 +217,27 @@ func (s *sheet) next() ([]cell, int64, error) {
 			return nil, 0, io.EOF
 		}
 		s.row++
-		if s.row <= s.found.headerLine || strings.TrimSpace(strings.Join(texts, "")) == "" {
-			continue
+		if s.row > s.found.headerLine && strings.TrimSpace(strings.Join(texts, "")) != "" {
+			return s.cells, s.row, guard(s.in, workbookKind, func() error { return s.fill(texts) })
 		}
-		for _, j := range s.found.used {
-			switch {
-			case j >= len(texts):
-				s.cells[j] = cell{}
-			case s.logical[j] && (texts[j] == "0" || texts[j] == "1"):
-				s.cells[j] = logicalCell(texts[j] == "1")
-			default:
-				s.cells[j] = cell{text: []byte(texts[j])}
-			}
-		}
-		return s.cells, s.row, guard(s.in, workbookKind, s.markDates)
 	}
 }
 
-// markDates gives a calendar to the current row's numbers that are shown as dates.
-func (s *sheet) markDates() error {
-	if s.dates == nil {
-		return nil
-	}
-	columns, err := s.dates.inRow(s.row)
-	for _, j := range s.found.used {
-		if !slices.Contains(columns, j) {
-			continue
-		}
-		if serial, _, ok := spelling.ScanNumber(s.cells[j].text); ok {
-			s.cells[j] = storedCell(serial, s.dates.calendar)
+// fill makes the current row's cells from their stored values.
+func (s *sheet) fill(texts []string) error {
+	kinds, err := s.kinds.inRow(s.row)
+	clear(s.cells)
+	for j, text := range texts[:min(len(texts), len(s.cells))] {
+		x, mark, isNumber := spelling.ScanNumber([]byte(text))
+		switch {
+		case s.logical[j] && (text == "0" || text == "1"):
+			s.cells[j] = logicalCell(text == "1")
+		case isNumber && kinds[j] == dateKind:
+			s.cells[j] = storedCell(x, s.kinds.calendar)
+		case isNumber && mark != 0 && kinds[j] == numberKind: // its point says nothing of the mark in text
+			s.cells[j] = numberCell(x)
+		default:
+			s.cells[j] = cell{text: []byte(text), textual: kinds[j] == textKind}
 		}
 	}
 	return err

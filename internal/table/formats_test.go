@@ -123,10 +123,11 @@ func TestValueLabels(t *testing.T) {
 	// R's factor(c(0, 1)) becomes the codes 1 and 2, with the labels 0 and 1.
 	shifted := labels{1: "0", 2: "1"}
 	plain := newColumnReader(Column{Name: "x"}, &ColumnSummary{})
-	if note, err := plain.chooseLabels(shifted); err != nil || note == "" || string(plain.labelled(numberCell(2)).text) != "1" {
-		t.Errorf("numeric labels were not used: %q, %v", note, err)
+	var found layout
+	if err := plain.chooseLabels(shifted, &found); err != nil || found.notes == nil || string(plain.labelled(numberCell(2)).text) != "1" {
+		t.Errorf("numeric labels were not used: %v, %v", found.notes, err)
 	}
-	_, err := newColumnReader(Column{Name: "x", Levels: []string{"1", "2"}}, &ColumnSummary{}).chooseLabels(labels{1: "2", 2: "1"})
+	err := newColumnReader(Column{Name: "x", Levels: []string{"1", "2"}}, &ColumnSummary{}).chooseLabels(labels{1: "2", 2: "1"}, &found)
 	if err == nil {
 		t.Error("levels that fit both the codes and the labels were accepted")
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -15,10 +16,10 @@ type labels map[float64]string
 // chooseLabels decides whether the analysis speaks of a column by its labels or its
 // codes. Declared levels show which. With none the codes are used, as Stata's
 // regressions use them, unless every label is itself a number.
-func (r *columnReader) chooseLabels(all labels) (note string, err error) {
+func (r *columnReader) chooseLabels(all labels, l *layout) error {
 	r.relabel, r.unusedLabels = nil, nil
 	if len(all) == 0 {
-		return "", nil
+		return nil
 	}
 	// The declared levels that some label matches, and those that some code matches.
 	byLabel, byCode := map[int]bool{}, map[int]bool{}
@@ -39,13 +40,20 @@ func (r *columnReader) chooseLabels(all labels) (note string, err error) {
 	switch {
 	case agree:
 	case numeric && len(byLabel) > 0 && len(byLabel) == len(byCode):
-		return "", fmt.Errorf("the levels of column %q could be its codes or its value labels, which differ (%s); drop the labels, or decode the column", r.header(), all)
+		return fmt.Errorf("the levels of column %q could be its codes or its value labels, which differ (%s); drop the labels, or decode the column", r.header(), all)
 	case r.Levels == nil && numeric:
-		note = fmt.Sprintf("the value labels of column %q are numbers, and were used in place of its codes (%s)", r.header(), all)
+		l.notes.AddAs(result.Note, layoutCode, "%s: the value labels of column %q are numbers, and were used in place of its codes (%s).", l.path, r.header(), all)
+	case useLabels:
+		l.guess("column %q is read by its value labels (%s)", r.header(), all)
+	default:
+		l.guess("column %q is read by its codes (%s)", r.header(), all)
 	}
 
 	r.setRelabelling(all, useLabels)
-	return note, nil
+	if !useLabels {
+		r.Codings = append(r.Codings, Coding{File: l.path, all: maps.Clone(r.unusedLabels), seen: labels{}})
+	}
+	return nil
 }
 
 // setRelabelling records what each labelled code is read as.
@@ -60,7 +68,7 @@ func (r *columnReader) setRelabelling(all labels, useLabels bool) {
 			r.relabel[code] = numberCell(absent)
 		case useLabels:
 			r.relabel[code] = cell{text: []byte(label), quoted: true}
-		case r.Levels == nil:
+		default:
 			r.unusedLabels[code] = label
 		}
 	}
@@ -68,10 +76,7 @@ func (r *columnReader) setRelabelling(all labels, useLabels bool) {
 
 // labelled replaces a code as chooseLabels decided, and remembers the labels that it passed over.
 func (r *columnReader) labelled(c cell) cell {
-	code, isNumber := c.number, c.typed
-	if !c.typed {
-		code, _, isNumber = spelling.ScanNumber(c.text)
-	}
+	code, isNumber := numberIn(c)
 	if !isNumber {
 		return c
 	}
@@ -79,19 +84,25 @@ func (r *columnReader) labelled(c cell) cell {
 		return replacement
 	}
 	if label, ok := r.unusedLabels[code]; ok {
-		r.Labels[code] = label
+		r.Codings[len(r.Codings)-1].seen[code] = label
+		if r.Levels == nil {
+			r.Labels[code] = label
+		}
 		delete(r.unusedLabels, code)
 	}
 	return c
 }
 
-// labelNote warns of codes that may not be quantities. 0 and 1 mean the same either way.
-func (r *columnReader) labelNote() string {
-	if !slices.ContainsFunc(slices.Collect(maps.Keys(r.Labels)), func(code float64) bool { return code != 0 && code != 1 }) {
-		return ""
+// noteLabels warns of codes that may not be quantities. 0 and 1 mean the same either way.
+func (r *columnReader) noteLabels(s *Summary) {
+	switch {
+	case !slices.ContainsFunc(slices.Collect(maps.Keys(r.Labels)), func(code float64) bool { return code != 0 && code != 1 }):
+	case r.Categorical:
+		s.Notes.AddAs(result.Note, layoutCode, "%s: the levels of column %q are its codes (%s); if one means no value list it under `missing`.", s.Name(), r.header(), labels(r.Labels))
+	default:
+		s.Notes.Add(layoutCode, "%s: column %q was read by its codes, though it has value labels (%s); if they are categories list them under `factors`, and if one means no value list it under `missing`.",
+			s.Name(), r.header(), labels(r.Labels))
 	}
-	return fmt.Sprintf("column %q was read by its codes, though it has value labels (%s); if they are categories list them under `factors`, and if one means no value list it under `missing`",
-		r.header(), labels(r.Labels))
 }
 
 func (l labels) String() string {

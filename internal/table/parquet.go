@@ -35,7 +35,9 @@ type parquetFile struct {
 	in     input
 	file   *parquet.File
 	groups []parquet.RowGroup
-	// columns is in the order of used.
+	// plain decodes each leaf's pages, once they are unpacked.
+	plain []parquet.ColumnChunk
+	// columns has the used ones that the file stores. It is nil before the first row.
 	columns []*parquetColumn
 	left    int64 // rows of the current group not yet in a batch
 	row     int64 // rows returned from the whole file
@@ -45,12 +47,14 @@ type parquetFile struct {
 }
 
 type parquetColumn struct {
-	leaf    int
-	convert func(parquet.Value) cell
-	reader  parquet.ColumnChunkValueReader
-	values  []parquet.Value
-	cells   []cell
-	text    []byte
+	// index is among the header's columns, and leaf among the schema's leaves.
+	index, leaf int
+	glanced     bool
+	convert     func(parquet.Value) cell
+	reader      parquet.ColumnChunkValueReader
+	values      []parquet.Value
+	cells       []cell
+	text        []byte
 }
 
 func (p *parquetFile) layout() *layout { return &p.found }
@@ -69,7 +73,7 @@ func guard(in input, kind string, f func() error) (err error) {
 }
 
 func openParquet(in input) (source, error) {
-	p := &parquetFile{in: in, found: layout{format: "Parquet"}}
+	p := &parquetFile{in: in, found: layout{format: "Parquet", typesColumns: true}}
 	return p, guard(in, "Parquet file", p.readFooter)
 }
 
@@ -88,6 +92,7 @@ func (p *parquetFile) readFooter() (err error) {
 		p.found.header = append(p.found.header, spelling.Normalize(c.Name()))
 	}
 	p.cells = make([]cell, len(p.found.header))
+	p.addPartitions()
 	p.groups = p.file.RowGroups()
 	var rows int64
 	for _, g := range p.groups {
@@ -99,17 +104,41 @@ func (p *parquetFile) readFooter() (err error) {
 	if rows != p.file.NumRows() {
 		return errors.New("its row groups do not add up to its rows")
 	}
+	if len(p.groups) > 0 {
+		p.plain, err = plainChunks(p.file)
+	}
+	return err
+}
+
+func (p *parquetFile) chooseColumns() error {
+	p.columns = []*parquetColumn{}
+	stored := p.file.Root().Columns()
+	for _, j := range p.found.used {
+		if j >= len(stored) { // a partition
+			continue
+		}
+		convert := converter(stored[j])
+		if convert == nil {
+			return p.in.errorf("column %q is a time of day, a list or some other type that a formula cannot use; make a number, a date or a word of it", stored[j].Name())
+		}
+		glanced := slices.Contains(p.found.glanced, j)
+		if glanced && stored[j].Type().Kind() != parquet.ByteArray { // only text can mark a total
+			p.cells[j] = numberCell(absent)
+			continue
+		}
+		p.columns = append(p.columns, &parquetColumn{
+			index: j, leaf: stored[j].Index(), glanced: glanced,
+			convert: convert, values: make([]parquet.Value, parquetBatch),
+		})
+	}
 	return nil
 }
 
 func (p *parquetFile) next() ([]cell, int64, error) {
-	for len(p.columns) < len(p.found.used) {
-		c := p.file.Root().Columns()[p.found.used[len(p.columns)]]
-		convert := converter(c)
-		if convert == nil {
-			return nil, 0, p.in.errorf("column %q is a time of day, a list or some other type that a formula cannot use; make a number, a date or a word of it", c.Name())
+	if p.columns == nil {
+		if err := p.chooseColumns(); err != nil {
+			return nil, 0, err
 		}
-		p.columns = append(p.columns, &parquetColumn{leaf: c.Index(), convert: convert, values: make([]parquet.Value, parquetBatch)})
 	}
 	for p.taken == p.batch {
 		if p.left == 0 && len(p.groups) == 0 {
@@ -119,8 +148,8 @@ func (p *parquetFile) next() ([]cell, int64, error) {
 			return nil, 0, err
 		}
 	}
-	for k, c := range p.columns {
-		p.cells[p.found.used[k]] = c.cells[p.taken]
+	for _, c := range p.columns {
+		p.cells[c.index] = c.cells[p.taken]
 	}
 	p.taken++
 	p.row++
@@ -141,7 +170,11 @@ func (p *parquetFile) openGroup() error {
 		if err := checkParquetPages(p.in, described); err != nil {
 			return err
 		}
-		c.reader = parquet.NewColumnChunkValueReader(chunk)
+		if described.Codec == format.LZO {
+			return p.in.errorf("it is compressed with LZO, which bdf does not read; save it again with Snappy or Zstandard")
+		}
+		plain, _ := p.plain[c.leaf].(*parquet.FileColumnChunk) // a file has no other kind
+		c.reader = parquet.NewColumnChunkValueReader(unpackedChunk{FileColumnChunk: plain, pages: newUnpacker(p.in, described)})
 	}
 	p.left = group.NumRows()
 	p.groups = p.groups[1:]
@@ -157,9 +190,9 @@ func (p *parquetFile) readBatch() error {
 	p.taken = 0
 	p.batch = int(min(p.left, parquetBatch))
 	p.left -= int64(p.batch)
-	for k, c := range p.columns {
+	for _, c := range p.columns {
 		if err := c.read(p.batch); errors.Is(err, errLongText) {
-			return p.in.errorf("column %q has a cell longer than the limit of %d bytes; make a number or a word of it", p.found.header[p.found.used[k]], maxParquetText)
+			return p.in.errorf("column %q has a cell longer than the limit of %d bytes; make a number or a word of it", p.found.header[c.index], maxParquetText)
 		} else if err != nil {
 			return err
 		}
@@ -185,6 +218,9 @@ func (c *parquetColumn) read(count int) error {
 			converted := numberCell(absent)
 			if !v.IsNull() {
 				converted = c.convert(v)
+			}
+			if c.glanced {
+				converted.text = converted.text[:min(len(converted.text), maxParquetText)]
 			}
 			if len(converted.text) > maxParquetText {
 				return errLongText

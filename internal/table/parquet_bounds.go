@@ -159,13 +159,17 @@ func checkParquetFooter(in input) error {
 	return nil
 }
 
-func checkParquetPages(in input, chunk *format.ColumnMetaData) error {
+func chunkBytes(in input, chunk *format.ColumnMetaData) io.Reader {
 	start := chunk.DataPageOffset
 	if chunk.DictionaryPageOffset != 0 {
 		start = chunk.DictionaryPageOffset
 	}
+	return io.NewSectionReader(in, start, chunk.TotalCompressedSize)
+}
+
+func checkParquetPages(in input, chunk *format.ColumnMetaData) error {
 	var stored, largest int64
-	w := &thriftWalker{reader: bufio.NewReader(io.NewSectionReader(in, start, chunk.TotalCompressedSize))}
+	w := &thriftWalker{reader: bufio.NewReader(chunkBytes(in, chunk))}
 	w.integer = func(depth int, field, value int64) {
 		// Field ids: two of the PageHeader, and one of the data or dictionary header inside it.
 		const unpackedBytes, storedBytes, values = 2, 3, 1

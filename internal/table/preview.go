@@ -22,6 +22,8 @@ type ColumnPreview struct {
 	Values []string
 	// These count the cells of each kind. Counts are the Numbers that are whole, from 0 up.
 	Numbers, Counts, Words, Dates, Missing int
+	// Grouped counts the cells, of any kind, that could be whole numbers with separators of thousands.
+	Grouped int
 }
 
 // Preview describes every named column of a file, for a user who has no analysis yet.
@@ -69,8 +71,11 @@ func (p *ColumnPreview) add(c cell, all labels) {
 		text = label
 		x, _, isNumber = spelling.ScanNumber([]byte(text))
 	}
+	if _, isGrouped := spelling.ScanGrouped(text, 0); isGrouped {
+		p.Grouped++
+	}
 	switch {
-	case meansMissing([]byte(text)):
+	case meansMissing([]byte(text)) || isErrorCell(text):
 		p.Missing++
 		return
 	case c.calendar != notADate || isDate(text):

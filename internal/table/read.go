@@ -63,7 +63,7 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 	r.all = r.columns
 	if request.Weights != nil {
 		r.weights = newColumnReader(*request.Weights, &ColumnSummary{})
-		r.weights.Kind, r.weights.weighs = Numbers, true
+		r.weights.Kind, r.weights.weighs, r.weights.counts = Numbers, true, true
 		r.all = append(slices.Clone(r.columns), r.weights)
 	}
 	if request.Design != nil {
@@ -87,12 +87,11 @@ func (r *reader) finish() error {
 		return err
 	}
 	for _, c := range r.columns {
-		for _, note := range append(c.dateNotes(), c.labelNote()) {
-			if note != "" {
-				r.summary.Notes = append(r.summary.Notes, r.summary.Name()+": "+note)
-			}
-		}
+		c.noteDates(r.summary)
+		c.noteLabels(r.summary)
+		c.noteWords(r.summary)
 	}
+	r.summary.warnOfRepeats()
 	if r.design == nil {
 		return nil
 	}
@@ -109,8 +108,11 @@ type reader struct {
 	weights      *columnReader
 	design       *designReader // or nil
 	dialect      dialect
-	counter      *frame.Counter
-	values       []float64
+	totals       *totals
+	// origin is that of the current row.
+	origin  frame.Origin
+	counter *frame.Counter
+	values  []float64
 	// lacking encodes the columns that the current line lacks. gaps finds that in the summary, by whether the line is kept.
 	lacking []byte
 	gaps    map[bool]map[string]int
@@ -125,6 +127,21 @@ type reader struct {
 type record struct {
 	cells []cell
 	line  int64
+}
+
+func newRecord(cells []cell, line int64) record {
+	cells = slices.Clone(cells)
+	for i := range cells {
+		cells[i].text = bytes.Clone(cells[i].text)
+	}
+	return record{cells, line}
+}
+
+func sizeOf(cells []cell) (size int) {
+	for _, c := range cells {
+		size += 1 + len(c.text)
+	}
+	return size
 }
 
 func (r *reader) readFile(ctx context.Context, index int) error {
@@ -154,14 +171,13 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 		return err
 	}
 	r.sample = sample
-	r.dialect = dialect{layout: src.layout()}
-	if r.dialect.separator != 0 { // other formats store true numbers
-		r.dialect.mark = r.request.Decimal
-	}
+	r.dialect = newDialect(src.layout(), sample, r.request.Decimal)
+	r.dialect.place = func() invalid.Place { return r.summary.Place(r.origin) }
+	r.totals = newTotals(src.layout(), r.weights != nil)
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
 		c.storedDates, c.typedInDates = false, false
-		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil && !c.Presence
+		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil && !c.Presence && !c.Categorical
 	}
 	if r.design != nil && r.design.weights != nil {
 		r.design.weights.sniff(sample, &r.dialect)
@@ -174,7 +190,7 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	for n := 0; ; n++ {
 		cells, line, err := src.next()
 		if errors.Is(err, io.EOF) {
-			return nil
+			return r.finishFile(&r.summary.Files[index])
 		}
 		if err != nil {
 			return err
@@ -188,6 +204,30 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	}
 }
 
+// finishFile makes the judgements that need all of a file's rows, and keeps what was guessed.
+func (r *reader) finishFile(file *File) error {
+	d := &r.dialect
+	numeric := slices.Clone(r.all)
+	if r.design != nil && r.design.weights != nil {
+		numeric = append(numeric, r.design.weights)
+	}
+	for _, c := range numeric {
+		if err := c.judgeMarks(d); err != nil {
+			return err
+		}
+		if c.marks.example != "" && !d.declared {
+			d.guess("the decimal mark is a %s", markNames[d.mark])
+		}
+		if c.orderInferred && c.typedInDates {
+			d.guess("the dates of column %q have %s, as %s shows", c.header(), orderWords[c.order], c.orderEvidence)
+		}
+	}
+	r.totals.warn()
+	r.summary.Notes = append(r.summary.Notes, d.notes...)
+	file.Guesses = d.guesses
+	return nil
+}
+
 func readSample(src source) ([]record, error) {
 	var sample []record
 	for size := 0; len(sample) < sampleRows && size < maxRecordBytes; {
@@ -198,12 +238,8 @@ func readSample(src source) ([]record, error) {
 		if err != nil {
 			return nil, err
 		}
-		cells = slices.Clone(cells)
-		for i := range cells {
-			cells[i].text = bytes.Clone(cells[i].text)
-			size += 1 + len(cells[i].text)
-		}
-		sample = append(sample, record{cells, line})
+		size += sizeOf(cells)
+		sample = append(sample, newRecord(cells, line))
 	}
 	return sample, nil
 }
@@ -212,7 +248,6 @@ func (r *reader) locateColumns(l *layout, file int) error {
 	if file == 0 {
 		r.summary.Header = l.header
 	}
-	r.summary.Notes = append(r.summary.Notes, l.notes...)
 	place := r.summary.Place(originOf(file, l.headerLine))
 	for i, c := range r.all {
 		if err := c.locate(l); err != nil {
@@ -223,21 +258,19 @@ func (r *reader) locateColumns(l *layout, file int) error {
 				return place.Errorf("%q and %q both mean the column %q; use one name for it throughout the analysis", other.Name, c.Name, l.header[c.index])
 			}
 		}
-		note, err := c.chooseLabels(l.labels[c.index])
-		if err != nil {
+		if err := c.chooseLabels(l.labels[c.index], l); err != nil {
 			return place.Errorf("%w", err)
 		}
-		if note != "" {
-			r.summary.Notes = append(r.summary.Notes, place.File+": "+note)
+	}
+	if r.design != nil {
+		for _, c := range r.design.columns {
+			if err := c.locate(l); err != nil {
+				return place.Errorf("for the `design`, %w", err)
+			}
 		}
 	}
-	if r.design == nil {
-		return nil
-	}
-	for _, c := range r.design.columns {
-		if err := c.locate(l); err != nil {
-			return place.Errorf("for the `design`, %w", err)
-		}
+	if r.weights != nil {
+		l.glanceAtAll()
 	}
 	return nil
 }
@@ -245,6 +278,9 @@ func (r *reader) locateColumns(l *layout, file int) error {
 // locate finds the column in the current file, and marks it as used.
 func (r *columnReader) locate(l *layout) error {
 	r.index = spelling.FindColumn(l.header, r.header())
+	if r.index < 0 && l.headerDoubt != "" {
+		return fmt.Errorf("there is no column %q: %s", r.header(), l.headerDoubt)
+	}
 	if r.index < 0 {
 		return fmt.Errorf("there is no column %q; %s", r.header(), invalid.Choices(r.header(), l.header))
 	}

@@ -11,9 +11,10 @@ import (
 )
 
 func (r *reader) add(ctx context.Context, cells []cell, origin frame.Origin) error {
+	r.origin, r.dialect.row = origin, cells
 	count, err := r.count(cells)
 	if err != nil {
-		return r.summary.Place(origin).Errorf("%w", err)
+		return r.cellError(err)
 	}
 	complete := !math.IsNaN(count)
 	rows := int64(1) // that the line stands for
@@ -25,6 +26,7 @@ func (r *reader) add(ctx context.Context, cells []cell, origin frame.Origin) err
 	r.lacking = r.lacking[:0]
 	for i, c := range r.columns {
 		if text := cells[c.index].text; c.plain && len(text) == 1 && text[0]-'0' <= 9 { // most cells of most registries
+			c.digits |= 1 << (text[0] - '0')
 			r.values[i] = float64(text[0] - '0')
 			continue
 		}
@@ -65,9 +67,17 @@ func (r *reader) retry(ctx context.Context, c *columnReader, failed *cell, origi
 		x, err = c.value(failed, &r.dialect)
 	}
 	if err != nil {
-		return 0, r.summary.Place(origin).Errorf("%w", err)
+		return 0, r.cellError(err)
 	}
 	return x, nil
+}
+
+// cellError gives its place to an error in the current row, and looks for a cause in the row as a whole.
+func (r *reader) cellError(err error) error {
+	if r.dialect.repeatsHeader(r.dialect.row) {
+		err = errRepeatedHeader
+	}
+	return r.summary.Place(r.origin).Errorf("%w", err)
 }
 
 // addSampled finishes a line of a table that has a design.
@@ -101,6 +111,10 @@ func (r *reader) keepOrDrop(origin frame.Origin, rows int64, complete bool) (err
 		return nil
 	}
 	r.summary.Rows += rows
+	r.totals.add(r.dialect.row, lineOf(origin), rows)
+	if len(r.summary.Files) > 1 {
+		r.summary.Files[origin>>lineBits].given.add(r.values, rows)
+	}
 	if r.windowIsFull() {
 		err = r.flush(false)
 	}

@@ -23,6 +23,8 @@ type scanner struct {
 	atEOF  bool
 	line   int64 // of the next record
 	cells  []cell
+	// spanned is the text of the latest record that took more than one line.
+	spanned []byte
 }
 
 var errNeedMore = errors.New("the record goes on past the buffer")
@@ -72,7 +74,7 @@ func (s *scanner) refill() error {
 	s.start = 0
 	s.atEOF = atEOF
 	if err != nil {
-		return s.place().Errorf("%s; the file may be cut short, so save or copy it again", invalid.Reason(err))
+		return readFailure(s.place(), err)
 	}
 	return nil
 }
@@ -118,10 +120,11 @@ func (s *scanner) record() error {
 		}
 		if i < len(b) && b[i] == '"' {
 			var err error
+			from := i
 			if c, i, err = s.quotedCell(i + 1); err != nil {
 				return err
 			}
-			lines += countLines(c.text)
+			lines += countLines(b[from:i])
 		} else {
 			from := i
 			for i < len(b) && !s.endsCell[b[i]] {
@@ -146,6 +149,9 @@ func (s *scanner) record() error {
 		case i == len(b) || b[i] == '\n' || b[i] == '\r':
 			if bytes.HasPrefix(b[i:], []byte("\r\n")) {
 				i++
+			}
+			if lines > 1 {
+				s.spanned = b[s.start:i]
 			}
 			s.start = min(i+1, len(b))
 			s.line += lines
@@ -206,7 +212,7 @@ func (s *scanner) quotedCell(from int) (cell, int, error) {
 			escaped = true
 			i++
 		default:
-			return cell{}, 0, s.place().Errorf(`there is text after a closing quote; inside quotes, write a quote as ""`)
+			return cell{}, 0, s.place().Errorf(`there is text after a closing quote, on line %d; remove any stray quote, and inside quotes write a quote as ""`, s.line+countLines(b[s.start:i]))
 		}
 	}
 }

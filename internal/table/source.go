@@ -6,10 +6,13 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
@@ -19,11 +22,29 @@ type cell struct {
 	// number holds the value if typed is set. It is then NaN for a missing one.
 	number        float64
 	typed, quoted bool
+	// textual is set where a workbook stores the cell as text.
+	textual bool
 	// calendar is set if the file marks the number as a date.
 	calendar calendar
 }
 
 func numberCell(x float64) cell { return cell{number: x, typed: true} }
+
+// isText reports whether the file marks the cell as text, whatever it spells.
+func (c cell) isText() bool { return c.quoted || c.textual }
+
+func numberIn(c cell) (float64, bool) {
+	if c.typed {
+		return c.number, true
+	}
+	x, _, isNumber := spelling.ScanNumber(c.text)
+	return x, isNumber
+}
+
+func holdsNumber(c cell) bool {
+	_, isNumber := numberIn(c)
+	return isNumber
+}
 
 // source gives a file's rows in order.
 type source interface {
@@ -35,21 +56,38 @@ type source interface {
 
 // layout is what a source learns before its first row.
 type layout struct {
+	path string
 	// format describes the file to a person.
 	format     string
 	header     []string
 	headerLine int64
+	// headerDoubt, if set, says why header may be no header.
+	headerDoubt string
 	// separator is the byte between cells in delimited text, and otherwise 0.
 	separator byte
 	// quotesText is set where the file quotes its words, as R does.
 	quotesText bool
+	// typesColumns is set where each column is declared to hold numbers or text.
+	typesColumns bool
 	// labels has the value labels of each column that has any.
 	labels map[int]labels
-	notes  []string
+	// notes and guesses grow as the rows are read.
+	notes   result.Warnings
+	guesses []string
 	// unusable lists the columns of a type that is not numbers, dates or words.
 	unusable []int
 	// used lists the columns that will be read. The reader sets it.
 	used []int
+	// glanced are among them only to show totals, so their cells need not be whole.
+	glanced []int
+}
+
+func (l *layout) guess(format string, args ...any) {
+	const most = 100
+	text := fmt.Sprintf(format, args...)
+	if len(l.guesses) < most && !slices.Contains(l.guesses, text) {
+		l.guesses = append(l.guesses, text)
+	}
 }
 
 // input is an open file.
@@ -58,6 +96,22 @@ type input struct {
 	path string
 	// size is -1 for a pipe.
 	size int64
+	// replay is set for a pipe that belongs to some Pipes.
+	replay *replay
+}
+
+func (in input) Read(to []byte) (int, error) {
+	if in.replay != nil {
+		return in.replay.Read(to)
+	}
+	return in.File.Read(to)
+}
+
+func (in input) Close() error {
+	if in.replay != nil {
+		return nil
+	}
+	return in.File.Close()
 }
 
 func (in input) errorf(format string, args ...any) error {
@@ -68,12 +122,23 @@ func (r Request) openFile(path string) (input, error) {
 	if r.Open == nil {
 		r.Open = os.Open
 	}
-	file, err := r.Open(path)
+	if r.Pipes != nil {
+		return r.Pipes.open(path, r.Open)
+	}
+	return openInput(path, r.Open)
+}
+
+func openInput(path string, open Opener) (input, error) {
+	file, err := open(path)
 	in := input{File: file, path: path, size: -1}
 	if err != nil {
 		return in, in.errorf("%s; check the path, which is relative to the analysis file", invalid.Reason(err))
 	}
-	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+	info, err := file.Stat()
+	if err == nil && info.IsDir() {
+		return in, errors.Join(in.errorf("it is a folder; name a table in it"), file.Close())
+	}
+	if err == nil && info.Mode().IsRegular() {
 		in.size = info.Size()
 	}
 	return in, nil
@@ -114,6 +179,7 @@ func (r Request) open(path string) (source, input, error) {
 	if err != nil {
 		return nil, in, errors.Join(err, in.Close())
 	}
+	s.layout().path = in.path
 	return s, in, nil
 }
 
@@ -149,16 +215,25 @@ func (r Request) recognise(in input) (source, error) {
 	case isStata(start):
 		openBinary = func() (source, error) { return openStata(in) }
 	default:
-		codebook, err := r.findCodebook(in.path)
-		if err != nil {
-			return nil, err
-		}
-		return openDelimited(spelling.NewReader(content, start), in.path, r.wanted(), codebook)
+		return r.openText(in, content, start)
 	}
 	if zipped || in.size < 0 {
-		return nil, in.errorf("only text and XPORT can be read through gzip or a pipe; unzip it into a file")
+		return nil, in.errorf("only text and XPORT can be read through gzip or a pipe; save it as a file that is not zipped")
 	}
 	return openBinary()
+}
+
+func (r Request) openText(in input, content io.Reader, start []byte) (source, error) {
+	codebook, err := r.findCodebook(in.path)
+	if err != nil {
+		return nil, err
+	}
+	encoding := spelling.Encoding(start)
+	s, err := openDelimited(spelling.NewReader(content, start), in.path, r.wanted(), codebook)
+	if err == nil && encoding != "" {
+		s.layout().guess("the encoding is %s", encoding)
+	}
+	return s, err
 }
 
 // wanted lists the columns asked for, which tell a header from any title above it.
@@ -182,3 +257,11 @@ func Header(request Request) ([]string, error) {
 
 // Has reports whether header has the column.
 func Has(header []string, c Column) bool { return spelling.FindColumn(header, c.header()) >= 0 }
+
+// readFailure words an error of reading, unless it already names its cause and remedy.
+func readFailure(place invalid.Place, err error) error {
+	if invalid.Is(err) {
+		return place.Errorf("%w", err)
+	}
+	return place.Errorf("%s; the file may be cut short, so save or copy it again", invalid.Reason(err))
+}

@@ -98,6 +98,7 @@ func openStata(in input) (source, error) {
 	for _, format := range sections.formats {
 		s.calendars = append(s.calendars, stataCalendar(format))
 	}
+	s.found.typesColumns = true
 	s.found.format = fmt.Sprintf("Stata, format %d", s.release)
 	s.data = bufio.NewReaderSize(io.NewSectionReader(in, sections.data, in.size), bufferBytes)
 	if s.release < 117 {

@@ -1,8 +1,9 @@
 // Package table reads users' tables as a stream, and counts identical rows into
 // patterns. Memory stays bounded however long a file is.
 //
-// Nothing is guessed silently: a cell that does not fit its column is an error
-// that names the file, the line, the column and the remedy.
+// Nothing is guessed silently. A cell that does not fit its column is an error
+// that names the file, the line, the column and the remedy. Whatever was inferred
+// of a file is among its Guesses, or among the table's Notes if it could matter.
 package table
 
 import (
@@ -10,6 +11,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
+	"github.com/bdfusion/bdf/internal/result"
 )
 
 // Limits on a table, far above real use.
@@ -31,6 +33,9 @@ type Column struct {
 	Optional bool
 	// Presence stores 1 where the cell has a value and 0 where it has none, in place of the value.
 	Presence bool
+	// Categorical is set where the analysis makes a level of each value, and lists none.
+	// Verbatim then reads every cell as a word, even one that is a number.
+	Categorical, Verbatim bool
 }
 
 func (c Column) header() string {
@@ -45,7 +50,9 @@ type Request struct {
 	// Files are read in order, as one table.
 	Files []string
 	// Open opens one of them. If it is nil, they are paths.
-	Open    Opener
+	Open Opener
+	// Pipes, if set, is shared with the other requests that may name the same pipe.
+	Pipes   *Pipes
 	Columns []Column
 	// Weights, if set, names a column of counts.
 	Weights *Column
@@ -89,6 +96,10 @@ type ColumnSummary struct {
 	MissingRows int64
 	// Labels has the value labels of any codes that were read as numbers.
 	Labels map[float64]string
+	// Codings has an entry for each file that labels the column and was read by its codes.
+	Codings []Coding
+	// Coded, if set, says why the numbers look like codes, as in "has leading zeros".
+	Coded string
 }
 
 // File describes a file that was read.
@@ -96,6 +107,9 @@ type File struct {
 	Path string
 	// Format is in words. SHA256 is in hexadecimal, and is empty for a pipe.
 	Format, SHA256 string
+	// Guesses says what was inferred of it, beyond the format and the table's Notes.
+	Guesses []string
+	given   fingerprint
 	// hasRows is set where a place in it is a row, and not a line.
 	hasRows bool
 }
@@ -114,9 +128,19 @@ type Summary struct {
 	// Design is complete once the whole table has been read. DesignColumns follows its Names.
 	Design        *frame.Design
 	DesignColumns []ColumnSummary
-	// Notes tell of anything unusual about the layout that was understood.
-	Notes []string
+	// Notes warn of the guesses that could matter.
+	Notes result.Warnings
 }
+
+// The codes of a Summary's Notes.
+const (
+	layoutCode     = "table_layout"
+	numberCode     = "number_in_doubt"
+	mergedCode     = "codes_merged"
+	strayQuoteCode = "stray_quote"
+	totalsCode     = "total_rows"
+	repeatedCode   = "file_repeated"
+)
 
 // MaxGaps bounds a Summary's Gaps.
 const MaxGaps = 1000
@@ -135,10 +159,12 @@ func originOf(file int, line int64) frame.Origin {
 	return frame.Origin(file)<<lineBits + frame.Origin(line)
 }
 
+func lineOf(o frame.Origin) int64 { return int64(o & (1<<lineBits - 1)) }
+
 // Place returns the file and line of o.
 func (s *Summary) Place(o frame.Origin) invalid.Place {
 	f := s.Files[o>>lineBits]
-	return invalid.Place{File: f.Path, Line: int64(o & (1<<lineBits - 1)), Row: f.hasRows}
+	return invalid.Place{File: f.Path, Line: lineOf(o), Row: f.hasRows}
 }
 
 // Name names the table in messages.

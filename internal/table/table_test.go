@@ -204,13 +204,21 @@ func FuzzRead(f *testing.F) {
 	for _, content := range ordinaryFiles {
 		f.Add(content)
 	}
-	for _, path := range fixtures(f, "*.dta", "*.xpt") {
+	for _, path := range fixtures(f, "*.dta", "*.xpt", "dates/*.dta", "dates/*.xpt", "*.xlsx", "dates/*.xlsx") {
 		f.Add(contentOf(f, path))
 	}
 	f.Fuzz(func(t *testing.T, content string) {
-		frame, summary, err := readSampleColumns(t, content)
-		if err != nil && !invalid.Is(err) || err == nil && frame.Total() != float64(summary.Rows) {
-			t.Errorf("got %v, %+v, %v", frame, summary, err)
+		path := writeFile(t, content)
+		previews, _ := Preview(path) // it finds the columns of the files of dates
+		requests := [][]Column{sampleColumns}
+		for _, p := range previews[max(0, len(previews)-2):] {
+			requests = append(requests, []Column{{Name: p.Name}})
+		}
+		for _, columns := range requests {
+			frame, summary, err := readAll(t, Request{Files: []string{path}, Columns: columns}, 100)
+			if err != nil && !invalid.Is(err) || err == nil && frame.Total() != float64(summary.Rows) {
+				t.Errorf("got %v, %+v, %v", frame, summary, err)
+			}
 		}
 	})
 }

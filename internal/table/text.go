@@ -3,8 +3,9 @@ package table
 import (
 	"bufio"
 	"compress/gzip"
-	"fmt"
 	"io"
+
+	"github.com/bdfusion/bdf/internal/invalid"
 )
 
 // Past its first freeExpansion bytes, a gzip file may grow at most maxExpansion
@@ -13,6 +14,8 @@ const (
 	freeExpansion = 64 << 20
 	maxExpansion  = 800
 )
+
+const legacyEncoding = "its text is not UTF-8, so the encoding is Windows-1252"
 
 type countingReader struct {
 	io.Reader
@@ -30,7 +33,7 @@ type boundedGunzip struct{ compressed, plain *countingReader }
 
 func (b boundedGunzip) Read(p []byte) (int, error) {
 	if b.plain.count > max(freeExpansion, maxExpansion*b.compressed.count) {
-		return 0, fmt.Errorf("it expands more than the limit of %d times, so unzip it first if it is a real table", maxExpansion)
+		return 0, invalid.Errorf("unzipping it expands more than the limit of %d times; if it is a real table, unzip it first and name that file", maxExpansion)
 	}
 	return b.plain.Read(p)
 }

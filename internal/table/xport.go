@@ -58,7 +58,7 @@ func (x *xport) card() ([]byte, error) {
 	case errors.Is(err, io.EOF):
 		return nil, x.damaged()
 	case err != nil:
-		return nil, x.in.errorf("%s; copy it again", invalid.Reason(err))
+		return nil, readFailure(invalid.Place{File: x.in.path}, err)
 	}
 	_, _ = x.content.Discard(cardBytes) // they have been seen
 	return card, nil
@@ -78,7 +78,7 @@ func (x *xport) skipTo(kind string) (string, error) {
 }
 
 func openXport(in input, content *bufio.Reader) (source, error) {
-	x := &xport{in: in, content: content, found: layout{format: "SAS XPORT"}}
+	x := &xport{in: in, content: content, found: layout{format: "SAS XPORT", typesColumns: true}}
 	member, err := x.skipTo("MEMB")
 	if err != nil {
 		return nil, err

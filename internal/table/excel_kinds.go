@@ -15,29 +15,32 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-// dateCells tells which of a sheet's cells are dates. Only its style makes a cell
-// one, and excelize's stream of rows omits styles, so this follows it through the sheet.
-type dateCells struct {
+// cellKinds tells which of a sheet's cells are dates, and which are text. excelize's
+// stream of rows omits styles and types, so this follows it through the sheet.
+type cellKinds struct {
 	calendar calendar
 	// styles has the indexes of those that show a date.
 	styles  map[int]bool
 	decoder *xml.Decoder
 	// row is the one whose cells come next, and is past any real row at the end of the sheet.
 	row     int64
-	columns []int
+	columns map[int]cellKind
 }
 
-// newDateCells returns nil for a workbook that has no style of date.
-func newDateCells(book *excelize.File, sheetName string) (*dateCells, error) {
-	styles := dateStyles(book)
-	if len(styles) == 0 {
-		return nil, nil
-	}
+type cellKind uint8
+
+const (
+	numberKind cellKind = iota
+	dateKind
+	textKind
+)
+
+func newCellKinds(book *excelize.File, sheetName string) (*cellKinds, error) {
 	content, err := sheetXML(book, sheetName)
 	if err != nil {
 		return nil, err
 	}
-	d := &dateCells{calendar: excel1900, styles: styles, decoder: xml.NewDecoder(bytes.NewReader(content))}
+	d := &cellKinds{calendar: excel1900, styles: dateStyles(book), columns: map[int]cellKind{}, decoder: xml.NewDecoder(bytes.NewReader(content))}
 	d.decoder.CharsetReader = book.CharsetReader
 	if properties := book.WorkBook.WorkbookPr; properties != nil && properties.Date1904 {
 		d.calendar = excel1904
@@ -118,8 +121,8 @@ func sheetXML(book *excelize.File, name string) ([]byte, error) {
 	return nil, fmt.Errorf("the sheet %q is not in it", name)
 }
 
-// inRow returns the columns, from 0, that have a number shown as a date. Rows must be asked for in order.
-func (d *dateCells) inRow(row int64) ([]int, error) {
+// inRow returns the kinds by column, from 0. Rows must be asked for in order.
+func (d *cellKinds) inRow(row int64) (map[int]cellKind, error) {
 	for d.row <= row {
 		wanted := d.row == row
 		if err := d.readRow(); err != nil || wanted {
@@ -130,8 +133,8 @@ func (d *dateCells) inRow(row int64) ([]int, error) {
 }
 
 // readRow reads the cells that come next, as far as the start of the following row.
-func (d *dateCells) readRow() error {
-	d.columns = d.columns[:0]
+func (d *cellKinds) readRow() error {
+	clear(d.columns)
 	column := 0 // from 1
 	for {
 		token, err := d.decoder.RawToken()
@@ -149,17 +152,21 @@ func (d *dateCells) readRow() error {
 			return nil
 		case "c":
 			column = columnNumber(element, column)
-			if d.isDate(element) {
-				d.columns = append(d.columns, column-1)
-			}
+			d.columns[column-1] = d.kindOf(element)
 		}
 	}
 }
 
-func (d *dateCells) isDate(c xml.StartElement) bool {
+func (d *cellKinds) kindOf(c xml.StartElement) cellKind {
 	style, _ := strconv.Atoi(attribute(c, "s")) // a cell that names no style has the first
 	kind := attribute(c, "t")
-	return d.styles[style] && (kind == "" || kind == "n")
+	switch {
+	case kind != "" && kind != "n":
+		return textKind
+	case d.styles[style]:
+		return dateKind
+	}
+	return numberKind
 }
 
 // rowNumber and columnNumber count on from the previous one where the file gives no address.
