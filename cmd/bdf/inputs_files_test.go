@@ -70,7 +70,7 @@ func TestLabelsThatDisagreeAreNeverPooledByCode(t *testing.T) {
 	analysis := fileInput(t, "stata-labels-differ-parts")
 	const remedy = `factors: {treated: ["No surgery", "Surgery"]}`
 	bdf(t, "check", analysis).refused(t, "part2.dta", "0 = Surgery", "part1.dta", remedy)
-	bdf(t, "check", edit(t, analysis, "external.yaml", "part*", "part2")).refused(t, "external.dta", "part2.dta", remedy)
+	bdf(t, "check", edit(t, analysis, "external.yaml", "part*", "part2")).refused(t, "external.dta", "part2.dta", `factors: {treated: ["Surgery", "No surgery"]}`)
 	bdf(t, "check", edit(t, analysis, "codes.yaml", "models:", "factors: {treated: [0, 1]}\nmodels:")).refused(t, remedy)
 	nearFileEffect(t, fit(t, edit(t, analysis, "labels.yaml", "models:", remedy+"\nmodels:")), 0.111)
 
@@ -179,7 +179,10 @@ func TestCodesThatTurnToWordsLateAreLevelsInEveryTable(t *testing.T) {
 	main := read(t, fileBeside(analysis, "main.csv"))
 	early, late := main[:len(main)/2], main[len(main)/2:]
 	write(t, filepath.Dir(analysis), "main.csv", asNumbers.Replace(early)+strings.ReplaceAll(late, "C50.1", "174.10"))
-	contains(t, "icd", columnOfFile(t, checkOfFiles(t, analysis), "icd"), "factor: 174.1 (reference), 174.10, 174.9, C50.9")
+	bdf(t, "check", analysis).refused(t, "no complete row has icd = 174.10")
+	without := edit(t, analysis, "own.yaml", "factor(icd) + treated + smoker", "factor(icd) + treated", "  - {formula: \"smoker ~ treated\", family: binomial, unmeasured: true}\n", "",
+		"priors:\n  - {external: external.csv, borrow: confounder}\n", "")
+	contains(t, "icd", columnOfFile(t, checkOfFiles(t, without), "icd"), "factor: 174.1 (reference), 174.10, 174.9, C50.9")
 }
 
 func TestAParquetFolderSuppliesItsPartitions(t *testing.T) {
@@ -189,7 +192,7 @@ func TestAParquetFolderSuppliesItsPartitions(t *testing.T) {
 	want := fit(t, edit(t, analysis, "csv.yaml", "data: ds", "data: main.csv"), "--draws", "100")
 	sameBits(t, "the folder", fit(t, analysis, "--draws", "100"), want)
 	coordinator := serve(t, nil, "coordinator", "--store", t.TempDir())
-	sameBits(t, "the folder, sent", fit(t, analysis, "--draws", "100", "--coordinator", coordinator.address), want)
+	sameBits(t, "the folder, sent", bdf(t, "fit", analysis, "--json", "--draws", "100", "--server", coordinator.address).result(t), want)
 
 	if err := os.Mkdir(fileBeside(analysis, "ds/_delta_log"), 0o700); err != nil {
 		t.Fatal(err)

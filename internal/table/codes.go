@@ -6,6 +6,9 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -125,19 +128,30 @@ func (r *columnReader) noteWords(s *Summary) {
 		s.Notes.Add(layoutCode, "%s: %q in column %q was read as a level. If it means no value add `missing: {%s: [%[2]q]}` to the analysis, and otherwise list the levels under `factors`.",
 			s.Name(), r.Words[at], r.header(), r.Name)
 	}
-	if !r.Verbatim {
-		return
+	if first, second, found := lookAlikes(r.Words); found {
+		s.Notes.Add(layoutCode, "%s: %q and %q in column %q were kept as two levels. If they are one, spell them alike, and otherwise list the levels under `factors`.",
+			s.Name(), invalid.Clip(first), invalid.Clip(second), r.header())
 	}
-	s.Notes.AddAs(result.Note, layoutCode, "%s: each code in column %q was read as a level, just as it is written (%s).", s.Name(), r.header(), invalid.List(r.Words))
-	spelt := map[float64]string{}
-	for _, word := range r.Words {
-		x, isNumber := spelling.ParseNumber(word)
-		if isNumber && spelt[x] != "" {
-			s.Notes.Add(layoutCode, "%s: %q and %q in column %q were kept as two levels. If they are one code, spell them alike.", s.Name(), spelt[x], word, r.header())
-			return
-		}
-		if isNumber {
-			spelt[x] = word
-		}
+	if r.Verbatim {
+		s.Notes.AddAs(result.Note, layoutCode, "%s: each code in column %q was read as a level, just as it is written (%s).", s.Name(), r.header(), invalid.List(r.Words))
 	}
+}
+
+// slips removes what a keyboard or a word processor changes without changing a word.
+var slips = strings.NewReplacer("’", "", "‘", "", "'", "", "“", "", "”", "", `"`, "", "–", "-", "—", "-", " ", "")
+
+// lookAlikes returns two words that are equal as numbers, or differ only by slips, width or a final stop.
+func lookAlikes(words []string) (first, second string, found bool) {
+	earlier := map[string]string{}
+	for _, word := range words {
+		key := strings.TrimSuffix(slips.Replace(spelling.Fold(norm.NFKC.String(word))), ".")
+		if x, isNumber := spelling.ParseNumber(word); isNumber {
+			key = spelling.FormatNumber(x)
+		}
+		if first, found = earlier[key]; found {
+			return first, word, true
+		}
+		earlier[key] = word
+	}
+	return "", "", false
 }

@@ -127,6 +127,8 @@ var codeCases = []guessCase{
 	{name: "3 and 3.0", content: "x,y\n3,1\n3.0,1\n", x: Column{Levels: []string{"3"}}, values: []float64{3}, note: "caution codes_merged"},
 	{name: "one spelling of a level", content: "x,y\n01,1\n02,1\n", x: Column{Levels: []string{"1", "2"}}, values: []float64{1, 2}, guess: `"01" is the level "1"`},
 	{name: "verbatim codes", content: "x,y\n174.1,1\n174.10,1\nC50,1\n", x: Column{Categorical: true, Verbatim: true}, values: []float64{0, 1, 2}, note: "kept as two levels"},
+	{name: "two apostrophes", content: "x,y\nd'Azur,1\nd’Azur,1\n", note: "kept as two levels"},
+	{name: "blood groups", content: "x,y\nA+,1\nA-,1\nA,1\n", values: []float64{0, 1, 2}},
 	{name: "a database's null", content: "x,y\na,1\nNULL,1\n", note: `add ` + "`" + `missing: {x: ["NULL"]}`},
 	{name: "an error among words", content: "x,y\na,1\n#REF!,1\n", refusal: "line 3: column \"x\" has #REF!, which is a spreadsheet's error"},
 	{name: "mostly errors", content: "x,y\n1,1\n#DIV/0!,1\n#DIV/0!,1\n", refusal: "line 3: column \"x\" has #DIV/0!"},
