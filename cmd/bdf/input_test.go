@@ -29,7 +29,7 @@ func TestBadAnalysesNameTheLineAndTheRemedy(t *testing.T) {
 		{"outcome: y", "outcome: y\ndraws: 1.5", "line 13: `draws` must be a whole number"},
 		{"data: main.csv\n", "", "`data` is missing"},
 		{"data: main.csv", "data: gone.csv", "gone.csv: it cannot be read"},
-		{"data: main.csv", "data: .", "it cannot be read"},
+		{"data: main.csv", "data: .", "a folder with no Parquet files"},
 		{"data: main.csv", "data: gone*.csv", "line 3: no file matches"},
 		{"data: main.csv", "data: main.csv\nweights: n", `main.csv, line 1: there is no column "n"`},
 		{"data: main.csv", "data: main.csv\nfactors: {z3: [0, 1]}", `line 4: no formula or effect uses "z3"`},

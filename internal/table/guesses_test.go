@@ -102,6 +102,7 @@ var markCases = []guessCase{
 	{name: "a longer list", content: "x,y\n1,1\n2,1\n\"1,2,3\",1\n", refusal: "write factor(x)"},
 
 	{name: "points for thousands", content: "x\ty\n951\t1\n1.314\t1\n", refusal: "add `decimal: \",\"`"},
+	{name: "points beside decimal commas", content: "x\ty\n45.000\t61,25\n", refusal: "other columns is a comma"},
 	{name: "declared thousands", content: "x\ty\n951\t1\n1.314\t1\n2.000.000,5\t1\n", decimal: ',', values: []float64{951, 1314, 2000000.5}, guess: "1.314 was read as 1314"},
 	{name: "declared points", content: "x\ty\n951\t1\n1.314\t1\n", decimal: '.', values: []float64{951, 1.314}},
 	{name: "three decimals", content: "x,y\n24.312,1\n31.470,1\n", values: []float64{24.312, 31.47}, guess: "is a fraction"},
@@ -140,6 +141,7 @@ var codeCases = []guessCase{
 
 var totalCases = []guessCase{
 	{name: "subtotals", content: "r,x,n\na,1,5\nb,1,7\nTotal,1,12\n", counted: true, note: "critical total_rows"},
+	{name: "subtotals and a total", content: "r,x,n\na,1,5\nb,1,6\nc,1,1\nTotal,1,12\nTotal,1,12\n", counted: true, note: "critical total_rows"},
 	{name: "a margin as a level", content: "x,n\nMale,5\nFemale,7\nMale and female,12\n", counted: true, note: "critical total_rows"},
 	{name: "unmarked subtotals", content: "r,x,n\na,1,50\nb,1,70\n,1,120\n", counted: true, note: "critical total_rows"},
 	{name: "totals of suppressed cells", content: "r,x,n\na,1,50\nb,1,70\nAll regions,1,124\n", counted: true, note: "caution total_rows"},

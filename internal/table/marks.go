@@ -134,7 +134,7 @@ func (m *markState) see(text []byte, x float64, mark byte, d *dialect) {
 	m.certain = d.declared || m.notThousands && m.notCodes
 }
 
-// codePair reads text such as 1,2 as two different codes from 1 to 99.
+// codePair reads text such as 1,2 as two different codes from 1 to 99. A large one before a small one, as in 61,7, is a measurement.
 func codePair(text []byte) (pair [2]int, ok bool) {
 	first, second, found := bytes.Cut(text, []byte{','})
 	for k, part := range [][]byte{first, second} {
@@ -144,7 +144,8 @@ func codePair(text []byte) (pair [2]int, ok bool) {
 		x, _, _ := spelling.ScanNumber(part)
 		pair[k] = int(x)
 	}
-	return pair, pair[0] != pair[1]
+	const largestOutOfOrder = 12
+	return pair, pair[0] < pair[1] || pair[0] > pair[1] && pair[0] <= largestOutOfOrder
 }
 
 // sniffCounts decides whether a count such as 1,768 is read as thousands. It cannot be a
@@ -225,8 +226,12 @@ func (r *columnReader) judgeThousands(d *dialect) error {
 	doubt := fmt.Sprintf("in column %q, %s could be a fraction or a number of thousands, since every %s there has three digits after it and whole numbers reach %v: %s",
 		r.header(), m.example, markNames[m.mark], m.largestWhole, d.askForMark(m.mark))
 	outOfScale := m.largestWhole > 10*m.smallestMarked
+	othersDisagree := d.fractions[otherMark(m.mark)] != nil && d.fractions[m.mark] == nil && d.separator != ','
 	switch {
 	case m.largestWhole >= 1000:
+	case othersDisagree && !r.counts:
+		return m.examplePlace.Errorf("in column %q, %s could be a fraction or a number of thousands, since the decimal mark of other columns is a %s: %s",
+			r.header(), m.example, markNames[otherMark(m.mark)], d.askForMark(m.mark))
 	case m.largestWhole >= 100 && (outOfScale || m.endsInZero) && !r.counts:
 		return m.examplePlace.Errorf("%s", doubt)
 	case m.largestWhole >= 10 && (outOfScale || m.endsInZero):

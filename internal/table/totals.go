@@ -152,8 +152,8 @@ func (t *totals) warn() {
 			switch {
 			case m.lines == 0 || m.lines == t.lines:
 			case t.counted && t.addsUp(m, sign):
-				t.found.notes.AddAs(result.Critical, totalsCode, "PEOPLE ARE COUNTED TWICE. %s: the rows with %q in column %q add up to %d, just as all the others do, so they seem to be totals. %s",
-					t.place(m), invalid.Clip(m.text), t.found.header[j], m.rows, remedy)
+				t.found.notes.AddAs(result.Critical, totalsCode, "PEOPLE ARE COUNTED TWICE. %s: the rows with %q in column %q add up to %d, and all the others to %d, so they seem to be totals. %s",
+					t.place(m), invalid.Clip(m.text), t.found.header[j], m.rows, t.rows-m.rows, remedy)
 				return
 			case doubtful == nil && t.mayBeTotals(m, sign):
 				doubtful, doubtfulColumn = m, j
@@ -169,14 +169,23 @@ func (t *totals) warn() {
 // addsUp asks that totals be fewer than their parts, which two equal arms of a trial are not.
 func (t *totals) addsUp(m *marked, sign totalSign) bool {
 	const beyondChance = 100
-	return 2*m.rows == t.rows && 2*m.lines < t.lines && (sign != emptyCell || m.rows >= beyondChance && m.rows > 2*m.lines)
+	others := t.rows - m.rows
+	switch {
+	case 2*m.lines >= t.lines:
+		return false
+	case sign == emptyCell:
+		return m.rows == others && m.rows >= beyondChance && m.rows > 2*m.lines
+	case sign == wordForTotal: // each column that is summed over may have its own subtotals
+		return m.rows%others == 0 && m.rows/others <= int64(len(t.columns))
+	}
+	return m.rows == others
 }
 
 // mayBeTotals allows for suppressed cells, which leave totals somewhat above their parts.
 func (t *totals) mayBeTotals(m *marked, sign totalSign) bool {
 	others := t.rows - m.rows
 	switch {
-	case 2*m.lines >= t.lines:
+	case 2*m.lines >= t.lines && !m.sparse:
 		return false
 	case !t.counted:
 		return sign == wordForTotal && (m.sparse && 10*m.lines < t.lines || m.line == t.lastLine)
