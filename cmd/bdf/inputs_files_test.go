@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -23,12 +24,14 @@ func checkOfFiles(t *testing.T, analysis string) result.DryRun {
 	return decode[result.DryRun](t, bdf(t, "check", analysis, "--json").ok(t))
 }
 
+var fileWarnings = strings.Fields("table_layout number_in_doubt codes_merged codes_as_quantity stray_quote total_rows file_repeated labels_differ rows_dropped")
+
 // wantOfFiles checks the main table's rows, and that the warnings about files are just those given, as "severity code".
 func wantOfFiles(t *testing.T, r result.DryRun, rows int64, wanted ...string) (messages string) {
 	t.Helper()
 	var got []string
 	for _, w := range r.Warnings {
-		if strings.Contains(" table_layout number_in_doubt codes_merged codes_as_quantity stray_quote total_rows file_repeated labels_differ rows_dropped ", " "+w.Code+" ") {
+		if slices.Contains(fileWarnings, w.Code) {
 			got = append(got, w.Severity+" "+w.Code)
 			messages += w.Message + "\n"
 		}
@@ -86,6 +89,7 @@ func TestCodesInTextAreNotSilentlyOneSlope(t *testing.T) {
 	for _, term := range []string{"factor(race)", "as.numeric(race)"} {
 		wantOfFiles(t, checkOfFiles(t, edit(t, analysis, "mended.yaml", "race", term)), 600)
 	}
+	wantOfFiles(t, checkOfFiles(t, edit(t, analysis, "listed.yaml", "models:", "factors: {race: [01, 02, 08, 10, 96]}\nmodels:")), 600)
 }
 
 func TestPeopleCountedTwiceOverturnTheAnswer(t *testing.T) {

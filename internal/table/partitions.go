@@ -3,6 +3,7 @@ package table
 import (
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -17,8 +18,8 @@ type partition struct{ name, value string }
 // partitionsOf lists those in a file's path, from the nearest folder outwards.
 func partitionsOf(path string) (partitions []partition) {
 	folders := strings.Split(filepath.ToSlash(filepath.Dir(path)), "/")
-	for i := len(folders) - 1; i >= 0; i-- {
-		name, value, found := strings.Cut(folders[i], "=")
+	for _, folder := range slices.Backward(folders) {
+		name, value, found := strings.Cut(folder, "=")
 		if !found || name == "" {
 			continue
 		}
