@@ -470,7 +470,7 @@ func TestRequestsStayInsideTheDataFolder(t *testing.T) {
 		"../" + filepath.Base(outside) + "/main.csv": "outside the coordinator's --data-dir",
 		"link/main.csv": "escapes",
 		"link/m*.csv":   "no file matches",
-		".":             "not a regular file",
+		".":             "escapes",
 	} {
 		_, err := estimate(path)
 		checkCode(t, err, codes.InvalidArgument, want)

@@ -67,11 +67,14 @@ func (t tree) parts(folder string, depth int) (files []string, err error) {
 	}
 	for _, entry := range entries {
 		name := t.join(folder, entry.Name())
-		isFolder := t.isFolder(name)
+		info, err := t.stat(name)
+		isFolder := err == nil && info.IsDir()
 		switch {
 		case isFolder && slices.Contains([]string{"_delta_log", ".hoodie", "metadata"}, entry.Name()):
 			return nil, fmt.Errorf("%s is a Delta, Hudi or Iceberg table, whose files also hold rows that have been replaced; export its current rows as plain Parquet", folder)
 		case strings.IndexAny(entry.Name(), "._") == 0 && !strings.Contains(entry.Name(), "="):
+		case err != nil: // it may be a partition, whose rows would be lost
+			return nil, err
 		case isFolder:
 			inner, err := t.parts(name, depth+1)
 			if err != nil {
