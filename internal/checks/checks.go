@@ -19,10 +19,6 @@ import (
 	"github.com/bdfusion/bdf/internal/result"
 )
 
-// pulledFar is in prior standard deviations. If the prior is right, fewer than
-// 3 in 1,000 posterior means move so far.
-const pulledFar = 3
-
 // Subject is a fitted analysis.
 type Subject struct {
 	*inference.Problem
@@ -38,10 +34,6 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 	var mean []float64
 	for i, p := range r.Parameters {
 		mean = append(mean, s.System.Parameters[i].MeanInTheta(p.Mean, p.SD))
-		if pull := (p.Mean - p.PriorMean) / p.PriorSD; p.Bias && math.Abs(pull) > pulledFar {
-			warnings.Add("prior_conflict", "The main table pulled %s from its prior of %.3g to %.3g, by %.1f prior standard deviations. It has little to say of a confounder that it lacks, so this usually means that the confounder is absorbing a misspecified model, or that the populations differ. Add the interactions or curves that the main table supports.",
-				s.System.Parameters[i], p.PriorMean, p.Mean, math.Abs(pull))
-		}
 	}
 	if err := s.addNaive(ctx, mean, r); err != nil {
 		return err
@@ -49,6 +41,7 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 	if err := s.addRobust(ctx, mean, r.Effects, &warnings); err != nil {
 		return err
 	}
+	warnOfPriorConflict(r.Parameters, &warnings)
 	passes, err := s.passesAt(mean)
 	if err != nil {
 		return err
@@ -93,19 +86,9 @@ func (s Subject) check(ctx context.Context, warnings *result.Warnings, others []
 	if err != nil {
 		return c, err
 	}
-	passes := []pass{s.newOverlap()}
-	if s.causes() != nil {
-		passes = append(passes, s.newFollowUp())
-	}
-	if slices.ContainsFunc(s.System.Models, (*model.Model).MayEndEarly) {
-		passes = append(passes, s.newVisits())
-	}
-	if s.System.Spec.Gaps != nil {
-		filling, err := s.newFilling()
-		if err != nil {
-			return c, err
-		}
-		passes = append(passes, filling)
+	passes, err := s.passesBeforeSampling()
+	if err != nil {
+		return c, err
 	}
 	passes = append(passes, others...)
 	err = s.EachShard(ctx, func(_ int, shard *frame.Frame) error {
@@ -121,6 +104,35 @@ func (s Subject) check(ctx context.Context, warnings *result.Warnings, others []
 		}
 	}
 	return c, err
+}
+
+// passesBeforeSampling lists the checks that read the main table and need no draws.
+func (s Subject) passesBeforeSampling() ([]pass, error) {
+	passes := []pass{s.newDerived(), s.newOverlap(), s.newCells()}
+	if outcome := s.System.Model(s.Plan.Contrast.Outcome); outcome.Traits.Binary && !outcome.Unmeasured() {
+		passes = append(passes, s.newSeparation(outcome))
+	}
+	if splits := s.splits(); splits != nil {
+		passes = append(passes, s.newModification(splits))
+	}
+	if s.causes() != nil {
+		passes = append(passes, s.newFollowUp())
+	}
+	if slices.ContainsFunc(s.System.Models, (*model.Model).MayEndEarly) {
+		passes = append(passes, s.newVisits())
+	}
+	if s.System.Spec.Gaps != nil {
+		filling, err := s.newFilling()
+		if err != nil {
+			return nil, err
+		}
+		passes = append(passes, filling)
+	}
+	if s.Robust {
+		return passes, nil
+	}
+	variance, err := s.newVariance()
+	return append(passes, variance), err
 }
 
 // addNaive drops the confounders' terms by holding their coefficients at zero,

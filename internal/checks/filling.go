@@ -94,7 +94,7 @@ func (f *filling) tryOmitted(m *model.Model, v int) {
 
 // intercepts lists, for each linear predictor, the parameters whose scores add up to that of a constant in it.
 func intercepts(m *model.Model) (parameters [][]int) {
-	if m.Traits.CutPoints {
+	if m.Traits.ExtrasAreIntercepts() {
 		var cuts []int
 		for k := range m.Extras {
 			cuts = append(cuts, m.First+m.Extra(k))

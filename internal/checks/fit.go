@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -31,6 +32,9 @@ type comparison struct {
 	// level is the response's stored value whose share is wanted, or nil for its mean.
 	level *float64
 	group group
+	// within is nil unless only the rows of an effect's subgroup are compared. members then keeps 1 for those.
+	within  *subgroup
+	members *tape.Program
 	// asked is its natural course, unless rows may end before the model.
 	asked groupMean
 
@@ -65,19 +69,37 @@ func (s Subject) newFit(theta []float64) (_ *fit, err error) {
 		}
 		for _, level := range reported(s.System, m) {
 			for _, g := range s.groupsFor(m) {
-				f.compare(m, level, g)
+				f.compare(m, level, g, nil)
 			}
 		}
 	}
+	f.compareSubgroups()
 	f.expectedSums = make([]float64, sumsOfComparison*len(f.comparisons))
-	if slices.ContainsFunc(s.System.Models, f.byRows) {
+	if slices.ContainsFunc(f.comparisons, f.byRows) {
 		f.expected, err = likelihood.CompileExpected(s.System, s.Geometry.Nodes, s.Kernels, f.means)
 	}
 	return f, err
 }
 
-// byRows reports whether a model's response is compared with what it expects of the rows, and not with the natural course.
-func (f *fit) byRows(m *model.Model) bool { return m.MayEndEarly() || f.System.Spec.Gaps != nil }
+// compareSubgroups compares the outcome again within each subgroup that an effect is asked for in.
+func (f *fit) compareSubgroups() {
+	m := f.System.Model(f.Plan.Contrast.Outcome)
+	if m.Unmeasured() || m.Survival != nil {
+		return
+	}
+	for _, within := range slices.Concat(f.splits()...) {
+		for _, level := range reported(f.System, m) {
+			for _, g := range f.groupsFor(m) {
+				f.compare(m, level, g, &within)
+			}
+		}
+	}
+}
+
+// byRows reports whether a response is compared with what its model expects of the rows, and not with the natural course.
+func (f *fit) byRows(c comparison) bool {
+	return c.model.MayEndEarly() || f.System.Spec.Gaps != nil || c.within != nil
+}
 
 func pointersTo(values []float64) []*float64 {
 	pointers := make([]*float64, len(values))
@@ -98,11 +120,16 @@ func reported(s *model.System, m *model.Model) []*float64 {
 	return pointersTo(s.LevelValues(m.Response))
 }
 
-func (f *fit) compare(m *model.Model, level *float64, g group) {
+func (f *fit) compare(m *model.Model, level *float64, g group, within *subgroup) {
 	if len(f.comparisons) == maxComparisons {
 		return
 	}
-	c := comparison{Calibration: result.Calibration{Response: m.Name, Among: g.String()}, model: m, level: level, group: g}
+	c := comparison{Calibration: result.Calibration{Response: m.Name, Among: g.String()}, model: m, level: level, group: g, within: within}
+	if within != nil {
+		c.Among = strings.TrimPrefix(c.Among+", "+within.text, ", ")
+		b := tape.NewBuilder()
+		c.members = b.Compile(f.Kernels, within.member(b, f.System.Observed(b), tape.Zero))
+	}
 	mean := gformula.Mean{Outcome: m.Name}
 	if level == nil {
 		c.origin = f.Ranges[m.Response].Min
@@ -110,7 +137,7 @@ func (f *fit) compare(m *model.Model, level *float64, g group) {
 		c.Level = f.System.Spell(m.Response, *level)
 		mean.Event = []string{c.Level}
 	}
-	if !f.byRows(m) {
+	if !f.byRows(c) {
 		c.asked = f.natural.ask(mean, g)
 	}
 	f.comparisons = append(f.comparisons, c)
@@ -134,6 +161,9 @@ func (f *fit) means(b *tape.Builder, values model.Values) (means []tape.Value) {
 			mean = c.model.Law.(family.Finite).Probabilities(b, predictors)[level]
 		}
 		member := b.Mul(observation.Applies, c.group.member(b, values))
+		if c.within != nil {
+			member = b.Mul(member, c.within.member(b, values, tape.Zero))
+		}
 		means = append(means, member, b.Mul(member, y), b.Mul(member, mean))
 	}
 	return means
@@ -145,8 +175,13 @@ func (f *fit) add(shard *frame.Frame) {
 	recorded := f.recorded.Columns(tape.RowsOf(shard), tape.Draw{})
 	for k := range f.comparisons {
 		c := &f.comparisons[k]
+		included := recorded[c.model.Index]
+		if c.within != nil {
+			members := c.members.Columns(tape.RowsOf(shard), tape.Draw{})[0]
+			included = floats.MulTo(members, members, included)
+		}
 		for i, y := range shard.Columns[c.model.Response] {
-			if c.group.has(shard, i) && recorded[c.model.Index][i] == 1 {
+			if c.group.has(shard, i) && included[i] == 1 {
 				c.add(y, shard.Counts[i], weights[i])
 			}
 		}
@@ -183,7 +218,7 @@ func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *resul
 		}
 		observed := c.origin + c.sum/c.weight
 		var predicted float64
-		if f.byRows(c.model) {
+		if f.byRows(c) {
 			own := f.expectedSums[sumsOfComparison*k:]
 			observed, predicted = own[1]/own[0], own[2]/own[0]
 		} else {
@@ -193,7 +228,7 @@ func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *resul
 		checks.Fit = append(checks.Fit, calibration)
 		if missed && !warned[c.Response] {
 			warned[c.Response] = true
-			warnOfMiss(calibration, c.group, warnings)
+			f.warnOfMiss(calibration, c.within, warnings)
 		}
 	}
 	return nil
@@ -216,10 +251,17 @@ func (c *comparison) against(observed, predicted float64) (_ result.Calibration,
 	return calibration, c.rows >= leastExpected && math.Abs(calibration.Observed-predicted) > allowed
 }
 
-func warnOfMiss(c result.Calibration, g group, warnings *result.Warnings) {
+func (f *fit) warnOfMiss(c result.Calibration, within *subgroup, warnings *result.Warnings) {
 	what := "the mean of " + c.Response
 	if c.Level != "" {
 		what = "the share with " + c.Response + " = " + c.Level
 	}
-	warnings.Add("fit", "The models put %s at %.4g%s, and the main table has %.4g. A model is missing a term, or its prior does not suit the main table.", what, float64(c.Predicted), g.where(), c.Observed)
+	where, cause := "", "A model is missing a term, or its prior does not suit the main table."
+	if c.Among != "" {
+		where = " where " + c.Among
+	}
+	if within != nil {
+		cause = "The effects in that subgroup need a model that fits it: add `+ " + f.splitTerm(split{*within}) + "` to the model of " + c.Response + ", with its product with the exposure."
+	}
+	warnings.Add("fit", "The models put %s at %.4g%s, and the main table has %.4g. %s", what, float64(c.Predicted), where, c.Observed, cause)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/tape"
 )
 
 const (
@@ -104,10 +105,13 @@ type overlap struct {
 	spans     []prior.Span
 	outside   []float64
 	classOf   [][]int32 // by variable, for the current shard
+	// wanted keeps 1 for the rows that some effect is averaged over.
+	wanted     *tape.Program
+	wantedRows float64
 }
 
 func (s Subject) newOverlap() *overlap {
-	o := &overlap{Subject: s, classOf: make([][]int32, s.System.Measured)}
+	o := &overlap{Subject: s, classOf: make([][]int32, s.System.Measured), wanted: s.compileWanted()}
 	for v := range s.System.Measured {
 		o.classes = append(o.classes, s.classesOf(v))
 	}
@@ -136,6 +140,19 @@ func (s Subject) newOverlap() *overlap {
 		}
 	}
 	return o
+}
+
+func (s Subject) compileWanted() *tape.Program {
+	b := tape.NewBuilder()
+	wanted := tape.Zero
+	for k := range s.Plan.Query.Groups {
+		member := tape.One
+		if g, ok := s.subgroup(k); ok {
+			member = g.member(b, s.System.Observed(b), tape.One)
+		}
+		wanted = b.Max(wanted, member)
+	}
+	return b.Compile(s.Kernels, wanted)
 }
 
 // isCovariate reports whether a variable has no model, or is a baseline one in every effect.
@@ -171,6 +188,9 @@ func (o *overlap) add(shard *frame.Frame) {
 	for v, c := range o.classes {
 		o.classOf[v] = c.classify(shard, o.classOf[v])
 	}
+	counts := o.wanted.Columns(tape.RowsOf(shard), tape.Draw{})[0]
+	floats.Mul(counts, shard.Counts)
+	o.wantedRows += floats.Sum(counts)
 	cells := make([]int32, shard.Len())
 	for _, c := range o.crossings {
 		clear(cells)
@@ -185,14 +205,14 @@ func (o *overlap) add(shard *frame.Frame) {
 		}
 		for i, cell := range cells {
 			if cell != noClass {
-				c.counts[cell] += shard.Counts[i]
+				c.counts[cell] += counts[i]
 			}
 		}
 	}
 	for k, span := range o.spans {
 		for i, x := range shard.Columns[o.System.Variable(span.Variable)] {
 			if x < span.From || x > span.To {
-				o.outside[k] += shard.Counts[i]
+				o.outside[k] += counts[i]
 			}
 		}
 	}
@@ -201,7 +221,7 @@ func (o *overlap) add(shard *frame.Frame) {
 func (o *overlap) finish(_ context.Context, checks *result.Checks, warnings *result.Warnings) error {
 	checks.Overlap = []result.Gap{}
 	for _, t := range o.treatments() {
-		var gaps []result.Gap
+		var gaps []gap
 		for _, c := range o.crossings {
 			if c.treatment == t && (len(c.covariates) == 1 || gaps == nil) { // joint strata would only repeat a simple gap
 				gaps = append(gaps, o.gaps(c)...)
@@ -210,19 +230,15 @@ func (o *overlap) finish(_ context.Context, checks *result.Checks, warnings *res
 		if gaps == nil {
 			continue
 		}
-		slices.SortStableFunc(gaps, func(a, b result.Gap) int { return cmp.Compare(b.Rows, a.Rows) })
-		g := gaps[0]
-		others := ""
-		if len(gaps) > 1 {
-			others = fmt.Sprintf(", and %d more strata are like it", len(gaps)-1)
+		slices.SortStableFunc(gaps, func(a, b gap) int { return cmp.Compare(b.Rows, a.Rows) })
+		warnOfGaps(gaps, warnings)
+		for _, g := range gaps[:min(len(gaps), maxGaps)] {
+			checks.Overlap = append(checks.Overlap, g.Gap)
 		}
-		warnings.Add("overlap", "Only %d of the %d rows with %s have %s = %s%s. There the effects rest on the form of the models. Restrict the analysis with `where`, or merge levels.",
-			g.Count, g.Rows, g.Stratum, g.Variable, g.Level, others)
-		checks.Overlap = append(checks.Overlap, gaps[:min(len(gaps), maxGaps)]...)
 	}
 	for k, span := range o.spans {
 		// Two samples of one population leave about 2/n outside.
-		if share := o.outside[k] / float64(o.Rows); share > max(0.02, 10/float64(span.Rows)) {
+		if share := o.outside[k] / o.wantedRows; share > max(0.02, 10/float64(span.Rows)) {
 			v := o.System.Variable(span.Variable)
 			warnings.Add("external_overlap", "%.0f%% of the main table has %s outside the external table's range, about %s to %s. For those rows the prior is an extrapolation. Restrict the analysis with `where`, or find a cohort that covers them.",
 				100*share, span.Variable, o.System.Spell(v, span.From), o.System.Spell(v, span.To))
@@ -231,7 +247,38 @@ func (o *overlap) finish(_ context.Context, checks *result.Checks, warnings *res
 	return nil
 }
 
-func (o *overlap) gaps(c crossing) (gaps []result.Gap) {
+// gap is one that some effect reaches. baseline says that `where` could leave its stratum out.
+type gap struct {
+	result.Gap
+	baseline bool
+}
+
+func warnOfGaps(gaps []gap, warnings *result.Warnings) {
+	g := gaps[0]
+	count, verb := fmt.Sprintf("Only %d", g.Count), "have"
+	switch g.Count {
+	case 0:
+		count, verb = "None", "has"
+	case 1:
+		verb = "has"
+	}
+	others := ""
+	switch {
+	case len(gaps) == 2:
+		others = ", and another stratum is like it"
+	case len(gaps) > 2:
+		others = fmt.Sprintf(", and %d more strata are like it", len(gaps)-1)
+	}
+	remedy := "Ask for an effect that gives such people only the values that the data show for them."
+	if g.baseline {
+		remedy = "Leave such rows out of each effect with `where`, or merge levels."
+	}
+	warnings.Add("overlap", "%s of the %d rows with %s %s %s = %s%s. There the effects rest on the form of the models. %s",
+		count, g.Rows, g.Stratum, verb, g.Variable, g.Level, others, remedy)
+}
+
+func (o *overlap) gaps(c crossing) (gaps []gap) {
+	baseline := !slices.ContainsFunc(c.covariates, func(v int) bool { return !o.isCovariate(v) || o.carriesEffect(v) })
 	treatment := o.classes[c.treatment]
 	strata := slices.Collect(slices.Chunk(c.counts, len(treatment.values)))
 	totals := make([]float64, len(treatment.values))
@@ -242,23 +289,33 @@ func (o *overlap) gaps(c crossing) (gaps []result.Gap) {
 		rows := floats.Sum(counts)
 		for level, count := range counts {
 			expected := rows * totals[level] / floats.Sum(totals)
-			if expected >= leastExpected && count < min(rareShare*rows, expected/5) {
-				gaps = append(gaps, result.Gap{
+			if !(expected >= leastExpected && count < min(rareShare*rows, expected/5)) {
+				continue
+			}
+			name, known := o.describe(c.covariates, stratum)
+			reaches := func(mean gformula.Mean) bool { return o.reaches(mean, c.treatment, treatment.values[level], known) }
+			if slices.ContainsFunc(o.Plan.Query.Means, reaches) {
+				gaps = append(gaps, gap{baseline: baseline, Gap: result.Gap{
 					Variable: o.System.Variables[c.treatment].Name, Level: o.System.Spell(c.treatment, treatment.values[level]),
-					Stratum: o.describe(c.covariates, stratum), Rows: int64(rows), Count: int64(count),
-				})
+					Stratum: name, Rows: int64(rows), Count: int64(count),
+				}})
 			}
 		}
 	}
 	return gaps
 }
 
-func (o *overlap) describe(covariates []int, stratum int) string {
+// describe names a stratum, and gives the value of each covariate that has only one there.
+func (o *overlap) describe(covariates []int, stratum int) (name string, known map[int]float64) {
+	known = map[int]float64{}
 	parts := make([]string, len(covariates))
 	for k, v := range slices.Backward(covariates) {
 		names := o.classes[v].names
 		parts[k] = names[stratum%len(names)]
+		if values := o.classes[v].values; values != nil {
+			known[v] = values[stratum%len(names)]
+		}
 		stratum /= len(names)
 	}
-	return strings.Join(parts, ", ")
+	return strings.Join(parts, ", "), known
 }

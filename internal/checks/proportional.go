@@ -74,14 +74,7 @@ func (s Subject) constantColumns(m *model.Model) (columns []model.Column) {
 }
 
 func (s Subject) newTrendTest(m *model.Model, columns []model.Column) *trendTest {
-	t := &trendTest{model: m, groups: s.groupsFor(m)}
-	for _, other := range s.System.Models {
-		if other == m || other.Mixed() && m.Mixed() || s.System.Spec.Gaps != nil {
-			for i := range other.Size() {
-				t.nuisance = append(t.nuisance, other.First+i)
-			}
-		}
-	}
+	t := &trendTest{model: m, groups: s.groupsFor(m), nuisance: s.tiedTo(m)}
 	b := tape.NewBuilder()
 	observed := s.System.Observed(b)
 	recorded := m.ObserveWith(b, observed, m.Survival.Reads).Applies

@@ -44,7 +44,7 @@ func (v *visits) finish(_ context.Context, _ *result.Checks, warnings *result.Wa
 		warnings.Add("censored_at_gap", "%.0f rows of the main table were censored at an empty cell, and have a later absorbing outcome that was not used. If those cells are empty because of that event, the risk is too low: list each absorbing model before those of the variables that do not exist after it.", v.unused)
 	}
 	if v.revived > 0 {
-		warnings.Add("event_undone", "%.0f rows of the main table have an absorbing event, and none at a later visit. They count as having had it from then on. If the columns are different events, the outcome is the first of any of them.", v.revived)
+		warnings.AddAs(result.Note, "event_undone", "%.0f rows of the main table have an absorbing event, and none at a later visit. They count as having had it from then on. If the columns are different events, the outcome is the first of any of them.", v.revived)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package checks
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -60,6 +61,41 @@ func (d *difference) waldBeyond(nuisance int) (_ result.Agreement, ok bool) {
 	}
 	test := result.Agreement{Statistic: max(0, with.Statistic-without.Statistic), DF: with.DF - without.DF}
 	test.P = special.WaldTail(test.Statistic, test.DF, d.freedom-float64(without.DF))
+	return test, true
+}
+
+// waldGiven is waldBeyond for some of the later scores. It passes over any score that earlier ones determine.
+func (d *difference) waldGiven(nuisance int, tested []int) (test result.Agreement, ok bool) {
+	// Less than this share of a score's variance is rounding.
+	const ownShare = 1e-8
+	order := make([]int, nuisance, nuisance+len(tested))
+	for j := range order {
+		order[j] = j
+	}
+	// Cholesky's method, which turns the scores into independent ones in turn.
+	var roots [][]float64
+	left := slices.Clone(d.estimates)
+	for _, j := range append(order, tested...) {
+		root := mat.Col(nil, j, &d.covariance)
+		for _, earlier := range roots {
+			floats.AddScaled(root, -earlier[j], earlier)
+		}
+		if !(root[j] > ownShare*d.covariance.At(j, j)) {
+			continue
+		}
+		floats.Scale(1/math.Sqrt(root[j]), root)
+		z := left[j] / root[j]
+		floats.AddScaled(left, -z, root)
+		roots = append(roots, root)
+		if j >= nuisance {
+			test.Statistic += z * z
+			test.DF++
+		}
+	}
+	if test.DF == 0 || d.freedom < float64(len(roots)) {
+		return test, false
+	}
+	test.P = special.WaldTail(test.Statistic, test.DF, d.freedom-float64(len(roots)-test.DF))
 	return test, true
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/prior"
+	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/special"
 )
 
@@ -30,10 +31,19 @@ func (l *loader) warnOfUnmodelledExposure(s *source) {
 			continue
 		}
 		if p, ok := l.association(s, m, exposure); ok && p < associatedBelow {
-			l.warnings.Add("exposure_confounded", "In %s, %s predicts the exposure %s given the covariates (p = %.2g), but the formulas take the two to be independent, so that confounding is not corrected. %s",
+			l.warnings.AddAs(confoundingSeverity(a, u), "exposure_confounded", "In %s, %s predicts the exposure %s given the covariates (p = %.2g), but the formulas take the two to be independent, so that confounding is not corrected. %s",
 				s.name, u, exposure, p, a.ConfoundingAdvice(u, exposure))
 		}
 	}
+}
+
+// confoundingSeverity is critical if a confounder corrects a mediator, since the effects then pass for
+// adjusted. Otherwise the warning that none is adjusted comes first, and this one is its evidence.
+func confoundingSeverity(a *analysis.Analysis, u string) string {
+	if slices.ContainsFunc(a.Mediators, func(m analysis.Text) bool { return a.Causes(u, m.Value) }) {
+		return result.Critical
+	}
+	return result.Caution
 }
 
 // association tests the exposure in a confounder's model, beside every measured variable that it does not cause.

@@ -129,6 +129,7 @@ func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 	}
 	l.warnOfFewMainClusters(main)
 	l.warnOfIgnoredConfounders(main)
+	l.warnOfDependentLines(main, l.analysis.Models)
 	s.Ranges = l.describeMain(s.System, main)
 	for v, rows := range s.gaps {
 		s.Ranges[v].Gaps = int64(rows)
@@ -137,7 +138,9 @@ func (s *sharder) finish(main *readTable) (_ *Dataset, err error) {
 	s.addTable(main, s.census)
 	s.Columns[0] = append(s.Columns[0], describeLearned(s.System)...)
 	for _, source := range l.sources {
+		s.warnOfOverdispersedSource(source)
 		if source.table != nil {
+			l.warnOfDependentLines(source.table, source.models)
 			s.addTable(source.table, source.census)
 		} else {
 			s.Files = append(s.Files, result.File{Name: source.name, Format: "prior file", SHA256: source.digest})
