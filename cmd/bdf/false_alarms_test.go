@@ -1,13 +1,11 @@
 package main
 
 import (
-	"cmp"
+	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -148,13 +146,11 @@ func countedPopulation(name string, size, suppressed float64) population {
 	}
 }
 
-// BDF_REPLICATES=1000 with -v gives the figures of docs/validation.md.
+var alarmTables = flag.Int("alarm-tables", 3, "tables from each right model, for the false alarms of docs/validation.md")
+
 func TestRightModelsRaiseFewAlarms(t *testing.T) {
 	t.Parallel()
-	replicates, err := strconv.Atoi(cmp.Or(os.Getenv("BDF_REPLICATES"), "3"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	replicates := *alarmTables
 	watched := []string{"derived_column", "fit", "no_interaction", "overdispersion", "underdispersion", "no_events", "few_rows_a_level", "repeated_identifier", "weights_not_counts"}
 	for _, p := range rightPopulations() {
 		alarms, total := map[string]int{}, 0

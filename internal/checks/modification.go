@@ -3,6 +3,7 @@ package checks
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -44,6 +45,9 @@ type productScores struct {
 	members       [][]float64
 	signs         []signCounts
 	scoreSums
+	// outcome is set once all rows are in, if there were enough events to test with.
+	outcome result.Agreement
+	tested  bool
 }
 
 // signCounts has the rows with a positive score and a negative one, outside a subgroup and inside it.
@@ -71,9 +75,10 @@ func (c modification) finish(ctx context.Context, _ *result.Checks, warnings *re
 		}
 	}
 	for _, t := range tests {
-		if test, ok := t.test(); ok && test.P < modificationLevel/float64(len(tests)) {
+		t.outcome, t.tested = t.test()
+		if t.tested && t.outcome.P < modificationLevel/float64(len(tests)) {
 			warnings.AddAs(result.Critical, "fit", "DO NOT REPORT THE SUBGROUPS' EFFECTS: in the main table the effect of %s on %s differs with %s (p = %.2g), in a way that the model of %[2]s does not allow. Add `+ %[5]s * %[3]s` to that model.",
-				invalid.List(t.terms), t.model.Name, c.splitTerm(t.split), test.P, sumOf(t.terms))
+				invalid.List(t.terms), t.model.Name, c.splitTerm(t.split), t.outcome.P, sumOf(t.terms))
 		}
 	}
 	for _, p := range c.splits {
@@ -154,18 +159,23 @@ func (t *productScores) test() (_ result.Agreement, ok bool) {
 }
 
 // warnOfNoProduct warns of a comparison of subgroups that the formulas have answered in advance.
+// It is only a note if the data were tested and show no sign of a product.
 func (c modification) warnOfNoProduct(p split, tests []*productScores, warnings *result.Warnings) {
 	var steps []string
+	severity := result.Note
 	for _, t := range tests {
 		if t.split.isWithin(p) && p.isWithin(t.split) {
 			steps = append(steps, "`+ "+sumOf(t.terms)+" * "+c.splitTerm(p)+"` to the model of "+t.model.Name)
+			if !t.tested || t.outcome.P < falseAlarms {
+				severity = result.Caution
+			}
 		}
 	}
 	if len(p) == 1 || steps == nil || slices.ContainsFunc(c.dividers(p), c.modifies) {
 		return
 	}
-	warnings.Add("no_interaction", "No term lets the effect differ with %s, so any difference between those subgroups comes from the form of the models, and its interval is no test of effect modification. Add %s.",
-		c.splitTerm(p), invalid.List(steps))
+	warnings.AddAs(severity, "no_interaction", "No term lets the effect differ with %s, so any difference between those subgroups comes from the form of the models, and its interval is no test of effect modification. For one, add %s.",
+		c.splitTerm(p), strings.Join(steps, ", and "))
 }
 
 // modifies reports whether some term multiplies what carries an effect by a variable, or by one that it is a grouping of.
