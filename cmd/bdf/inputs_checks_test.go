@@ -212,6 +212,10 @@ func TestVisitsAreNotTakenForPeople(t *testing.T) {
 	holdsWarning(t, checked(t, analysis), result.Caution, "repeated_identifier", "id has 700 values in 5600 lines", "`design: {cluster: id}` and `inference: robust`")
 	holdsInterval(t, quietFit(t, edit(t, analysis, "mended.yaml", "exposure:", "design: {cluster: id}\n"+robustly)).Effects[0], 0.01, 0.47)
 
+	// A term that just one person informs still has no sandwich to trust.
+	one := edit(t, analysis, "one.yaml", "y ~ a + time", "y ~ a + time + I(id == 1)", "exposure:", "design: {cluster: id}\n"+robustly)
+	holdsWarning(t, checked(t, one), result.Caution, "sparse_cell", "give y[I(id == 1)TRUE] under a tenth")
+
 	// The name gives no hint here, so the lines' likeness must.
 	for _, person := range []func(i int) int{func(i int) int { return i / 4 }, func(i int) int { return i % 150 }} {
 		visits := population{

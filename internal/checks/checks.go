@@ -128,6 +128,9 @@ func (s Subject) passesBeforeSampling() ([]pass, error) {
 		}
 		passes = append(passes, filling)
 	}
+	if s.Geometry.Cut != nil && s.System.Design.Clustered() {
+		passes = append(passes, s.newCollapsed())
+	}
 	if s.Robust {
 		return passes, nil
 	}

@@ -114,7 +114,7 @@ func (p *Problem) warnOfSparseCells(doubts posterior.Doubts, warnings *result.Wa
 	if doubts.Sparse != nil {
 		warnings.Add("sparse_cell", "Only a few events in the main table inform %s, so robust inference's normal approximation is rough there. If an effect rests on it, merge the rare level with another or remove the term.", p.listParameters(doubts.Sparse))
 	}
-	if doubts.Collapsed != nil {
+	if doubts.Collapsed != nil && !p.System.Design.Clustered() { // the checks count the clusters
 		warnings.Add("sparse_cell", "The sandwich variance of %s is under a tenth of the model's. If only a few rows or clusters inform it, their residuals cannot show its error and its interval is too narrow; merge the rare level with another.", p.listParameters(doubts.Collapsed))
 	}
 }
