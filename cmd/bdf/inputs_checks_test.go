@@ -145,6 +145,7 @@ func TestAHazardRatioThatDiffersBetweenSubgroupsIsNoticed(t *testing.T) {
 	}
 }
 
+// The interval is from R's weighted glm, with its sandwich and the delta method.
 func TestWholeSamplingWeightsAreNotTakenForCounts(t *testing.T) {
 	t.Parallel()
 	analysis := copied(t, "inputs/integer-survey-weights")
@@ -173,11 +174,12 @@ func TestWholeSamplingWeightsAreNotTakenForCounts(t *testing.T) {
 	}
 }
 
+// The variance and the interval are from R's glm, with HC0 and the delta method.
 func TestAVarianceThatTheDataContradictIsNoticed(t *testing.T) {
 	t.Parallel()
 	analysis := copied(t, "inputs/overdispersed-poisson")
 	holdsWarning(t, checked(t, analysis), result.Critical, "overdispersion", "y is overdispersed", "y[a] 7.0 times", "`inference: robust`")
-	holdsInterval(t, quietFit(t, edit(t, analysis, "mended.yaml", "exposure:", robustly)).Effects[1], -0.14, 0.47)
+	holdsInterval(t, quietFit(t, edit(t, analysis, "mended.yaml", "exposure:", robustly)).Effects[1], -0.158, 0.526)
 
 	unequal := population{
 		header: "a,y", lines: 1000, analysis: "models: [{formula: y ~ a, family: gaussian}]" + ofAOnY + "[TE]",
