@@ -22,7 +22,7 @@ func (g subgroup) member(b *tape.Builder, values model.Values, unknown tape.Valu
 	for _, v := range g.condition.Reads {
 		known = b.Mul(known, model.Present(b, values[v]))
 	}
-	return b.Choose(known, g.condition.Emit(b, values), unknown)
+	return b.Max(b.Choose(known, g.condition.Emit(b, values), unknown), tape.Zero) // which drops a NaN
 }
 
 // subgroup returns one of the query's groups. ok is false for everybody.
