@@ -84,6 +84,15 @@ func TestEachKindOfDerivedColumnIsNoticed(t *testing.T) {
 		}
 		holdsWarning(t, checked(t, p.write(t, 1)), result.Critical, "derived_column", "d is a function of "+c.of)
 	}
+	slipped := population{
+		header: "a,d,y", lines: 1000, analysis: "models: [{formula: y ~ a + d, family: binomial}]" + ofAOnY + "[TE]",
+		line: func(r *rand.Rand, i int) []any {
+			a := r.IntN(20)
+			return []any{a, a > 8 != (i%100 == 0), chance(r, 0.4)}
+		},
+	}
+	holdsWarning(t, checked(t, slipped.write(t, 1)), result.Critical, "derived_column", "d is a function of a,")
+
 	product := population{
 		header: "a,sex,d,y", lines: 300, analysis: "models: [{formula: y ~ a + sex + d, family: binomial}]" + ofAOnY + "[TE]",
 		line: func(r *rand.Rand, _ int) []any {

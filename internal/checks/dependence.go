@@ -76,25 +76,30 @@ func (t dependence) trimmedSquares(residual func(i int) float64) (sum float64) {
 
 // tie is the rows that share a value of x.
 type tie struct {
-	rows  float64
-	value float64
-	// mixed says that d is not that value in all of them.
-	mixed bool
+	// value is d's commonest there. agreeing counts the rows that have it.
+	value, agreeing, rows float64
 }
+
+func (t tie) mixed() bool { return t.agreeing < t.rows }
 
 // ties lists them in the order of x, and gives each row's.
 func (t dependence) ties(x []float64) (ties []tie, of []int) {
 	of = make([]int, len(x))
 	last := math.NaN()
+	counts := map[float64]float64{}
 	for _, i := range ascending(x) {
 		if x[i] != last {
-			ties = append(ties, tie{value: t.d[i]})
+			ties = append(ties, tie{})
+			clear(counts)
 			last = x[i]
 		}
 		of[i] = len(ties) - 1
 		own := &ties[of[i]]
 		own.rows += t.counts[i]
-		own.mixed = own.mixed || own.value != t.d[i]
+		counts[t.d[i]] += t.counts[i]
+		if counts[t.d[i]] > own.agreeing {
+			own.value, own.agreeing = t.d[i], counts[t.d[i]]
+		}
 	}
 	return ties, of
 }
@@ -108,7 +113,7 @@ func (t dependence) isFunctionOf(x series) bool {
 	ties, of := t.ties(x.values)
 	if x.factor || len(ties) <= fewValues {
 		repeats := (&frame.Frame{Counts: t.counts}).Total() > 2*float64(len(ties))
-		return repeats && !slices.ContainsFunc(ties, func(one tie) bool { return one.mixed })
+		return repeats && !slices.ContainsFunc(ties, tie.mixed)
 	}
 	pieces := max(1, min(maxPieces, len(ties)/valuesInPiece))
 	parabolas := func(i int) (int, regressors) {
@@ -122,7 +127,10 @@ func (t dependence) isFunctionOf(x series) bool {
 // A value of x may be mixed at each step, since x may have been rounded after it was grouped.
 func seldomTurns(ties []tie) bool {
 	const mostTurns = 6
-	pure := slices.DeleteFunc(slices.Clone(ties), func(one tie) bool { return one.mixed })
+	pure := ties
+	if !haveFewSlips(ties) {
+		pure = slices.DeleteFunc(slices.Clone(ties), tie.mixed)
+	}
 	var steps, turns, direction, commonest int
 	frequency := map[float64]int{}
 	for k, one := range pure {
@@ -140,6 +148,21 @@ func seldomTurns(ties []tie) bool {
 	}
 	mixed := len(ties) - len(pure)
 	return turns <= mostTurns && len(pure)-commonest >= 3+5*turns && mixed <= min(steps, len(ties)/5)
+}
+
+// haveFewSlips reports whether the rows that disagree with their tie are as few as slips in making
+// a grouping would be, beside those that are not in its largest group.
+func haveFewSlips(ties []tie) bool {
+	const slipShare = 0.05
+	var slips, agreeing, largest float64
+	groups := map[float64]float64{}
+	for _, one := range ties {
+		slips += one.rows - one.agreeing
+		agreeing += one.agreeing
+		groups[one.value] += one.agreeing
+		largest = max(largest, groups[one.value])
+	}
+	return slips <= slipShare*(agreeing-largest)
 }
 
 // isProductOf reports whether d is linear in x, z and their product, within the levels of any that is a factor, and needs x for that.
