@@ -317,3 +317,46 @@ func TestAFewRowsKeepAHugeTableInTheRightMode(t *testing.T) {
 		t.Errorf("the warnings are %v", r.Warnings)
 	}
 }
+
+func TestAValueMissingBetweenVisitsIsSummedOut(t *testing.T) {
+	t.Parallel()
+	r, folder := rand.New(rand.NewPCG(13, 14)), t.TempDir()
+	expit := func(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
+	chance := func(logOdds float64) float64 { return math.Floor(r.Float64() + expit(logOdds)) }
+	var text strings.Builder
+	text.WriteString("a0,dead1,l1,a1,dead2\n")
+	for range 20_000 {
+		a0 := chance(0)
+		dead1, l1 := chance(-2-a0), chance(0.5-a0)
+		a1 := chance(-1 + 2*l1)
+		dead2 := chance(-2 + 1.5*l1 - 0.5*a1)
+		switch {
+		case dead1 == 1 || r.Float64() < 0.1:
+			fmt.Fprintf(&text, "%v,%v,,,\n", a0, dead1)
+		case chance(-2+2*dead2+a1) == 1:
+			fmt.Fprintf(&text, "%v,0,,%v,%v\n", a0, a1, dead2)
+		default:
+			fmt.Fprintf(&text, "%v,0,%v,%v,%v\n", a0, l1, a1, dead2)
+		}
+	}
+	risk := func(a float64) float64 {
+		return expit(-2-a) + (1-expit(-2-a))*(expit(0.5-a)*expit(-0.5-0.5*a)+(1-expit(0.5-a))*expit(-2-0.5*a))
+	}
+	write(t, folder, "main.csv", text.String())
+	analysis := write(t, folder, "analysis.yaml", `data: main.csv
+incomplete: model
+models:
+  - {formula: dead1 ~ a0, family: binomial, absorbing: true}
+  - {formula: l1 ~ a0, family: binomial}
+  - {formula: a1 ~ l1, family: binomial}
+  - {formula: dead2 ~ l1 + a1, family: binomial, absorbing: true}
+outcome: dead2
+effects: [{type: ACE, regime: {a0: 1, a1: 1}, versus: {a0: 0, a1: 0}}]
+`)
+	got := fit(t, analysis)
+	near(t, got, "ACE", risk(1)-risk(0))
+	if main := got.Tables[0]; len(got.Warnings) > 0 || len(main.Gaps) != 1 || main.Gaps[0].Rows != main.Incomplete || main.Missing["l1"] != main.Incomplete {
+		t.Errorf("the main table is %+v, with the warnings %v", main, got.Warnings)
+	}
+	contains(t, "the check", bdf(t, "check", edit(t, analysis, "apart.yaml", "  - {formula: a1 ~ l1, family: binomial}\n", "")).ok(t), "l1 is associated with a1")
+}

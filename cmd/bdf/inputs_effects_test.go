@@ -29,6 +29,8 @@ func TestAnInfiniteMeanIsSaidToBeSo(t *testing.T) {
 	}
 	contains(t, "the warning", checked.Warnings[0].Message, "DO NOT REPORT TE, NIE", "0 to 57", "under {a = 1}", "infinite", "log(m + 1)")
 
+	contains(t, "the fit", message(fit(t, analysis, "--draws", "50"), "fit"), "where a = 1")
+
 	mended := fit(t, edit(t, analysis, "mended.yaml", "a + m", "a + log(m + 1)"), "--draws", "100")
 	near(t, mended, "TE", 5734-3318) // the exposure is randomised, so the table's own difference serves
 	if warned(mended, "beyond_observed") {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"compress/gzip"
+	"io"
 	"math"
 	"os"
 	"path/filepath"
@@ -213,7 +215,14 @@ func TestMessagesAboutFilesNameTheCause(t *testing.T) {
 	}
 	wantOfFiles(t, checkOfFiles(t, analysis), 600)
 
-	bdf(t, "check", fileInput(t, "fixed-width")).refused(t, "fixed-width", "save it as CSV with a header")
+	analysis = fileInput(t, "fixed-width")
+	bdf(t, "check", analysis).refused(t, "fixed-width", "save it as CSV with a header")
+	split := "age,treated,died\n"
+	for line := range strings.FieldsSeq(read(t, fileBeside(analysis, "main.txt"))) {
+		split += line[6:10] + "," + line[10:11] + "," + line[11:] + "\n"
+	}
+	write(t, filepath.Dir(analysis), "main.txt", split)
+	wantOfFiles(t, checkOfFiles(t, analysis), 600)
 
 	analysis = fileInput(t, "header-limit-message")
 	bdf(t, "check", analysis).refused(t, "line 101", "limit of the first 100", "delete the text above it")
@@ -225,4 +234,15 @@ func TestMessagesAboutFilesNameTheCause(t *testing.T) {
 	if strings.Contains(zipped.stderr, "cut short") {
 		t.Errorf("the refusal blames damage: %s", zipped.stderr)
 	}
+	analysis = fileInput(t, "gzip-limit-message")
+	unzipper, err := gzip.NewReader(strings.NewReader(read(t, fileBeside(analysis, "main.gz"))))
+	var unzipped strings.Builder
+	if err == nil {
+		_, err = io.Copy(&unzipped, unzipper)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	write(t, filepath.Dir(analysis), "main.gz", unzipped.String())
+	contains(t, "the check", bdf(t, "check", analysis).ok(t), "70 complete rows", "treated is 1 in every row")
 }

@@ -254,8 +254,8 @@ func TestATypedCoxCoefficientCorrectsTheHazardRatio(t *testing.T) {
 			t.Errorf("got %+v, and the truth is %v", h, truth)
 		}
 	}
-	bdf(t, "check", edit(t, typed, "unlisted.yaml", "\n    models: [smoker, surgery]", "")).refused(t, "add `models: [smoker, surgery]`")
-	if h := r.Hazards[0]; len(r.Warnings) > 0 || *h.Naive > h.Mean-3*h.SD {
+	bdf(t, "check", edit(t, typed, "unlisted.yaml", "\n    models: [smoker, surgery]", "")).refused(t, "give it `models: [smoker, surgery]`")
+	if h := r.Hazards[0]; len(r.Warnings) != 1 || r.Warnings[0].Code != "no_interaction" || *h.Naive > h.Mean-3*h.SD {
 		t.Errorf("got the naive %v, and the warnings %v", *h.Naive, r.Warnings)
 	}
 }

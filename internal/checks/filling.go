@@ -72,18 +72,18 @@ func (f *filling) isFilledIn(m *model.Model) bool {
 	return m.HasGaps() && slices.ContainsFunc(f.System.Spec.Gaps, func(g model.Gap) bool { return f.System.Summation(g).Hides(m) })
 }
 
-// tryOmitted adds a test if the models take a variable that every row has to be independent of m's response, given its parents.
+// tryOmitted adds a test if the models take a variable that no row lacks, unless it has ended, to be independent of m's response, given its parents.
 func (f *filling) tryOmitted(m *model.Model, v int) {
 	s := f.System
 	joined := v == m.Response || slices.Contains(m.Parents, v) || s.Causes(m.Response, v)
-	if joined || f.Ranges[v].Gaps > 0 || !gformula.InModels(s, v) || len(intercepts(m)) == 0 || m.MayEndEarly() {
+	if joined || s.HasGaps(v) || !gformula.InModels(s, v) || len(intercepts(m)) == 0 {
 		return
 	}
 	if own := s.ModelOf(v); own != nil && !f.isCovariate(v) && v != s.Variable(f.Plan.Contrast.Exposure) {
 		return
 	}
 	o := &omission{model: m, variable: v}
-	if s.Variables[v].Factor {
+	if s.Variables[v].Factor && len(f.Ranges[v].Values) > 0 {
 		o.levels = f.Ranges[v].Values[1:]
 	}
 	if f.Ranges[v].Min < f.Ranges[v].Max && len(o.levels) <= fewValues {
@@ -142,20 +142,28 @@ func (o *omission) columns(values []float64, origin float64, scores [][]float64)
 			columns = append(columns, column)
 		}
 	}
-	return columns
+	return whereRecorded(values, columns)
 }
 
-func (o *outvoting) columns(values []float64, scores [][]float64) (columns [][]float64) {
-	for _, j := range o.parameters {
-		column := slices.Clone(scores[j])
+// whereRecorded returns copies of some columns that are zero where a variable is missing.
+func whereRecorded(values []float64, columns [][]float64) (masked [][]float64) {
+	for _, column := range columns {
+		column = slices.Clone(column)
 		for i, x := range values {
 			if math.IsNaN(x) {
 				column[i] = 0
 			}
 		}
-		columns = append(columns, column)
+		masked = append(masked, column)
 	}
-	return columns
+	return masked
+}
+
+func (o *outvoting) columns(values []float64, scores [][]float64) (columns [][]float64) {
+	for _, j := range o.parameters {
+		columns = append(columns, scores[j])
+	}
+	return whereRecorded(values, columns)
 }
 
 func (f *filling) finish(_ context.Context, _ *result.Checks, warnings *result.Warnings) error {

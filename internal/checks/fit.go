@@ -1,6 +1,7 @@
 package checks
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -211,7 +212,7 @@ func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *resul
 	if err != nil {
 		return unlessInvalid(err)
 	}
-	warned := map[string]bool{}
+	var misses []miss
 	for k, c := range f.comparisons {
 		if c.weight == 0 {
 			continue
@@ -224,18 +225,30 @@ func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *resul
 		} else {
 			predicted = f.natural.value(c.asked, sums, c.weight/f.totalWeight)
 		}
-		calibration, missed := c.against(observed, predicted)
+		calibration, size := c.against(observed, predicted)
 		checks.Fit = append(checks.Fit, calibration)
-		if missed && !warned[c.Response] {
-			warned[c.Response] = true
-			f.warnOfMiss(calibration, c.within, warnings)
+		if size > 1 {
+			misses = append(misses, miss{calibration, c.within, size})
+		}
+	}
+	slices.SortStableFunc(misses, func(a, b miss) int { return cmp.Compare(b.size, a.size) })
+	for k, m := range misses {
+		if !slices.ContainsFunc(misses[:k], func(worse miss) bool { return worse.Response == m.Response }) {
+			f.warnOfMiss(m.Calibration, m.within, warnings)
 		}
 	}
 	return nil
 }
 
-// against sets the observed mean beside its prediction, and reports whether they are too far apart.
-func (c *comparison) against(observed, predicted float64) (_ result.Calibration, missed bool) {
+// miss is a comparison that is too far out. Only each response's worst is warned of.
+type miss struct {
+	result.Calibration
+	within *subgroup
+	size   float64
+}
+
+// against sets the observed mean beside its prediction, and says how far apart they are, with 1 the most that is allowed.
+func (c *comparison) against(observed, predicted float64) (_ result.Calibration, size float64) {
 	mean := c.sum / c.weight
 	variance := max(0, c.squares/c.weight-mean*mean)
 	calibration := c.Calibration
@@ -248,7 +261,10 @@ func (c *comparison) against(observed, predicted float64) (_ result.Calibration,
 		variance = max(variance, predicted*(1-predicted))
 	}
 	allowed := math.Sqrt(variance) * max(missInErrors/math.Sqrt(c.rows), missInDeviations)
-	return calibration, c.rows >= leastExpected && math.Abs(calibration.Observed-predicted) > allowed
+	if c.rows < leastExpected {
+		return calibration, 0
+	}
+	return calibration, math.Abs(calibration.Observed-predicted) / allowed
 }
 
 func (f *fit) warnOfMiss(c result.Calibration, within *subgroup, warnings *result.Warnings) {

@@ -105,6 +105,7 @@ func TestALongTableIsLearnedExactlyHoweverItIsSplitOrOrdered(t *testing.T) {
 
 func TestATableIsReadAgainOnlyWhenItMustBe(t *testing.T) {
 	lines, _ := longTable()
+	const looks = 1 // at the start of the file, for a repeated identifier
 	for _, c := range []struct {
 		terms       string
 		rows, reads int
@@ -114,8 +115,8 @@ func TestATableIsReadAgainOnlyWhenItMustBe(t *testing.T) {
 		{"ns(x, 3)", len(lines), 4},
 	} {
 		files := newFiles(t, map[string]string{"part.csv": header + strings.Join(lines[:c.rows], "")})
-		if _, err := learnFromMain(t, files, c.terms); err != nil || files.opened["part.csv"] != c.reads {
-			t.Errorf("%s in %d rows took %d reads, want %d: %v", c.terms, c.rows, files.opened["part.csv"], c.reads, err)
+		if _, err := learnFromMain(t, files, c.terms); err != nil || files.opened["part.csv"] != c.reads+looks {
+			t.Errorf("%s in %d rows took %d reads, want %d: %v", c.terms, c.rows, files.opened["part.csv"], c.reads+looks, err)
 		}
 	}
 }

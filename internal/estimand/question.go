@@ -67,12 +67,17 @@ func (p planner) draftMediatorModel(v int) string {
 	return fmt.Sprintf("- {formula: %q, family: %s}", formula.Quote(name)+" ~ "+strings.Join(terms, " + "), law)
 }
 
-// warnOfUsualContrast is for a bare exposure, which compares 1 with 0 whatever its values are.
+// warnOfUsualContrast is for a bare exposure, which compares 1 with 0 whatever its values are, and for one that never varies.
 func (p planner) warnOfUsualContrast(e analysis.Effect) (warned bool) {
 	exposure := p.analysis.Exposure
 	v := p.system.Variable(exposure.Name.Value)
 	r := p.ranges[v]
 	chosen := e.Treated.Given() || e.Control.Given() || exposure.Treated.Given() || exposure.Control.Given()
+	if r.Min == r.Max {
+		p.Warnings.AddAs(result.Critical, "extrapolation", "%s is %s in every row of the main table, which therefore says nothing of its effect. Check the column, and that the export has both groups.",
+			exposure.Name.Value, p.system.Spell(v, r.Min))
+		return true
+	}
 	if chosen || p.system.Variables[v].Levels != nil || r.Min <= 0 && r.Max >= 1 {
 		return false
 	}
