@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"os"
 	"slices"
 	"strings"
 	"unicode"
@@ -22,7 +21,7 @@ type lines struct {
 // warnOfDependentLines looks for signs that a table's lines are not the independent people, or counts of them, that they are taken for.
 func (l *loader) warnOfDependentLines(t *readTable, models []analysis.Model) {
 	unread := len(t.Header) > len(t.names)
-	if len(models) == 0 || t.role == result.ValidationRows || t.Design.Clustered() && t.weights == "" || !unread || isPipe(t.Files[0]) {
+	if len(models) == 0 || t.role == result.ValidationRows || t.Design.Clustered() && t.weights == "" || !unread || t.isPiped() {
 		return
 	}
 	request, err := l.request(t.spec, t.names)
@@ -55,11 +54,6 @@ func (l *loader) warnOfDependentLines(t *readTable, models []analysis.Model) {
 	default:
 		l.warnOfRepeatedIdentifier(start)
 	}
-}
-
-func isPipe(f table.File) bool {
-	info, err := os.Stat(f.Path)
-	return f.SHA256 == "" || err == nil && !info.Mode().IsRegular()
 }
 
 // keys joins some columns' cells, line by line.
