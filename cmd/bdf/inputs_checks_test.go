@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -337,4 +338,16 @@ func TestAPriorConflictIsWordedByItsSize(t *testing.T) {
 	if r := fit(t, edit(t, far, "robust.yaml", "exposure:", robustly), "--draws", "200"); warned(r, "prior_conflict") {
 		t.Errorf("robust inference gives %v", r.Warnings)
 	}
+}
+
+func TestMergingSparseLevelsClearsTheirWarning(t *testing.T) {
+	t.Parallel()
+	analysis := copied(t, "inputs/slow-sparse-factor")
+	table := filepath.Join(filepath.Dir(analysis), "hosp.csv")
+	write(t, filepath.Dir(analysis), "hosp.csv", regexp.MustCompile(`"(H\d\d)\d"`).ReplaceAllString(read(t, table), `"$1"`))
+	r := fit(t, analysis, "--draws", "500")
+	if warned(r, "no_events") {
+		t.Errorf("the warnings are %v", r.Warnings)
+	}
+	near(t, r, "TE", 0.0549) // the estimate with every level
 }

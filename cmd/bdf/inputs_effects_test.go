@@ -148,7 +148,8 @@ func remedyIn(t *testing.T, text, start string) string {
 	if !found {
 		t.Fatalf("%q offers nothing that begins %q", text, start)
 	}
-	return start + rest[:strings.Index(rest, "`")]
+	rest, _, _ = strings.Cut(rest, "`")
+	return start + rest
 }
 
 func TestAQuestionThatWasNotMeantIsSaidFirst(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/oracle"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/result"
 )
@@ -47,6 +48,17 @@ func TestTheSamplersWarningsAreGraded(t *testing.T) {
 			if got := append(warnings, result.Warning{})[0]; len(warnings) > 1 || got.Code != c.code || got.Severity != c.severity {
 				t.Errorf("%+v gives %v", c, warnings)
 			}
+		}
+	}
+}
+
+func TestManyNodesAreForeseenOnlyForALargeTable(t *testing.T) {
+	system := oracle.Build("u ~ 1 | gaussian", "y ~ a + I(u^2) | gaussian")
+	for patterns, want := range map[int64]bool{40: false, 1_000_000: true} {
+		var warnings result.Warnings
+		(&Problem{System: system, Patterns: patterns}).Foresee(&posterior.Geometry{Nodes: 1024}, &warnings)
+		if warnings.Has("many_nodes") != want {
+			t.Errorf("%d patterns give the warnings %v", patterns, warnings)
 		}
 	}
 }
