@@ -215,8 +215,8 @@ func (s *session) release() {
 
 func (s *session) run(ctx context.Context, message *bdfv1.Task) error {
 	task := &compute.Task{
-		Thetas: message.GetThetas(), Nodes: int(message.GetNodes()), Meat: message.GetMeat(),
-		Query: message.GetQuery(), Keys: message.GetKeys(),
+		Thetas: message.GetThetas(), Nodes: int(message.GetNodes()), Meat: message.GetMeat(), ValueOnly: message.GetValueOnly(),
+		Thinning: int(message.GetThinning()), Tally: message.GetTally(), Query: message.GetQuery(), Keys: message.GetKeys(),
 	}
 	size, err := s.job.Size(task)
 	if err != nil {

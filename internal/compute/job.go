@@ -26,7 +26,7 @@ import (
 
 // Arithmetic changes whenever the bits of a Task's answer might. A coordinator
 // uses only workers that have the same.
-const Arithmetic = 4
+const Arithmetic = 5
 
 // Spec describes a run's data to a worker.
 type Spec struct {
@@ -43,6 +43,12 @@ type Task struct {
 	Nodes int
 	// Meat asks for the lower triangle of Σ_rows score·scoreᵀ at one θ, in place of the gradient.
 	Meat bool
+	// ValueOnly asks for the log likelihood without its gradient.
+	ValueOnly bool
+	// Thinning, if above 1, estimates the sums from a fixed sample of one in so many rows.
+	Thinning int
+	// Tally, if set, asks at one θ for the checks' counts and sums that its JSON describes.
+	Tally string
 	// Query, if set, is a gformula.Query as JSON, and is evaluated in place of
 	// the likelihood. Keys then names the random numbers of each θ.
 	Query string
@@ -133,6 +139,9 @@ func (j *Job) Size(task *Task) (int, error) {
 	if task.Meat {
 		return j.meatSize(task, count)
 	}
+	if task.Tally != "" {
+		return j.tallySize(task, count)
+	}
 	if task.Query == "" {
 		return count * (size + 1), nil
 	}
@@ -165,6 +174,9 @@ func (j *Job) Run(ctx context.Context, task *Task, shards []int, out []float64) 
 	}
 	if task.Meat {
 		return j.meat(ctx, task, shards, out)
+	}
+	if task.Tally != "" {
+		return j.tally(ctx, task, shards, out)
 	}
 	if task.Query != "" {
 		return j.means(ctx, task, shards, out)

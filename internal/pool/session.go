@@ -123,7 +123,10 @@ func (s *session) drop(ctx context.Context, shards []int) error {
 // the given size in its shard's place in out.
 func (s *session) run(ctx context.Context, task *compute.Task, shards []int, size int, out []float64) error {
 	s.answer = slices.Grow(s.answer[:0], size*len(shards))[:size*len(shards)]
-	message := &bdfv1.Task{Shards: wireIndexes(shards), Thetas: task.Thetas, Nodes: uint32(task.Nodes), Meat: task.Meat, Query: task.Query, Keys: task.Keys}
+	message := &bdfv1.Task{
+		Shards: wireIndexes(shards), Thetas: task.Thetas, Nodes: uint32(task.Nodes), Meat: task.Meat, ValueOnly: task.ValueOnly,
+		Thinning: uint32(task.Thinning), Tally: task.Tally, Query: task.Query, Keys: task.Keys,
+	}
 	if _, err := s.call(ctx, s.answer, &bdfv1.SessionRequest{Step: &bdfv1.SessionRequest_Task{Task: message}}); err != nil {
 		return err
 	}

@@ -334,7 +334,14 @@ type Task struct {
 	Keys []uint64 `protobuf:"fixed64,5,rep,packed,name=keys,proto3" json:"keys,omitempty"`
 	// If set, the answer is the lower triangle, by rows, of the sum over rows of each
 	// one's score times its transpose. There is then one parameter vector.
-	Meat          bool `protobuf:"varint,6,opt,name=meat,proto3" json:"meat,omitempty"`
+	Meat bool `protobuf:"varint,6,opt,name=meat,proto3" json:"meat,omitempty"`
+	// If set, the answer is the log likelihood without its gradient.
+	ValueOnly bool `protobuf:"varint,7,opt,name=value_only,json=valueOnly,proto3" json:"value_only,omitempty"`
+	// If above 1, the sums are estimated from a fixed sample of one in so many rows.
+	Thinning uint32 `protobuf:"varint,8,opt,name=thinning,proto3" json:"thinning,omitempty"`
+	// If set, the checks' counts and sums to make in place of the likelihood, as
+	// JSON. There is then one parameter vector.
+	Tally         string `protobuf:"bytes,9,opt,name=tally,proto3" json:"tally,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -409,6 +416,27 @@ func (x *Task) GetMeat() bool {
 		return x.Meat
 	}
 	return false
+}
+
+func (x *Task) GetValueOnly() bool {
+	if x != nil {
+		return x.ValueOnly
+	}
+	return false
+}
+
+func (x *Task) GetThinning() uint32 {
+	if x != nil {
+		return x.Thinning
+	}
+	return 0
+}
+
+func (x *Task) GetTally() string {
+	if x != nil {
+		return x.Tally
+	}
+	return ""
 }
 
 // SessionResponse is part of the answer to a request. An empty one is a
@@ -501,14 +529,18 @@ const file_bdf_v1_worker_proto_rawDesc = "" +
 	"totalBytes\x12\x12\n" +
 	"\x04data\x18\x03 \x01(\fR\x04data\"\x1e\n" +
 	"\x04Drop\x12\x16\n" +
-	"\x06shards\x18\x01 \x03(\rR\x06shards\"\x8a\x01\n" +
+	"\x06shards\x18\x01 \x03(\rR\x06shards\"\xdb\x01\n" +
 	"\x04Task\x12\x16\n" +
 	"\x06shards\x18\x01 \x03(\rR\x06shards\x12\x16\n" +
 	"\x06thetas\x18\x02 \x03(\x01R\x06thetas\x12\x14\n" +
 	"\x05nodes\x18\x03 \x01(\rR\x05nodes\x12\x14\n" +
 	"\x05query\x18\x04 \x01(\tR\x05query\x12\x12\n" +
 	"\x04keys\x18\x05 \x03(\x06R\x04keys\x12\x12\n" +
-	"\x04meat\x18\x06 \x01(\bR\x04meat\"W\n" +
+	"\x04meat\x18\x06 \x01(\bR\x04meat\x12\x1d\n" +
+	"\n" +
+	"value_only\x18\a \x01(\bR\tvalueOnly\x12\x1a\n" +
+	"\bthinning\x18\b \x01(\rR\bthinning\x12\x14\n" +
+	"\x05tally\x18\t \x01(\tR\x05tally\"W\n" +
 	"\x0fSessionResponse\x12\x16\n" +
 	"\x06values\x18\x01 \x01(\fR\x06values\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x18\n" +
