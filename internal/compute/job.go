@@ -62,12 +62,12 @@ type Job struct {
 	system  *model.System
 	kernels *vec.Kernels
 	shards  []*frame.Frame
-	// divided has the same shards, as the likelihood takes them.
-	divided []likelihood.Rows
+	// views has the same shards, ready for use.
+	views []*views
 
 	// Only the latest of each is kept, since a run uses few and moves on.
-	likelihood atomic.Pointer[compiled[int, *likelihood.Likelihood]]
-	query      atomic.Pointer[compiled[string, evaluator]]
+	gradient, value atomic.Pointer[compiled[int, *likelihood.Likelihood]]
+	query           atomic.Pointer[compiled[string, evaluator]]
 }
 
 type compiled[K comparable, V any] struct {
@@ -102,7 +102,7 @@ func NewJob(spec Spec, kernels *vec.Kernels) (*Job, error) {
 		return nil, errors.New("the job has no parameters, or a shard with no rows")
 	}
 	shards := len(spec.ShardRows)
-	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*frame.Frame, shards), divided: make([]likelihood.Rows, shards)}, nil
+	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*frame.Frame, shards), views: make([]*views, shards)}, nil
 }
 
 func isCount(x float64) bool { return x >= 1 && x <= 1<<53 && x == math.Floor(x) }
@@ -113,18 +113,18 @@ func (j *Job) Put(index int, shard *frame.Frame) error {
 		slices.ContainsFunc(shard.Counts, func(count float64) bool { return !isCount(count) }) {
 		return fmt.Errorf("shard %d does not belong to the job", index)
 	}
-	divided, err := likelihood.Divide(j.system, shard)
+	whole, err := newView(j.system, shard)
 	if err != nil {
 		return fmt.Errorf("shard %d does not belong to the job: %w", index, err)
 	}
-	j.shards[index], j.divided[index] = shard, divided
+	j.shards[index], j.views[index] = shard, &views{whole: whole}
 	return nil
 }
 
 // Drop forgets a shard, if the job has it.
 func (j *Job) Drop(index int) {
 	if index >= 0 && index < len(j.shards) {
-		j.shards[index], j.divided[index] = nil, nil
+		j.shards[index], j.views[index] = nil, nil
 	}
 }
 
@@ -136,11 +136,17 @@ func (j *Job) Size(task *Task) (int, error) {
 	if count == 0 || len(task.Thetas)%size != 0 || task.Query != "" && len(task.Keys) != count {
 		return 0, fmt.Errorf("the task does not have whole vectors of %d parameters, with a key for each", size)
 	}
+	if task.Thinning < 0 || task.Thinning > MaxThinning {
+		return 0, fmt.Errorf("the thinning must be at most %d", MaxThinning)
+	}
 	if task.Meat {
 		return j.meatSize(task, count)
 	}
 	if task.Tally != "" {
 		return j.tallySize(task, count)
+	}
+	if task.Query == "" && task.ValueOnly {
+		return count, nil
 	}
 	if task.Query == "" {
 		return count * (size + 1), nil
@@ -181,24 +187,34 @@ func (j *Job) Run(ctx context.Context, task *Task, shards []int, out []float64) 
 	if task.Query != "" {
 		return j.means(ctx, task, shards, out)
 	}
+	return j.likelihoods(ctx, task, shards, out)
+}
 
-	l, err := latest(&j.likelihood, task.Nodes, func() (*likelihood.Likelihood, error) {
-		return likelihood.Compile(j.system, task.Nodes, j.kernels)
-	})
+func (j *Job) likelihoods(ctx context.Context, task *Task, shards []int, out []float64) error {
+	slot, compile := &j.gradient, likelihood.Compile
+	if task.ValueOnly {
+		slot, compile = &j.value, likelihood.CompileValue
+	}
+	l, err := latest(slot, task.Nodes, func() (*likelihood.Likelihood, error) { return compile(j.system, task.Nodes, j.kernels) })
 	if err != nil {
 		return err
 	}
 	size := len(j.system.Parameters)
-	if len(shards) == 1 && len(task.Thetas) == size { // a chain's own leapfrog, which must not allocate
-		return l.Evaluate(j.divided[shards[0]], []tape.Draw{{Theta: task.Thetas}}, out)
+	first := j.views[shards[0]].whole
+	if len(shards) == 1 && len(task.Thetas) == size && task.Thinning <= 1 { // a chain's own leapfrog, which must not allocate
+		return l.Evaluate(first.divided, []tape.Draw{{Theta: task.Thetas}}, out)
 	}
 	draws := make([]tape.Draw, 0, len(task.Thetas)/size)
 	for theta := range slices.Chunk(task.Thetas, size) {
 		draws = append(draws, tape.Draw{Theta: theta})
 	}
-	cost := l.Cost(j.divided[shards[0]]) / j.shards[shards[0]].Len()
+	cost := l.Cost(first.divided) / first.rows.Len()
 	return j.spread(ctx, shards, len(draws), cost, out, func(shard, from, to int, out []float64) error {
-		return l.Evaluate(j.divided[shard], draws[from:to], out)
+		v, err := j.view(shard, task.Thinning)
+		if err != nil {
+			return err
+		}
+		return l.Evaluate(v.divided, draws[from:to], out)
 	})
 }
 
@@ -224,7 +240,11 @@ func (j *Job) means(ctx context.Context, task *Task, shards []int, out []float64
 			}
 			draws = append(draws, draw)
 		}
-		return e.Evaluate(ctx, j.shards[shard], draws, out)
+		v, err := j.view(shard, task.Thinning)
+		if err != nil {
+			return err
+		}
+		return e.Evaluate(ctx, v.rows, draws, out)
 	})
 }
 

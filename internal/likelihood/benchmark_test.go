@@ -69,8 +69,14 @@ func timeSystem(b *testing.B, s *model.System, shards []*frame.Frame, k *vec.Ker
 	if err != nil {
 		b.Fatal(err)
 	}
+	timeLikelihood(b, s, l, shards, chains)
+}
+
+func timeLikelihood(b *testing.B, s *model.System, l *Likelihood, shards []*frame.Frame, chains int) {
 	var divided []Rows
+	rows := 0
 	for _, shard := range shards {
+		rows += shard.Len()
 		divided = append(divided, mustDivide(s, shard))
 	}
 	draws, stream := make([]tape.Draw, chains), random.Seed(2).Stream()
@@ -87,7 +93,7 @@ func timeSystem(b *testing.B, s *model.System, shards []*frame.Frame, k *vec.Ker
 			}
 		}
 	}
-	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*wideRows*chains), "ns/row")
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*rows*chains), "ns/row")
 }
 
 func BenchmarkWideGradient(b *testing.B) {
@@ -165,6 +171,65 @@ func gappyTable(b *testing.B, levels int, share float64) (*model.System, []*fram
 		}
 		s = oracle.WithRandomGaps(s, shard, r, share, "x", "a", "m")
 		shards[k] = Arrange(shard, s.Groups(shard))
+	}
+	return s, shards
+}
+
+// BenchmarkClaims has 15 plain covariates and two factors in each of three models.
+func BenchmarkClaims(b *testing.B) {
+	for _, c := range []struct{ regions, nodes int }{{20, 0}, {200, 0}, {20, 8}} {
+		s, shards := claims(b, c.regions, c.nodes > 0)
+		gradient, _ := Compile(s, c.nodes, vec.Available()[0])
+		value, _ := CompileValue(s, c.nodes, vec.Available()[0])
+		name := fmt.Sprintf("regions=%d/nodes=%d/", c.regions, c.nodes)
+		b.Run(name+"gradient/4", func(b *testing.B) { timeLikelihood(b, s, gradient, shards, 4) })
+		b.Run(name+"gradient/32", func(b *testing.B) { timeLikelihood(b, s, gradient, shards, 32) })
+		b.Run(name+"value/100", func(b *testing.B) { timeLikelihood(b, s, value, shards, 100) })
+	}
+}
+
+func claims(b *testing.B, regions int, continuous bool) (*model.System, []*frame.Frame) {
+	labels := func(n int) (levels []string) {
+		for k := range n {
+			levels = append(levels, fmt.Sprint(k))
+		}
+		return levels
+	}
+	spec := model.Spec{}
+	terms := "log(x0)"
+	for k := range 15 {
+		spec.Variables = append(spec.Variables, model.Variable{Name: fmt.Sprint("x", k)})
+		if k > 0 {
+			terms += fmt.Sprint(" + x", k)
+		}
+	}
+	terms += " + region + year"
+	spec.Variables = append(spec.Variables,
+		model.Variable{Name: "region", Levels: labels(regions), Factor: true}, model.Variable{Name: "year", Levels: labels(8), Factor: true},
+		model.Variable{Name: "a", Levels: labels(2)}, model.Variable{Name: "y", Levels: labels(2)}, model.Variable{Name: "u", Levels: labels(2), Unmeasured: true})
+	spec.Models = []model.Regression{logistic("u ~ " + terms), logistic("a ~ " + terms + " + u"), logistic("y ~ a + " + terms + " + u")}
+	if continuous {
+		spec.Variables[len(spec.Variables)-1].Levels = nil
+		spec.Models[0].Family, spec.Models[0].Link = "gaussian", "identity"
+	}
+	s, err := model.Compile(spec)
+	if err != nil {
+		b.Fatal(err)
+	}
+	var shards []*frame.Frame
+	stream := random.Seed(4).Stream()
+	for range 8 {
+		shard := frame.New(s.Measured, 1<<14)
+		for v, column := range shard.Columns {
+			for i := range column {
+				column[i] = stream.Uniform()
+				if levels := s.Variables[v].Levels; levels != nil {
+					column[i] = float64(int(column[i] * float64(len(levels))))
+				}
+				shard.Counts[i] = 1
+			}
+		}
+		shards = append(shards, shard)
 	}
 	return s, shards
 }

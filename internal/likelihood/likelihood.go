@@ -44,24 +44,46 @@ type programs struct {
 // Compile builds the likelihood, with the given number of quadrature nodes for
 // each continuous variable that is summed out.
 func Compile(s *model.System, nodes int, kernels *vec.Kernels) (*Likelihood, error) {
+	return compileAll(s, nodes, kernels, (*compiler).wantGradient)
+}
+
+// CompileValue is Compile for the log likelihood alone, which is then all that Evaluate writes.
+func CompileValue(s *model.System, nodes int, kernels *vec.Kernels) (*Likelihood, error) {
+	return compileAll(s, nodes, kernels, (*compiler).wantValue)
+}
+
+func compileAll(s *model.System, nodes int, kernels *vec.Kernels, want func(*compiler)) (*Likelihood, error) {
+	compile := func(gap model.Gap, shareOdds bool) (*tape.Program, error) {
+		c := newCompiler(s, gap)
+		c.ShareOdds = shareOdds
+		c.weight = func() tape.Value { return s.LikelihoodWeight(c.Builder) }
+		want(&c)
+		if err := c.emit(nodes); err != nil {
+			return nil, err
+		}
+		return c.Compile(kernels), nil
+	}
 	byGap, err := forEachGap(s, nodes, func(gap model.Gap) (programs, error) {
-		fast, err := compile(s, gap, nodes, true, kernels)
-		general := sync.OnceValues(func() (*tape.Program, error) { return compile(s, gap, nodes, false, kernels) })
+		fast, err := compile(gap, true)
+		general := sync.OnceValues(func() (*tape.Program, error) { return compile(gap, false) })
 		return programs{fast: fast, general: general}, err
 	})
 	return &Likelihood{byGap: byGap}, err
 }
 
-func compile(s *model.System, gap model.Gap, nodes int, shareOdds bool, kernels *vec.Kernels) (*tape.Program, error) {
-	c := newCompiler(s, gap)
-	c.ShareOdds = shareOdds
-	c.weight = func() tape.Value { return s.LikelihoodWeight(c.Builder) }
+func (c *compiler) wantGradient() {
 	c.addTerms = c.Accumulate
-	c.addApart = func(terms []tape.Term) { c.AccumulateLinear(len(s.Parameters), c.weight(), terms) }
-	if err := c.emit(nodes); err != nil {
-		return nil, err
+	c.addApart = func(terms []tape.Term) { c.AccumulateLinear(len(c.system.Parameters), c.weight(), terms) }
+}
+
+// wantValue accumulates no score, so the tape drops the steps that made them.
+func (c *compiler) wantValue() {
+	c.addTerms = func(x tape.Value, terms ...tape.Term) {
+		if len(terms) == 1 && terms[0].Index == len(c.system.Parameters) {
+			c.Accumulate(x, tape.Term{Column: terms[0].Column})
+		}
 	}
-	return c.Compile(kernels), nil
+	c.addApart = func(terms []tape.Term) { c.Accumulate(c.weight(), tape.Term{Column: c.Linear(tape.Zero, terms)}) }
 }
 
 // emit gives addTerms the gradient, and then the log likelihood as one more parameter's.

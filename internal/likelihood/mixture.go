@@ -57,17 +57,21 @@ type part struct {
 	scores []tape.Value
 }
 
-// joint is the product of some models' densities at one u, as factor·exp(log)·Π exp(hiddenLogs).
+// joint is the product of some models' densities at one u, as factor·exp(log + fixedLog)·Π exp(hiddenLogs).
 type joint struct {
 	log, factor tape.Value
-	// hiddenLogs holds the logs that belong to hidden variables with levels.
+	// hiddenLogs holds the log probabilities of u: those of the hidden variables with levels.
 	hiddenLogs []tape.Value
-	parts      []part
+	// fixedLog is that of a node that is in the same place for every row.
+	fixedLog float64
+	parts    []part
 	// values has u, beside the measured variables.
 	values model.Values
 }
 
-func (c compiler) wholeLog(j joint) tape.Value { return c.Add(c.Add(j.hiddenLogs...), j.log) }
+func (c compiler) wholeLog(j joint) tape.Value {
+	return c.Add(c.Add(j.hiddenLogs...), j.log, c.Const(j.fixedLog))
+}
 
 // discreteValues yields each joint value of the hidden variables that have levels.
 func (c compiler) discreteValues(observed model.Values) iter.Seq[model.Values] {
@@ -127,9 +131,13 @@ func (c compiler) joint(models []*model.Model, values model.Values, standard []t
 		} else {
 			design, density = observation.Density()
 		}
-		if c.Hides(m) && !c.isContinuous(m) {
+		number, isConstant := c.Constant(density.Log)
+		switch {
+		case c.Hides(m) && !c.isContinuous(m):
 			j.hiddenLogs = append(j.hiddenLogs, density.Log)
-		} else {
+		case c.Hides(m) && isConstant:
+			j.fixedLog += number
+		default:
 			j.log = c.Add(j.log, density.Log)
 		}
 		j.factor = c.Mul(j.factor, density.Factor)
@@ -160,7 +168,7 @@ func (c compiler) shares(mixture []joint) (log tape.Value, shares []tape.Value) 
 		// Only the probabilities of u differ in their logs, and those sum to 1.
 		for _, j := range mixture {
 			share := j.factor
-			for _, own := range j.hiddenLogs {
+			for _, own := range append(j.hiddenLogs, c.Const(j.fixedLog)) {
 				share = c.Mul(share, c.Exp(own))
 			}
 			shares = append(shares, share)

@@ -76,7 +76,11 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 			logWeight += vec.Log(weights[q]) + x[i]*x[i]/2
 		}
 		j := c.joint(c.mixed, values, c.at(f, x))
-		j.log = c.Add(j.log, c.Const(logWeight), f.logDet)
+		if steps == 0 {
+			j.fixedLog += logWeight
+		} else {
+			j.log = c.Add(j.log, c.Const(logWeight), f.logDet)
+		}
 		joints = append(joints, j)
 	}
 	return joints

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/family"
@@ -16,6 +17,28 @@ type Design struct {
 	Shared, Varying [][]tape.Term
 	// Apart has terms of the log density that its Density leaves out, since they are linear in θ and read only the data.
 	Apart []tape.Term
+}
+
+// orderSums puts first, and in one order, the columns that most models have. The tape then reads them once for several predictors.
+func (s *System) orderSums() {
+	models, first := map[string]int{}, map[string]int{}
+	for _, m := range s.Models {
+		for _, c := range m.Columns {
+			if models[c.Name] == 0 {
+				first[c.Name] = len(first)
+			}
+			models[c.Name]++
+		}
+	}
+	for _, m := range s.Models {
+		for k := range m.Columns {
+			m.summed = append(m.summed, k)
+		}
+		slices.SortFunc(m.summed, func(j, k int) int {
+			a, b := m.Columns[j].Name, m.Columns[k].Name
+			return cmp.Or(models[b]-models[a], first[a]-first[b])
+		})
+	}
 }
 
 // Design returns the predictors at the given values.
@@ -86,9 +109,9 @@ func (o Observation) Design() Design {
 		}
 		terms[predictor] = append(terms[predictor], tape.Term{Index: m.First + parameter, Column: o.Column(c)})
 	}
-	for k, c := range m.Columns {
+	for _, k := range m.summed {
 		for e := range m.Equations {
-			add(e, e*len(m.Columns)+k, c)
+			add(e, e*len(m.Columns)+k, m.Columns[k])
 		}
 	}
 	for k := range m.Extras {

@@ -35,6 +35,8 @@ type Model struct {
 	First int
 
 	system *System
+	// summed lists the Columns in the order in which a predictor adds them.
+	summed []int
 	// A row lacks the response if it lacks any of responseReads, and ends before the model if it lacks any of censoredBy.
 	responseReads, censoredBy []int
 }

@@ -128,6 +128,7 @@ func Compile(spec Spec) (*System, error) {
 		s.validation = append(s.validation, v)
 	}
 	s.noteReads()
+	s.orderSums()
 	return s, nil
 }
 

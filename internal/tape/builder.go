@@ -5,7 +5,7 @@
 // each quantity for each value of the variables, and the Builder removes the
 // waste: it folds constants, computes equal expressions once, drops what nothing
 // reads, and moves what does not depend on the parameters out of the loop over
-// draws. No optimisation changes the bits of a value that another output needs.
+// draws. A value's bits depend on how it was stated, and not on what else is computed.
 package tape
 
 import (
@@ -80,7 +80,9 @@ const (
 	opLogistic
 	opLinear
 	opLinear3
+	opLookUp
 	opCall
+	opTally
 	opAccumulate
 	opAccumulate3
 	opNothing
@@ -91,7 +93,7 @@ type step struct {
 	stage   stage
 	outs    []Value
 	args    []Value
-	indexes []int    // opInput: the column. Otherwise one for each of args[1:].
+	indexes []int    // opInput: the column. Otherwise one for each of args[1:], or for each of a factor's levels.
 	scalars []scalar // terms whose column is constant
 	fn      Func
 	// exp is set if the terms' coefficients are exp(θ).
@@ -104,16 +106,24 @@ type step struct {
 	sums     []int
 	firstSum int
 	parts    []step
+	// firstNumber is where the step's own lie, among those prepared for a draw.
+	firstNumber int
 }
 
+func (s *step) accumulates() bool { return s.op == opAccumulate || s.op == opTally }
+
+// scalar is θ[index]·scale, and if times is set, times that. by is then the same as a Value.
 type scalar struct {
 	index int
 	scale float64
+	by    Value
+	times uniform
 }
 
 type valueInfo struct {
-	stage  stage
-	number float64 // of a constant
+	stage      stage
+	number     float64 // of a constant
+	indicators []indicator
 }
 
 // Builder records a program.
@@ -126,6 +136,9 @@ type Builder struct {
 	exponentials map[Value]Value
 	// shifted holds the steps that only add a multiple of θ to a vector.
 	shifted map[Value]step
+	// uniforms and offsets are kept only under ShareOdds.
+	uniforms map[Value]uniform
+	offsets  map[Value]offset
 
 	// ShareOdds lets logistic terms whose predictors differ by a shift share one
 	// exponential, since exp(η+c) = exp(η)·exp(c). Their factors are then bounded
@@ -135,7 +148,10 @@ type Builder struct {
 
 // NewBuilder returns an empty Builder.
 func NewBuilder() *Builder {
-	b := &Builder{constants: map[uint64]Value{}, known: map[string][]Value{}, exponentials: map[Value]Value{}, shifted: map[Value]step{}}
+	b := &Builder{
+		constants: map[uint64]Value{}, known: map[string][]Value{}, exponentials: map[Value]Value{},
+		shifted: map[Value]step{}, uniforms: map[Value]uniform{}, offsets: map[Value]offset{},
+	}
 	b.Const(0)
 	b.Const(1)
 	return b
@@ -176,13 +192,27 @@ func (b *Builder) Weight() Value {
 
 // Linear returns base + Σ θ[term.Index]·term.Column.
 func (b *Builder) Linear(base Value, terms []Term) Value {
-	s := b.withTerms(opLinear, base, terms)
+	terms, factors := b.findFactors(terms)
+	terms, shifts := b.splitOffsets(terms)
+	sum := b.recordLinear(b.withTerms(opLinear, base, terms))
+	for _, f := range factors {
+		sum = b.lookUp(sum, f)
+	}
+	return b.recordLinear(step{op: opLinear, stage: perDraw, args: []Value{sum}, scalars: shifts})
+}
+
+func (b *Builder) recordLinear(s step) Value {
+	base := s.args[0]
 	if len(s.indexes)+len(s.scalars) == 0 {
 		return base
 	}
 	sum := b.record(s, "", 1)[0]
-	if len(s.indexes) == 0 && base != Zero {
+	switch {
+	case len(s.indexes) > 0:
+	case base != Zero:
 		b.shifted[sum] = s
+	case b.ShareOdds:
+		b.uniforms[sum] = (&step{scalars: s.scalars}).shift
 	}
 	return sum
 }
@@ -190,8 +220,15 @@ func (b *Builder) Linear(base Value, terms []Term) Value {
 // Accumulate adds Σ_rows x·term.Column to output term.Index, for each term. An Exp
 // term's sum is multiplied by exp(θ[term.Index]), as the chain rule has it.
 func (b *Builder) Accumulate(x Value, terms ...Term) {
-	if s := b.withTerms(opAccumulate, x, terms); x != Zero && len(s.indexes)+len(s.scalars) > 0 {
+	if x == Zero {
+		return
+	}
+	terms, factors := b.findFactors(terms)
+	if s := b.withTerms(opAccumulate, x, terms); len(s.indexes)+len(s.scalars) > 0 {
 		b.steps = append(b.steps, s)
+	}
+	for _, f := range factors {
+		b.tally(x, f)
 	}
 }
 
@@ -279,11 +316,13 @@ func (s *step) key(name string) string {
 	for _, a := range s.args {
 		key = binary.AppendUvarint(key, uint64(a))
 	}
+	key = binary.AppendUvarint(key, uint64(len(s.indexes)))
 	for _, i := range s.indexes {
 		key = binary.AppendUvarint(key, uint64(i))
 	}
 	for _, c := range s.scalars {
 		key = binary.AppendUvarint(binary.AppendUvarint(key, uint64(c.index)), math.Float64bits(c.scale))
+		key = binary.AppendUvarint(key, uint64(c.by))
 	}
 	if s.exp {
 		name += " exp"

@@ -6,22 +6,14 @@ import "github.com/bdfusion/bdf/internal/vec"
 type state struct {
 	kernels *vec.Kernels
 	rows    int // in this block, with padding
-	theta   []float64
+	// numbers has what prepare made of the current draw's θ.
+	numbers []float64
 	sums    []float64
 	at      Position
 }
 
 // instruction is a step bound to one machine's registers.
 type instruction func()
-
-// shift adds up the terms whose column is constant.
-func (s *step) shift(theta []float64) float64 {
-	var sum float64
-	for _, c := range s.scalars {
-		sum += theta[c.index] * c.scale
-	}
-	return sum
-}
 
 // bind returns the instruction that does s with the given registers.
 func (m *state) bind(s *step, out, in [][]float64) instruction {
@@ -42,15 +34,23 @@ func (m *state) bind(s *step, out, in [][]float64) instruction {
 	case opOdds:
 		return func() { k.Odds(out[0][:m.rows], out[1], out[2], in[0], in[1]) }
 	case opLogistic:
-		return func() {
-			up := 1.0
-			if s.scalars != nil {
-				up = vec.Exp(s.shift(m.theta))
-			}
-			k.Logistic(out[0][:m.rows], out[1], in[0], in[1], in[2], up, 1/up)
+		if s.scalars == nil {
+			return func() { k.Logistic(out[0][:m.rows], out[1], in[0], in[1], in[2], 1, 1) }
 		}
-	case opLinear, opLinear3:
-		return m.bindLinear(s, out, in)
+		at := s.firstNumber
+		return func() { k.Logistic(out[0][:m.rows], out[1], in[0], in[1], in[2], m.numbers[at], m.numbers[at+1]) }
+	case opLinear:
+		at, columns := s.firstNumber, in[1:]
+		return func() { k.Linear(out[0][:m.rows], in[0], m.numbers[at], columns, m.numbers[at+1:at+1+len(columns)]) }
+	case opLinear3:
+		from, to := s.firstNumber, s.firstNumber+s.numberCount()
+		return func() { k.Linear3(out, in, m.numbers[from:to], m.rows) }
+	case opLookUp:
+		from, to := s.firstNumber, s.firstNumber+s.numberCount()
+		return func() { lookUpRows(out[0][:m.rows], in[0], in[1], m.numbers[from:to]) }
+	case opTally:
+		from, to := s.firstSum*vec.Lanes, (s.firstSum+len(s.sums))*vec.Lanes
+		return func() { tallyRows(in[0][:m.rows], in[1], m.sums[from:to]) }
 	case opAccumulate:
 		first := s.firstSum * vec.Lanes
 		x := in[0]
@@ -68,32 +68,5 @@ func (m *state) bind(s *step, out, in [][]float64) instruction {
 			trimmed[i] = trimmed[i][:m.rows]
 		}
 		s.fn(m.at, trimmed[:len(out)], trimmed[len(out):])
-	}
-}
-
-func (m *state) bindLinear(s *step, out, in [][]float64) instruction {
-	if s.op == opLinear {
-		padded := make([]float64, vec.Padded(len(s.indexes)))
-		coefficients := padded[:len(s.indexes)]
-		return func() {
-			for k, index := range s.indexes {
-				coefficients[k] = m.theta[index]
-			}
-			if s.exp {
-				clear(padded[len(coefficients):])
-				m.kernels.Exp(padded, padded)
-			}
-			m.kernels.Linear(out[0][:m.rows], in[0], s.shift(m.theta), in[1:], coefficients)
-		}
-	}
-	coefficients := make([]float64, 3*(1+len(in)))
-	return func() {
-		for j := range s.parts {
-			coefficients[j] = s.parts[j].shift(m.theta)
-			for k, index := range s.parts[j].indexes {
-				coefficients[3*(k+1)+j] = m.theta[index]
-			}
-		}
-		m.kernels.Linear3(out, in, coefficients, m.rows)
 	}
 }

@@ -38,33 +38,55 @@ func (p *Program) Sum(rows Rows, draws []Draw, out []float64) {
 func (p *Program) AddSum(rows Rows, draws []Draw, out []float64) {
 	m := p.machines.Get().(*machine)
 	defer p.machines.Put(m)
+	outputs := len(out) / len(draws)
+	together := max(leastDrawsTogether, cacheBytes/2/8/max(1, p.sums*vec.Lanes+p.numbers))
+	for from := 0; from < len(draws); from += together {
+		to := min(from+together, len(draws))
+		p.pass(m, &rows, draws[from:to], out[from*outputs:to*outputs])
+	}
+}
+
+// A pass takes as many draws as keep their sums in cache, and at least enough to repay loading the blocks.
+const leastDrawsTogether = 16
+
+func (p *Program) pass(m *machine, rows *Rows, draws []Draw, out []float64) {
 	size := p.sums * vec.Lanes
-	if len(m.allSums) < size*len(draws) {
+	if len(m.allSums) < size*len(draws) || len(m.allNumbers) < p.numbers*len(draws) {
 		m.allSums = aligned(size * len(draws))
+		m.allNumbers = make([]float64, p.numbers*len(draws))
 	}
 	clear(m.allSums[:size*len(draws)])
 	clear(m.blockSums)
+	for d, draw := range draws {
+		p.prepare(m.allNumbers[d*p.numbers:], draw.Theta)
+	}
 
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
 		end := min(start+p.blockRows, len(rows.Weights))
-		m.load(&rows, start, end)
-		m.planPrefetch(&rows, end, min(end+p.blockRows, len(rows.Weights)))
+		m.load(rows, start, end)
+		m.planPrefetch(rows, end, min(end+p.blockRows, len(rows.Weights)))
 		for d, draw := range draws {
-			m.runDraw(draw, m.allSums[d*size:(d+1)*size])
+			m.runDraw(draw.Key, m.allNumbers[d*p.numbers:], m.allSums[d*size:(d+1)*size])
 		}
 	}
 
 	outputs := len(out) / len(draws)
-	for d := range draws {
-		for _, s := range p.shares {
-			sums := m.allSums[d*size:]
-			if s.once {
-				sums = m.blockSums
-			}
-			if s.times != nil {
-				s.scale *= s.times(draws[d].Theta)
-			}
-			out[d*outputs+s.output] += s.scale * vec.Total(sums[s.sum*vec.Lanes:])
+	for d, draw := range draws {
+		p.addTotals(out[d*outputs:], m.allSums[d*size:], m.blockSums, draw.Theta)
+	}
+}
+
+func (p *Program) addTotals(out, drawSums, blockSums, theta []float64) {
+	for _, s := range p.shares {
+		sums := drawSums
+		if s.once {
+			sums = blockSums
+		}
+		if s.times != nil {
+			s.scale *= s.times(theta)
+		}
+		if total := vec.Total(sums[s.sum*vec.Lanes:]); total != 0 || !s.ifAny {
+			out[s.output] += float64(s.scale * total)
 		}
 	}
 }
@@ -75,11 +97,13 @@ func (p *Program) Scan(rows Rows, draw Draw, visit func(start int, kept [][]floa
 	m := p.machines.Get().(*machine)
 	defer p.machines.Put(m)
 	sums := make([]float64, p.sums*vec.Lanes)
+	numbers := make([]float64, p.numbers)
+	p.prepare(numbers, draw.Theta)
 	kept := make([][]float64, len(p.kept))
 	for start := 0; start < len(rows.Weights); start += p.blockRows {
 		end := min(start+p.blockRows, len(rows.Weights))
 		m.load(&rows, start, end)
-		m.runDraw(draw, sums)
+		m.runDraw(draw.Key, numbers, sums)
 		for i, v := range p.kept {
 			kept[i] = m.registers[p.register[v]][:end-start]
 		}
@@ -109,6 +133,7 @@ type machine struct {
 	block, draw []instruction
 	// allSums has each draw's sums, and blockSums those that are the same for all.
 	allSums, blockSums []float64
+	allNumbers         []float64
 	// upcoming is the part of the next block's memory that has yet to be prefetched.
 	upcoming [][]float64
 }
@@ -199,9 +224,9 @@ func (m *machine) planPrefetch(rows *Rows, start, end int) {
 	}
 }
 
-func (m *machine) runDraw(draw Draw, sums []float64) {
-	m.theta = draw.Theta
-	m.at.Key = draw.Key
+func (m *machine) runDraw(key random.Key, numbers, sums []float64) {
+	m.numbers = numbers
+	m.at.Key = key
 	m.sums = sums
 	for _, run := range m.draw {
 		if last := len(m.upcoming) - 1; last >= 0 {

@@ -3,6 +3,8 @@ package tape
 import (
 	"math"
 	"slices"
+
+	"github.com/bdfusion/bdf/internal/vec"
 )
 
 func (b *Builder) apply(op opcode, args ...Value) Value {
@@ -16,7 +18,9 @@ func (b *Builder) Add(values ...Value) Value {
 		if sum == Zero {
 			sum = v
 		} else if v != Zero {
+			earlier := sum
 			sum = b.apply(opAdd, min(sum, v), max(sum, v))
+			b.noteSum(sum, earlier, v)
 		}
 	}
 	return sum
@@ -33,7 +37,10 @@ func (b *Builder) Mul(values ...Value) Value {
 		case product == One:
 			product = v
 		case v != One:
+			earlier := product
 			product = b.apply(opMul, min(product, v), max(product, v))
+			b.noteProduct(product, earlier, v)
+			b.noteScaling(product, earlier, v)
 		}
 	}
 	return product
@@ -75,7 +82,13 @@ func (b *Builder) Max(first Value, rest ...Value) Value {
 func (b *Builder) Min(x, y Value) Value { return b.apply(opMin, x, y) }
 
 // Equal returns 1 where x = y, and 0 elsewhere. Comparing a NaN gives NaN.
-func (b *Builder) Equal(x, y Value) Value { return b.apply(opEqual, x, y) }
+func (b *Builder) Equal(x, y Value) Value {
+	equal := b.apply(opEqual, x, y)
+	if level, isConstant := b.Constant(y); isConstant && !math.IsNaN(level) && b.values[x].stage != constant {
+		b.values[equal].indicators = []indicator{{of: x, level: level}}
+	}
+	return equal
+}
 
 // Less returns 1 where x < y, and 0 elsewhere.
 func (b *Builder) Less(x, y Value) Value { return b.apply(opLess, x, y) }
@@ -88,7 +101,11 @@ func (b *Builder) Exp(x Value) Value {
 	if e, ok := b.exponentials[x]; ok {
 		return e
 	}
-	return b.apply(opExp, x)
+	e := b.apply(opExp, x)
+	if exponent := b.uniforms[x]; exponent != nil {
+		b.uniforms[e] = func(theta []float64) float64 { return vec.Exp(exponent(theta)) }
+	}
+	return e
 }
 
 // Log returns log x.

@@ -28,9 +28,12 @@ type Program struct {
 	kept                  []Value
 	blockRows             int
 	// Each output is a total of shares of the sums, which have vec.Lanes each.
-	sums     int
-	shares   []share
-	machines sync.Pool
+	sums   int
+	shares []share
+	// A draw has this many numbers, which the steps in readsTheta prepare.
+	numbers    int
+	readsTheta []*step
+	machines   sync.Pool
 }
 
 // share adds a multiple of a sum to an output.
@@ -41,6 +44,8 @@ type share struct {
 	times func(theta []float64) float64
 	// once is set if the sum is the same for every draw.
 	once bool
+	// ifAny is set for a sum that is wanted only to tell that the output is undefined.
+	ifAny bool
 }
 
 // Compile finishes the program, which computes all that was accumulated and the
@@ -67,6 +72,7 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 	// Only opInput and opWeight sort before opAdd.
 	slices.SortStableFunc(p.blockSteps, func(a, b step) int { return cmp.Compare(min(a.op, opAdd), min(b.op, opAdd)) })
 	p.allocate(values)
+	p.placeNumbers()
 	rowsInCache := cacheBytes / 8 / max(1, p.registers)
 	p.blockRows = max(vec.Stride, min(maxBlockRows, rowsInCache/vec.Stride*vec.Stride))
 	p.machines.New = func() any { return p.newMachine() }
@@ -77,8 +83,11 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 func (p *Program) numberSums(steps []step) {
 	for i := range steps {
 		s := &steps[i]
-		if s.op != opAccumulate {
+		if !s.accumulates() {
 			continue
+		}
+		if s.op == opTally {
+			p.numberOtherSlots(s)
 		}
 		for _, output := range s.indexes {
 			p.addShares(s, output, 1)
@@ -93,6 +102,17 @@ func (p *Program) numberSums(steps []step) {
 			s.sums = append(s.sums, p.sums)
 			p.sums++
 		}
+	}
+}
+
+// numberOtherSlots gives sums to the rows that have none of a factor's levels.
+func (p *Program) numberOtherSlots(s *step) {
+	for _, output := range s.indexes {
+		p.shares = append(p.shares, share{output: output, sum: p.sums + undefinedSlot, scale: math.NaN(), ifAny: true})
+	}
+	for range firstSlot {
+		s.sums = append(s.sums, p.sums)
+		p.sums++
 	}
 }
 
@@ -157,7 +177,7 @@ func (b *Builder) liveSteps(keep []Value) []step {
 	}
 	live := make([]step, 0, len(b.steps))
 	for _, s := range slices.Backward(b.steps) {
-		if s.op == opAccumulate || slices.ContainsFunc(s.outs, func(v Value) bool { return needed[v] }) {
+		if s.accumulates() || slices.ContainsFunc(s.outs, func(v Value) bool { return needed[v] }) {
 			for _, a := range s.args {
 				needed[a] = true
 			}
