@@ -36,6 +36,8 @@ type Settings struct {
 	Chains, Warmup, Draws *int
 	// Method is auto, cf or sim.
 	Method string
+	// Sampler is nuts, batch or auto.
+	Sampler string
 }
 
 // Options says where runs are kept and computed. None of it affects a result's numbers.

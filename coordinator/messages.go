@@ -66,7 +66,7 @@ func settingsFrom(m *bdfv1.Settings) Settings {
 		}
 		return new(int(*n))
 	}
-	return Settings{Seed: m.Seed, Chains: widen(m.Chains), Warmup: widen(m.Warmup), Draws: widen(m.Draws), Method: m.GetMethod()}
+	return Settings{Seed: m.Seed, Chains: widen(m.Chains), Warmup: widen(m.Warmup), Draws: widen(m.Draws), Method: m.GetMethod(), Sampler: m.GetSampler()}
 }
 
 // resultMessage goes by way of JSON, whose names the message shares. A field

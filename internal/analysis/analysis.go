@@ -27,6 +27,16 @@ const (
 // Methods lists the ways of evaluating the g-formula.
 var Methods = []string{"auto", "cf", "sim"}
 
+// The samplers that can be asked for.
+const (
+	SamplerNUTS  = "nuts"
+	SamplerBatch = "batch"
+	SamplerAuto  = "auto"
+)
+
+// Samplers lists them.
+var Samplers = []string{SamplerNUTS, SamplerBatch, SamplerAuto}
+
 // When robust inference has two-stage calibration.
 const (
 	CalibrateAuto   = "auto"
@@ -194,6 +204,7 @@ type Settings struct {
 	Seed                  *uint64
 	Chains, Warmup, Draws *int
 	Method                string
+	Sampler               string
 }
 
 // Robust reports whether the analysis asks for the cut posterior.

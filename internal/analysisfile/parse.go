@@ -134,6 +134,7 @@ func (d *decoder) analysis(n *yaml.Node, a *analysis.Analysis) {
 		"warmup":     count(&a.Settings.Warmup, "`warmup`", 0, analysis.MaxWarmup),
 		"draws":      count(&a.Settings.Draws, "`draws`", analysis.MinDraws, analysis.MaxDraws),
 		"method":     func(n *yaml.Node) { a.Settings.Method = d.choice(n, "`method`", analysis.Methods) },
+		"sampler":    func(n *yaml.Node) { a.Settings.Sampler = d.choice(n, "`sampler`", analysis.Samplers) },
 	}
 	maps.Copy(known, d.tableKeys(&a.Data))
 	d.fields(n, "the analysis", known)

@@ -84,7 +84,7 @@ func (f *runFlags) run(c *cobra.Command, stored string, produce func(backend) (*
 	})
 }
 
-var allSettings = []string{"seed", "chains", "warmup", "draws", "method"}
+var allSettings = []string{"seed", "chains", "warmup", "draws", "method", "sampler"}
 
 // addSettings adds the named sampler flags. The function that it returns gives
 // those that were set.
@@ -92,6 +92,7 @@ func addSettings(c *cobra.Command, names ...string) func() coordinator.Settings 
 	all := pflag.NewFlagSet("", pflag.ContinueOnError)
 	seed := all.Uint64("seed", 1, "seed of every random number")
 	method := all.String("method", "auto", "g-formula by cf (closed form), sim (simulation), or auto")
+	sampler := all.String("sampler", "nuts", "nuts, batch (independent proposals, far quicker on a large table), or auto")
 	chains := all.Int("chains", 4, "number of chains")
 	warmup := all.Int("warmup", 0, "warm-up iterations of each chain (default: 100, or 1000 if the posterior needs it)")
 	draws := all.Int("draws", 1000, "draws kept from each chain")
@@ -105,6 +106,9 @@ func addSettings(c *cobra.Command, names ...string) func() coordinator.Settings 
 		s.Draws = ifChanged(all, "draws", draws)
 		if all.Changed("method") {
 			s.Method = *method
+		}
+		if all.Changed("sampler") {
+			s.Sampler = *sampler
 		}
 		return s
 	}

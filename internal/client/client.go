@@ -97,7 +97,7 @@ func message(a *analysis.Analysis, s coordinator.Settings) *bdfv1.Analysis {
 		}
 		return new(int32(max(-1, min(*n, 1<<30)))) // still out of range, if it was
 	}
-	settings := &bdfv1.Settings{Seed: s.Seed, Chains: narrow(s.Chains), Warmup: narrow(s.Warmup), Draws: narrow(s.Draws), Method: s.Method}
+	settings := &bdfv1.Settings{Seed: s.Seed, Chains: narrow(s.Chains), Warmup: narrow(s.Warmup), Draws: narrow(s.Draws), Method: s.Method, Sampler: s.Sampler}
 	return &bdfv1.Analysis{Name: a.File, Text: a.Text, Settings: settings}
 }
 

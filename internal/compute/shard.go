@@ -38,20 +38,3 @@ func (j *Job) view(shard, thinning int) (view, error) {
 		return newView(j.system, thin(v.whole.rows, thinning, random.Seed(0).For("thinning").At(shard)))
 	})
 }
-
-// thin keeps a pattern with the chance count/thinning, and divides its count by that chance.
-// Sums over the sample are then unbiased. The first pattern is always kept, so that no sample is empty.
-func thin(rows *frame.Frame, thinning int, key random.Key) *frame.Frame {
-	stream := key.Stream()
-	kept := []int32{0}
-	for i := 1; i < rows.Len(); i++ {
-		if stream.Uniform()*float64(thinning) < rows.Counts[i] {
-			kept = append(kept, int32(i))
-		}
-	}
-	sample := rows.Pick(kept)
-	for i := 1; i < sample.Len(); i++ {
-		sample.Counts[i] = max(sample.Counts[i], float64(thinning))
-	}
-	return sample
-}

@@ -21,6 +21,8 @@ import (
 type Plan struct {
 	// Query has no Method yet.
 	Query gformula.Query
+	// Sample is chosen with the method.
+	Sample gformula.Sample
 	// Worlds and Shapes describe each of the query's means.
 	Worlds []string
 	Shapes []gformula.Shape

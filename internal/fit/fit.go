@@ -105,7 +105,7 @@ func (f *Fit) prepare(ctx context.Context) error {
 	f.Problem = &inference.Problem{
 		System: system, Prior: f.Manifest.Prior, Settings: f.Settings, Kernels: f.Kernels,
 		Robust: f.Analysis.Robust(), Calibration: f.Analysis.Calibrate.Value,
-		Shards: len(f.Manifest.Shards), EachShard: f.eachShard, Progress: f.Progress,
+		Shards: len(f.Manifest.Shards), EachShard: f.eachShard, Progress: f.Progress, Meter: &inference.Meter{},
 	}
 	for _, shard := range f.Manifest.Shards {
 		f.Problem.Rows += int64(shard.Rows)
@@ -145,6 +145,7 @@ func (f *Fit) Under(p *prior.Prior) *Fit {
 func (f *Fit) clone() *Fit {
 	other := *f
 	other.Problem = new(*f.Problem)
+	other.Problem.Meter = &inference.Meter{}
 	other.release = func() {}
 	return &other
 }
@@ -166,10 +167,12 @@ func (f *Fit) Run(ctx context.Context) (*Answer, error) {
 	answer.Timing.Effects += time.Since(start).Seconds()
 
 	start = time.Now()
+	f.Problem.Begin(inference.PhaseChecks)
 	if err := f.subject(answer.Geometry, answer.Plan).Run(ctx, answer.Result); err != nil {
 		return nil, err
 	}
 	answer.Timing.Checks = time.Since(start).Seconds()
+	f.Problem.Meter.Take().AddTo(&answer.Diagnostics)
 	f.describeRun(answer.Result)
 	return answer, nil
 }
@@ -202,6 +205,7 @@ func (f *Fit) Estimate(ctx context.Context) (*Answer, error) {
 		return nil, err
 	}
 	summary.Timing = timing
+	f.Problem.Meter.Take().AddTo(&summary.Diagnostics)
 	return &Answer{Result: summary, Plan: plan, Geometry: geometry, Draws: inference.EffectDraws(plan, sums)}, nil
 }
 
@@ -224,6 +228,7 @@ func (f *Fit) Check(ctx context.Context) (*Preliminary, error) {
 	}
 	p := &Preliminary{Plan: plan, Warnings: f.withTableWarnings(plan.Warnings)}
 	f.Problem.Foresee(geometry, &p.Warnings)
+	f.Problem.Begin(inference.PhaseChecks)
 	p.Checks, err = f.subject(geometry, plan).BeforeSampling(ctx, &p.Warnings)
 	return p, err
 }
@@ -248,7 +253,9 @@ func (f *Fit) findGeometryAndMethod(ctx context.Context, timing *result.Timing) 
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := f.Problem.ChooseMethod(ctx, geometry, plan); err != nil || stored {
+	err = f.Problem.ChooseMethod(ctx, geometry, plan)
+	if err != nil || stored {
+		f.Problem.Meter.Take() // the stored geometry has the rounds of choosing
 		return geometry, plan, err
 	}
 	if geometry.Cut != nil { // whether it is calibrated depends on the effects
@@ -256,6 +263,8 @@ func (f *Fit) findGeometryAndMethod(ctx context.Context, timing *result.Timing) 
 			return nil, nil, err
 		}
 	}
+	counts := f.Problem.Meter.Take()
+	geometry.Rounds, geometry.Values = counts.Rounds, counts.Values
 	return geometry, plan, f.draws.SetGeometry(geometry)
 }
 
@@ -283,7 +292,7 @@ func (f *Fit) describeRun(r *result.Result) {
 	r.Tables = f.Manifest.Tables
 	r.Priors = f.Manifest.Sources
 	r.Warnings = f.withTableWarnings(r.Warnings)
-	r.Provenance = result.Provenance{File: f.Analysis.File, Analysis: f.Analysis.Text, Files: f.Manifest.Files}
+	r.Provenance = result.Provenance{File: f.Analysis.File, Analysis: f.Analysis.Text, Files: f.Manifest.Files, Sampler: f.Settings.Sampler}
 	if warmup := f.Settings.Warmup; warmup != nuts.AutoWarmup {
 		r.Provenance.Warmup = &warmup
 	}

@@ -38,6 +38,25 @@ func (q *Query) Value(sums []float64, group, mean int) float64 {
 	return sums[q.index(group, mean)] / q.Weight(sums, group)
 }
 
+// Values returns each group's means in turn.
+func (q *Query) Values(sums []float64) (values []float64) {
+	for group := range q.Groups {
+		for mean := range q.Means {
+			values = append(values, q.Value(sums, group, mean))
+		}
+	}
+	return values
+}
+
+// Sample says on which rows a query is evaluated. The zero Sample is all of them.
+type Sample struct {
+	// One in Thinning is used, and Shifts then corrects the means.
+	Thinning int
+	Shifts   []float64
+	// Error is the root mean square of what that leaves in a draw, in posterior standard deviations.
+	Error float64
+}
+
 // Shift adds to the means that one draw's sums give. shifts has each group's means in turn.
 func (q *Query) Shift(sums, shifts []float64) {
 	for k, shift := range shifts {

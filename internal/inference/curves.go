@@ -97,5 +97,9 @@ func (p *Problem) thinnedSums(ctx context.Context, g *posterior.Geometry, q *gfo
 			thetas = append(thetas, stretch[:size]...)
 		}
 	}
-	return p.drawnSums(ctx, q, g.Origin, thetas, random.Seed(p.Settings.Seed).For("curves"))
+	sample, err := p.chooseSample(ctx, g, *q, q.Values)
+	if err != nil {
+		return nil, err
+	}
+	return p.drawnSums(ctx, q, sample, g.Origin, thetas, random.Seed(p.Settings.Seed).For("curves"))
 }

@@ -60,10 +60,9 @@ func findExtremes(r *result.Result) (worstMixed, fewest string) {
 
 // judgeCut is judgeChains for a cut posterior. Its draws are independent, so R-hat could fail only by chance.
 func (p *Problem) judgeCut(r *result.Result, draws [][]float64, warnings *result.Warnings) {
-	r.Inference, r.Sampler = result.RobustInference, "independent"
+	r.Inference = result.RobustInference
 	findExtremes(r)
 	d := &r.Diagnostics
-	d.EBFMI, d.StepSize, d.Warmup = []result.Number{}, []float64{}, []int{}
 	for _, draw := range draws {
 		d.Unsolved += int(draw[len(p.System.Parameters)+Divergent])
 	}

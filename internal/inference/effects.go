@@ -34,7 +34,11 @@ func (s *summer) meansWithKeys(ctx context.Context, q *gformula.Query, thetas []
 		return nil, err
 	}
 	sums := make([]float64, len(keys)*q.Width())
-	return sums, s.sum(ctx, compute.Task{Thetas: thetas, Query: string(text), Keys: keys}, sums)
+	err = s.sum(ctx, compute.Task{Thetas: thetas, Query: string(text), Keys: keys, Thinning: s.sample.Thinning}, sums)
+	for one := range slices.Chunk(sums, q.Width()) {
+		q.Shift(one, s.sample.Shifts)
+	}
+	return sums, err
 }
 
 // Evaluate reads each chain's draws from the journal and runs the g-formula on
@@ -43,6 +47,7 @@ func (p *Problem) Evaluate(ctx context.Context, g *posterior.Geometry, plan *est
 	size, total := len(p.System.Parameters), p.Settings.Chains*p.Settings.Draws
 	sums := make([][]float64, total)
 	var done atomic.Int64
+	p.Begin(PhaseEffects)
 	p.report(PhaseEffects, 0, int64(total))
 	designError, err := p.newAveragingError(ctx, &plan.Query, g.Origin)
 	if err != nil {
@@ -54,7 +59,7 @@ func (p *Problem) Evaluate(ctx context.Context, g *posterior.Geometry, plan *est
 		if err != nil {
 			return err
 		}
-		s := &summer{Problem: p}
+		s := &summer{Problem: p, sample: plan.Sample}
 		key := random.Seed(p.Settings.Seed).For("effects").At(chain)
 		first := 0
 		thetas := make([]float64, 0, effectBatch*size)

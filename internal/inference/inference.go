@@ -12,6 +12,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/frame"
+	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/prior"
@@ -64,6 +65,7 @@ type Problem struct {
 	Lockstep bool
 
 	Progress Progress
+	Meter    *Meter
 }
 
 const (
@@ -72,7 +74,7 @@ const (
 	maxAnswerValues  = 1 << 22
 	// A round has more than usualChains values of θ only while its answer stays below
 	// usualAnswerValues, so that a worker's memory is mostly shards.
-	usualAnswerValues = 1 << 18
+	usualAnswerValues = 1 << 20
 	usualChains       = 8
 )
 
@@ -85,6 +87,8 @@ func (p *Problem) report(phase string, done, total int64) {
 // summer adds the shards' answers. It keeps scratch space, so each goroutine has its own.
 type summer struct {
 	*Problem
+	// sample is that on which queries are evaluated.
+	sample   gformula.Sample
 	part     compute.Task
 	partials []float64
 }
@@ -110,6 +114,7 @@ func (s *summer) sum(ctx context.Context, task compute.Task, out []float64) erro
 		if err := s.Workers.Run(ctx, &s.part, s.partials[:s.Shards*len(total)]); err != nil {
 			return err
 		}
+		s.meter(&s.part)
 		copy(total, s.partials)
 		for shard := 1; shard < s.Shards; shard++ {
 			floats.Add(total, s.partials[shard*len(total):(shard+1)*len(total)])
@@ -136,30 +141,55 @@ func (p *Problem) eachChain(ctx context.Context, do func(ctx context.Context, ch
 }
 
 func (p *Problem) likelihood(ctx context.Context) posterior.Likelihood {
-	s := &summer{Problem: p}
+	return (&summer{Problem: p}).likelihood(ctx, compute.Task{})
+}
+
+// likelihood fills in a task of some kind.
+func (s *summer) likelihood(ctx context.Context, task compute.Task) posterior.Likelihood {
 	return func(nodes int, thetas, out []float64) error {
-		return s.sum(ctx, compute.Task{Thetas: thetas, Nodes: nodes}, out)
+		task.Nodes, task.Thetas = nodes, thetas
+		return s.sum(ctx, task, out)
 	}
 }
 
-// FindGeometry finds the posterior's centre and the sampler's coordinates.
-func (p *Problem) FindGeometry(ctx context.Context) (*posterior.Geometry, error) {
-	p.report(PhaseMode, 0, 0)
-	post, err := posterior.New(p.System, p.Prior, p.Kernels)
+// posterior returns that under a prior. Its shortcuts are for one goroutine.
+func (p *Problem) posterior(ctx context.Context, under *prior.Prior) (*posterior.Posterior, error) {
+	post, err := posterior.New(p.System, under, p.Kernels)
 	if err != nil {
 		return nil, err
 	}
-	post.Restart, post.Patterns = p.Restart, p.Patterns
-	if p.Robust {
-		return post.FindCut(p.likelihood(ctx), p.Meat(ctx))
+	s := &summer{Problem: p}
+	post.Patterns = p.Patterns
+	post.Shortcuts = &posterior.Shortcuts{
+		Value:  s.likelihood(ctx, compute.Task{ValueOnly: true}),
+		Sample: func(thinning int) posterior.Likelihood { return s.likelihood(ctx, compute.Task{Thinning: thinning}) },
 	}
-	return post.FindGeometry(p.likelihood(ctx))
+	return post, nil
+}
+
+// FindGeometry finds the posterior's centre and the sampler's coordinates, and chooses the sampler.
+func (p *Problem) FindGeometry(ctx context.Context) (*posterior.Geometry, error) {
+	p.Begin(PhaseMode)
+	post, err := p.posterior(ctx, p.Prior)
+	if err != nil {
+		return nil, err
+	}
+	post.Restart = p.Restart
+	var g *posterior.Geometry
+	if p.Robust {
+		g, err = post.FindCut(p.likelihood(ctx), p.Meat(ctx))
+	} else {
+		g, err = post.FindGeometry(p.likelihood(ctx))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return g, p.chooseSampler(ctx, post, g)
 }
 
 // GivenBias maximises the main table's likelihood with the bias parameters held as they are in start.
 func (p *Problem) GivenBias(ctx context.Context, g *posterior.Geometry, start []float64) (*posterior.Conditional, error) {
-	p.report(PhaseChecks, 0, 0)
-	post, err := posterior.New(p.System, p.Prior, p.Kernels)
+	post, err := p.posterior(ctx, p.Prior)
 	if err != nil {
 		return nil, err
 	}

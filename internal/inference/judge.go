@@ -57,7 +57,11 @@ func (p *Problem) judgeChains(r *result.Result, g *posterior.Geometry, draws [][
 	}
 	j.judgeDivergences()
 	j.judgeESS()
-	j.judgeTrajectories()
+	if UsesBatch(g) {
+		p.describeProposals(&r.Diagnostics, draws, warnings)
+	} else {
+		j.judgeTrajectories()
+	}
 	if failed := slices.IndexFunc((*warnings)[before:], result.Warning.Overturns); failed >= 0 && g.ShortOfMode {
 		return invalid.Errorf("the search for the posterior's mode did not converge, and the sampler did not make up for it, so there is no estimate. %s", (*warnings)[before+failed].Message)
 	}

@@ -62,7 +62,7 @@ func (p *Problem) Linearise(ctx context.Context, plan *estimand.Plan, theta []fl
 	if err != nil {
 		return nil, err
 	}
-	resampled, err := p.resampledSums(ctx, &plan.Query, theta)
+	resampled, err := p.resampledSums(ctx, plan, theta)
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +83,7 @@ func (p *Problem) Slopes(ctx context.Context, plan *estimand.Plan, theta []float
 	if plan.Query.Method == gformula.Simulation {
 		step = 1
 	}
-	moved, err := p.sumsAlong(ctx, plan.Query, theta, axes, step)
+	moved, err := p.sumsAlong(ctx, plan, theta, axes, step)
 	if err != nil {
 		return nil, err
 	}
@@ -102,7 +102,7 @@ func (p *Problem) Slopes(ctx context.Context, plan *estimand.Plan, theta []float
 }
 
 // sumsAlong evaluates a plug-in at a step up and then down each axis. All have the same random numbers.
-func (p *Problem) sumsAlong(ctx context.Context, q gformula.Query, theta []float64, axes [][]float64, step float64) ([][]float64, error) {
+func (p *Problem) sumsAlong(ctx context.Context, plan *estimand.Plan, theta []float64, axes [][]float64, step float64) ([][]float64, error) {
 	if len(axes) == 0 {
 		return nil, nil
 	}
@@ -112,24 +112,25 @@ func (p *Problem) sumsAlong(ctx context.Context, q gformula.Query, theta []float
 			thetas = append(thetas, floats.AddScaledTo(make([]float64, len(theta)), theta, by, axis)...)
 		}
 	}
+	q := plan.Query
 	q.PlugIn = true
 	key := random.Seed(p.Settings.Seed).For("linear")
-	sums, err := (&summer{Problem: p}).meansWithKeys(ctx, &q, thetas, slices.Repeat([]uint64{uint64(key)}, 2*len(axes)))
+	sums, err := (&summer{Problem: p, sample: plan.Sample}).meansWithKeys(ctx, &q, thetas, slices.Repeat([]uint64{uint64(key)}, 2*len(axes)))
 	return slices.Collect(slices.Chunk(sums, q.Width())), err
 }
 
 // resampledSums evaluates a query many times at one θ, as it would be for as many draws.
-func (p *Problem) resampledSums(ctx context.Context, q *gformula.Query, theta []float64) ([][]float64, error) {
-	return p.drawnSums(ctx, q, theta, slices.Repeat(theta, averagingDraws), random.Seed(p.Settings.Seed).For("resampled"))
+func (p *Problem) resampledSums(ctx context.Context, plan *estimand.Plan, theta []float64) ([][]float64, error) {
+	return p.drawnSums(ctx, &plan.Query, plan.Sample, theta, slices.Repeat(theta, averagingDraws), random.Seed(p.Settings.Seed).For("resampled"))
 }
 
 // drawnSums evaluates a query for some draws about a centre, each with the error of averaging over the rows.
-func (p *Problem) drawnSums(ctx context.Context, q *gformula.Query, centre, thetas []float64, key random.Key) ([][]float64, error) {
+func (p *Problem) drawnSums(ctx context.Context, q *gformula.Query, sample gformula.Sample, centre, thetas []float64, key random.Key) ([][]float64, error) {
 	designError, err := p.newAveragingError(ctx, q, centre)
 	if err != nil {
 		return nil, err
 	}
-	all, err := (&summer{Problem: p}).means(ctx, q, thetas, key, 0)
+	all, err := (&summer{Problem: p, sample: sample}).means(ctx, q, thetas, key, 0)
 	sums := slices.Collect(slices.Chunk(all, q.Width()))
 	for d, one := range sums {
 		designError.add(one, key.At(d))

@@ -139,6 +139,16 @@ func (p *Problem) ChooseMethod(ctx context.Context, g *posterior.Geometry, plan 
 	if err := checkFinite(plan, sums); err != nil {
 		return err
 	}
+	plan.Sample, err = p.chooseSample(ctx, g, *q, func(sums []float64) []float64 {
+		values := q.Values(sums)
+		for i := range plan.Effects {
+			values = append(values, plan.Value(&plan.Effects[i], sums))
+		}
+		return values
+	})
+	if err != nil {
+		return err
+	}
 	return p.warnOfExtremes(ctx, plan, g.Origin, sums, try)
 }
 

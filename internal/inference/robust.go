@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/mat"
@@ -17,8 +18,8 @@ import (
 	"github.com/bdfusion/bdf/internal/sandwich"
 )
 
-// cutBatch draws of a chain are solved together. It affects no result.
-const cutBatch = 100
+// cutBatch draws of a chain are solved together. It affects no draw.
+const cutBatch = 250
 
 // Meat returns the variance over samples of the main table's total score.
 func (p *Problem) Meat(ctx context.Context) posterior.Meat {
@@ -46,7 +47,7 @@ func (p *Problem) Meat(ctx context.Context) posterior.Meat {
 
 // FindCutNear gives the cut posterior's geometry for a problem that may be a joint one.
 func (p *Problem) FindCutNear(ctx context.Context, nodes int, near []float64) (*posterior.Geometry, error) {
-	post, err := posterior.New(p.System, p.Prior.Robust(), p.Kernels)
+	post, err := p.posterior(ctx, p.Prior.Robust())
 	if err != nil {
 		return nil, err
 	}
@@ -56,15 +57,15 @@ func (p *Problem) FindCutNear(ctx context.Context, nodes int, near []float64) (*
 // sampleCut is Sample for a cut posterior. Its draws are independent, and are
 // kept in chains only so that they are stored and read as NUTS's are.
 func (p *Problem) sampleCut(ctx context.Context, g *posterior.Geometry, journal Journal) error {
-	post, err := posterior.New(p.System, p.Prior, p.Kernels)
-	if err != nil {
-		return err
-	}
 	var done atomic.Int64
 	advance := func(draws int) {
 		p.report(PhaseSample, done.Add(int64(draws)), int64(p.Settings.Chains*p.Settings.Draws))
 	}
 	return p.eachChain(ctx, func(ctx context.Context, chain int) error {
+		post, err := p.posterior(ctx, p.Prior)
+		if err != nil {
+			return err
+		}
 		return p.runCutChain(ctx, chain, post.NewCutSampler(g, p.likelihood(ctx)), journal, advance)
 	})
 }
@@ -119,4 +120,19 @@ func appendCutDraw(values []float64, draw posterior.CutDraw) []float64 {
 		statistics[Divergent] = 1
 	}
 	return append(append(values, draw.Theta...), statistics[:]...)
+}
+
+// cutRounds counts the rounds that gave some draws. Each carries the searches of a batch that are still going.
+func (p *Problem) cutRounds(draws [][]float64) (rounds int64) {
+	size := len(p.System.Parameters)
+	for chain := range slices.Chunk(draws, p.Settings.Draws) {
+		for batch := range slices.Chunk(chain, cutBatch) {
+			going := each(batch, func(draw []float64) float64 { return draw[size+Leapfrogs] })
+			for made := 0.0; len(going) > 0; made++ {
+				going = slices.DeleteFunc(going, func(gradients float64) bool { return gradients <= made })
+				rounds += int64(divideUp(len(going), p.thetasInRound(size+1)))
+			}
+		}
+	}
+	return rounds
 }

@@ -38,8 +38,12 @@ type Journal interface {
 // Sample runs each chain to its end, from wherever the journal has it. If it
 // fails or is cancelled, every completed iteration has been committed.
 func (p *Problem) Sample(ctx context.Context, g *posterior.Geometry, journal Journal) error {
+	p = p.unmetered()
 	if g.Cut != nil {
 		return p.sampleCut(ctx, g, journal)
+	}
+	if UsesBatch(g) {
+		return p.sampleBatch(ctx, g, journal)
 	}
 	coordinates, err := p.coordinates(g)
 	if err != nil {

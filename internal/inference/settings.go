@@ -17,16 +17,22 @@ type Settings struct {
 	Warmup int    `json:"warmup"`
 	Draws  int    `json:"draws"`
 	Method string `json:"method"`
+	// Sampler is empty for NUTS, as it is in a run that was stored before there was a choice.
+	Sampler string `json:"sampler,omitempty"`
 }
 
 // Resolve fills in the settings given as flags from the file's, and then from the defaults.
 func Resolve(s, file analysis.Settings) (Settings, error) {
 	r := Settings{
-		Seed:   *cmp.Or(s.Seed, file.Seed, new(uint64(1))),
-		Chains: *cmp.Or(s.Chains, file.Chains, new(4)),
-		Warmup: *cmp.Or(s.Warmup, file.Warmup, new(nuts.AutoWarmup)),
-		Draws:  *cmp.Or(s.Draws, file.Draws, new(1000)),
-		Method: cmp.Or(s.Method, file.Method, "auto"),
+		Seed:    *cmp.Or(s.Seed, file.Seed, new(uint64(1))),
+		Chains:  *cmp.Or(s.Chains, file.Chains, new(4)),
+		Warmup:  *cmp.Or(s.Warmup, file.Warmup, new(nuts.AutoWarmup)),
+		Draws:   *cmp.Or(s.Draws, file.Draws, new(1000)),
+		Method:  cmp.Or(s.Method, file.Method, "auto"),
+		Sampler: cmp.Or(s.Sampler, file.Sampler),
+	}
+	if r.Sampler == analysis.SamplerNUTS {
+		r.Sampler = ""
 	}
 	switch {
 	case r.Chains < 1 || r.Chains > analysis.MaxChains:
@@ -37,6 +43,8 @@ func Resolve(s, file analysis.Settings) (Settings, error) {
 		return r, invalid.Errorf("--warmup must be from 0 to %d, not %d", analysis.MaxWarmup, r.Warmup)
 	case !slices.Contains(analysis.Methods, r.Method):
 		return r, invalid.Errorf("--method cannot be %q; use auto, cf or sim", r.Method)
+	case r.Sampler != "" && !slices.Contains(analysis.Samplers, r.Sampler):
+		return r, invalid.Errorf("--sampler cannot be %q; use nuts, batch or auto", r.Sampler)
 	}
 	return r, nil
 }

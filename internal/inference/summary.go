@@ -15,11 +15,16 @@ import (
 func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal Journal, sums [][]float64) (*result.Result, error) {
 	r := &result.Result{
 		Seed: p.Settings.Seed, Method: plan.Query.Method, Rows: p.Rows, Patterns: p.Patterns, Shards: p.Shards, Contrast: plan.Contrast,
-		Inference: result.JointInference, Sampler: "nuts",
-		Diagnostics: result.Diagnostics{Chains: p.Settings.Chains, Draws: p.Settings.Draws, GradientEvaluations: g.Gradients, QuadratureNodes: g.Nodes},
+		Inference: result.JointInference, Samples: describeSamples(g, plan),
+		Diagnostics: result.Diagnostics{
+			Chains: p.Settings.Chains, Draws: p.Settings.Draws, GradientEvaluations: g.Gradients, QuadratureNodes: g.Nodes,
+			EBFMI: []result.Number{}, StepSize: []float64{}, Warmup: []int{},
+		},
 	}
+	r.Sampler, r.SamplerReason = p.Sampler(g)
 	size := len(p.System.Parameters)
 	var draws [][]float64
+	var mostGradients int64
 	for chain := range p.Settings.Chains {
 		state, err := journal.State(chain)
 		if err != nil {
@@ -30,12 +35,19 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 			return nil, err
 		}
 		own := slices.Collect(slices.Chunk(values, size+Statistics))
-		r.Diagnostics.GradientEvaluations += state.Gradients
-		if g.Cut == nil {
+		if g.Cut == nil || g.Cut.Surrogate == nil {
+			r.Diagnostics.GradientEvaluations += state.Gradients
+		}
+		mostGradients = max(mostGradients, state.Gradients)
+		if UsesBatch(g) {
+			r.Diagnostics.Warmup = append(r.Diagnostics.Warmup, state.Warmup)
+		} else if g.Cut == nil {
 			addChain(&r.Diagnostics, state, own, size)
 		}
 		draws = append(draws, own...)
 	}
+	Counts{Rounds: g.Rounds, Values: g.Values}.AddTo(&r.Diagnostics)
+	p.samplingCounts(g, mostGradients, draws).AddTo(&r.Diagnostics)
 
 	summarizer := diagnostics.NewSummarizer(p.Settings.Chains, p.Settings.Draws)
 	means, sds := p.Prior.Marginals()
@@ -66,6 +78,17 @@ func (p *Problem) Summarize(g *posterior.Geometry, plan *estimand.Plan, journal 
 	r.Diagnostics.OK = len(warnings) == before
 	r.Warnings = warnings
 	return r, nil
+}
+
+func describeSamples(g *posterior.Geometry, plan *estimand.Plan) (samples []result.Sample) {
+	if g.Cut != nil && g.Cut.Surrogate != nil {
+		s := g.Cut.Surrogate
+		samples = append(samples, result.Sample{Use: result.SampleForDraws, Thinning: s.Thinning, DrawError: s.Scatter, MeanError: s.Error})
+	}
+	if s := plan.Sample; s.Thinning > 0 {
+		samples = append(samples, result.Sample{Use: result.SampleForEffects, Thinning: s.Thinning, DrawError: s.Error, MeanError: s.Error / math.Sqrt(thinningProbes)})
+	}
+	return samples
 }
 
 func summarizeEffects(plan *estimand.Plan, sums [][]float64, summarizer *diagnostics.Summarizer, warnings *result.Warnings) []result.Effect {

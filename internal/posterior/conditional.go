@@ -1,8 +1,6 @@
 package posterior
 
 import (
-	"slices"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -69,31 +67,36 @@ func (c *Conditional) checkQuadrature() error {
 
 // maximiseGivenBias is GivenBias for the likelihood times p's own prior.
 func (p *Posterior) maximiseGivenBias(l Likelihood, nodes int, start []float64) (*Conditional, error) {
-	var axes []float64
-	for i, parameter := range p.system.Parameters {
-		if parameter.Bias {
-			continue
-		}
-		axis := mat.Col(nil, i, p.scale)
-		for j, other := range p.system.Parameters {
-			if other.Bias {
-				axis[j] = 0
-			}
-		}
-		axes = append(axes, axis...)
-	}
+	axes := p.axesGivenBias()
 	if axes == nil {
 		return &Conditional{Theta: start, Covariance: mat.NewSymDense(p.size, nil)}, nil
 	}
-	byRow := mat.NewDense(len(axes)/p.size, p.size, axes)
-	s := &search{Posterior: p, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(byRow.T())}
-	if err := s.find(start, byRow.T()); err != nil {
+	s := &search{Posterior: p, likelihood: l, nodes: nodes, axes: mat.DenseCopyOf(axes)}
+	start, err := s.approach(start)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.find(start, axes); err != nil {
 		return nil, err
 	}
 	// The search stops a little short, and one whole Newton step makes that up.
 	c := &Conditional{Theta: s.moved(s.at.theta, 1, s.slope(s.at)), Covariance: &mat.SymDense{}, search: s}
 	c.Covariance.SymOuterK(1, s.axes)
 	return c, nil
+}
+
+// axesGivenBias has the prior's axes that leave the bias parameters alone, or is nil if there are none.
+func (p *Posterior) axesGivenBias() *mat.Dense {
+	var axes []float64
+	for i, parameter := range p.system.Parameters {
+		if !parameter.Bias {
+			axes = append(axes, p.withBiasOf(make([]float64, p.size), mat.Col(nil, i, p.scale))...)
+		}
+	}
+	if axes == nil {
+		return nil
+	}
+	return mat.DenseCopyOf(mat.NewDense(len(axes)/p.size, p.size, axes).T())
 }
 
 // Converged reports whether the search reached a maximum.
@@ -126,32 +129,29 @@ func (c *Conditional) whitenedSandwich(meat *mat.SymDense) *mat.SymDense {
 func (c *Conditional) Sensitivity() (*mat.Dense, error) {
 	sensitivity := mat.NewDense(len(c.Theta), len(c.Theta), nil)
 	s := c.search
-	var thetas [][]float64
+	var directions [][]float64
 	var bias []int
-	var steps []float64
 	for i := range c.Theta {
-		if s == nil || !s.system.Parameters[i].Bias {
-			continue
+		if s != nil && s.system.Parameters[i].Bias {
+			direction := make([]float64, s.size)
+			direction[i] = s.priorSD(i)
+			directions = append(directions, direction)
+			bias = append(bias, i)
 		}
-		step := differenceStep * s.priorSD(i)
-		up, down := slices.Clone(c.Theta), slices.Clone(c.Theta)
-		up[i] += step
-		down[i] -= step
-		thetas = append(thetas, up, down)
-		bias = append(bias, i)
-		steps = append(steps, step)
 	}
 	if bias == nil {
 		return sensitivity, nil
 	}
-	values, err := s.evaluate(s.nodes, thetas...)
+	changes, err := s.gradientChanges(c.Theta, directions)
 	if err != nil {
 		return nil, err
 	}
-	for k := range bias {
-		change := floats.SubTo(make([]float64, s.size), values[2*k].gradient, values[2*k+1].gradient)
-		floats.Scale(0.5/steps[k], change)
-		sensitivity.SetCol(bias[k], multiply(c.Covariance, change))
+	if changes == nil {
+		return nil, errNoConditionalMaximum
+	}
+	for k, i := range bias {
+		floats.Scale(1/s.priorSD(i), changes.RawRowView(k))
+		sensitivity.SetCol(i, multiply(c.Covariance, changes.RawRowView(k)))
 	}
 	return sensitivity, nil
 }

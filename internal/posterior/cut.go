@@ -38,6 +38,8 @@ type Cut struct {
 	Unbounded []string  `json:"unbounded,omitempty"`
 	// Calibration is nil if no source has a masked fit.
 	Calibration *Calibration `json:"calibration,omitempty"`
+	// Surrogate is set if each Î(B) is to be sought on a sample of the rows.
+	Surrogate *Surrogate `json:"surrogate,omitempty"`
 }
 
 // FindCut returns the cut posterior's geometry, with a quadrature rule that is accurate there.
@@ -46,7 +48,15 @@ func (p *Posterior) FindCut(l Likelihood, meat Meat) (*Geometry, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.findCut(l, meat, counts, p.prior.SearchStart())
+	head, err := p.findHeadStart(l, counts, p.prior.SearchStart())
+	if err != nil {
+		return nil, err
+	}
+	g, err := p.findCut(l, meat, head.counts, head.theta)
+	if err == nil {
+		g.Gradients += head.gradients
+	}
+	return g, err
 }
 
 // FindCutNear is FindCut with a given rule, and a search that starts from near.

@@ -36,8 +36,11 @@ type CutDraw struct {
 	Unsolved bool
 }
 
-// NewCutSampler takes the geometry that FindCut gave.
+// NewCutSampler takes the geometry that FindCut gave. If that has a Surrogate, l is not used.
 func (p *Posterior) NewCutSampler(g *Geometry, l Likelihood) *CutSampler {
+	if surrogate := g.Cut.Surrogate; surrogate != nil {
+		l = surrogate.correct(p.Shortcuts.Sample(surrogate.Thinning), g.Origin, p.kernels)
+	}
 	s := &search{Posterior: p, likelihood: l, nodes: g.Nodes}
 	if steps := g.Cut.Steps; len(steps) > 0 {
 		s.axes = mat.DenseCopyOf(mat.NewDense(len(steps), p.size, slices.Concat(steps...)).T())
@@ -62,6 +65,9 @@ func (c *CutSampler) Draw(keys []random.Key) ([]CutDraw, error) {
 	for d, a := range ascents {
 		stream := keys[d].For("others").Stream()
 		centre, noise := a.trial, g.Axes[g.Soft:]
+		if surrogate := g.Cut.Surrogate; surrogate != nil {
+			centre = floats.AddTo(make([]float64, len(centre)), centre, surrogate.Shift)
+		}
 		if calibration := g.Cut.applied(); calibration != nil {
 			centre = scatter(centre, calibration.Along, &biasStreams[d])
 			floats.Add(centre, calibration.Shift)

@@ -36,18 +36,25 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &search{Posterior: p}
+	head, err := p.findHeadStart(l, counts, p.prior.SearchStart())
+	if err != nil {
+		return nil, err
+	}
+	s := &search{Posterior: p, gradients: head.gradients}
 	var g *Geometry
-	for _, nodes := range counts {
+	for _, nodes := range head.counts {
 		if !p.worthTrying(nodes, g) {
 			break
 		}
 		s.Posterior, s.likelihood, s.nodes = p, l, nodes
 		start := p.prior.SearchStart()
 		// Go on from the last rule's mode, unless that rule was too coarse to trust.
-		if g != nil && g.QuadratureShift < 1 {
+		switch {
+		case g == nil:
+			start, s.axes = head.theta, p.jointAxes(head)
+		case g.QuadratureShift < 1:
 			start = g.Walls.confine(s.at.theta)
-		} else {
+		default:
 			s.axes = mat.DenseCopyOf(p.scale)
 		}
 		if g, err = s.geometryFrom(start); err != nil {

@@ -10,7 +10,7 @@ import (
 
 const (
 	maxNewtonSteps = 200
-	// differenceStep, in units of the current axes, gives the Hessian by central differences.
+	// differenceStep, in units of the current axes, gives the Hessian by differences.
 	differenceStep = 1e-4
 	// The search ends this near the mode, in posterior standard deviations.
 	nearMode = 0.01
@@ -54,8 +54,7 @@ func (s *search) evaluate(nodes int, thetas ...[]float64) ([]*value, error) {
 		distance := s.priorDistance(theta)
 		v := &value{theta: theta, gradient: own[:s.size], logDensity: own[s.size] - floats.Dot(distance, distance)/2}
 		floats.Sub(v.gradient, multiply(s.whiten.T(), distance))
-		total := v.logDensity + floats.Sum(v.gradient)
-		if math.IsNaN(total) || math.IsInf(total, 0) || !s.admissible(theta) {
+		if !isFinite(v.logDensity+floats.Sum(v.gradient)) || !s.admissible(theta) {
 			v.logDensity = math.Inf(-1)
 		}
 		values[k] = v
@@ -110,26 +109,16 @@ func (s *search) climb(start []float64) error {
 // minus the identity, up to signs. It reports whether they were nearly right.
 func (s *search) rewhiten() (settled bool, err error) {
 	_, free := s.axes.Dims()
-	var thetas [][]float64
-	for k := range free {
-		axis := mat.Col(nil, k, s.axes)
-		for _, h := range []float64{differenceStep, -differenceStep} {
-			thetas = append(thetas, floats.AddScaledTo(make([]float64, s.size), s.at.theta, h, axis))
-		}
-	}
-	values, err := s.evaluate(s.nodes, thetas...)
+	changes, err := s.gradientChanges(s.at.theta, columnsOf(s.axes))
 	if err != nil {
 		return false, err
 	}
-	if !allFinite(values) {
+	if changes == nil {
 		s.axes.Scale(0.01, s.axes)
 		return false, nil
 	}
 	curvature := mat.NewDense(free, free, nil)
-	for k := range free {
-		floats.SubTo(curvature.RawRowView(k), s.slope(values[2*k+1]), s.slope(values[2*k]))
-	}
-	curvature.Scale(1/(2*differenceStep), curvature)
+	curvature.Mul(changes, s.axes)
 
 	eigenvalues, vectors, ok := eigen(curvature)
 	if !ok {
@@ -145,6 +134,29 @@ func (s *search) rewhiten() (settled bool, err error) {
 	}
 	s.axes.Mul(mat.DenseCopyOf(s.axes), vectors)
 	return settled, nil
+}
+
+// gradientChanges has a row for the gradient's derivative along each direction, or is nil if the density is not finite there.
+func (s *search) gradientChanges(theta []float64, directions [][]float64) (*mat.Dense, error) {
+	var thetas, below [][]float64
+	for _, direction := range directions {
+		thetas = append(thetas, floats.AddScaledTo(make([]float64, s.size), theta, differenceStep, direction))
+		below = append(below, floats.AddScaledTo(make([]float64, s.size), theta, -differenceStep, direction))
+	}
+	span := 2 * differenceStep
+	if s.isLarge() {
+		below, span = [][]float64{theta}, differenceStep
+	}
+	values, err := s.evaluate(s.nodes, append(thetas, below...)...)
+	if err != nil || !allFinite(values) {
+		return nil, err
+	}
+	changes := mat.NewDense(len(directions), s.size, nil)
+	for k := range directions {
+		floats.SubTo(changes.RawRowView(k), values[k].gradient, values[len(directions)+k%len(below)].gradient)
+	}
+	changes.Scale(1/span, changes)
+	return changes, nil
 }
 
 // eigen decomposes the symmetric part of m, largest eigenvalue first.

@@ -106,13 +106,13 @@ func (s *search) fallsEitherWay(from []float64, distance float64, directions [][
 			thetas = append(thetas, floats.AddScaledTo(make([]float64, len(direction)), from, by, direction))
 		}
 	}
-	values, err := s.evaluate(s.nodes, thetas...)
+	densities, err := s.logDensities(thetas)
 	if err != nil {
 		return nil, err
 	}
 	falls := make([]sides, len(directions))
 	for k := range falls {
-		falls[k] = sides{up: s.at.logDensity - values[2*k].logDensity, down: s.at.logDensity - values[2*k+1].logDensity}
+		falls[k] = sides{up: s.at.logDensity - densities[2*k], down: s.at.logDensity - densities[2*k+1]}
 	}
 	return falls, nil
 }

@@ -38,6 +38,8 @@ type Posterior struct {
 	Restart []float64
 	// Patterns is the size of the table, which decides whether a small error of quadrature is worth removing.
 	Patterns int64
+	// Shortcuts may be nil, but for a Proposal or a Surrogate.
+	Shortcuts *Shortcuts
 }
 
 // New returns the posterior of a system under a prior.
@@ -94,8 +96,13 @@ type Geometry struct {
 	QuadratureShift float64 `json:"quadrature_shift,omitempty"`
 	// Cut is set for a cut posterior, which has no monomials.
 	Cut *Cut `json:"cut,omitempty"`
-	// Gradients counts those spent in finding all this.
+	// Proposal is set if independent proposals were tried.
+	Proposal *Proposal `json:"proposal,omitempty"`
+	// Gradients counts those of the whole table that were spent in finding all this.
+	// Values counts the likelihoods without one, and Rounds the calls of the workers.
 	Gradients int64 `json:"gradients"`
+	Values    int64 `json:"values,omitempty"`
+	Rounds    int64 `json:"rounds,omitempty"`
 }
 
 // expand fills in the features at z. The monomials begin with x_i x_j in the order of Shears.

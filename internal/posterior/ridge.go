@@ -67,12 +67,12 @@ func (s *search) straighten(g *Geometry) (*Geometry, error) {
 // normal, over a wide spread of points.
 func (s *search) misfit(g *Geometry) (float64, error) {
 	thetas, ratios := s.Compile(g).Probes(2*probes, tailSpread)
-	values, err := s.evaluate(s.nodes, thetas...)
-	if err != nil || !allFinite(values) {
+	densities, err := s.logDensities(thetas)
+	if err != nil || !isFinite(floats.Sum(densities)) {
 		return math.Inf(1), err
 	}
-	for k, v := range values {
-		ratios[k] -= v.logDensity - s.at.logDensity
+	for k, density := range densities {
+		ratios[k] -= density - s.at.logDensity
 	}
 	return stat.Variance(ratios, nil), nil
 }
@@ -109,8 +109,34 @@ func (g *Geometry) raised() *Geometry {
 // x_r = ½ Σ T_rij x_i x_j with T the third derivatives of the log posterior.
 func (s *search) quadraticBends(g *Geometry) (*Geometry, error) {
 	bent := g.raised()
+	thinning := len(bent.Monomials) / s.size // so that they cost about one Hessian
+	sampled := s.isLarge() && thinning >= leastThinning
+	measure := s.centralBends
+	if sampled {
+		measure = s.onSample(min(thinning, s.thinning())).forwardBends
+	}
+	changes, err := measure(bent)
+	if err != nil || changes == nil {
+		return nil, err
+	}
+	for k := range g.Soft {
+		bent.Shears = append(bent.Shears, make([]float64, k*(k+1)/2))
+	}
+	for m, pair := range bent.Monomials {
+		t := multiply(s.axes.T(), changes[m])
+		for k := pair[0] + 1; k < g.Soft && !sampled; k++ { // along the ridge, a sample shows only its own noise
+			bent.Shears[k][m] = t[k]
+		}
+		clear(t[:g.Soft])
+		bent.Bends[m] = multiply(s.axes, t)
+	}
+	return bent, nil
+}
+
+// centralBends gives the gradient's coefficient of each of g's monomials, or nil if the density is not finite.
+func (s *search) centralBends(g *Geometry) ([][]float64, error) {
 	var thetas [][]float64
-	for _, pair := range bent.Monomials {
+	for _, pair := range g.Monomials {
 		direction := make([]float64, s.size)
 		direction[pair[0]], direction[pair[1]] = 1, 1
 		thetas = append(thetas, s.moved(g.Origin, bendStep, direction), s.moved(g.Origin, -bendStep, direction))
@@ -119,31 +145,56 @@ func (s *search) quadraticBends(g *Geometry) (*Geometry, error) {
 	if err != nil || !allFinite(values) {
 		return nil, err
 	}
-	// halfSecond is half the second derivative of the slope along e_i + e_j, or along e_i if j = i.
+	// halfSecond is half the second derivative of the gradient along e_i + e_j, or along e_i if j = i.
 	halfSecond := func(i, j int) []float64 {
 		m := i*(i+1)/2 + j
 		d := floats.AddTo(make([]float64, s.size), values[2*m].gradient, values[2*m+1].gradient)
 		floats.AddScaled(d, -2, s.at.gradient)
 		floats.Scale(0.5/(bendStep*bendStep), d)
-		return multiply(s.axes.T(), d)
+		return d
 	}
-	for k := range g.Soft {
-		bent.Shears = append(bent.Shears, make([]float64, k*(k+1)/2))
-	}
-	for m, pair := range bent.Monomials {
+	changes := make([][]float64, len(g.Monomials))
+	for m, pair := range g.Monomials {
 		i, j := pair[0], pair[1]
-		t := halfSecond(i, j)
+		changes[m] = halfSecond(i, j)
 		if i != j {
-			floats.Sub(t, halfSecond(i, i))
-			floats.Sub(t, halfSecond(j, j))
+			floats.Sub(changes[m], halfSecond(i, i))
+			floats.Sub(changes[m], halfSecond(j, j))
 		}
-		for k := i + 1; k < g.Soft; k++ {
-			bent.Shears[k][m] = t[k]
-		}
-		clear(t[:g.Soft])
-		bent.Bends[m] = multiply(s.axes, t)
 	}
-	return bent, nil
+	return changes, nil
+}
+
+// forwardBends is centralBends from half as many gradients, with a shorter step for its greater error.
+func (s *search) forwardBends(g *Geometry) ([][]float64, error) {
+	const step = bendStep / 5
+	along := func(theta []float64, axis int) []float64 {
+		return floats.AddScaledTo(make([]float64, s.size), theta, step, g.Axes[axis])
+	}
+	thetas := [][]float64{g.Origin}
+	for i := range g.Soft {
+		thetas = append(thetas, along(g.Origin, i))
+	}
+	for _, pair := range g.Monomials {
+		thetas = append(thetas, along(thetas[1+pair[0]], pair[1]))
+	}
+	values, err := s.evaluate(s.nodes, thetas...)
+	if err != nil || !allFinite(values) {
+		return nil, err
+	}
+	changes := make([][]float64, len(g.Monomials))
+	for m, pair := range g.Monomials {
+		d := values[1+g.Soft+m].gradient
+		floats.Sub(d, values[1+pair[0]].gradient)
+		floats.Sub(d, values[1+pair[1]].gradient)
+		floats.Add(d, values[0].gradient)
+		floats.Scale(1/(step*step), d)
+		if pair[0] == pair[1] {
+			floats.Scale(0.5, d)
+		}
+		changes[m] = d
+	}
+	return changes, nil
 }
 
 // fittedBends raises the degree, and corrects all terms by least squares on a

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/bdfusion/bdf/internal/result"
 )
@@ -53,7 +54,7 @@ func pValue(p float64) string {
 }
 
 // samplerCodes are those of the warnings that clear Diagnostics.OK.
-var samplerCodes = []string{"rhat", "ess", "divergences", "tree_depth", "ebfmi", "empty_cell", "unsolved", "quadrature"}
+var samplerCodes = []string{"rhat", "ess", "divergences", "tree_depth", "ebfmi", "pareto_k", "empty_cell", "unsolved", "quadrature"}
 
 func samplerVerdict(r *result.Result) string {
 	d := r.Diagnostics
@@ -64,14 +65,26 @@ func samplerVerdict(r *result.Result) string {
 	} else if !d.OK {
 		verdict = "A check was narrowly missed, as a note says."
 	}
+	sentences := []string{verdict, describeDraws(r), r.SamplerReason}
+	for _, s := range r.Samples {
+		sentences = append(sentences, fmt.Sprintf("The %s come from 1 in %d rows, corrected by the whole table, which moves a mean by about %.1g of its SD.", s.Use, s.Thinning, s.MeanError))
+	}
+	return strings.Join(slices.DeleteFunc(sentences, func(s string) bool { return s == "" }), " ")
+}
+
+func describeDraws(r *result.Result) string {
+	d := r.Diagnostics
 	if r.Inference == result.RobustInference {
-		return fmt.Sprintf("%s Robust inference, with %s independent draws.", verdict, Count(d.Chains*d.Draws))
+		return fmt.Sprintf("Robust inference, with %s independent draws.", Count(d.Chains*d.Draws))
+	}
+	mixing := fmt.Sprintf("The worst R-hat is %s, the fewest effective draws %s", fixed(float64(d.MaxRHat), 3), Count(float64(min(d.MinESSBulk, d.MinESSTail))))
+	if d.ParetoK != nil {
+		return fmt.Sprintf("The batch sampler made %d × %s draws. %s, and Pareto k %s.", d.Chains, Count(d.Draws), mixing, fixed(*d.ParetoK, 2))
 	}
 	divergences := "none"
 	if d.Divergences > 0 {
 		divergences = Count(d.Divergences)
 	}
-	return fmt.Sprintf("%s Of %d × %s draws %s diverged. The worst R-hat is %s, the fewest effective draws %s, the deepest tree %d and the lowest E-BFMI %s.",
-		verdict, d.Chains, Count(d.Draws), divergences, fixed(float64(d.MaxRHat), 3), Count(float64(min(d.MinESSBulk, d.MinESSTail))),
-		d.MaxTreeDepth, fixed(float64(slices.Min(d.EBFMI)), 2))
+	return fmt.Sprintf("Of %d × %s draws %s diverged. %s, the deepest tree %d and the lowest E-BFMI %s.",
+		d.Chains, Count(d.Draws), divergences, mixing, d.MaxTreeDepth, fixed(float64(slices.Min(d.EBFMI)), 2))
 }

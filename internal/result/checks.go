@@ -10,7 +10,14 @@ type Diagnostics struct {
 	Divergences int `json:"divergences"`
 	// GradientEvaluations counts full-data gradients, with mode finding and warm-up.
 	GradientEvaluations int64 `json:"gradient_evaluations"`
-	MaxTreeDepth        int   `json:"max_tree_depth"`
+	// LikelihoodEvaluations counts those of the value alone.
+	LikelihoodEvaluations int64 `json:"likelihood_evaluations"`
+	// Rounds counts the whole fit's round trips to its workers, as a run that was never interrupted makes them.
+	Rounds int64 `json:"rounds"`
+	// Acceptance and ParetoK are the batch sampler's.
+	Acceptance   *float64 `json:"acceptance,omitempty"`
+	ParetoK      *float64 `json:"pareto_k,omitempty"`
+	MaxTreeDepth int      `json:"max_tree_depth"`
 	// TreeDepthHits counts the draws whose trajectory was cut off at the limit.
 	TreeDepthHits int `json:"tree_depth_hits"`
 	// The extremes over parameters and effects.

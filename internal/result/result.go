@@ -17,9 +17,12 @@ type Result struct {
 	Seed    uint64 `json:"seed"`
 	// Method is how the g-formula was evaluated: cf or sim.
 	Method string `json:"method"`
-	// Inference is JointInference or RobustInference, and Sampler is nuts or independent.
+	// Inference is JointInference or RobustInference, and Sampler is the one that ran.
 	Inference string `json:"inference,omitempty"`
 	Sampler   string `json:"sampler,omitempty"`
+	// SamplerReason says why, unless NUTS was asked for.
+	SamplerReason string   `json:"sampler_reason,omitempty"`
+	Samples       []Sample `json:"samples,omitempty"`
 	// Rows of the main table were used, and were held as Patterns in Shards.
 	Rows     int64 `json:"rows"`
 	Patterns int64 `json:"patterns"`
@@ -50,6 +53,29 @@ const (
 	RobustInference = "robust"
 )
 
+// The samplers. Robust inference has independent draws.
+const (
+	NUTSSampler        = "nuts"
+	BatchSampler       = "batch"
+	IndependentSampler = "independent"
+)
+
+// Sample is a fixed sample of one in Thinning of the main table's patterns, which stood in for all of them.
+type Sample struct {
+	Use      string `json:"use"`
+	Thinning int    `json:"thinning"`
+	// The errors were measured against the whole table. They are root mean
+	// squares in posterior standard deviations, of one draw and of a posterior mean.
+	DrawError float64 `json:"draw_error"`
+	MeanError float64 `json:"mean_error"`
+}
+
+// The uses of a Sample.
+const (
+	SampleForDraws   = "draws"
+	SampleForEffects = "effects"
+)
+
 // Provenance is, with the seed and the version, what is needed to repeat a run.
 type Provenance struct {
 	// File names the analysis, and Analysis is its text.
@@ -58,6 +84,8 @@ type Provenance struct {
 	// Warmup is absent if the sampler chose it.
 	Warmup *int   `json:"warmup,omitempty"`
 	Files  []File `json:"files"`
+	// Sampler is the one that was asked for, unless that was NUTS.
+	Sampler string `json:"sampler,omitempty"`
 }
 
 // File is a table or a prior file that was read.

@@ -268,7 +268,9 @@ type Settings struct {
 	// The draws kept from each chain.
 	Draws *int32 `protobuf:"varint,4,opt,name=draws,proto3,oneof" json:"draws,omitempty"`
 	// "auto", "cf" or "sim".
-	Method        string `protobuf:"bytes,5,opt,name=method,proto3" json:"method,omitempty"`
+	Method string `protobuf:"bytes,5,opt,name=method,proto3" json:"method,omitempty"`
+	// "nuts", "batch" or "auto".
+	Sampler       string `protobuf:"bytes,6,opt,name=sampler,proto3" json:"sampler,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -334,6 +336,13 @@ func (x *Settings) GetDraws() int32 {
 func (x *Settings) GetMethod() string {
 	if x != nil {
 		return x.Method
+	}
+	return ""
+}
+
+func (x *Settings) GetSampler() string {
+	if x != nil {
+		return x.Sampler
 	}
 	return ""
 }
@@ -1753,13 +1762,14 @@ const file_bdf_v1_estimator_proto_rawDesc = "" +
 	"\x04File\x12\x1a\n" +
 	"\acontent\x18\x01 \x01(\fH\x00R\acontent\x12\x1d\n" +
 	"\tupload_id\x18\x02 \x01(\tH\x00R\buploadIdB\b\n" +
-	"\x06source\"\xb9\x01\n" +
+	"\x06source\"\xd3\x01\n" +
 	"\bSettings\x12\x17\n" +
 	"\x04seed\x18\x01 \x01(\x04H\x00R\x04seed\x88\x01\x01\x12\x1b\n" +
 	"\x06chains\x18\x02 \x01(\x05H\x01R\x06chains\x88\x01\x01\x12\x1b\n" +
 	"\x06warmup\x18\x03 \x01(\x05H\x02R\x06warmup\x88\x01\x01\x12\x19\n" +
 	"\x05draws\x18\x04 \x01(\x05H\x03R\x05draws\x88\x01\x01\x12\x16\n" +
-	"\x06method\x18\x05 \x01(\tR\x06methodB\a\n" +
+	"\x06method\x18\x05 \x01(\tR\x06method\x12\x18\n" +
+	"\asampler\x18\x06 \x01(\tR\asamplerB\a\n" +
 	"\x05_seedB\t\n" +
 	"\a_chainsB\t\n" +
 	"\a_warmupB\b\n" +

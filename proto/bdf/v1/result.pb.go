@@ -67,7 +67,11 @@ type Result struct {
 	// The exposure's conditional hazard ratios, in the models of a time to an event that have them.
 	HazardRatios []*Hazard `protobuf:"bytes,21,rep,name=hazard_ratios,json=hazardRatios,proto3" json:"hazard_ratios,omitempty"`
 	// The risk over time in each arm of the first effect, by subgroup, if the outcome is a time to an event.
-	Curves        []*Curve `protobuf:"bytes,22,rep,name=curves,proto3" json:"curves,omitempty"`
+	Curves []*Curve `protobuf:"bytes,22,rep,name=curves,proto3" json:"curves,omitempty"`
+	// Why that sampler ran, unless NUTS was asked for.
+	SamplerReason string `protobuf:"bytes,23,opt,name=sampler_reason,json=samplerReason,proto3" json:"sampler_reason,omitempty"`
+	// The samples of the rows that stood in for the whole table.
+	Samples       []*Sample `protobuf:"bytes,24,rep,name=samples,proto3" json:"samples,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -256,6 +260,93 @@ func (x *Result) GetCurves() []*Curve {
 	return nil
 }
 
+func (x *Result) GetSamplerReason() string {
+	if x != nil {
+		return x.SamplerReason
+	}
+	return ""
+}
+
+func (x *Result) GetSamples() []*Sample {
+	if x != nil {
+		return x.Samples
+	}
+	return nil
+}
+
+// Sample is a fixed sample of the main table's rows, with the error that was measured against all of them.
+type Sample struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it was used for: "draws" or "effects".
+	Use string `protobuf:"bytes,1,opt,name=use,proto3" json:"use,omitempty"`
+	// It has one in this many patterns, and more of rare levels.
+	Thinning int32 `protobuf:"varint,2,opt,name=thinning,proto3" json:"thinning,omitempty"`
+	// The root mean square error of one draw, in posterior standard deviations.
+	DrawError float64 `protobuf:"fixed64,3,opt,name=draw_error,json=drawError,proto3" json:"draw_error,omitempty"`
+	// The same for a posterior mean.
+	MeanError     float64 `protobuf:"fixed64,4,opt,name=mean_error,json=meanError,proto3" json:"mean_error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sample) Reset() {
+	*x = Sample{}
+	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sample) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sample) ProtoMessage() {}
+
+func (x *Sample) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sample.ProtoReflect.Descriptor instead.
+func (*Sample) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Sample) GetUse() string {
+	if x != nil {
+		return x.Use
+	}
+	return ""
+}
+
+func (x *Sample) GetThinning() int32 {
+	if x != nil {
+		return x.Thinning
+	}
+	return 0
+}
+
+func (x *Sample) GetDrawError() float64 {
+	if x != nil {
+		return x.DrawError
+	}
+	return 0
+}
+
+func (x *Sample) GetMeanError() float64 {
+	if x != nil {
+		return x.MeanError
+	}
+	return 0
+}
+
 // Provenance is, with the seed and the version, what is needed to repeat a run.
 type Provenance struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -265,6 +356,8 @@ type Provenance struct {
 	Analysis string `protobuf:"bytes,2,opt,name=analysis,proto3" json:"analysis,omitempty"`
 	// The warm-up that was asked for. It is absent if the sampler chose it.
 	Warmup *int32 `protobuf:"varint,3,opt,name=warmup,proto3,oneof" json:"warmup,omitempty"`
+	// The sampler that was asked for, unless that was NUTS.
+	Sampler string `protobuf:"bytes,5,opt,name=sampler,proto3" json:"sampler,omitempty"`
 	// The tables and prior files that were read.
 	Files         []*FileDigest `protobuf:"bytes,4,rep,name=files,proto3" json:"files,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -273,7 +366,7 @@ type Provenance struct {
 
 func (x *Provenance) Reset() {
 	*x = Provenance{}
-	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	mi := &file_bdf_v1_result_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -285,7 +378,7 @@ func (x *Provenance) String() string {
 func (*Provenance) ProtoMessage() {}
 
 func (x *Provenance) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[1]
+	mi := &file_bdf_v1_result_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -298,7 +391,7 @@ func (x *Provenance) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Provenance.ProtoReflect.Descriptor instead.
 func (*Provenance) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{1}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Provenance) GetFile() string {
@@ -320,6 +413,13 @@ func (x *Provenance) GetWarmup() int32 {
 		return *x.Warmup
 	}
 	return 0
+}
+
+func (x *Provenance) GetSampler() string {
+	if x != nil {
+		return x.Sampler
+	}
+	return ""
 }
 
 func (x *Provenance) GetFiles() []*FileDigest {
@@ -344,7 +444,7 @@ type FileDigest struct {
 
 func (x *FileDigest) Reset() {
 	*x = FileDigest{}
-	mi := &file_bdf_v1_result_proto_msgTypes[2]
+	mi := &file_bdf_v1_result_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -356,7 +456,7 @@ func (x *FileDigest) String() string {
 func (*FileDigest) ProtoMessage() {}
 
 func (x *FileDigest) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[2]
+	mi := &file_bdf_v1_result_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -369,7 +469,7 @@ func (x *FileDigest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileDigest.ProtoReflect.Descriptor instead.
 func (*FileDigest) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{2}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *FileDigest) GetName() string {
@@ -426,7 +526,7 @@ type Contrast struct {
 
 func (x *Contrast) Reset() {
 	*x = Contrast{}
-	mi := &file_bdf_v1_result_proto_msgTypes[3]
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -438,7 +538,7 @@ func (x *Contrast) String() string {
 func (*Contrast) ProtoMessage() {}
 
 func (x *Contrast) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[3]
+	mi := &file_bdf_v1_result_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -451,7 +551,7 @@ func (x *Contrast) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Contrast.ProtoReflect.Descriptor instead.
 func (*Contrast) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{3}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Contrast) GetExposure() string {
@@ -553,7 +653,7 @@ type Subgroup struct {
 
 func (x *Subgroup) Reset() {
 	*x = Subgroup{}
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -565,7 +665,7 @@ func (x *Subgroup) String() string {
 func (*Subgroup) ProtoMessage() {}
 
 func (x *Subgroup) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[4]
+	mi := &file_bdf_v1_result_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -578,7 +678,7 @@ func (x *Subgroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Subgroup.ProtoReflect.Descriptor instead.
 func (*Subgroup) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{4}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Subgroup) GetName() string {
@@ -615,7 +715,7 @@ type Adjustment struct {
 
 func (x *Adjustment) Reset() {
 	*x = Adjustment{}
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -627,7 +727,7 @@ func (x *Adjustment) String() string {
 func (*Adjustment) ProtoMessage() {}
 
 func (x *Adjustment) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[5]
+	mi := &file_bdf_v1_result_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -640,7 +740,7 @@ func (x *Adjustment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Adjustment.ProtoReflect.Descriptor instead.
 func (*Adjustment) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{5}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Adjustment) GetEffect() string {
@@ -682,7 +782,7 @@ type Table struct {
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +794,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[6]
+	mi := &file_bdf_v1_result_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,7 +807,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{6}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Table) GetRole() string {
@@ -781,7 +881,7 @@ type Pattern struct {
 
 func (x *Pattern) Reset() {
 	*x = Pattern{}
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -793,7 +893,7 @@ func (x *Pattern) String() string {
 func (*Pattern) ProtoMessage() {}
 
 func (x *Pattern) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[7]
+	mi := &file_bdf_v1_result_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -806,7 +906,7 @@ func (x *Pattern) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pattern.ProtoReflect.Descriptor instead.
 func (*Pattern) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{7}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Pattern) GetColumns() []string {
@@ -851,7 +951,7 @@ type Design struct {
 
 func (x *Design) Reset() {
 	*x = Design{}
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -863,7 +963,7 @@ func (x *Design) String() string {
 func (*Design) ProtoMessage() {}
 
 func (x *Design) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[8]
+	mi := &file_bdf_v1_result_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -876,7 +976,7 @@ func (x *Design) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Design.ProtoReflect.Descriptor instead.
 func (*Design) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{8}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Design) GetWeights() string {
@@ -942,7 +1042,7 @@ type Prior struct {
 
 func (x *Prior) Reset() {
 	*x = Prior{}
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -954,7 +1054,7 @@ func (x *Prior) String() string {
 func (*Prior) ProtoMessage() {}
 
 func (x *Prior) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[9]
+	mi := &file_bdf_v1_result_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -967,7 +1067,7 @@ func (x *Prior) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prior.ProtoReflect.Descriptor instead.
 func (*Prior) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{9}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Prior) GetModel() string {
@@ -1063,7 +1163,7 @@ type Effect struct {
 
 func (x *Effect) Reset() {
 	*x = Effect{}
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1075,7 +1175,7 @@ func (x *Effect) String() string {
 func (*Effect) ProtoMessage() {}
 
 func (x *Effect) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[10]
+	mi := &file_bdf_v1_result_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1088,7 +1188,7 @@ func (x *Effect) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effect.ProtoReflect.Descriptor instead.
 func (*Effect) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{10}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Effect) GetName() string {
@@ -1261,7 +1361,7 @@ type Hazard struct {
 
 func (x *Hazard) Reset() {
 	*x = Hazard{}
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1273,7 +1373,7 @@ func (x *Hazard) String() string {
 func (*Hazard) ProtoMessage() {}
 
 func (x *Hazard) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[11]
+	mi := &file_bdf_v1_result_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1286,7 +1386,7 @@ func (x *Hazard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hazard.ProtoReflect.Descriptor instead.
 func (*Hazard) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{11}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Hazard) GetModel() string {
@@ -1359,7 +1459,7 @@ type Curve struct {
 
 func (x *Curve) Reset() {
 	*x = Curve{}
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1371,7 +1471,7 @@ func (x *Curve) String() string {
 func (*Curve) ProtoMessage() {}
 
 func (x *Curve) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[12]
+	mi := &file_bdf_v1_result_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1384,7 +1484,7 @@ func (x *Curve) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Curve.ProtoReflect.Descriptor instead.
 func (*Curve) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{12}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Curve) GetWorld() string {
@@ -1446,7 +1546,7 @@ type Robust struct {
 
 func (x *Robust) Reset() {
 	*x = Robust{}
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1458,7 +1558,7 @@ func (x *Robust) String() string {
 func (*Robust) ProtoMessage() {}
 
 func (x *Robust) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[13]
+	mi := &file_bdf_v1_result_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1471,7 +1571,7 @@ func (x *Robust) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Robust.ProtoReflect.Descriptor instead.
 func (*Robust) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{13}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Robust) GetEstimate() float64 {
@@ -1516,7 +1616,7 @@ type EValue struct {
 
 func (x *EValue) Reset() {
 	*x = EValue{}
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1528,7 +1628,7 @@ func (x *EValue) String() string {
 func (*EValue) ProtoMessage() {}
 
 func (x *EValue) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[14]
+	mi := &file_bdf_v1_result_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1541,7 +1641,7 @@ func (x *EValue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EValue.ProtoReflect.Descriptor instead.
 func (*EValue) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{14}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *EValue) GetEstimate() float64 {
@@ -1577,7 +1677,7 @@ type Mean struct {
 
 func (x *Mean) Reset() {
 	*x = Mean{}
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +1689,7 @@ func (x *Mean) String() string {
 func (*Mean) ProtoMessage() {}
 
 func (x *Mean) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[15]
+	mi := &file_bdf_v1_result_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +1702,7 @@ func (x *Mean) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mean.ProtoReflect.Descriptor instead.
 func (*Mean) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{15}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Mean) GetWorld() string {
@@ -1677,7 +1777,7 @@ type Parameter struct {
 
 func (x *Parameter) Reset() {
 	*x = Parameter{}
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1689,7 +1789,7 @@ func (x *Parameter) String() string {
 func (*Parameter) ProtoMessage() {}
 
 func (x *Parameter) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[16]
+	mi := &file_bdf_v1_result_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1702,7 +1802,7 @@ func (x *Parameter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parameter.ProtoReflect.Descriptor instead.
 func (*Parameter) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{16}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Parameter) GetModel() string {
@@ -1835,14 +1935,22 @@ type Diagnostics struct {
 	// The quadrature nodes for each continuous unmeasured variable.
 	QuadratureNodes int32 `protobuf:"varint,14,opt,name=quadrature_nodes,json=quadratureNodes,proto3" json:"quadrature_nodes,omitempty"`
 	// The robust draws whose search for a maximum was given up.
-	Unsolved      int32 `protobuf:"varint,15,opt,name=unsolved,proto3" json:"unsolved,omitempty"`
+	Unsolved int32 `protobuf:"varint,15,opt,name=unsolved,proto3" json:"unsolved,omitempty"`
+	// Likelihoods of the whole table without a gradient, with mode finding and warm-up.
+	LikelihoodEvaluations int64 `protobuf:"varint,16,opt,name=likelihood_evaluations,json=likelihoodEvaluations,proto3" json:"likelihood_evaluations,omitempty"`
+	// The round trips to the workers in the whole fit.
+	Rounds int64 `protobuf:"varint,17,opt,name=rounds,proto3" json:"rounds,omitempty"`
+	// The batch sampler's rate of acceptance.
+	Acceptance *float64 `protobuf:"fixed64,18,opt,name=acceptance,proto3,oneof" json:"acceptance,omitempty"`
+	// The shape of the upper tail of its proposals' weights.
+	ParetoK       *float64 `protobuf:"fixed64,19,opt,name=pareto_k,json=paretoK,proto3,oneof" json:"pareto_k,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Diagnostics) Reset() {
 	*x = Diagnostics{}
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1854,7 +1962,7 @@ func (x *Diagnostics) String() string {
 func (*Diagnostics) ProtoMessage() {}
 
 func (x *Diagnostics) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[17]
+	mi := &file_bdf_v1_result_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1867,7 +1975,7 @@ func (x *Diagnostics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diagnostics.ProtoReflect.Descriptor instead.
 func (*Diagnostics) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{17}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Diagnostics) GetOk() bool {
@@ -1975,6 +2083,34 @@ func (x *Diagnostics) GetUnsolved() int32 {
 	return 0
 }
 
+func (x *Diagnostics) GetLikelihoodEvaluations() int64 {
+	if x != nil {
+		return x.LikelihoodEvaluations
+	}
+	return 0
+}
+
+func (x *Diagnostics) GetRounds() int64 {
+	if x != nil {
+		return x.Rounds
+	}
+	return 0
+}
+
+func (x *Diagnostics) GetAcceptance() float64 {
+	if x != nil && x.Acceptance != nil {
+		return *x.Acceptance
+	}
+	return 0
+}
+
+func (x *Diagnostics) GetParetoK() float64 {
+	if x != nil && x.ParetoK != nil {
+		return *x.ParetoK
+	}
+	return 0
+}
+
 // Checks holds the evidence on whether the models and priors suit the main table.
 type Checks struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1996,7 +2132,7 @@ type Checks struct {
 
 func (x *Checks) Reset() {
 	*x = Checks{}
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2008,7 +2144,7 @@ func (x *Checks) String() string {
 func (*Checks) ProtoMessage() {}
 
 func (x *Checks) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[18]
+	mi := &file_bdf_v1_result_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2021,7 +2157,7 @@ func (x *Checks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checks.ProtoReflect.Descriptor instead.
 func (*Checks) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{18}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Checks) GetTransportability() *Transportability {
@@ -2091,7 +2227,7 @@ type Incidence struct {
 
 func (x *Incidence) Reset() {
 	*x = Incidence{}
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2103,7 +2239,7 @@ func (x *Incidence) String() string {
 func (*Incidence) ProtoMessage() {}
 
 func (x *Incidence) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[19]
+	mi := &file_bdf_v1_result_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2116,7 +2252,7 @@ func (x *Incidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Incidence.ProtoReflect.Descriptor instead.
 func (*Incidence) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{19}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Incidence) GetModel() string {
@@ -2197,7 +2333,7 @@ type TwoStage struct {
 
 func (x *TwoStage) Reset() {
 	*x = TwoStage{}
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2209,7 +2345,7 @@ func (x *TwoStage) String() string {
 func (*TwoStage) ProtoMessage() {}
 
 func (x *TwoStage) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[20]
+	mi := &file_bdf_v1_result_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2222,7 +2358,7 @@ func (x *TwoStage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TwoStage.ProtoReflect.Descriptor instead.
 func (*TwoStage) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{20}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *TwoStage) GetEffect() string {
@@ -2284,7 +2420,7 @@ type Transportability struct {
 
 func (x *Transportability) Reset() {
 	*x = Transportability{}
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2296,7 +2432,7 @@ func (x *Transportability) String() string {
 func (*Transportability) ProtoMessage() {}
 
 func (x *Transportability) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[21]
+	mi := &file_bdf_v1_result_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2309,7 +2445,7 @@ func (x *Transportability) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transportability.ProtoReflect.Descriptor instead.
 func (*Transportability) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{21}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Transportability) GetStatistic() float64 {
@@ -2357,7 +2493,7 @@ type Agreement struct {
 
 func (x *Agreement) Reset() {
 	*x = Agreement{}
-	mi := &file_bdf_v1_result_proto_msgTypes[22]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2369,7 +2505,7 @@ func (x *Agreement) String() string {
 func (*Agreement) ProtoMessage() {}
 
 func (x *Agreement) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[22]
+	mi := &file_bdf_v1_result_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2382,7 +2518,7 @@ func (x *Agreement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agreement.ProtoReflect.Descriptor instead.
 func (*Agreement) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{22}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Agreement) GetModel() string {
@@ -2432,7 +2568,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_bdf_v1_result_proto_msgTypes[23]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2444,7 +2580,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[23]
+	mi := &file_bdf_v1_result_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2457,7 +2593,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{23}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Gap) GetVariable() string {
@@ -2520,7 +2656,7 @@ type Calibration struct {
 
 func (x *Calibration) Reset() {
 	*x = Calibration{}
-	mi := &file_bdf_v1_result_proto_msgTypes[24]
+	mi := &file_bdf_v1_result_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2532,7 +2668,7 @@ func (x *Calibration) String() string {
 func (*Calibration) ProtoMessage() {}
 
 func (x *Calibration) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[24]
+	mi := &file_bdf_v1_result_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2545,7 +2681,7 @@ func (x *Calibration) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Calibration.ProtoReflect.Descriptor instead.
 func (*Calibration) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{24}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Calibration) GetResponse() string {
@@ -2623,7 +2759,7 @@ type Timing struct {
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_bdf_v1_result_proto_msgTypes[25]
+	mi := &file_bdf_v1_result_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2635,7 +2771,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[25]
+	mi := &file_bdf_v1_result_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2648,7 +2784,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{25}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Timing) GetLoad() float64 {
@@ -2701,7 +2837,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_bdf_v1_result_proto_msgTypes[26]
+	mi := &file_bdf_v1_result_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2713,7 +2849,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_result_proto_msgTypes[26]
+	mi := &file_bdf_v1_result_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2726,7 +2862,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_result_proto_rawDescGZIP(), []int{26}
+	return file_bdf_v1_result_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Warning) GetCode() string {
@@ -2754,7 +2890,7 @@ var File_bdf_v1_result_proto protoreflect.FileDescriptor
 
 const file_bdf_v1_result_proto_rawDesc = "" +
 	"\n" +
-	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\x91\x06\n" +
+	"\x13bdf/v1/result.proto\x12\x06bdf.v1\"\xe2\x06\n" +
 	"\x06Result\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\tR\x03run\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x12\n" +
@@ -2782,12 +2918,22 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\tinference\x18\x13 \x01(\tR\tinference\x12\x18\n" +
 	"\asampler\x18\x14 \x01(\tR\asampler\x123\n" +
 	"\rhazard_ratios\x18\x15 \x03(\v2\x0e.bdf.v1.HazardR\fhazardRatios\x12%\n" +
-	"\x06curves\x18\x16 \x03(\v2\r.bdf.v1.CurveR\x06curves\"\x8e\x01\n" +
+	"\x06curves\x18\x16 \x03(\v2\r.bdf.v1.CurveR\x06curves\x12%\n" +
+	"\x0esampler_reason\x18\x17 \x01(\tR\rsamplerReason\x12(\n" +
+	"\asamples\x18\x18 \x03(\v2\x0e.bdf.v1.SampleR\asamples\"t\n" +
+	"\x06Sample\x12\x10\n" +
+	"\x03use\x18\x01 \x01(\tR\x03use\x12\x1a\n" +
+	"\bthinning\x18\x02 \x01(\x05R\bthinning\x12\x1d\n" +
+	"\n" +
+	"draw_error\x18\x03 \x01(\x01R\tdrawError\x12\x1d\n" +
+	"\n" +
+	"mean_error\x18\x04 \x01(\x01R\tmeanError\"\xa8\x01\n" +
 	"\n" +
 	"Provenance\x12\x12\n" +
 	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
 	"\banalysis\x18\x02 \x01(\tR\banalysis\x12\x1b\n" +
-	"\x06warmup\x18\x03 \x01(\x05H\x00R\x06warmup\x88\x01\x01\x12(\n" +
+	"\x06warmup\x18\x03 \x01(\x05H\x00R\x06warmup\x88\x01\x01\x12\x18\n" +
+	"\asampler\x18\x05 \x01(\tR\asampler\x12(\n" +
 	"\x05files\x18\x04 \x03(\v2\x12.bdf.v1.FileDigestR\x05filesB\t\n" +
 	"\a_warmup\"P\n" +
 	"\n" +
@@ -2930,7 +3076,7 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\x05_mcseB\v\n" +
 	"\t_ess_bulkB\v\n" +
 	"\t_ess_tailB\a\n" +
-	"\x05_rhat\"\x9d\x04\n" +
+	"\x05_rhat\"\xcd\x05\n" +
 	"\vDiagnostics\x12\x0e\n" +
 	"\x02ok\x18\x01 \x01(\bR\x02ok\x12\x16\n" +
 	"\x06chains\x18\x02 \x01(\x05R\x06chains\x12\x14\n" +
@@ -2949,10 +3095,18 @@ const file_bdf_v1_result_proto_rawDesc = "" +
 	"\tstep_size\x18\f \x03(\x01R\bstepSize\x12\x16\n" +
 	"\x06warmup\x18\r \x03(\x05R\x06warmup\x12)\n" +
 	"\x10quadrature_nodes\x18\x0e \x01(\x05R\x0fquadratureNodes\x12\x1a\n" +
-	"\bunsolved\x18\x0f \x01(\x05R\bunsolvedB\v\n" +
+	"\bunsolved\x18\x0f \x01(\x05R\bunsolved\x125\n" +
+	"\x16likelihood_evaluations\x18\x10 \x01(\x03R\x15likelihoodEvaluations\x12\x16\n" +
+	"\x06rounds\x18\x11 \x01(\x03R\x06rounds\x12#\n" +
+	"\n" +
+	"acceptance\x18\x12 \x01(\x01H\x03R\n" +
+	"acceptance\x88\x01\x01\x12\x1e\n" +
+	"\bpareto_k\x18\x13 \x01(\x01H\x04R\aparetoK\x88\x01\x01B\v\n" +
 	"\t_max_rhatB\x0f\n" +
 	"\r_min_ess_bulkB\x0f\n" +
-	"\r_min_ess_tail\"\xc2\x02\n" +
+	"\r_min_ess_tailB\r\n" +
+	"\v_acceptanceB\v\n" +
+	"\t_pareto_k\"\xc2\x02\n" +
 	"\x06Checks\x12D\n" +
 	"\x10transportability\x18\x01 \x01(\v2\x18.bdf.v1.TransportabilityR\x10transportability\x12%\n" +
 	"\aoverlap\x18\x02 \x03(\v2\v.bdf.v1.GapR\aoverlap\x12%\n" +
@@ -3028,72 +3182,74 @@ func file_bdf_v1_result_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_result_proto_rawDescData
 }
 
-var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_bdf_v1_result_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_bdf_v1_result_proto_goTypes = []any{
 	(*Result)(nil),           // 0: bdf.v1.Result
-	(*Provenance)(nil),       // 1: bdf.v1.Provenance
-	(*FileDigest)(nil),       // 2: bdf.v1.FileDigest
-	(*Contrast)(nil),         // 3: bdf.v1.Contrast
-	(*Subgroup)(nil),         // 4: bdf.v1.Subgroup
-	(*Adjustment)(nil),       // 5: bdf.v1.Adjustment
-	(*Table)(nil),            // 6: bdf.v1.Table
-	(*Pattern)(nil),          // 7: bdf.v1.Pattern
-	(*Design)(nil),           // 8: bdf.v1.Design
-	(*Prior)(nil),            // 9: bdf.v1.Prior
-	(*Effect)(nil),           // 10: bdf.v1.Effect
-	(*Hazard)(nil),           // 11: bdf.v1.Hazard
-	(*Curve)(nil),            // 12: bdf.v1.Curve
-	(*Robust)(nil),           // 13: bdf.v1.Robust
-	(*EValue)(nil),           // 14: bdf.v1.EValue
-	(*Mean)(nil),             // 15: bdf.v1.Mean
-	(*Parameter)(nil),        // 16: bdf.v1.Parameter
-	(*Diagnostics)(nil),      // 17: bdf.v1.Diagnostics
-	(*Checks)(nil),           // 18: bdf.v1.Checks
-	(*Incidence)(nil),        // 19: bdf.v1.Incidence
-	(*TwoStage)(nil),         // 20: bdf.v1.TwoStage
-	(*Transportability)(nil), // 21: bdf.v1.Transportability
-	(*Agreement)(nil),        // 22: bdf.v1.Agreement
-	(*Gap)(nil),              // 23: bdf.v1.Gap
-	(*Calibration)(nil),      // 24: bdf.v1.Calibration
-	(*Timing)(nil),           // 25: bdf.v1.Timing
-	(*Warning)(nil),          // 26: bdf.v1.Warning
-	nil,                      // 27: bdf.v1.Table.MissingEntry
+	(*Sample)(nil),           // 1: bdf.v1.Sample
+	(*Provenance)(nil),       // 2: bdf.v1.Provenance
+	(*FileDigest)(nil),       // 3: bdf.v1.FileDigest
+	(*Contrast)(nil),         // 4: bdf.v1.Contrast
+	(*Subgroup)(nil),         // 5: bdf.v1.Subgroup
+	(*Adjustment)(nil),       // 6: bdf.v1.Adjustment
+	(*Table)(nil),            // 7: bdf.v1.Table
+	(*Pattern)(nil),          // 8: bdf.v1.Pattern
+	(*Design)(nil),           // 9: bdf.v1.Design
+	(*Prior)(nil),            // 10: bdf.v1.Prior
+	(*Effect)(nil),           // 11: bdf.v1.Effect
+	(*Hazard)(nil),           // 12: bdf.v1.Hazard
+	(*Curve)(nil),            // 13: bdf.v1.Curve
+	(*Robust)(nil),           // 14: bdf.v1.Robust
+	(*EValue)(nil),           // 15: bdf.v1.EValue
+	(*Mean)(nil),             // 16: bdf.v1.Mean
+	(*Parameter)(nil),        // 17: bdf.v1.Parameter
+	(*Diagnostics)(nil),      // 18: bdf.v1.Diagnostics
+	(*Checks)(nil),           // 19: bdf.v1.Checks
+	(*Incidence)(nil),        // 20: bdf.v1.Incidence
+	(*TwoStage)(nil),         // 21: bdf.v1.TwoStage
+	(*Transportability)(nil), // 22: bdf.v1.Transportability
+	(*Agreement)(nil),        // 23: bdf.v1.Agreement
+	(*Gap)(nil),              // 24: bdf.v1.Gap
+	(*Calibration)(nil),      // 25: bdf.v1.Calibration
+	(*Timing)(nil),           // 26: bdf.v1.Timing
+	(*Warning)(nil),          // 27: bdf.v1.Warning
+	nil,                      // 28: bdf.v1.Table.MissingEntry
 }
 var file_bdf_v1_result_proto_depIdxs = []int32{
-	3,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
-	6,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
-	9,  // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
-	10, // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
-	16, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
-	17, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
-	25, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
-	26, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
-	18, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
-	1,  // 9: bdf.v1.Result.provenance:type_name -> bdf.v1.Provenance
-	11, // 10: bdf.v1.Result.hazard_ratios:type_name -> bdf.v1.Hazard
-	12, // 11: bdf.v1.Result.curves:type_name -> bdf.v1.Curve
-	2,  // 12: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
-	5,  // 13: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
-	4,  // 14: bdf.v1.Contrast.subgroups:type_name -> bdf.v1.Subgroup
-	27, // 15: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
-	8,  // 16: bdf.v1.Table.design:type_name -> bdf.v1.Design
-	7,  // 17: bdf.v1.Table.gaps:type_name -> bdf.v1.Pattern
-	15, // 18: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
-	15, // 19: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
-	13, // 20: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
-	14, // 21: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
-	21, // 22: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
-	23, // 23: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
-	24, // 24: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
-	20, // 25: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
-	19, // 26: bdf.v1.Checks.incidence:type_name -> bdf.v1.Incidence
-	22, // 27: bdf.v1.Checks.proportional_hazards:type_name -> bdf.v1.Agreement
-	22, // 28: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	4,  // 0: bdf.v1.Result.contrast:type_name -> bdf.v1.Contrast
+	7,  // 1: bdf.v1.Result.tables:type_name -> bdf.v1.Table
+	10, // 2: bdf.v1.Result.priors:type_name -> bdf.v1.Prior
+	11, // 3: bdf.v1.Result.effects:type_name -> bdf.v1.Effect
+	17, // 4: bdf.v1.Result.parameters:type_name -> bdf.v1.Parameter
+	18, // 5: bdf.v1.Result.diagnostics:type_name -> bdf.v1.Diagnostics
+	26, // 6: bdf.v1.Result.timing:type_name -> bdf.v1.Timing
+	27, // 7: bdf.v1.Result.warnings:type_name -> bdf.v1.Warning
+	19, // 8: bdf.v1.Result.checks:type_name -> bdf.v1.Checks
+	2,  // 9: bdf.v1.Result.provenance:type_name -> bdf.v1.Provenance
+	12, // 10: bdf.v1.Result.hazard_ratios:type_name -> bdf.v1.Hazard
+	13, // 11: bdf.v1.Result.curves:type_name -> bdf.v1.Curve
+	1,  // 12: bdf.v1.Result.samples:type_name -> bdf.v1.Sample
+	3,  // 13: bdf.v1.Provenance.files:type_name -> bdf.v1.FileDigest
+	6,  // 14: bdf.v1.Contrast.adjustments:type_name -> bdf.v1.Adjustment
+	5,  // 15: bdf.v1.Contrast.subgroups:type_name -> bdf.v1.Subgroup
+	28, // 16: bdf.v1.Table.missing:type_name -> bdf.v1.Table.MissingEntry
+	9,  // 17: bdf.v1.Table.design:type_name -> bdf.v1.Design
+	8,  // 18: bdf.v1.Table.gaps:type_name -> bdf.v1.Pattern
+	16, // 19: bdf.v1.Effect.first:type_name -> bdf.v1.Mean
+	16, // 20: bdf.v1.Effect.second:type_name -> bdf.v1.Mean
+	14, // 21: bdf.v1.Effect.robust:type_name -> bdf.v1.Robust
+	15, // 22: bdf.v1.Effect.e_value:type_name -> bdf.v1.EValue
+	22, // 23: bdf.v1.Checks.transportability:type_name -> bdf.v1.Transportability
+	24, // 24: bdf.v1.Checks.overlap:type_name -> bdf.v1.Gap
+	25, // 25: bdf.v1.Checks.fit:type_name -> bdf.v1.Calibration
+	21, // 26: bdf.v1.Checks.two_stage:type_name -> bdf.v1.TwoStage
+	20, // 27: bdf.v1.Checks.incidence:type_name -> bdf.v1.Incidence
+	23, // 28: bdf.v1.Checks.proportional_hazards:type_name -> bdf.v1.Agreement
+	23, // 29: bdf.v1.Transportability.models:type_name -> bdf.v1.Agreement
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_result_proto_init() }
@@ -3101,19 +3257,19 @@ func file_bdf_v1_result_proto_init() {
 	if File_bdf_v1_result_proto != nil {
 		return
 	}
-	file_bdf_v1_result_proto_msgTypes[1].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[10].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[2].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[11].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[16].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[12].OneofWrappers = []any{}
 	file_bdf_v1_result_proto_msgTypes[17].OneofWrappers = []any{}
-	file_bdf_v1_result_proto_msgTypes[24].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[18].OneofWrappers = []any{}
+	file_bdf_v1_result_proto_msgTypes[25].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_result_proto_rawDesc), len(file_bdf_v1_result_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   28,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,86 @@
+package inference
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/bdfusion/bdf/internal/gformula"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/random"
+)
+
+// A closed form is a smooth mean over the rows, and a sample of them errs by nearly the same
+// amount at every draw. That amount is found on the whole table at a few probes, and taken out.
+// What varies between the probes is the error that remains. The sample's counts are scaled up
+// to the table's, so its Bayesian bootstrap has the table's variance.
+
+const (
+	thinningProbes = 24
+	// A sample has at least this many patterns, and is at most one in leastThinning.
+	leastSampledPatterns = 1 << 14
+	leastThinning        = 4
+	// An error that follows a draw moves an interval's end by twice itself, and that end's Monte Carlo
+	// error is 2.7 times the mean's. So a draw may err by this many times what the mean may.
+	drawTolerance = 1.35
+)
+
+// chooseSample returns the thinnest sample for a query on which some figures are within tolerance, or the whole table.
+func (p *Problem) chooseSample(ctx context.Context, g *posterior.Geometry, q gformula.Query, figures func(sums []float64) []float64) (sample gformula.Sample, _ error) {
+	thinning := int(p.Patterns / leastSampledPatterns)
+	if !p.WantsBatch() || q.Method != gformula.ClosedForm || thinning < leastThinning {
+		return sample, nil
+	}
+	coordinates, err := p.coordinates(g)
+	if err != nil {
+		return sample, err
+	}
+	thetas, _ := coordinates.Probes(thinningProbes, 1)
+	q.PlugIn = true
+	probe := func(thinning int) ([][]float64, error) {
+		sums, err := (&summer{Problem: p, sample: gformula.Sample{Thinning: thinning}}).means(ctx, &q, slices.Concat(thetas...), random.Seed(0), 0)
+		return slices.Collect(slices.Chunk(sums, q.Width())), err
+	}
+	whole, err := probe(0)
+	if err != nil {
+		return sample, err
+	}
+	for ; thinning >= leastThinning; thinning /= 2 {
+		sampled, err := probe(thinning)
+		if err != nil {
+			return sample, err
+		}
+		if tried := measureSample(&q, whole, sampled, figures); tried.Error <= drawTolerance*p.sampleTolerance() {
+			tried.Thinning = thinning
+			return tried, nil
+		}
+	}
+	return sample, nil
+}
+
+// measureSample takes the sums at each probe. Its Error is NaN if the sample misses a subgroup.
+func measureSample(q *gformula.Query, whole, sampled [][]float64, figures func(sums []float64) []float64) gformula.Sample {
+	sample := gformula.Sample{Shifts: make([]float64, len(q.Groups)*len(q.Means))}
+	for k := range whole {
+		floats.AddScaled(sample.Shifts, 1/float64(len(whole)), q.Values(whole[k]))
+		floats.AddScaled(sample.Shifts, -1/float64(len(whole)), q.Values(sampled[k]))
+	}
+	var exact, misses [][]float64
+	for k := range whole {
+		q.Shift(sampled[k], sample.Shifts)
+		exact = append(exact, figures(whole[k]))
+		misses = append(misses, figures(sampled[k]))
+		floats.Sub(misses[k], exact[k])
+	}
+	for i := range exact[0] {
+		own := func(row []float64) float64 { return row[i] }
+		// A figure that is null by construction has no spread, and only rounding to miss by.
+		const rounding = 1e-13
+		if miss := stat.StdDev(each(misses, own), nil); !(miss <= rounding*floats.Norm(q.Values(whole[0]), 1)) {
+			sample.Error = max(sample.Error, miss/stat.StdDev(each(exact, own), nil))
+		}
+	}
+	return sample
+}
