@@ -86,7 +86,7 @@ func describeSamples(g *posterior.Geometry, plan *estimand.Plan) (samples []resu
 		samples = append(samples, result.Sample{Use: result.SampleForDraws, Thinning: s.Thinning, DrawError: s.Scatter, MeanError: s.Error})
 	}
 	if s := plan.Sample; s.Thinning > 0 {
-		samples = append(samples, result.Sample{Use: result.SampleForEffects, Thinning: s.Thinning, DrawError: s.Error, MeanError: s.Error / math.Sqrt(thinningProbes)})
+		samples = append(samples, result.Sample{Use: result.SampleForEffects, Thinning: s.Thinning, DrawError: s.Error, MeanError: errorOfMean(s)})
 	}
 	return samples
 }

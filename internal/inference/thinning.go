@@ -2,6 +2,7 @@ package inference
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -22,9 +23,9 @@ const (
 	// A sample has at least this many patterns, and is at most one in leastThinning.
 	leastSampledPatterns = 1 << 14
 	leastThinning        = 4
-	// An error that follows a draw moves an interval's end by twice itself, and that end's Monte Carlo
-	// error is 2.7 times the mean's. So a draw may err by this many times what the mean may.
-	drawTolerance = 1.35
+	// An error in the spread moves an interval's end by twice itself, and that end's Monte Carlo
+	// error is 2.7 times the mean's. So the spread may err by this many times what the mean may.
+	spreadTolerance = 1.35
 )
 
 // chooseSample returns the thinnest sample for a query on which some figures are within tolerance, or the whole table.
@@ -52,7 +53,8 @@ func (p *Problem) chooseSample(ctx context.Context, g *posterior.Geometry, q gfo
 		if err != nil {
 			return sample, err
 		}
-		if tried := measureSample(&q, whole, sampled, figures); tried.Error <= drawTolerance*p.sampleTolerance() {
+		tried, ofSpread := measureSample(&q, whole, sampled, figures)
+		if max(errorOfMean(tried), ofSpread/spreadTolerance) <= p.sampleTolerance() {
 			tried.Thinning = thinning
 			return tried, nil
 		}
@@ -60,9 +62,13 @@ func (p *Problem) chooseSample(ctx context.Context, g *posterior.Geometry, q gfo
 	return sample, nil
 }
 
-// measureSample takes the sums at each probe. Its Error is NaN if the sample misses a subgroup.
-func measureSample(q *gformula.Query, whole, sampled [][]float64, figures func(sums []float64) []float64) gformula.Sample {
-	sample := gformula.Sample{Shifts: make([]float64, len(q.Groups)*len(q.Means))}
+// errorOfMean is that of the shifts, which are means over the probes.
+func errorOfMean(s gformula.Sample) float64 { return s.Error / math.Sqrt(thinningProbes) }
+
+// measureSample takes the sums at each probe. ofSpread is the largest relative error in a figure's
+// standard deviation: the part of the error that follows the figure. Errors are NaN if the sample misses a subgroup.
+func measureSample(q *gformula.Query, whole, sampled [][]float64, figures func(sums []float64) []float64) (sample gformula.Sample, ofSpread float64) {
+	sample.Shifts = make([]float64, len(q.Groups)*len(q.Means))
 	for k := range whole {
 		floats.AddScaled(sample.Shifts, 1/float64(len(whole)), q.Values(whole[k]))
 		floats.AddScaled(sample.Shifts, -1/float64(len(whole)), q.Values(sampled[k]))
@@ -76,11 +82,14 @@ func measureSample(q *gformula.Query, whole, sampled [][]float64, figures func(s
 	}
 	for i := range exact[0] {
 		own := func(row []float64) float64 { return row[i] }
+		values, errors := each(exact, own), each(misses, own)
 		// A figure that is null by construction has no spread, and only rounding to miss by.
 		const rounding = 1e-13
-		if miss := stat.StdDev(each(misses, own), nil); !(miss <= rounding*floats.Norm(q.Values(whole[0]), 1)) {
-			sample.Error = max(sample.Error, miss/stat.StdDev(each(exact, own), nil))
+		if stat.StdDev(errors, nil) <= rounding*floats.Norm(q.Values(whole[0]), 1) {
+			continue
 		}
+		sample.Error = max(sample.Error, stat.StdDev(errors, nil)/stat.StdDev(values, nil))
+		ofSpread = max(ofSpread, math.Abs(stat.Covariance(errors, values, nil))/stat.Variance(values, nil))
 	}
-	return sample
+	return sample, ofSpread
 }

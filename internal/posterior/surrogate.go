@@ -19,7 +19,7 @@ import (
 const (
 	surrogateProbes = 64
 	// The first sample tried is one in this many.
-	firstThinning = 16
+	firstThinning = 32
 )
 
 // Surrogate stands for the main table's likelihood near a cut posterior's origin.

@@ -87,6 +87,9 @@ func command(r *result.Result) string {
 	if r.Provenance.Warmup != nil {
 		text += " --warmup " + strconv.Itoa(*r.Provenance.Warmup)
 	}
+	if r.Provenance.Sampler != "" {
+		text += " --sampler " + r.Provenance.Sampler
+	}
 	return text
 }
 

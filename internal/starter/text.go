@@ -128,4 +128,5 @@ func (d *draft) writeEffects(p *page) {
 	}
 	p.line("\n# Others are RD, DR, NDE, NIE, PM, {type: CDE, at: 0} and {type: TE, scale: ratio}.")
 	p.line("effects: [%s]", effects)
+	p.line("\nsampler: auto   # the batch sampler for a large table, and NUTS for a small one")
 }
