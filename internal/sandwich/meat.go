@@ -26,20 +26,13 @@ import (
 type Meat struct {
 	design *frame.Design
 	size   int
-	// products is the lower triangle, by rows, of the units' weighted outer products.
-	products []float64
-	strata   map[float64]*stratum
-	clusters map[cluster][]float64
-	// scratch has a factor for each pattern of a block, and then one column times those.
-	factors, scaled []float64
+	// units counts those of each stratum.
+	units map[float64]float64
+	// products has the units' weighted outer products, unless they are clusters.
+	products products
+	// totals has the weighted total of each cluster, or of each stratum if rows are the units.
+	totals map[cluster][]float64
 }
-
-type stratum struct {
-	units float64
-	total []float64
-}
-
-func (s *stratum) correction() float64 { return s.units / (s.units - 1) }
 
 // Clusters are numbered within strata, as NHANES numbers them.
 type cluster struct{ stratum, id float64 }
@@ -49,87 +42,103 @@ func TriangleSize(size int) int { return size * (size + 1) / 2 }
 
 // NewMeat returns the meat of no rows, for scores of the given size. design may be nil.
 func NewMeat(size int, design *frame.Design) *Meat {
-	m := &Meat{design: design, size: size, products: make([]float64, TriangleSize(size))}
-	if design == nil {
-		return m
+	m := &Meat{design: design, size: size, units: map[float64]float64{}}
+	if design != nil {
+		for _, s := range design.Sizes {
+			m.units[s.ID] = s.Units
+		}
 	}
-	m.strata = map[float64]*stratum{}
-	m.clusters = map[cluster][]float64{}
-	for _, s := range design.Sizes {
-		m.strata[s.ID] = &stratum{units: s.Units, total: make([]float64, size)}
-	}
-	return m
+	return m.Empty()
 }
+
+// Empty returns a meat like m with no rows, to be filled apart and then merged. It may be called while m is in use.
+func (m *Meat) Empty() *Meat {
+	return &Meat{design: m.design, size: m.size, units: m.units, products: newProducts(m.size), totals: map[cluster][]float64{}}
+}
+
+func (m *Meat) correction(stratum float64) float64 { return m.units[stratum] / (m.units[stratum] - 1) }
 
 // Add takes in a block of a frame's patterns, from start on. scores has a column
 // for each parameter, with the score of one unweighted row of each pattern.
 func (m *Meat) Add(rows *frame.Frame, start int, scores [][]float64) {
-	counts := rows.Counts[start : start+len(scores[0])]
-	m.factors = append(m.factors[:0], counts...)
+	m.AddScores(rows.Slice(start, start+len(scores[0])), DenseScores(scores))
+}
+
+// AddScores takes in all of a frame's patterns.
+func (m *Meat) AddScores(rows *frame.Frame, scores Scores) {
+	factors := rows.Counts
 	if m.design != nil {
-		for i, count := range counts {
-			unit := m.design.Unit(rows, start+i)
-			total := m.totalOf(unit)
-			for j, column := range scores {
-				total[j] += count * unit.Weight * column[i]
-			}
-			m.factors[i] *= unit.Weight * unit.Weight * m.strata[unit.Stratum].correction()
+		factors = m.addTotals(rows, scores)
+	}
+	if m.design.Clustered() {
+		return
+	}
+	for from := 0; from < len(factors); from += Block {
+		to := min(from+Block, len(factors))
+		m.products.add(factors[from:to], scores.slice(from, to))
+	}
+}
+
+// addTotals returns what multiplies each pattern's outer product, if rows are the units.
+func (m *Meat) addTotals(rows *frame.Frame, scores Scores) (factors []float64) {
+	for i, count := range rows.Counts {
+		unit := m.design.Unit(rows, i)
+		own := cluster{unit.Stratum, unit.Cluster}
+		total := m.totals[own]
+		if total == nil {
+			total = make([]float64, m.size)
+			m.totals[own] = total
+		}
+		scores.addTo(total, i, count*unit.Weight)
+		if !m.design.Clustered() {
+			factors = append(factors, count*unit.Weight*unit.Weight*m.correction(unit.Stratum))
 		}
 	}
-	if !m.design.Clustered() {
-		m.addProducts(scores)
-	}
+	return factors
 }
 
-// totalOf returns the running total of a unit's cluster, or of its stratum if rows are the units.
-func (m *Meat) totalOf(u frame.Unit) []float64 {
-	if !m.design.Clustered() {
-		return m.strata[u.Stratum].total
-	}
-	c := cluster{u.Stratum, u.Cluster}
-	if m.clusters[c] == nil {
-		m.clusters[c] = make([]float64, m.size)
-	}
-	return m.clusters[c]
-}
-
-func (m *Meat) addProducts(scores [][]float64) {
-	m.scaled = slices.Grow(m.scaled[:0], len(m.factors))[:len(m.factors)]
-	for j, column := range scores {
-		floats.MulTo(m.scaled, m.factors, column)
-		row := m.products[TriangleSize(j):]
-		for k, other := range scores[:j+1] {
-			row[k] += floats.Dot(m.scaled, other)
+// Merge takes in the rows of a meat that Empty gave, which cannot be used afterwards.
+func (m *Meat) Merge(other *Meat) {
+	floats.Add(m.products.triangle, other.products.sum())
+	for c, total := range other.totals {
+		if own := m.totals[c]; own != nil {
+			floats.Add(own, total)
+		} else {
+			m.totals[c] = total
 		}
 	}
 }
 
 // Triangle returns M's lower triangle, by rows. With no design, those of a
-// table's shards add up to the whole table's. Add cannot be called afterwards.
+// table's shards add up to the whole table's. Nothing can be added afterwards.
 func (m *Meat) Triangle() []float64 {
 	// A fixed order of addition gives the same bits every time.
 	inOrder := func(a, b cluster) int { return cmp.Or(cmp.Compare(a.stratum, b.stratum), cmp.Compare(a.id, b.id)) }
-	for _, c := range slices.SortedFunc(maps.Keys(m.clusters), inOrder) {
-		s := m.strata[c.stratum]
-		m.addOuter(s.correction(), m.clusters[c])
-		floats.Add(s.total, m.clusters[c])
+	var factors []float64
+	var vectors [][]float64
+	strata := map[float64][]float64{}
+	for _, c := range slices.SortedFunc(maps.Keys(m.totals), inOrder) {
+		if m.design.Clustered() {
+			factors = append(factors, m.correction(c.stratum))
+			vectors = append(vectors, m.totals[c])
+		}
+		if strata[c.stratum] == nil {
+			strata[c.stratum] = make([]float64, m.size)
+		}
+		floats.Add(strata[c.stratum], m.totals[c])
 	}
-	for _, id := range slices.Sorted(maps.Keys(m.strata)) {
-		if s := m.strata[id]; s.units > 1 {
-			m.addOuter(-s.correction()/s.units, s.total)
+	for _, id := range slices.Sorted(maps.Keys(strata)) {
+		if m.units[id] > 1 {
+			factors = append(factors, -m.correction(id)/m.units[id])
+			vectors = append(vectors, strata[id])
 		}
 	}
-	m.clusters, m.strata = nil, nil
-	return m.products
+	m.products.addVectors(factors, vectors)
+	m.totals = nil
+	return m.products.sum()
 }
 
-func (m *Meat) addOuter(factor float64, x []float64) {
-	for j := range x {
-		floats.AddScaled(m.products[TriangleSize(j):TriangleSize(j+1)], factor*x[j], x[:j+1])
-	}
-}
-
-// Matrix returns M. Add cannot be called afterwards.
+// Matrix returns M. Nothing can be added afterwards.
 func (m *Meat) Matrix() *mat.SymDense { return Unpack(m.Triangle(), m.size) }
 
 // Unpack returns the symmetric matrix with a given lower triangle.
