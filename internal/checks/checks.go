@@ -10,13 +10,13 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/estimand"
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // Subject is a fitted analysis.
@@ -42,42 +42,48 @@ func (s Subject) Run(ctx context.Context, r *result.Result) (err error) {
 		return err
 	}
 	warnOfPriorConflict(r.Parameters, &warnings)
-	passes, err := s.passesAt(mean)
-	if err != nil {
-		return err
+	r.Checks, err = s.BeforeSampling(ctx, &warnings)
+	if err == nil {
+		err = s.runPasses(ctx, mean, s.passesAt(mean), &r.Checks, &warnings)
 	}
-	r.Checks, err = s.check(ctx, &warnings, passes)
 	r.Warnings = warnings
 	return err
 }
 
-// pass is a check that reads the main table. All are made in one reading.
+// pass is a check that reads the main table, through the workers.
 type pass interface {
-	add(shard *frame.Frame)
+	// parts lists what it needs of the rows. They have their answers when finish is called.
+	parts() []tally.Part
 	finish(ctx context.Context, checks *result.Checks, warnings *result.Warnings) error
 }
 
+// runPasses makes some checks at θ, with one tally for all.
+func (s Subject) runPasses(ctx context.Context, theta []float64, passes []pass, checks *result.Checks, warnings *result.Warnings) error {
+	var parts []tally.Part
+	for _, p := range passes {
+		parts = append(parts, p.parts()...)
+	}
+	if err := s.Tally(ctx, s.Geometry.Nodes, theta, parts...); err != nil {
+		return err
+	}
+	for _, p := range passes {
+		if err := p.finish(ctx, checks, warnings); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // passesAt lists the checks of the models' fit at θ.
-func (s Subject) passesAt(theta []float64) ([]pass, error) {
-	fit, err := s.newFit(theta)
-	if err != nil || s.causes() == nil {
-		return []pass{fit}, err
+func (s Subject) passesAt(theta []float64) []pass {
+	if s.causes() == nil {
+		return []pass{s.newFit(theta)}
 	}
-	incidence, err := s.newIncidence(theta)
-	if err != nil {
-		return nil, err
-	}
-	proportional, err := s.newProportionality(theta)
-	return []pass{fit, incidence, proportional}, err
+	return []pass{s.newFit(theta), s.newIncidence(theta), s.newProportionality(theta)}
 }
 
 // BeforeSampling makes the checks that need no draws.
-func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings) (result.Checks, error) {
-	return s.check(ctx, warnings, nil)
-}
-
-// check makes the checks that need no draws, and then some others.
-func (s Subject) check(ctx context.Context, warnings *result.Warnings, others []pass) (c result.Checks, err error) {
+func (s Subject) BeforeSampling(ctx context.Context, warnings *result.Warnings) (c result.Checks, err error) {
 	c.Transportability, err = s.Transportability(ctx, warnings)
 	if err != nil {
 		return c, err
@@ -90,46 +96,31 @@ func (s Subject) check(ctx context.Context, warnings *result.Warnings, others []
 	if err != nil {
 		return c, err
 	}
-	passes = append(passes, others...)
-	err = s.EachShard(ctx, func(_ int, shard *frame.Frame) error {
-		for _, p := range passes {
-			p.add(shard)
-		}
-		return nil
-	})
 	c.Fit = []result.Calibration{}
-	for _, p := range passes {
-		if err == nil {
-			err = p.finish(ctx, &c, warnings)
-		}
-	}
+	err = s.runPasses(ctx, s.Geometry.Origin, passes, &c, warnings)
 	return c, err
 }
 
 // passesBeforeSampling lists the checks that read the main table and need no draws.
 func (s Subject) passesBeforeSampling() ([]pass, error) {
-	passes := []pass{s.newDerived(), s.newOverlap(), s.newCells()}
+	passes := []pass{derived{Subject: s}, s.newOverlap(), s.newCells()}
 	if outcome := s.System.Model(s.Plan.Contrast.Outcome); outcome.Traits.Binary && !outcome.Unmeasured() {
 		passes = append(passes, s.newSeparation(outcome))
 	}
 	if splits := s.splits(); splits != nil {
-		passes = append(passes, s.newModification(splits))
+		passes = append(passes, modification{Subject: s, splits: splits})
 	}
 	if s.causes() != nil {
 		passes = append(passes, s.newFollowUp())
 	}
 	if slices.ContainsFunc(s.System.Models, (*model.Model).MayEndEarly) {
-		passes = append(passes, s.newVisits())
+		passes = append(passes, &visits{})
 	}
 	if s.System.Spec.Gaps != nil {
-		filling, err := s.newFilling()
-		if err != nil {
-			return nil, err
-		}
-		passes = append(passes, filling)
+		passes = append(passes, s.newFilling())
 	}
 	if s.Geometry.Cut != nil && s.System.Design.Clustered() {
-		passes = append(passes, s.newCollapsed())
+		passes = append(passes, collapsed{s})
 	}
 	if s.Robust {
 		return passes, nil

@@ -13,6 +13,7 @@ import (
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // derivedPatterns are enough to tell a function from a correlation.
@@ -22,7 +23,8 @@ const derivedPatterns = 1 << 12
 // The g-formula holds such a column as observed, and so loses part of the effect.
 type derived struct {
 	Subject
-	*sample
+	// rows is a sample, which finish fetches.
+	rows *frame.Frame
 }
 
 // derivation says that the column d is a function of x, which moves, and of z. In a curve z is x again.
@@ -40,12 +42,14 @@ const (
 	productOfPowers
 )
 
-func (s Subject) newDerived() derived {
-	return derived{Subject: s, sample: s.newSample(derivedPatterns)}
-}
+func (derived) parts() []tally.Part { return nil }
 
 func (c derived) finish(ctx context.Context, _ *result.Checks, warnings *result.Warnings) error {
 	sources, err := c.movedBeside()
+	if err != nil {
+		return err
+	}
+	c.rows, err = c.EvenlySpaced(ctx, derivedPatterns)
 	if err != nil {
 		return err
 	}

@@ -2,17 +2,13 @@ package checks
 
 import (
 	"context"
-	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/bdfusion/bdf/internal/formula"
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
-	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // leastCorrelation is the partial correlation with an omitted variable that is worth a warning.
@@ -29,7 +25,6 @@ const leastCorrelation = 0.05
 // model. The rows that record it then have a total score that is far from zero.
 type filling struct {
 	Subject
-	scores    *likelihood.Scores
 	omissions []*omission
 	outvoted  []*outvoting
 }
@@ -38,19 +33,17 @@ type filling struct {
 type omission struct {
 	model    *model.Model
 	variable int
-	// levels has the stored value of each level but the first, or is nil for a number.
-	levels []float64
-	scoreSums
+	// scores has the model's own, and then those that the variable's terms would have.
+	scores tally.Moments
 }
 
 // outvoting is the parameters that tie a variable to others, in the rows that record it.
 type outvoting struct {
-	model      *model.Model
-	parameters []int
-	scoreSums
+	model  *model.Model
+	scores tally.Moments
 }
 
-func (s Subject) newFilling() (_ *filling, err error) {
+func (s Subject) newFilling() *filling {
 	f := &filling{Subject: s}
 	for _, m := range s.System.Models {
 		if !f.isFilledIn(m) {
@@ -59,13 +52,12 @@ func (s Subject) newFilling() (_ *filling, err error) {
 		for v := range s.System.Measured {
 			f.tryOmitted(m, v)
 		}
-		if s.Ranges[m.Response].Scarce(s.Rows) && !m.MayEndEarly() {
-			parameters := s.System.ParametersOf(m.Response)
-			f.outvoted = append(f.outvoted, &outvoting{model: m, parameters: parameters, scoreSums: s.newScoreSums(len(parameters))})
+		if s.Ranges[m.Response].Scarce(s.Rows) && !m.MayEndEarly() && s.System.ParametersOf(m.Response) != nil {
+			scores := tally.Moments{Parameters: s.System.ParametersOf(m.Response), Recorded: &m.Response}
+			f.outvoted = append(f.outvoted, &outvoting{model: m, scores: scores})
 		}
 	}
-	f.scores, err = likelihood.CompileScores(s.System, s.Geometry.Nodes, s.Kernels)
-	return f, err
+	return f
 }
 
 func (f *filling) isFilledIn(m *model.Model) bool {
@@ -82,14 +74,33 @@ func (f *filling) tryOmitted(m *model.Model, v int) {
 	if own := s.ModelOf(v); own != nil && !f.isCovariate(v) && v != s.Variable(f.Plan.Contrast.Exposure) {
 		return
 	}
-	o := &omission{model: m, variable: v}
-	if s.Variables[v].Factor && len(f.Ranges[v].Values) > 0 {
-		o.levels = f.Ranges[v].Values[1:]
+	terms := f.termsOf(v)
+	if f.Ranges[v].Min >= f.Ranges[v].Max || len(terms) > fewValues {
+		return
 	}
-	if f.Ranges[v].Min < f.Ranges[v].Max && len(o.levels) <= fewValues {
-		o.scoreSums = f.newScoreSums(m.Size() + len(intercepts(m))*max(1, len(o.levels)))
-		f.omissions = append(f.omissions, o)
+	o := &omission{model: m, variable: v, scores: tally.Moments{Recorded: &v}}
+	for i := range m.Size() {
+		o.scores.Parameters = append(o.scores.Parameters, m.First+i)
 	}
+	for _, parameters := range intercepts(m) {
+		for _, term := range terms {
+			term.Weights = sumOfScores(parameters...)
+			o.scores.Products = append(o.scores.Products, term)
+		}
+	}
+	f.omissions = append(f.omissions, o)
+}
+
+// termsOf gives the columns that a variable would have in a model: itself, or each of its levels but the first.
+func (f *filling) termsOf(v int) (terms []tally.Product) {
+	r := f.Ranges[v]
+	if !f.System.Variables[v].Factor || len(r.Values) == 0 {
+		return []tally.Product{{Distance: &tally.Distance{Variable: v, Origin: r.Min}}}
+	}
+	for _, level := range r.Values[1:] {
+		terms = append(terms, tally.Product{Group: &tally.Group{Variable: v, Value: level}})
+	}
+	return terms
 }
 
 // intercepts lists, for each linear predictor, the parameters whose scores add up to that of a constant in it.
@@ -109,73 +120,26 @@ func intercepts(m *model.Model) (parameters [][]int) {
 	return parameters
 }
 
-func (f *filling) add(shard *frame.Frame) {
-	const block = 1024
-	for from := 0; from < shard.Len() && len(f.omissions)+len(f.outvoted) > 0; from += block {
-		rows := shard.Slice(from, min(from+block, shard.Len()))
-		scores, weights := f.scores.Columns(rows, f.Geometry.Origin), f.System.LikelihoodWeights(rows)
-		for _, o := range f.omissions {
-			o.addScores(rows, o.columns(rows.Columns[o.variable], f.Ranges[o.variable].Min, scores), weights)
-		}
-		for _, o := range f.outvoted {
-			o.addScores(rows, o.columns(rows.Columns[o.model.Response], scores), weights)
-		}
+func (f *filling) parts() (parts []tally.Part) {
+	for _, o := range f.omissions {
+		parts = append(parts, &o.scores)
 	}
-}
-
-// columns gives the model's own scores, and then those that the omitted variable's terms would have.
-func (o *omission) columns(values []float64, origin float64, scores [][]float64) [][]float64 {
-	columns := slices.Clone(scores[o.model.First:][:o.model.Size()])
-	for _, parameters := range intercepts(o.model) {
-		for k := range max(1, len(o.levels)) {
-			column := make([]float64, len(values))
-			for _, j := range parameters {
-				floats.Add(column, scores[j])
-			}
-			for i, x := range values {
-				if o.levels == nil {
-					column[i] *= x - origin
-				} else if x != o.levels[k] {
-					column[i] = 0
-				}
-			}
-			columns = append(columns, column)
-		}
+	for _, o := range f.outvoted {
+		parts = append(parts, &o.scores)
 	}
-	return whereRecorded(values, columns)
-}
-
-// whereRecorded returns copies of some columns that are zero where a variable is missing.
-func whereRecorded(values []float64, columns [][]float64) (masked [][]float64) {
-	for _, column := range columns {
-		column = slices.Clone(column)
-		for i, x := range values {
-			if math.IsNaN(x) {
-				column[i] = 0
-			}
-		}
-		masked = append(masked, column)
-	}
-	return masked
-}
-
-func (o *outvoting) columns(values []float64, scores [][]float64) (columns [][]float64) {
-	for _, j := range o.parameters {
-		columns = append(columns, scores[j])
-	}
-	return whereRecorded(values, columns)
+	return parts
 }
 
 func (f *filling) finish(_ context.Context, _ *result.Checks, warnings *result.Warnings) error {
 	for _, o := range f.omissions {
-		test, ok := o.difference().waldBeyond(o.model.Size())
+		test, ok := f.differenceOf(&o.scores).waldBeyond(o.model.Size())
 		recorded := float64(f.Rows - f.Ranges[o.model.Response].Gaps)
 		if ok && test.P < falseAlarms/float64(len(f.omissions)) && test.Statistic > leastCorrelation*leastCorrelation*recorded {
 			f.warnOfOmission(o, test.P, warnings)
 		}
 	}
 	for _, o := range f.outvoted {
-		if test, ok := o.difference().waldBeyond(0); ok && test.P < falseAlarms/float64(len(f.outvoted)) {
+		if test, ok := f.differenceOf(&o.scores).waldBeyond(0); ok && test.P < falseAlarms/float64(len(f.outvoted)) {
 			warnings.Add("recorded_rows_disagree", "Most rows lack %s, and those that record it disagree with the fit about it (p = %.2g). That is as it should be if they were chosen by their outcome, or by another variable that %[1]s causes. If they were not, the other rows are using %[1]s to mend a wrong model, and the effects are biased: mark it `unmeasured: true`, and add `priors: [{validation: true}]` and `inference: robust`.",
 				o.model.Name, test.P)
 		}

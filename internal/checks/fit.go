@@ -7,19 +7,13 @@ import (
 	"slices"
 	"strings"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/bdfusion/bdf/internal/family"
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
-	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 const (
-	maxComparisons = 200
 	// A miss must be beyond chance, and also large enough to matter: in a huge
 	// table every model is detectably wrong.
 	missInErrors     = 4
@@ -29,19 +23,12 @@ const (
 // comparison is one observed mean, and what predicts it.
 type comparison struct {
 	result.Calibration
-	model *model.Model
-	// level is the response's stored value whose share is wanted, or nil for its mean.
-	level *float64
-	group group
-	// within is nil unless only the rows of an effect's subgroup are compared. members then keeps 1 for those.
-	within  *subgroup
-	members *tape.Program
-	// asked is its natural course, unless rows may end before the model.
-	asked groupMean
-
-	// rows counts them. The sums are weighted, and about origin for accuracy.
-	rows                         float64
-	origin, weight, sum, squares float64
+	response tally.Response
+	// within is nil unless only the rows of an effect's subgroup are compared.
+	within *subgroup
+	// byRows says that it is compared with what its model expects of the rows. Otherwise asked is its natural course.
+	byRows bool
+	asked  groupMean
 }
 
 // fit compares each measured response with its natural course, by exposure level. One that
@@ -54,16 +41,13 @@ type fit struct {
 	theta       []float64
 	natural     *naturalCourse
 	comparisons []comparison
-	totalWeight float64
-
-	// recorded gives the rows that have each response. expected is nil if that is all of them.
-	recorded     *tape.Program
-	expected     *likelihood.Expected
-	expectedSums []float64
+	// These have a response for each comparison.
+	observed tally.Means
+	expected tally.Expected
 }
 
-func (s Subject) newFit(theta []float64) (_ *fit, err error) {
-	f := &fit{Subject: s, theta: theta, natural: newNaturalCourse(s.System), recorded: s.System.CompileRecorded(s.Kernels)}
+func (s Subject) newFit(theta []float64) *fit {
+	f := &fit{Subject: s, theta: theta, natural: newNaturalCourse(s.System)}
 	for _, m := range s.System.Models {
 		if m.Unmeasured() || m.Survival != nil {
 			continue
@@ -75,11 +59,18 @@ func (s Subject) newFit(theta []float64) (_ *fit, err error) {
 		}
 	}
 	f.compareSubgroups()
-	f.expectedSums = make([]float64, sumsOfComparison*len(f.comparisons))
-	if slices.ContainsFunc(f.comparisons, f.byRows) {
-		f.expected, err = likelihood.CompileExpected(s.System, s.Geometry.Nodes, s.Kernels, f.means)
+	for _, c := range f.comparisons {
+		f.observed.Responses = append(f.observed.Responses, c.response)
 	}
-	return f, err
+	f.expected.Responses = f.observed.Responses
+	return f
+}
+
+func (f *fit) parts() []tally.Part {
+	if slices.ContainsFunc(f.comparisons, func(c comparison) bool { return c.byRows }) {
+		return []tally.Part{&f.observed, &f.expected}
+	}
+	return []tally.Part{&f.observed}
 }
 
 // compareSubgroups compares the outcome again within each subgroup that an effect is asked for in.
@@ -95,11 +86,6 @@ func (f *fit) compareSubgroups() {
 			}
 		}
 	}
-}
-
-// byRows reports whether a response is compared with what its model expects of the rows, and not with the natural course.
-func (f *fit) byRows(c comparison) bool {
-	return c.model.MayEndEarly() || f.System.Spec.Gaps != nil || c.within != nil
 }
 
 func pointersTo(values []float64) []*float64 {
@@ -122,89 +108,30 @@ func reported(s *model.System, m *model.Model) []*float64 {
 }
 
 func (f *fit) compare(m *model.Model, level *float64, g group, within *subgroup) {
-	if len(f.comparisons) == maxComparisons {
+	if len(f.comparisons) == tally.MaxResponses {
 		return
 	}
-	c := comparison{Calibration: result.Calibration{Response: m.Name, Among: g.String()}, model: m, level: level, group: g, within: within}
+	c := comparison{
+		Calibration: result.Calibration{Response: m.Name, Among: g.String()},
+		response:    tally.Response{Model: m.Index, Level: level, Group: g.rows},
+		within:      within,
+		byRows:      m.MayEndEarly() || f.System.Spec.Gaps != nil || within != nil,
+	}
 	if within != nil {
 		c.Among = strings.TrimPrefix(c.Among+", "+within.text, ", ")
-		b := tape.NewBuilder()
-		c.members = b.Compile(f.Kernels, within.member(b, f.System.Observed(b), tape.Zero))
+		c.response.Within = tally.Subgroup(within.text)
 	}
 	mean := gformula.Mean{Outcome: m.Name}
 	if level == nil {
-		c.origin = f.Ranges[m.Response].Min
+		c.response.Origin = f.Ranges[m.Response].Min
 	} else {
 		c.Level = f.System.Spell(m.Response, *level)
 		mean.Event = []string{c.Level}
 	}
-	if !f.byRows(c) {
+	if !c.byRows {
 		c.asked = f.natural.ask(mean, g)
 	}
 	f.comparisons = append(f.comparisons, c)
-}
-
-// Each comparison has these sums over its rows: of 1, of the response, and of its mean given its parents.
-const sumsOfComparison = 3
-
-// means gives each comparison's sums in turn, which are 0 in the rows that it does not have.
-func (f *fit) means(b *tape.Builder, values model.Values) (means []tape.Value) {
-	for _, c := range f.comparisons {
-		observation := c.model.Observe(b, values)
-		predictors := observation.Design().Predictors
-		y := observation.Y()
-		var mean tape.Value
-		if c.level == nil {
-			mean = c.model.Law.(family.Numeric).Mean(b, predictors)
-		} else {
-			level := slices.Index(f.System.LevelValues(c.model.Response), *c.level)
-			y = b.Equal(y, b.Const(float64(level)))
-			mean = c.model.Law.(family.Finite).Probabilities(b, predictors)[level]
-		}
-		member := b.Mul(observation.Applies, c.group.member(b, values))
-		if c.within != nil {
-			member = b.Mul(member, c.within.member(b, values, tape.Zero))
-		}
-		means = append(means, member, b.Mul(member, y), b.Mul(member, mean))
-	}
-	return means
-}
-
-func (f *fit) add(shard *frame.Frame) {
-	weights := f.System.LikelihoodWeights(shard)
-	f.totalWeight += floats.Sum(weights)
-	recorded := f.recorded.Columns(tape.RowsOf(shard), tape.Draw{})
-	for k := range f.comparisons {
-		c := &f.comparisons[k]
-		included := recorded[c.model.Index]
-		if c.within != nil {
-			members := c.members.Columns(tape.RowsOf(shard), tape.Draw{})[0]
-			included = floats.MulTo(members, members, included)
-		}
-		for i, y := range shard.Columns[c.model.Response] {
-			if c.group.has(shard, i) && included[i] == 1 {
-				c.add(y, shard.Counts[i], weights[i])
-			}
-		}
-	}
-	if f.expected != nil {
-		floats.Add(f.expectedSums, f.expected.Sum(shard, f.theta))
-	}
-}
-
-func (c *comparison) add(y, count, weight float64) {
-	switch {
-	case c.level == nil:
-		y -= c.origin
-	case y == *c.level:
-		y = 1
-	default:
-		y = 0
-	}
-	c.rows += count
-	c.weight += weight
-	c.sum += weight * y
-	c.squares += weight * y * y
 }
 
 func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *result.Warnings) error {
@@ -214,18 +141,18 @@ func (f *fit) finish(ctx context.Context, checks *result.Checks, warnings *resul
 	}
 	var misses []miss
 	for k, c := range f.comparisons {
-		if c.weight == 0 {
+		own := f.observed.Sums[k]
+		if own.Weight == 0 {
 			continue
 		}
-		observed := c.origin + c.sum/c.weight
+		observed := c.response.Origin + own.Sum/own.Weight
 		var predicted float64
-		if f.byRows(c) {
-			own := f.expectedSums[sumsOfComparison*k:]
-			observed, predicted = own[1]/own[0], own[2]/own[0]
+		if c.byRows {
+			observed, predicted = f.expected.Observed[k], f.expected.Predicted[k]
 		} else {
-			predicted = f.natural.value(c.asked, sums, c.weight/f.totalWeight)
+			predicted = f.natural.value(c.asked, sums, own.Weight/f.observed.Weight)
 		}
-		calibration, size := c.against(observed, predicted)
+		calibration, size := c.against(own, observed, predicted)
 		checks.Fit = append(checks.Fit, calibration)
 		if size > 1 {
 			misses = append(misses, miss{calibration, c.within, size})
@@ -248,20 +175,20 @@ type miss struct {
 }
 
 // against sets the observed mean beside its prediction, and says how far apart they are, with 1 the most that is allowed.
-func (c *comparison) against(observed, predicted float64) (_ result.Calibration, size float64) {
-	mean := c.sum / c.weight
-	variance := max(0, c.squares/c.weight-mean*mean)
+func (c *comparison) against(own tally.Sums, observed, predicted float64) (_ result.Calibration, size float64) {
+	mean := own.Sum / own.Weight
+	variance := max(0, own.Squares/own.Weight-mean*mean)
 	calibration := c.Calibration
-	calibration.Rows = int64(c.rows)
+	calibration.Rows = int64(own.Rows)
 	calibration.Observed = observed
 	calibration.Predicted = result.Number(predicted)
-	calibration.SE = math.Sqrt(variance / c.rows)
+	calibration.SE = math.Sqrt(variance / own.Rows)
 
-	if c.level != nil { // a level that never occurs has no variance of its own to go by
+	if c.response.Level != nil { // a level that never occurs has no variance of its own to go by
 		variance = max(variance, predicted*(1-predicted))
 	}
-	allowed := math.Sqrt(variance) * max(missInErrors/math.Sqrt(c.rows), missInDeviations)
-	if c.rows < leastExpected {
+	allowed := math.Sqrt(variance) * max(missInErrors/math.Sqrt(own.Rows), missInDeviations)
+	if own.Rows < leastExpected {
 		return calibration, 0
 	}
 	return calibration, math.Abs(calibration.Observed-predicted) / allowed

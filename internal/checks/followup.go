@@ -2,13 +2,11 @@ package checks
 
 import (
 	"context"
-	"math"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // Nobody enters at time 0 exactly, and one arm's last exit comes a little before the
@@ -26,48 +24,28 @@ func (s Subject) causes() []*model.Model {
 // followUp finds the stretch of time in which anybody is observed, by exposure.
 type followUp struct {
 	Subject
-	spells     *tape.Program
-	groups     []group
-	firstEntry float64
-	lastExits  []float64
+	groups []group
+	times  tally.FollowUp
 }
 
 func (s Subject) newFollowUp() *followUp {
 	groups := s.groupsFor(s.causes()[0])
-	return &followUp{
-		Subject: s, spells: s.System.CompileSpells(s.causes(), s.Kernels),
-		groups: groups, firstEntry: math.Inf(1), lastExits: make([]float64, len(groups)),
-	}
+	return &followUp{Subject: s, groups: groups, times: tally.FollowUp{Spells: spellsOf(s.causes()[0], groups)}}
 }
 
-func (f *followUp) add(shard *frame.Frame) {
-	f.spells.Scan(tape.RowsOf(shard), tape.Draw{}, func(start int, columns [][]float64) {
-		spells := model.SpellsOf(columns)
-		for i, exit := range spells.Exits {
-			if spells.Recorded[i] != 1 {
-				continue
-			}
-			f.firstEntry = min(f.firstEntry, spells.Entries[i])
-			for k, g := range f.groups {
-				if g.has(shard, start+i) {
-					f.lastExits[k] = max(f.lastExits[k], exit)
-				}
-			}
-		}
-	})
-}
+func (f *followUp) parts() []tally.Part { return []tally.Part{&f.times} }
 
 func (f *followUp) finish(_ context.Context, _ *result.Checks, warnings *result.Warnings) error {
 	horizon, written := f.Plan.Horizon(), f.causes()[0].Survival.Written
-	if f.firstEntry > unobservedShare*horizon {
+	if f.times.FirstEntry > unobservedShare*horizon {
 		warnings.Add("before_follow_up", "The effects count time from 0, and nobody in the main table is observed before %.4g. Until then the hazard is an extrapolation. For those alive at that time, subtract it from %s, %s, the horizon and any breaks.",
-			f.firstEntry, written.Entry, written.Exit)
+			f.times.FirstEntry, written.Entry, written.Exit)
 	}
-	last, where := slices.Max(f.lastExits), ""
+	last, where := slices.Max(f.times.LastExits), ""
 	if horizon <= last {
 		for k, g := range f.groups {
-			if f.compares(g) && f.lastExits[k] < min(last, (1-unobservedShare)*horizon) {
-				last, where = f.lastExits[k], g.where()
+			if f.compares(g) && f.times.LastExits[k] < min(last, (1-unobservedShare)*horizon) {
+				last, where = f.times.LastExits[k], g.where()
 			}
 		}
 	}

@@ -1,17 +1,15 @@
 package checks
 
 import (
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // group is the rows that have one value of the exposure. Its zero value is everybody.
 type group struct {
-	exposure int
-	value    float64
-	// rule is nil for everybody.
+	// rows and rule are nil for everybody.
+	rows *tally.Group
 	rule *gformula.Rule
 }
 
@@ -24,7 +22,7 @@ func (s Subject) groupsFor(m *model.Model) []group {
 	}
 	exposure := treatments[0]
 	own, values := s.System.ModelOf(exposure), s.Ranges[exposure].Values
-	if len(values) == 0 || len(values) > fewValues || own != nil && (own.Levels() == nil || own.Index >= m.Index) {
+	if len(values) == 0 || len(values) > tally.MaxGroups || own != nil && (own.Levels() == nil || own.Index >= m.Index) {
 		return everybody
 	}
 	if s.Ranges[exposure].Gaps > 0 && gformula.Position(s.System, exposure) > float64(m.Index) {
@@ -36,7 +34,7 @@ func (s Subject) groupsFor(m *model.Model) []group {
 	var groups []group
 	for _, x := range values {
 		rule := &gformula.Rule{Variable: s.System.Variables[exposure].Name, Value: s.System.Spell(exposure, x)}
-		groups = append(groups, group{exposure: exposure, value: x, rule: rule})
+		groups = append(groups, group{rows: &tally.Group{Variable: exposure, Value: x}, rule: rule})
 	}
 	return groups
 }
@@ -57,16 +55,13 @@ func (g group) where() string {
 	return " where " + g.String()
 }
 
-func (g group) has(shard *frame.Frame, pattern int) bool {
-	return g.rule == nil || shard.Columns[g.exposure][pattern] == g.value
-}
-
-// member is has on a tape.
-func (g group) member(b *tape.Builder, values model.Values) tape.Value {
-	if g.rule == nil {
-		return tape.One
+// spellsOf names those that a model ends, in some groups.
+func spellsOf(m *model.Model, groups []group) tally.Spells {
+	spells := tally.Spells{Model: m.Index}
+	for _, g := range groups {
+		spells.Groups = append(spells.Groups, g.rows)
 	}
-	return b.Max(b.Equal(values[g.exposure], b.Const(g.value)), tape.Zero) // which drops a NaN
+	return spells
 }
 
 // naturalCourse asks for means within groups, with nothing set.
@@ -91,7 +86,7 @@ func (n *naturalCourse) ask(mean gformula.Mean, g group) (asked groupMean) {
 		n.query.Means = append(n.query.Means, mean)
 		return len(n.query.Means) - 1
 	}
-	if g.rule != nil && n.system.ModelOf(g.exposure) != nil {
+	if g.rule != nil && n.system.ModelOf(g.rows.Variable) != nil {
 		asked.share = new(add(gformula.Mean{Outcome: g.rule.Variable, Event: []string{g.rule.Value}}))
 	}
 	mean.Jointly = g.rule

@@ -7,14 +7,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/bdfusion/bdf/internal/family"
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/inference"
-	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // The curves have incidenceSteps times, and events are counted at every countEvery'th.
@@ -33,61 +30,24 @@ type incidence struct {
 	Subject
 	theta, times []float64
 	groups       []group
-	spells       *tape.Program
-	tables       []*lifeTable // by group
-	expected     *likelihood.Expected
-	// expectedEvents is by cause, then group, then time.
-	expectedEvents []float64
+	observed     tally.LifeTables
+	expected     tally.Hazards
 }
 
-func (s Subject) newIncidence(theta []float64) (_ *incidence, err error) {
-	causes := s.causes()
-	c := &incidence{
-		Subject: s, theta: theta, times: inference.EqualSteps(s.Plan.Horizon(), incidenceSteps),
-		groups: s.groupsFor(causes[0]), spells: s.System.CompileSpells(causes, s.Kernels),
+func (s Subject) newIncidence(theta []float64) *incidence {
+	first := s.causes()[0]
+	c := &incidence{Subject: s, theta: theta, times: inference.EqualSteps(s.Plan.Horizon(), incidenceSteps), groups: s.groupsFor(first)}
+	c.observed = tally.LifeTables{Spells: spellsOf(first, c.groups), Horizon: s.Plan.Horizon()}
+	c.expected.Spells = c.observed.Spells
+	for k := range counts {
+		c.expected.Times = append(c.expected.Times, c.times[(k+1)*countEvery-1])
 	}
-	for range c.groups {
-		c.tables = append(c.tables, newLifeTable(s.Plan.Horizon(), len(causes)))
-	}
-	c.expectedEvents = make([]float64, len(causes)*len(c.groups)*counts)
-	c.expected, err = likelihood.CompileExpected(s.System, s.Geometry.Nodes, s.Kernels, c.cumulativeHazards)
-	return c, err
+	return c
 }
 
-func (c *incidence) countedTime(k int) float64 { return c.times[(k+1)*countEvery-1] }
+func (c *incidence) parts() []tally.Part { return []tally.Part{&c.observed, &c.expected} }
 
-// cumulativeHazards gives each row's part in expectedEvents.
-func (c *incidence) cumulativeHazards(b *tape.Builder, values model.Values) (hazards []tape.Value) {
-	for _, m := range c.causes() {
-		observation := m.Observe(b, values)
-		predictors, spell := observation.Design().Predictors, observation.Spell()
-		for _, g := range c.groups {
-			for k := range counts {
-				end := b.Const(c.countedTime(k))
-				until := family.Spell{Entry: b.Min(end, spell.Entry), Exit: b.Min(end, spell.Exit)}
-				hazards = append(hazards, b.Mul(observation.Applies, g.member(b, values), m.Survival.CumulativeHazard(b, predictors, until)))
-			}
-		}
-	}
-	return hazards
-}
-
-func (c *incidence) add(shard *frame.Frame) {
-	weights := c.System.LikelihoodWeights(shard)
-	c.spells.Scan(tape.RowsOf(shard), tape.Draw{}, func(start int, columns [][]float64) {
-		spells := model.SpellsOf(columns)
-		for i, exit := range spells.Exits {
-			if spells.Recorded[i] != 1 {
-				continue
-			}
-			pattern := start + i
-			cause := slices.IndexFunc(spells.Events, func(event []float64) bool { return event[i] == 1 }) // or censored
-			own := slices.IndexFunc(c.groups, func(g group) bool { return g.has(shard, pattern) })
-			c.tables[own].add(spells.Entries[i], exit, cause, shard.Counts[pattern], weights[pattern])
-		}
-	})
-	floats.Add(c.expectedEvents, c.expected.Sum(shard, c.theta))
-}
+func (c *incidence) table(group int) lifeTable { return lifeTable{c.observed.Tables[group]} }
 
 func (c *incidence) finish(ctx context.Context, checks *result.Checks, warnings *result.Warnings) error {
 	for cause, m := range c.causes() {
@@ -103,7 +63,7 @@ func (c *incidence) finish(ctx context.Context, checks *result.Checks, warnings 
 			last := len(curve.Times) - 1
 			checks.Incidence = append(checks.Incidence, *curve)
 			checks.Fit = append(checks.Fit, result.Calibration{
-				Response: m.Name, By: curve.Times[last], Among: curve.Among, Rows: int64(c.tables[k].rows),
+				Response: m.Name, By: curve.Times[last], Among: curve.Among, Rows: int64(c.table(k).Rows),
 				Observed: curve.Observed[last], Predicted: result.Number(curve.Predicted[last]), SE: curve.SE[last],
 			})
 			if at := worstMiss(curve); at >= 0 && c.countsMiss(cause, k) && !warned {
@@ -126,13 +86,13 @@ func hazardRemedy(m *model.Model) string {
 
 // curve returns nil if the group has no weight, or is followed for less than one step.
 func (c *incidence) curve(ctx context.Context, cause, k int) (*result.Incidence, error) {
-	table, name := c.tables[k], c.causes()[cause].Name
+	table, name := c.table(k), c.causes()[cause].Name
 	curve := &result.Incidence{
 		Model: name, Among: c.groups[k].String(),
-		Events: table.count(cause, table.horizon), Expected: c.expectedOf(cause, k)[counts-1],
+		Events: table.count(cause, table.Horizon), Expected: c.expectedOf(cause, k)[counts-1],
 	}
 	for _, t := range c.times {
-		if t <= table.lastExit && table.weight > 0 {
+		if t <= table.LastExit && table.Weight > 0 {
 			risk, se := table.incidence(cause, t)
 			curve.Times = append(curve.Times, t)
 			curve.Observed = append(curve.Observed, risk)
@@ -149,11 +109,11 @@ func (c *incidence) curve(ctx context.Context, cause, k int) (*result.Incidence,
 		return nil, err
 	}
 	var totalWeight float64
-	for _, t := range c.tables {
-		totalWeight += t.weight
+	for _, t := range c.observed.Tables {
+		totalWeight += t.Weight
 	}
 	for _, mean := range asked {
-		curve.Predicted = append(curve.Predicted, natural.value(mean, sums, table.weight/totalWeight))
+		curve.Predicted = append(curve.Predicted, natural.value(mean, sums, table.Weight/totalWeight))
 	}
 	if asked == nil || floats.HasNaN(curve.Predicted) {
 		return nil, nil
@@ -162,7 +122,7 @@ func (c *incidence) curve(ctx context.Context, cause, k int) (*result.Incidence,
 }
 
 func (c *incidence) expectedOf(cause, k int) []float64 {
-	return c.expectedEvents[(cause*len(c.groups)+k)*counts:][:counts]
+	return c.expected.Sums[(cause*len(c.groups)+k)*counts:][:counts]
 }
 
 // worstMiss returns the index of the time at which the curves are most too far apart, or -1.
@@ -182,9 +142,9 @@ func worstMiss(curve *result.Incidence) int {
 
 // countsMiss reports whether the events by some time are beyond chance from what is expected.
 func (c *incidence) countsMiss(cause, k int) bool {
-	table := c.tables[k]
+	table := c.table(k)
 	for at, expected := range c.expectedOf(cause, k) {
-		observed := table.count(cause, c.countedTime(at))
+		observed := table.count(cause, c.expected.Times[at])
 		variance := table.dispersion() * max(expected, observed)
 		if math.Abs(observed-expected) > missInErrors*math.Sqrt(variance) {
 			return true

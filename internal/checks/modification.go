@@ -5,14 +5,11 @@ import (
 	"slices"
 	"strings"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 const (
@@ -27,34 +24,28 @@ const (
 // interval whatever the data say. So each such term is tried in each model, by Neyman's C(α).
 type modification struct {
 	Subject
-	*sample
 	splits []split
+	// rows is a sample, which finish fetches.
+	rows *frame.Frame
 }
 
-func (s Subject) newModification(splits []split) modification {
-	return modification{Subject: s, sample: s.newSample(modificationPatterns), splits: splits}
-}
+func (modification) parts() []tally.Part { return nil }
 
 // productScores has the scores of a model's own parameters, of each subgroup's intercept, and then of the products.
 type productScores struct {
 	model *model.Model
 	split split
-	// own lists the parameters that are allowed for, and carrying those that are multiplied by each subgroup.
-	own, carrying []int
-	terms         []string
-	members       [][]float64
-	signs         []signCounts
-	scoreSums
+	// carrying lists the parameters that are multiplied by each subgroup.
+	carrying []int
+	terms    []string
+	scores   tally.Moments
 	// outcome is set once all rows are in, if there were enough events to test with.
 	outcome result.Agreement
 	tested  bool
 }
 
-// signCounts has the rows with a positive score and a negative one, outside a subgroup and inside it.
-type signCounts [2][2]float64
-
-func (c modification) finish(ctx context.Context, _ *result.Checks, warnings *result.Warnings) error {
-	scores, err := likelihood.CompileScores(c.System, c.Geometry.Nodes, c.Kernels)
+func (c modification) finish(ctx context.Context, _ *result.Checks, warnings *result.Warnings) (err error) {
+	c.rows, err = c.EvenlySpaced(ctx, modificationPatterns)
 	if err != nil {
 		return err
 	}
@@ -66,16 +57,11 @@ func (c modification) finish(ctx context.Context, _ *result.Checks, warnings *re
 			}
 		}
 	}
-	const block = 1024
-	for from := 0; from < c.rows.Len() && ctx.Err() == nil; from += block {
-		rows := c.rows.Slice(from, min(from+block, c.rows.Len()))
-		columns := scores.Columns(rows, c.Geometry.Origin)
-		for _, t := range tests {
-			t.addScores(rows, t.columns(rows, from, columns), c.System.LikelihoodWeights(rows))
-		}
+	if err := c.sumScores(tests); err != nil {
+		return err
 	}
 	for _, t := range tests {
-		t.outcome, t.tested = t.test()
+		t.outcome, t.tested = c.test(t)
 		if t.tested && t.outcome.P < modificationLevel/float64(len(tests)) {
 			warnings.AddAs(result.Critical, "fit", "DO NOT REPORT THE SUBGROUPS' EFFECTS: in the main table the effect of %s on %s differs with %s (p = %.2g), in a way that the model of %[2]s does not allow. Add `+ %[5]s * %[3]s` to that model.",
 				invalid.List(t.terms), t.model.Name, c.splitTerm(t.split), t.outcome.P, sumOf(t.terms))
@@ -88,8 +74,8 @@ func (c modification) finish(ctx context.Context, _ *result.Checks, warnings *re
 }
 
 func (c modification) newProductScores(m *model.Model, p split) *productScores {
-	t := &productScores{model: m, split: p, own: c.tiedTo(m)}
-	t.own = slices.DeleteFunc(t.own, func(j int) bool { return c.System.Parameters[j].Bias }) // the prior holds those
+	t := &productScores{model: m, split: p}
+	t.scores.Parameters = slices.DeleteFunc(c.tiedTo(m), func(j int) bool { return c.System.Parameters[j].Bias }) // the prior holds those
 	for k, column := range m.Columns {
 		if len(column.Reads) != 1 || c.System.AnyUnmeasured(column.Reads) || !c.carriesEffect(column.Reads[0]) {
 			continue
@@ -99,63 +85,52 @@ func (c modification) newProductScores(m *model.Model, p split) *productScores {
 			t.carrying = append(t.carrying, m.First+e*len(m.Columns)+k)
 		}
 	}
-	b := tape.NewBuilder()
-	var members []tape.Value
-	for _, g := range p {
-		members = append(members, g.member(b, c.System.Observed(b), tape.Zero))
+	add := func(g subgroup, parameters ...int) {
+		t.scores.Products = append(t.scores.Products, tally.Product{Weights: sumOfScores(parameters...), Within: tally.Subgroup(g.text)})
 	}
-	t.members = b.Compile(c.Kernels, members...).Columns(tape.RowsOf(c.rows), tape.Draw{})
-	t.signs = make([]signCounts, len(p)*len(t.carrying))
-	t.scoreSums = c.newScoreSums(len(t.own) + len(p)*len(intercepts(m)) + len(t.signs))
+	for _, g := range p {
+		for _, parameters := range intercepts(m) {
+			add(g, parameters...)
+		}
+	}
+	for _, g := range p {
+		for _, j := range t.carrying {
+			add(g, j)
+		}
+	}
 	return t
 }
 
-func (t *productScores) columns(rows *frame.Frame, from int, scores [][]float64) (columns [][]float64) {
-	for _, j := range t.own {
-		columns = append(columns, scores[j])
+// sumScores does so over the sample.
+func (c modification) sumScores(tests []*productScores) error {
+	var parts []*tally.Moments
+	for _, t := range tests {
+		parts = append(parts, &t.scores)
 	}
-	for _, member := range t.members {
-		for _, parameters := range intercepts(t.model) {
-			column := make([]float64, rows.Len())
-			for _, j := range parameters {
-				floats.Add(column, scores[j])
-			}
-			floats.Mul(column, member[from:from+rows.Len()])
-			columns = append(columns, column)
-		}
+	gatherer, err := tally.NewGatherer(c.System, c.Geometry.Nodes, c.Kernels, c.Geometry.Origin, parts...)
+	if err != nil {
+		return err
 	}
-	for g, member := range t.members {
-		member = member[from : from+rows.Len()]
-		for k, j := range t.carrying {
-			columns = append(columns, floats.MulTo(make([]float64, rows.Len()), scores[j], member))
-			t.signs[g*len(t.carrying)+k].add(scores[j], member, rows.Counts)
-		}
+	merge, err := gatherer.Count(c.rows)
+	if err != nil {
+		return err
 	}
-	return columns
-}
-
-func (s *signCounts) add(scores, member, counts []float64) {
-	for i, score := range scores {
-		switch {
-		case score > 0:
-			s[int(member[i])][0] += counts[i]
-		case score < 0:
-			s[int(member[i])][1] += counts[i]
-		}
-	}
+	merge()
+	gatherer.Finish()
+	return nil
 }
 
 // test leaves out a product that few events inform, since its scores are then far from normal.
-func (t *productScores) test() (_ result.Agreement, ok bool) {
-	d := t.difference()
-	first := len(d.estimates) - len(t.signs)
+func (c modification) test(t *productScores) (_ result.Agreement, ok bool) {
+	products := len(t.split) * len(t.carrying)
+	first := len(t.scores.Totals) - products
 	var tested []int
-	for k, s := range t.signs {
-		if min(s[0][0], s[0][1], s[1][0], s[1][1]) >= leastExpected {
+	for k, signs := range t.scores.Signs[len(t.scores.Signs)-products:] {
+		if slices.Min(signs[:]) >= leastExpected {
 			tested = append(tested, first+k)
 		}
 	}
-	return d.waldGiven(first, tested)
+	return c.differenceOf(&t.scores).waldGiven(first, tested)
 }
 
 // warnOfNoProduct warns of a comparison of subgroups that the formulas have answered in advance.

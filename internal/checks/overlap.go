@@ -10,16 +10,15 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/prior"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 const (
 	// A variable with more values than this is cut into as many equal stretches.
-	fewValues = 12
+	fewValues = tally.Stretches
 	// Discrete covariates are also crossed, while that makes at most this many strata.
 	maxStrata = 4096
 
@@ -33,26 +32,23 @@ const (
 
 // classes sorts a variable's values into a few.
 type classes struct {
-	variable int
-	names    []string
-	// values lists them, or is nil if the classes are stretches of the given width.
-	values       []float64
-	least, width float64
+	tally.Classes
+	names []string
 }
 
-func (s Subject) classesOf(v int) classes {
+func (s Subject) classesOf(v int) (c classes) {
 	r := s.Ranges[v]
 	name := s.System.Variables[v].Name
-	c := classes{variable: v, least: r.Min, width: (r.Max - r.Min) / fewValues}
-	if r.Values != nil && (len(r.Values) <= fewValues || s.System.Variables[v].Factor) {
-		c.values = r.Values
+	if len(r.Values) > 0 && (len(r.Values) <= fewValues || s.System.Variables[v].Factor) {
+		c.Values = r.Values
 		for _, x := range r.Values {
 			c.names = append(c.names, name+" = "+s.System.Spell(v, x))
 		}
 		return c
 	}
+	c.Min, c.Max = r.Min, r.Max
 	for k := range fewValues {
-		from, to := r.Min+float64(k)*c.width, r.Min+float64(k+1)*c.width
+		from, to := r.Min+float64(k)*c.Width(), r.Min+float64(k+1)*c.Width()
 		c.names = append(c.names, fmt.Sprintf("%s from %s to %s", name, s.roughly(v, from), s.roughly(v, to)))
 	}
 	return c
@@ -66,34 +62,10 @@ func (s Subject) roughly(v int, x float64) string {
 	return fmt.Sprintf("%.4g", x)
 }
 
-// noClass is that of a pattern that lacks the variable.
-const noClass = -1
-
-// classify returns each pattern's class.
-func (c classes) classify(shard *frame.Frame, dst []int32) []int32 {
-	dst = dst[:0]
-	for _, x := range shard.Columns[c.variable] {
-		if math.IsNaN(x) {
-			dst = append(dst, noClass)
-			continue
-		}
-		k := 0
-		if c.values == nil {
-			k = int((x - c.least) / c.width)
-		}
-		for k < len(c.values) && c.values[k] < x {
-			k++
-		}
-		dst = append(dst, int32(min(k, len(c.names)-1)))
-	}
-	return dst
-}
-
 // crossing counts a treatment's levels within the joint classes of some covariates.
 type crossing struct {
 	treatment  int
 	covariates []int
-	counts     []float64 // by stratum, then level
 }
 
 // overlap looks for gaps in the main table, and for rows outside the external one.
@@ -103,20 +75,21 @@ type overlap struct {
 	classes   []classes
 	crossings []crossing
 	spans     []prior.Span
-	outside   []float64
-	classOf   [][]int32 // by variable, for the current shard
-	// wanted keeps 1 for the rows that some effect is averaged over.
-	wanted     *tape.Program
-	wantedRows float64
+	// counted has an entry for each of the classes, the crossings and the spans.
+	counted tally.Overlap
 }
 
 func (s Subject) newOverlap() *overlap {
-	o := &overlap{Subject: s, classOf: make([][]int32, s.System.Measured), wanted: s.compileWanted()}
+	o := &overlap{Subject: s}
+	for _, text := range s.Plan.Query.Groups {
+		o.counted.Subgroups = append(o.counted.Subgroups, tally.Subgroup(text))
+	}
 	for v := range s.System.Measured {
 		o.classes = append(o.classes, s.classesOf(v))
+		o.counted.Classes = append(o.counted.Classes, o.classes[v].Classes)
 	}
 	for _, t := range s.treatments() {
-		if o.classes[t].values == nil {
+		if o.classes[t].Values == nil {
 			continue
 		}
 		var discrete []int
@@ -125,7 +98,7 @@ func (s Subject) newOverlap() *overlap {
 				continue
 			}
 			o.cross(t, v)
-			if o.classes[v].values != nil {
+			if o.classes[v].Values != nil {
 				discrete = append(discrete, v)
 			}
 		}
@@ -136,24 +109,13 @@ func (s Subject) newOverlap() *overlap {
 	for _, span := range s.Spans {
 		if v := s.System.Variable(span.Variable); v >= 0 && v < s.System.Measured && s.isCovariate(v) && !s.System.OnlyInSurv(v) {
 			o.spans = append(o.spans, span)
-			o.outside = append(o.outside, 0)
+			o.counted.Bounds = append(o.counted.Bounds, tally.Bounds{Variable: v, From: span.From, To: span.To})
 		}
 	}
 	return o
 }
 
-func (s Subject) compileWanted() *tape.Program {
-	b := tape.NewBuilder()
-	wanted := tape.Zero
-	for k := range s.Plan.Query.Groups {
-		member := tape.One
-		if g, ok := s.subgroup(k); ok {
-			member = g.member(b, s.System.Observed(b), tape.One)
-		}
-		wanted = b.Max(wanted, member)
-	}
-	return b.Compile(s.Kernels, wanted)
-}
+func (o *overlap) parts() []tally.Part { return []tally.Part{&o.counted} }
 
 // isCovariate reports whether a variable has no model, or is a baseline one in every effect.
 func (s Subject) isCovariate(v int) bool {
@@ -180,51 +142,17 @@ func (o *overlap) cross(treatment int, covariates ...int) {
 			return
 		}
 	}
-	counts := make([]float64, strata*len(o.classes[treatment].names))
-	o.crossings = append(o.crossings, crossing{treatment: treatment, covariates: covariates, counts: counts})
-}
-
-func (o *overlap) add(shard *frame.Frame) {
-	for v, c := range o.classes {
-		o.classOf[v] = c.classify(shard, o.classOf[v])
-	}
-	counts := o.wanted.Columns(tape.RowsOf(shard), tape.Draw{})[0]
-	floats.Mul(counts, shard.Counts)
-	o.wantedRows += floats.Sum(counts)
-	cells := make([]int32, shard.Len())
-	for _, c := range o.crossings {
-		clear(cells)
-		for _, v := range append(slices.Clone(c.covariates), c.treatment) {
-			size := int32(len(o.classes[v].names))
-			for i, class := range o.classOf[v] {
-				cells[i] = cells[i]*size + class
-				if class == noClass || cells[i] < 0 {
-					cells[i] = noClass
-				}
-			}
-		}
-		for i, cell := range cells {
-			if cell != noClass {
-				c.counts[cell] += counts[i]
-			}
-		}
-	}
-	for k, span := range o.spans {
-		for i, x := range shard.Columns[o.System.Variable(span.Variable)] {
-			if x < span.From || x > span.To {
-				o.outside[k] += counts[i]
-			}
-		}
-	}
+	o.crossings = append(o.crossings, crossing{treatment: treatment, covariates: covariates})
+	o.counted.Crossings = append(o.counted.Crossings, append(slices.Clone(covariates), treatment))
 }
 
 func (o *overlap) finish(_ context.Context, checks *result.Checks, warnings *result.Warnings) error {
 	checks.Overlap = []result.Gap{}
 	for _, t := range o.treatments() {
 		var gaps []gap
-		for _, c := range o.crossings {
+		for k, c := range o.crossings {
 			if c.treatment == t && (len(c.covariates) == 1 || gaps == nil) { // joint strata would only repeat a simple gap
-				gaps = append(gaps, o.gaps(c)...)
+				gaps = append(gaps, o.gaps(c, o.counted.Counts[k])...)
 			}
 		}
 		if gaps == nil {
@@ -238,7 +166,7 @@ func (o *overlap) finish(_ context.Context, checks *result.Checks, warnings *res
 	}
 	for k, span := range o.spans {
 		// Two samples of one population leave about 2/n outside.
-		if share := o.outside[k] / o.wantedRows; share > max(0.02, 10/float64(span.Rows)) {
+		if share := o.counted.Outside[k] / o.counted.Rows; share > max(0.02, 10/float64(span.Rows)) {
 			v := o.System.Variable(span.Variable)
 			warnings.Add("external_overlap", "%.0f%% of the main table has %s outside the external table's range, about %s to %s. For those rows the prior is an extrapolation. Restrict the analysis with `where`, or find a cohort that covers them.",
 				100*share, span.Variable, o.System.Spell(v, span.From), o.System.Spell(v, span.To))
@@ -277,11 +205,12 @@ func warnOfGaps(gaps []gap, warnings *result.Warnings) {
 		count, g.Rows, g.Stratum, verb, g.Variable, g.Level, others, remedy)
 }
 
-func (o *overlap) gaps(c crossing) (gaps []gap) {
+// gaps takes the crossing's counts by stratum, then level.
+func (o *overlap) gaps(c crossing, table []float64) (gaps []gap) {
 	baseline := !slices.ContainsFunc(c.covariates, func(v int) bool { return !o.isCovariate(v) || o.carriesEffect(v) })
 	treatment := o.classes[c.treatment]
-	strata := slices.Collect(slices.Chunk(c.counts, len(treatment.values)))
-	totals := make([]float64, len(treatment.values))
+	strata := slices.Collect(slices.Chunk(table, len(treatment.Values)))
+	totals := make([]float64, len(treatment.Values))
 	for _, counts := range strata {
 		floats.Add(totals, counts)
 	}
@@ -293,10 +222,10 @@ func (o *overlap) gaps(c crossing) (gaps []gap) {
 				continue
 			}
 			name, known := o.describe(c.covariates, stratum)
-			reaches := func(mean gformula.Mean) bool { return o.reaches(mean, c.treatment, treatment.values[level], known) }
+			reaches := func(mean gformula.Mean) bool { return o.reaches(mean, c.treatment, treatment.Values[level], known) }
 			if slices.ContainsFunc(o.Plan.Query.Means, reaches) {
 				gaps = append(gaps, gap{baseline: baseline, Gap: result.Gap{
-					Variable: o.System.Variables[c.treatment].Name, Level: o.System.Spell(c.treatment, treatment.values[level]),
+					Variable: o.System.Variables[c.treatment].Name, Level: o.System.Spell(c.treatment, treatment.Values[level]),
 					Stratum: name, Rows: int64(rows), Count: int64(count),
 				}})
 			}
@@ -312,7 +241,7 @@ func (o *overlap) describe(covariates []int, stratum int) (name string, known ma
 	for k, v := range slices.Backward(covariates) {
 		names := o.classes[v].names
 		parts[k] = names[stratum%len(names)]
-		if values := o.classes[v].values; values != nil {
+		if values := o.classes[v].Values; values != nil {
 			known[v] = values[stratum%len(names)]
 		}
 		stratum /= len(names)

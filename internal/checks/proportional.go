@@ -6,14 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/bdfusion/bdf/internal/frame"
-	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/tape"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // leastDrift is the standard deviation of a log hazard ratio, over the events' times, that is worth a warning.
@@ -29,34 +26,25 @@ const leastDrift = 0.05
 // U is summed out, so the drift that it alone would cause is not taken for the exposure's.
 type proportionality struct {
 	Subject
-	theta  []float64
-	scores *likelihood.Scores
-	tests  []*trendTest
+	theta []float64
+	tests []*trendTest
 }
 
 type trendTest struct {
 	model *model.Model
-	// nuisance lists the parameters whose scores are correlated with the trend's.
-	nuisance []int
-	// program keeps the event, and then each of the exposure's columns.
-	program *tape.Program
-	// The scores are those of the nuisance parameters, and then the trends'.
-	scoreSums
-	groups []group
-	events []float64 // by group
+	// scores has those of the parameters that are correlated with the trends, and then the trends'.
+	scores tally.Moments
+	events tally.Events
 }
 
-func (s Subject) newProportionality(theta []float64) (_ *proportionality, err error) {
+func (s Subject) newProportionality(theta []float64) *proportionality {
 	p := &proportionality{Subject: s, theta: theta}
 	for _, m := range s.causes() {
 		if columns := s.constantColumns(m); columns != nil {
 			p.tests = append(p.tests, s.newTrendTest(m, columns))
 		}
 	}
-	if p.tests != nil {
-		p.scores, err = likelihood.CompileScores(s.System, s.Geometry.Nodes, s.Kernels)
-	}
-	return p, err
+	return p
 }
 
 // constantColumns lists the exposure's own columns, whose coefficients are taken to be constant, if time could show otherwise.
@@ -74,49 +62,24 @@ func (s Subject) constantColumns(m *model.Model) (columns []model.Column) {
 }
 
 func (s Subject) newTrendTest(m *model.Model, columns []model.Column) *trendTest {
-	t := &trendTest{model: m, groups: s.groupsFor(m), nuisance: s.tiedTo(m)}
-	b := tape.NewBuilder()
-	observed := s.System.Observed(b)
-	recorded := m.ObserveWith(b, observed, m.Survival.Reads).Applies
-	keep := []tape.Value{b.Choose(recorded, m.Y(b, observed), tape.Zero)}
-	for _, c := range columns {
-		keep = append(keep, c.Emit(b, observed))
+	t := &trendTest{model: m, scores: tally.Moments{Parameters: s.tiedTo(m)}, events: tally.Events{Spells: spellsOf(m, s.groupsFor(m))}}
+	baselineTrend := map[int]float64{}
+	for k := range m.Extras {
+		baselineTrend[m.First+m.Extra(k)] = float64(k + 1)
 	}
-	t.program = b.Compile(s.Kernels, keep...)
-	t.scoreSums = s.newScoreSums(len(t.nuisance) + len(columns))
-	t.events = make([]float64, len(t.groups))
+	for k, c := range m.Columns {
+		if slices.Equal(c.Reads, columns[0].Reads) {
+			t.scores.Products = append(t.scores.Products, tally.Product{Weights: baselineTrend, Column: &tally.Column{Model: m.Index, Index: k}})
+		}
+	}
 	return t
 }
 
-func (p *proportionality) add(shard *frame.Frame) {
-	const block = 1024
-	for from := 0; from < shard.Len() && p.tests != nil; from += block {
-		rows := shard.Slice(from, min(from+block, shard.Len()))
-		scores := p.scores.Columns(rows, p.theta)
-		for _, t := range p.tests {
-			t.add(rows, scores, p.System.LikelihoodWeights(rows))
-		}
+func (p *proportionality) parts() (parts []tally.Part) {
+	for _, t := range p.tests {
+		parts = append(parts, &t.scores, &t.events)
 	}
-}
-
-func (t *trendTest) add(rows *frame.Frame, scores [][]float64, weights []float64) {
-	m := t.model
-	baselineTrend := make([]float64, rows.Len())
-	for k := range m.Extras {
-		floats.AddScaled(baselineTrend, float64(k+1), scores[m.First+m.Extra(k)])
-	}
-	var own [][]float64
-	for _, i := range t.nuisance {
-		own = append(own, scores[i])
-	}
-	values := t.program.Columns(tape.RowsOf(rows), tape.Draw{})
-	for _, column := range values[1:] {
-		own = append(own, floats.MulTo(column, column, baselineTrend))
-	}
-	t.addScores(rows, own, weights)
-	for i, event := range values[0] {
-		t.events[slices.IndexFunc(t.groups, func(g group) bool { return g.has(rows, i) })] += event * weights[i]
-	}
+	return parts
 }
 
 func (p *proportionality) finish(_ context.Context, checks *result.Checks, warnings *result.Warnings) error {
@@ -138,11 +101,11 @@ func (p *proportionality) finish(_ context.Context, checks *result.Checks, warni
 
 // test returns false if the scores' variance is singular.
 func (p *proportionality) test(t *trendTest) (_ result.Agreement, ok bool, _ error) {
-	d := t.difference()
-	if err := p.addPrior(d, t.nuisance); err != nil {
+	d := p.differenceOf(&t.scores)
+	if err := p.addPrior(d, t.scores.Parameters); err != nil {
 		return result.Agreement{}, false, err
 	}
-	test, ok := d.waldBeyond(len(t.nuisance))
+	test, ok := d.waldBeyond(len(t.scores.Parameters))
 	test.Model = t.model.Name
 	return test, ok, nil
 }
@@ -168,7 +131,7 @@ func (p *proportionality) addPrior(d *difference, parameters []int) error {
 // drift estimates leastDrift's quantity, since a constant log hazard ratio has about the variance Σ 1/events over the groups.
 func (t *trendTest) drift(statistic float64) float64 {
 	var variance float64
-	for _, events := range t.events {
+	for _, events := range t.events.Weights {
 		variance += 1 / max(1, events)
 	}
 	return math.Sqrt(statistic * variance)

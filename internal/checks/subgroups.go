@@ -7,22 +7,12 @@ import (
 	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/model"
-	"github.com/bdfusion/bdf/internal/tape"
 )
 
 // subgroup is a condition that an effect is averaged within.
 type subgroup struct {
 	text      string
 	condition *model.Expr
-}
-
-// member is 1 in the subgroup. In a row that lacks what would settle that, it is unknown.
-func (g subgroup) member(b *tape.Builder, values model.Values, unknown tape.Value) tape.Value {
-	known := tape.One
-	for _, v := range g.condition.Reads {
-		known = b.Mul(known, model.Present(b, values[v]))
-	}
-	return b.Max(b.Choose(known, g.condition.Emit(b, values), unknown), tape.Zero) // which drops a NaN
 }
 
 // subgroup returns one of the query's groups. ok is false for everybody.

@@ -9,10 +9,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bdfusion/bdf/internal/family"
-	"github.com/bdfusion/bdf/internal/frame"
-	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/tally"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -31,18 +30,16 @@ const (
 // Overdispersion, unequal variances and frailty all show as a larger sum.
 type variance struct {
 	Subject
-	scores       *likelihood.Scores
 	coefficients []*coefficientVariance
 }
 
 type coefficientVariance struct {
 	model *model.Model
 	index int
-	// influence is its row of Σ. expected is the sum under the model, and whole its posterior variance.
-	influence       []float64
+	// The weights of influence are its row of Σ.
+	influence tally.Influence
+	// expected is the sum of squares under the model, and whole its posterior variance.
 	expected, whole float64
-	// These sum the rows' influences to the second and the fourth power.
-	squares, fourths float64
 }
 
 // newVariance leaves out the families with levels, whose mean settles their variance.
@@ -69,12 +66,11 @@ func (s Subject) newVariance() (*variance, error) {
 		var influence, prior mat.VecDense
 		influence.MulVec(free.T(), free.ColView(c.index))
 		prior.MulVec(mat.NewDense(size, size, whiten), &influence)
-		c.influence = influence.RawVector().Data
-		c.expected = c.influence[c.index] - mat.Dot(&prior, &prior)
+		c.influence.Weights = influence.RawVector().Data
+		c.expected = influence.AtVec(c.index) - mat.Dot(&prior, &prior)
 		c.whole = mat.Dot(axes.ColView(c.index), axes.ColView(c.index))
 	}
-	v.scores, err = likelihood.CompileScores(s.System, s.Geometry.Nodes, s.Kernels)
-	return v, err
+	return v, nil
 }
 
 // withoutBias takes a root of θ's covariance, with a column for each parameter, and gives one of that given the bias parameters.
@@ -92,34 +88,25 @@ func (s Subject) withoutBias(axes *mat.Dense) *mat.Dense {
 	return free
 }
 
-func (v *variance) add(shard *frame.Frame) {
-	const block = 1024
-	for from := 0; from < shard.Len() && v.coefficients != nil; from += block {
-		rows := shard.Slice(from, min(from+block, shard.Len()))
-		scores := v.scores.Columns(rows, v.Geometry.Origin)
-		moves := make([]float64, rows.Len())
-		for _, c := range v.coefficients {
-			clear(moves)
-			for j, column := range scores {
-				floats.AddScaled(moves, c.influence[j], column)
-			}
-			for i, move := range moves {
-				square := move * move
-				c.squares += rows.Counts[i] * square
-				c.fourths += rows.Counts[i] * square * square
-			}
+// parts leaves out a coefficient whose influence is not finite, which then has a factor of 1.
+func (v *variance) parts() (parts []tally.Part) {
+	for _, c := range v.coefficients {
+		if size := floats.Norm(c.influence.Weights, 1); size <= math.MaxFloat64 {
+			parts = append(parts, &c.influence)
 		}
 	}
+	return parts
 }
 
 // factor is the sandwich variance over the posterior's. It is 1 unless the two differ by more than chance.
 func (c *coefficientVariance) factor(rows float64) float64 {
+	squares, fourths := c.influence.Squares, c.influence.Fourths
 	// Large influences are rare, so a sum that happens to lack them also understates its own error.
-	relativeError := math.Sqrt(max(0, c.fourths/(c.squares*c.squares)-1/rows)) * max(1, math.Sqrt(c.expected/c.squares))
-	if !(math.Abs(vec.Log(c.squares/c.expected)) > varianceInErrors*relativeError) {
+	relativeError := math.Sqrt(max(0, fourths/(squares*squares)-1/rows)) * max(1, math.Sqrt(c.expected/squares))
+	if !(math.Abs(vec.Log(squares/c.expected)) > varianceInErrors*relativeError) {
 		return 1
 	}
-	return 1 + (c.squares-c.expected)/c.whole
+	return 1 + (squares-c.expected)/c.whole
 }
 
 func (v *variance) finish(_ context.Context, _ *result.Checks, warnings *result.Warnings) error {

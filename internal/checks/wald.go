@@ -7,10 +7,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/sandwich"
 	"github.com/bdfusion/bdf/internal/special"
+	"github.com/bdfusion/bdf/internal/tally"
 )
 
 // difference is between two estimates of θ.
@@ -99,27 +98,18 @@ func (d *difference) waldGiven(nuisance int, tested []int) (test result.Agreemen
 	return test, true
 }
 
-// scoreSums gathers some scores' totals and their variance.
-type scoreSums struct {
-	totals  []float64
-	meat    *sandwich.Meat
-	freedom float64
-}
-
-func (s Subject) newScoreSums(size int) scoreSums {
-	return scoreSums{totals: make([]float64, size), meat: sandwich.NewMeat(size, s.System.Design), freedom: s.System.Design.Freedom()}
-}
-
-func (s scoreSums) addScores(rows *frame.Frame, scores [][]float64, weights []float64) {
-	s.meat.Add(rows, 0, scores)
-	for j, column := range scores {
-		s.totals[j] += floats.Dot(weights, column)
-	}
-}
-
-// difference is from the totals' mean of zero. No more can be added afterwards.
-func (s scoreSums) difference() *difference {
-	d := &difference{estimates: s.totals, freedom: s.freedom}
-	d.covariance.CloneFrom(s.meat.Matrix())
+// differenceOf is that of some scores' totals from their mean of zero.
+func (s Subject) differenceOf(scores *tally.Moments) *difference {
+	d := &difference{estimates: slices.Clone(scores.Totals), freedom: s.System.Design.Freedom()}
+	d.covariance.CloneFrom(scores.Variance)
 	return d
+}
+
+// sumOfScores gives each of some parameters a weight of 1 in a product.
+func sumOfScores(parameters ...int) map[int]float64 {
+	weights := map[int]float64{}
+	for _, j := range parameters {
+		weights[j] = 1
+	}
+	return weights
 }

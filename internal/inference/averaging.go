@@ -38,12 +38,13 @@ func (p *Problem) newAveragingError(ctx context.Context, q *gformula.Query, thet
 	if err != nil {
 		return nil, err
 	}
-	meat := sandwich.NewMeat(len(q.Groups)*len(q.Means), p.System.Design)
-	err = p.EachShard(ctx, func(index int, shard *frame.Frame) error {
+	meat, err := p.gatherMeat(ctx, len(q.Groups)*len(q.Means), func(meat *sandwich.Meat, index int, shard *frame.Frame) {
 		influence.AddTo(meat, shard, theta, random.Seed(0).For("influence").At(index))
-		return nil
 	})
-	return &averagingError{query: q, root: sandwich.Root(meat.Matrix())}, err
+	if err != nil {
+		return nil, err
+	}
+	return &averagingError{query: q, root: sandwich.Root(meat)}, nil
 }
 
 // add perturbs one draw's sums. A nil averagingError leaves them alone.
