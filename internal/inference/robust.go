@@ -35,12 +35,7 @@ func (p *Problem) Meat(ctx context.Context) posterior.Meat {
 		if err != nil {
 			return nil, err
 		}
-		meat := sandwich.NewMeat(size, p.System.Design)
-		err = p.EachShard(ctx, func(_ int, shard *frame.Frame) error {
-			scores.AddTo(meat, shard, theta)
-			return nil
-		})
-		return meat.Matrix(), err
+		return p.gatherMeat(ctx, size, func(meat *sandwich.Meat, _ int, shard *frame.Frame) { scores.AddTo(meat, shard, theta) })
 	}
 }
 
