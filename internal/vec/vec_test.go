@@ -5,6 +5,7 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"os"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -40,6 +41,16 @@ func awkward(r *rand.Rand, n int) []float64 {
 		}
 	}
 	return v
+}
+
+// pairsOfExtremes meets each with each, since chance would seldom pair 0 with -0.
+func pairsOfExtremes() (a, b []float64) {
+	n := len(extremes)
+	for i := range Padded(n * n) {
+		a = append(a, extremes[i%n])
+		b = append(b, extremes[i/n%n])
+	}
+	return a, b
 }
 
 func sameBits(a, b float64) bool {
@@ -101,6 +112,8 @@ func TestAssemblyMatchesPlainGo(t *testing.T) {
 		for _, n := range []int{0, Stride, 3 * Stride, 1000 * Stride} {
 			compare(t, name, [][]float64{awkward(r, n), awkward(r, n), awkward(r, n), awkward(r, n), awkward(r, n)}, call)
 		}
+		a, b := pairsOfExtremes()
+		compare(t, name, [][]float64{b, a, b, a, b}, call)
 	}
 }
 
@@ -127,6 +140,16 @@ func TestColumnKernelsMatchPlainGo(t *testing.T) {
 			vectors = append([][]float64{normal(n), normal(n), normal(n), normal(3 * (count + 1) * Lanes)}, vectors[4:]...)
 			compare(t, "Linear3", vectors, func(k *Kernels, v [][]float64) { k.Linear3(v[:3], v[4:], v[3], n) })
 			compare(t, "Dots3", vectors, func(k *Kernels, v [][]float64) { k.Dots3(v[:3], v[4:], v[3], n) })
+		}
+	}
+}
+
+func TestEveryImplementationHasEveryKernel(t *testing.T) {
+	for _, k := range Available() {
+		for field, value := range reflect.ValueOf(*k).Fields() {
+			if value.IsZero() {
+				t.Errorf("%s lacks %s", k.Name, field.Name)
+			}
 		}
 	}
 }

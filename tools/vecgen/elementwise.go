@@ -1,55 +1,12 @@
 package main
 
-import (
-	"strings"
-
-	"github.com/mmcloughlin/avo/build"
-	"github.com/mmcloughlin/avo/reg"
-)
-
 // Lengths of vec's expPolynomial and logPolynomial.
 const (
 	expTerms = 10
 	logTerms = 10
 )
 
-// run gives a kernel's body its slices at the current rows, by parameter name.
-type run struct {
-	isa
-	bases   map[string]reg.Register
-	scalars map[string]value
-	row     reg.Register
-}
-
-func (r run) in(name string) value     { return r.load(r.bases[name], r.row) }
-func (r run) out(name string, v value) { r.store(v, r.bases[name], r.row) }
-
-// elementwise emits a kernel over slices, the first of which sets the length,
-// and then any scalars. The body reads every input before it writes, since they
-// may overlap.
-func elementwise(m isa, name, slices string, body func(r run), scalars ...string) {
-	parameters := slices + " []float64"
-	if scalars != nil {
-		parameters += ", " + strings.Join(scalars, ", ") + " float64"
-	}
-	m.begin(name, parameters)
-	r := run{isa: m, bases: map[string]reg.Register{}, scalars: map[string]value{}}
-	names := strings.Split(slices, ", ")
-	for _, n := range names {
-		r.bases[n] = sliceBase(n)
-	}
-	for _, n := range scalars {
-		r.scalars[n] = m.scalar(n)
-	}
-	loop("rows", sliceLen(names[0]), m.width*m.unroll, func(row reg.Register) {
-		r.row = row
-		body(r)
-	})
-	end()
-}
-
-func arithmetic(m isa) {
-	m.unroll = 4
+func arithmetic(m machine) {
 	pairwise := func(name string, op func(a, b value) value) {
 		elementwise(m, name, "dst, a, b", func(r run) { r.out("dst", op(r.in("a"), r.in("b"))) })
 	}
@@ -78,7 +35,7 @@ func arithmetic(m isa) {
 	comparison("lessEqual", lessEqual)
 }
 
-func transcendental(m isa) {
+func transcendental(m machine) {
 	unary := func(name string, op func(x value) value) {
 		elementwise(m, name, "dst, x", func(r run) { r.out("dst", op(r.in("x"))) })
 	}
@@ -111,7 +68,7 @@ func transcendental(m isa) {
 	}, "up", "down")
 }
 
-func (m isa) horner(polynomial string, terms int, x value) value {
+func (m machine) horner(polynomial string, terms int, x value) value {
 	p := m.copy(m.element(polynomial, 0))
 	for k := 1; k < terms; k++ {
 		m.mulAdd(p, x, m.element(polynomial, k))
@@ -120,7 +77,7 @@ func (m isa) horner(polynomial string, terms int, x value) value {
 }
 
 // exp mirrors vec.Exp.
-func (m isa) exp(x value) value {
+func (m machine) exp(x value) value {
 	x = m.min(m.constant("expHighest"), m.max(m.constant("expLowest"), x))
 	rounder := m.constant("expRounder")
 	rounded := m.mulAdd(m.copy(x), m.constant("log2e"), rounder)
@@ -129,17 +86,17 @@ func (m isa) exp(x value) value {
 	p := m.horner("expPolynomial", expTerms, r)
 	one := m.constant("one")
 	m.mulAdd(m.mulAdd(p, r, one), r, one)
-	return m.mul(p, m.shift(build.VPSLLQ, rounded, 52))
+	return m.mul(p, m.shiftLeft(rounded, 52))
 }
 
 // log mirrors vec.Log, choosing where that branches.
-func (m isa) log(x value) value {
+func (m machine) log(x value) value {
 	smallest := m.constant("smallestNormal")
 	normal := m.choose(x, less, smallest, m.mul(x, m.constant("denormalScale")), x)
 	bias := m.choose(x, less, smallest, m.constant("denormalizedBias"), m.constant("normalBias"))
 
 	bits := m.addBits(normal, m.constant("logCarry"))
-	k := m.sub(m.or(m.shift(build.VPSRLQ, bits, 52), m.constant("twoTo52")), bias)
+	k := m.sub(m.or(m.shiftRight(bits, 52), m.constant("twoTo52")), bias)
 	f := m.sub(m.addBits(m.and(bits, m.constant("mantissaMask")), m.constant("sqrtHalfBits")), m.constant("one"))
 	s := m.div(f, m.add(m.constant("two"), f))
 	z := m.mul(s, s)

@@ -6,13 +6,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// These equal vec.Lanes and vec.Stride.
-const (
-	lanes  = 16
-	stride = 32
-)
-
-// isa is an instruction set, with the number of registers that one value spans.
+// isa is an x86 instruction set, with the number of registers that one value spans.
 // Spanning several interleaves their long dependency chains.
 type isa struct {
 	suffix string
@@ -25,16 +19,10 @@ var (
 	avx2   = isa{suffix: "AVX2", width: 4, unroll: 2}
 )
 
-// value is a run of consecutive elements, held in registers.
-type value []reg.VecVirtual
-
-// Predicates of VCMPPD.
-const (
-	equal     = 0x00
-	unordered = 0x03
-	less      = 0x11
-	lessEqual = 0x12
-)
+func (m isa) unrolled(unroll int) isa {
+	m.unroll = unroll
+	return m
+}
 
 func (m isa) register() reg.VecVirtual {
 	if m.width == avx512.width {
@@ -72,7 +60,6 @@ func (m isa) scalar(parameter string) value {
 	return m.broadcast(component.Addr)
 }
 
-// constant broadcasts a variable of package vec.
 func (m isa) constant(name string) value { return m.element(name, 0) }
 
 func (m isa) element(array string, index int) value {
@@ -118,12 +105,13 @@ func (m isa) sqrt(x value) value {
 	return m.each(func(i int, dst reg.VecVirtual) { build.VSQRTPD(x[i], dst) })
 }
 
-// shift applies VPSLLQ or VPSRLQ.
+func (m isa) shiftLeft(x value, bits uint8) value  { return m.shift(build.VPSLLQ, x, bits) }
+func (m isa) shiftRight(x value, bits uint8) value { return m.shift(build.VPSRLQ, x, bits) }
+
 func (m isa) shift(op func(...operand.Op), x value, bits uint8) value {
 	return m.each(func(i int, dst reg.VecVirtual) { op(operand.U8(bits), x[i], dst) })
 }
 
-// mulAdd overwrites p with p·x + c, rounding once.
 func (m isa) mulAdd(p, x, c value) value {
 	for i := range p {
 		build.VFMADD213PD(c[i], x[i], p[i])
@@ -131,7 +119,6 @@ func (m isa) mulAdd(p, x, c value) value {
 	return p
 }
 
-// addMul overwrites sum with sum + a·b, rounding once.
 func (m isa) addMul(sum, a, b value) value {
 	for i := range sum {
 		build.VFMADD231PD(b[i], a[i], sum[i])
@@ -139,7 +126,6 @@ func (m isa) addMul(sum, a, b value) value {
 	return sum
 }
 
-// choose gives yes where predicate holds of a and b, and no elsewhere.
 func (m isa) choose(a value, predicate uint8, b, yes, no value) value {
 	return m.each(func(i int, dst reg.VecVirtual) {
 		if m.width == avx512.width {
@@ -153,6 +139,26 @@ func (m isa) choose(a value, predicate uint8, b, yes, no value) value {
 		build.VCMPPD(operand.U8(predicate), b[i], a[i], mask)
 		build.VBLENDVPD(mask, yes[i], no[i], dst)
 	})
+}
+
+func (m isa) overRows(k signature, body func(r run)) {
+	m.begin(k.name, k.parameters())
+	bases := map[string]reg.Register{}
+	scalars := map[string]value{}
+	for _, name := range k.slices {
+		bases[name] = sliceBase(name)
+	}
+	for _, name := range k.scalars {
+		scalars[name] = m.scalar(name)
+	}
+	loop("rows", sliceLen(k.slices[0]), m.width*m.unroll, func(row reg.Register) {
+		body(run{
+			in:      func(name string) value { return m.load(bases[name], row) },
+			out:     func(name string, v value) { m.store(v, bases[name], row) },
+			scalars: scalars,
+		})
+	})
+	end()
 }
 
 // begin opens a kernel with the given Go parameters.
