@@ -4,6 +4,7 @@
 // as chain, iteration, shard and row. No generator's state is stored or sent,
 // and no result depends on the order in which work is done. The variates are
 // written here because the library's call math.Exp, whose bits vary by processor.
+// A product that is added is put in float64(), or arm64 would fuse the two.
 package random
 
 import "gonum.org/v1/gonum/mathext"
@@ -53,7 +54,8 @@ type Stream struct{ state uint64 }
 // Uniform returns a variate in the open interval (0, 1).
 func (s *Stream) Uniform() float64 {
 	s.state += golden
-	return float64(int64(mix(s.state)>>11|1)) * 0x1p-53
+	odd := float64(int64(mix(s.state)>>11 | 1))
+	return float64(odd * 0x1p-53)
 }
 
 // Normal returns a standard normal variate.

@@ -23,12 +23,13 @@ func (s *Stream) Gamma(shape float64) float64 {
 	c := 1 / math.Sqrt(9*d)
 	for {
 		x := s.Normal()
-		v := 1 + c*x
+		v := 1 + float64(c*x)
 		if v <= 0 {
 			continue
 		}
-		v = v * v * v
-		if u := s.Uniform(); u < 1-0.0331*x*x*x*x || vec.Log(u) < x*x/2+d*(1-v+vec.Log(v)) {
+		v = float64(v * v * v)
+		u := s.Uniform()
+		if u < 1-float64(0.0331*x*x*x*x) || vec.Log(u) < float64(x*x/2)+float64(d*(1-v+vec.Log(v))) {
 			return d * v
 		}
 	}
@@ -73,13 +74,13 @@ func (s *Stream) rareBinomial(n, p float64, mirror bool) float64 {
 
 	// Transformed rejection, BTRS (Hörmann, 1993).
 	sd := math.Sqrt(n * p * (1 - p))
-	b := 1.15 + 2.53*sd
-	a := -0.0873 + 0.0248*b + 0.01*p
+	b := 1.15 + float64(2.53*sd)
+	a := -0.0873 + float64(0.0248*b) + float64(0.01*p)
 	for {
 		u := leading() - 0.5
 		v := s.Uniform()
 		edge := 0.5 - math.Abs(u)
-		k := math.Floor((2*a/edge+b)*u + n*p + 0.5)
+		k := math.Floor(float64((2*a/edge+b)*u) + float64(n*p) + 0.5)
 		if k < 0 || k > n {
 			continue
 		}
@@ -87,7 +88,7 @@ func (s *Stream) rareBinomial(n, p float64, mirror bool) float64 {
 			return k
 		}
 		mode := math.Floor((n + 1) * p)
-		logRatio := (k-mode)*vec.Log(odds) - logFactorialRatio(k, mode) - logFactorialRatio(n-k, n-mode)
+		logRatio := float64((k-mode)*vec.Log(odds)) - logFactorialRatio(k, mode) - logFactorialRatio(n-k, n-mode)
 		if vec.Log(v*(2.83+5.1/b)*sd/(a/(edge*edge)+b)) <= logRatio {
 			return k
 		}
@@ -140,20 +141,20 @@ func (s *Stream) Poisson(mean float64) float64 {
 	}
 
 	// Transformed rejection, PTRS (Hörmann, 1993).
-	b := 0.931 + 2.53*math.Sqrt(mean)
-	a := -0.059 + 0.02483*b
+	b := 0.931 + float64(2.53*math.Sqrt(mean))
+	a := -0.059 + float64(0.02483*b)
 	for {
 		u := s.Uniform() - 0.5
 		v := s.Uniform()
 		edge := 0.5 - math.Abs(u)
-		k := math.Floor((2*a/edge+b)*u + mean + 0.43)
+		k := math.Floor(float64((2*a/edge+b)*u) + mean + 0.43)
 		if edge >= 0.07 && v <= 0.9277-3.6224/(b-2) {
 			return k
 		}
 		if k < 0 || edge < 0.013 && v > edge {
 			continue
 		}
-		if vec.Log(v*(1.1239+1.1328/(b-3.4))/(a/(edge*edge)+b)) <= k*vec.Log(mean)-mean-special.LogGamma(k+1) {
+		if vec.Log(v*(1.1239+1.1328/(b-3.4))/(a/(edge*edge)+b)) <= float64(k*vec.Log(mean))-mean-special.LogGamma(k+1) {
 			return k
 		}
 	}

@@ -1,5 +1,6 @@
-// Package special holds the special functions that results depend on. None
-// calls math.Exp, directly or through a library, since its bits vary by processor.
+// Package special holds the special functions that results depend on. The bits of
+// the libraries' functions vary by processor, so these are built from arithmetic and
+// vec's Exp and Log. A product that is added is put in float64(), or arm64 would fuse the two.
 package special
 
 import (
@@ -14,13 +15,13 @@ import (
 const LogSqrt2Pi = 0.918938533204672741780329736406
 
 // LogNormalPDF is the logarithm of the standard normal density.
-func LogNormalPDF(x float64) float64 { return -x*x/2 - LogSqrt2Pi }
+func LogNormalPDF(x float64) float64 { return float64(-x*x/2) - LogSqrt2Pi }
 
 // LogNormalCDF is log Φ(x), accurate in both tails.
 func LogNormalCDF(x float64) float64 {
 	scaledTail := erfcx(math.Abs(x)/math.Sqrt2) / 2
 	if x <= 0 {
-		return vec.Log(scaledTail) - x*x/2
+		return vec.Log(scaledTail) - float64(x*x/2)
 	}
 	return Log1p(-scaledTail * vec.Exp(-x*x/2))
 }
@@ -49,9 +50,9 @@ func erfcx(x float64) float64 {
 	t := 1 - 8/(x+4)
 	var next, afterNext float64
 	for k := len(erfcxSeries) - 1; k > 0; k-- {
-		next, afterNext = 2*t*next+(erfcxSeries[k]-afterNext), next
+		next, afterNext = float64(2*t*next)+(erfcxSeries[k]-afterNext), next
 	}
-	return (t*next + (erfcxSeries[0] - afterNext)) / (1 + 2*x)
+	return (float64(t*next) + (erfcxSeries[0] - afterNext)) / (1 + float64(2*x))
 }
 
 // Log1p is log(1+x), accurate for small x.
@@ -104,6 +105,13 @@ func LogGamma(x float64) float64 {
 // From here on, the asymptotic series below are exact to rounding.
 const asymptotic = 16
 
+// alternating is a - b·r + c·r² - (d - rest)·r³.
+func alternating(r, rest, a, b, c, d float64) float64 {
+	sum := c - float64(r*(d-rest))
+	sum = b - float64(r*sum)
+	return a - float64(r*sum)
+}
+
 // Digamma is the derivative of LogGamma.
 func Digamma(x float64) float64 {
 	if !(x > 0) {
@@ -119,7 +127,7 @@ func Digamma(x float64) float64 {
 // digammaTail is log x - ψ(x) for large x.
 func digammaTail(x float64) float64 {
 	r := 1 / (x * x)
-	return 0.5/x + r*(1./12-r*(1./120-r*(1./252-r*(1./240-r/132))))
+	return 0.5/x + float64(r*alternating(r, r/132, 1./12, 1./120, 1./252, 1./240))
 }
 
 // Trigamma is the derivative of Digamma.
@@ -132,7 +140,7 @@ func Trigamma(x float64) float64 {
 		sum += 1 / (x * x)
 	}
 	r := 1 / (x * x)
-	return sum + (1+0.5/x+r*(1./6-r*(1./30-r*(1./42-r*(1./30-r*5/66)))))/x
+	return sum + (1+0.5/x+float64(r*alternating(r, r*5/66, 1./6, 1./30, 1./42, 1./30)))/x
 }
 
 // LogRising is log Γ(x+n) - log Γ(x), without cancellation when x is huge.
@@ -140,11 +148,13 @@ func LogRising(x, n float64) float64 {
 	if x < asymptotic {
 		return LogGamma(x+n) - LogGamma(x)
 	}
-	stirlingTail := func(x float64) float64 {
-		r := 1 / (x * x)
-		return (1./12 - r*(1./360-r*(1./1260-r*(1./1680-r/1188)))) / x
-	}
-	return (x-0.5)*Log1p(n/x) + n*(vec.Log(x+n)-1) + (stirlingTail(x+n) - stirlingTail(x))
+	return float64((x-0.5)*Log1p(n/x)) + float64(n*(vec.Log(x+n)-1)) + (stirlingTail(x+n) - stirlingTail(x))
+}
+
+// stirlingTail is what Stirling's formula leaves of log Γ(x), for large x.
+func stirlingTail(x float64) float64 {
+	r := 1 / (x * x)
+	return alternating(r, r/1188, 1./12, 1./360, 1./1260, 1./1680) / x
 }
 
 // DigammaRise is ψ(x+n) - ψ(x), the derivative of LogRising in x.
@@ -165,8 +175,10 @@ func ChiSquaredTail(x float64, df int) float64 {
 	if df%2 == 1 {
 		tail = 2 * vec.Exp(LogNormalCDF(-math.Sqrt(x)))
 	}
-	for k := float64(df)/2 - 1; k > -0.5; k-- {
-		tail += vec.Exp(k*vec.Log(x/2) - x/2 - LogGamma(k+1))
+	half := float64(x / 2)
+	for twice := df - 2; twice >= 0; twice -= 2 {
+		k := float64(float64(twice) / 2)
+		tail += vec.Exp(float64(k*vec.Log(half)) - half - LogGamma(k+1))
 	}
 	return min(1, tail)
 }
