@@ -7,7 +7,7 @@
 // A product that is added is put in float64(), or arm64 would fuse the two.
 package random
 
-import "gonum.org/v1/gonum/mathext"
+import "github.com/bdfusion/bdf/internal/special"
 
 // Key names a stream. Keys form a tree whose root is Seed.
 type Key uint64
@@ -59,4 +59,4 @@ func (s *Stream) Uniform() float64 {
 }
 
 // Normal returns a standard normal variate.
-func (s *Stream) Normal() float64 { return mathext.NormalQuantile(s.Uniform()) }
+func (s *Stream) Normal() float64 { return special.NormalQuantile(s.Uniform()) }

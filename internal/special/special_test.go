@@ -2,6 +2,7 @@ package special
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -53,6 +54,56 @@ func TestGammaFunctionsMatchTheirRecurrences(t *testing.T) {
 		}
 		near(t, "LogRising", x, LogRising(x, 7), logs, 1e-13)
 		near(t, "DigammaRise", x, DigammaRise(x, 7), inverses, 1e-13)
+	}
+}
+
+// The values are mpmath's, since math.Lgamma is out by a relative 5e-14 near 1.2.
+func TestLogGammaMatchesExactValuesAndTheDuplicationFormula(t *testing.T) {
+	for x, want := range map[float64]float64{
+		1e-300: 690.7755278982137, 0.001: 6.907178885383853, 0.19: 1.57831113234453, 0.49: 0.592249629335267,
+		0.5: 0.5723649429247001, 0.999999: 5.772164873855652e-07, 1: 0, 1.2: -0.08537409000331583,
+		1.49: -0.12110025854219772, 1.5: -0.12078223763524522, 2: 0, 2.000001: 4.2278465762452923e-07,
+		2.5: 0.2846828704729192, 2.51: 0.29173891549286796, 7.3: 7.147892523022248, 15.9: 27.625493215168692,
+		16: 27.89927138384089, 1e6: 12815504.569147611, 1e300: 6.897755278982137e+302,
+	} {
+		near(t, "LogGamma", x, LogGamma(x), want, 2e-15)
+	}
+	for x := 1. / 512; x < 40; x += 1. / 512 {
+		// Both sides are kept positive, so that the error is relative.
+		near(t, "LogGamma of twice", x, LogGamma(2*x)+math.Log(2*math.SqrtPi), LogGamma(x)+LogGamma(x+0.5)+2*x*math.Ln2, 2e-15)
+	}
+	inf := math.Inf(1)
+	if LogGamma(0) != inf || LogGamma(inf) != inf || !math.IsNaN(LogGamma(math.NaN())) {
+		t.Error("LogGamma is wrong at 0, infinity or NaN")
+	}
+}
+
+func TestNormalQuantileInvertsTheDistribution(t *testing.T) {
+	for p := 1e-300; p < 0.5; p *= 1.03 {
+		x := NormalQuantile(p)
+		near(t, "Φ of NormalQuantile", p, math.Erfc(-x/math.Sqrt2)/2, p, 2e-15*(1+x*x))
+		if upper := 1 - p; upper < 1 {
+			near(t, "NormalQuantile", upper, NormalQuantile(upper), -NormalQuantile(1-upper), 0)
+		}
+	}
+	if !math.IsInf(NormalQuantile(0), -1) || !math.IsInf(NormalQuantile(1), 1) || !math.IsNaN(NormalQuantile(math.NaN())) {
+		t.Error("NormalQuantile is wrong at 0, 1 or NaN")
+	}
+}
+
+func TestLegendreRuleIsExactForPolynomials(t *testing.T) {
+	for n := 1; n <= MaxNodes; n++ {
+		nodes, weights := LegendreRule(n, 0.25, 1)
+		if !slices.IsSorted(nodes) {
+			t.Errorf("the %d nodes are out of order", n)
+		}
+		for _, power := range []float64{0, float64(n), float64(2*n - 1)} {
+			var got float64
+			for i, x := range nodes {
+				got += weights[i] * math.Pow(x, power)
+			}
+			near(t, "integral with nodes", float64(n), got, (1-math.Pow(0.25, power+1))/(power+1), 1e-13)
+		}
 	}
 }
 
