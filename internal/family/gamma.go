@@ -28,8 +28,8 @@ var gammaDescriptor = Descriptor{
 func pearsonDispersion(fit Fit) Dispersion {
 	var pearson float64
 	for i, eta := range fit.Predictor {
-		residual := fit.Y[i]*vec.Exp(-eta) - 1
-		pearson += fit.Weights[i] * residual * residual
+		residual := float64(fit.Y[i]*vec.Exp(-eta)) - 1
+		pearson += float64(fit.Weights[i] * residual * residual)
 	}
 	return Dispersion{
 		CovarianceScale: vec.Exp(fit.Extra) * pearson / fit.Freedom,
@@ -48,14 +48,14 @@ func (gamma) Density(b *tape.Builder, y tape.Value, predictors []tape.Value) Den
 	t := b.Sub(b.Log(y), predictors[0])
 	excess := b.Sub(b.Exp(t), tape.One)
 	kernel := b.Mul(shape, b.Sub(t, excess))
-	constant := b.Map("gamma constant", func(a float64) float64 { return a*(vec.Log(a)-1) - special.LogGamma(a) }, shape)
+	constant := b.Map("gamma constant", func(a float64) float64 { return float64(a*(vec.Log(a)-1)) - special.LogGamma(a) }, shape)
 	slope := b.Map("gamma constant's slope", func(a float64) float64 { return a * (vec.Log(a) - special.Digamma(a)) }, shape)
 	return logDensity(b.Add(kernel, constant), b.Mul(shape, excess), b.Add(kernel, slope))
 }
 
 func (gamma) Information(b *tape.Builder, _ tape.Value, predictors []tape.Value) [][]tape.Value {
 	shape := b.Exp(predictors[1])
-	own := b.Map("gamma shape information", func(a float64) float64 { return a * (a*special.Trigamma(a) - 1) }, shape)
+	own := b.Map("gamma shape information", func(a float64) float64 { return a * (float64(a*special.Trigamma(a)) - 1) }, shape)
 	return [][]tape.Value{{shape}, {tape.Zero, own}}
 }
 

@@ -1,8 +1,7 @@
 package family
 
 import (
-	"gonum.org/v1/gonum/mathext"
-
+	"github.com/bdfusion/bdf/internal/special"
 	"github.com/bdfusion/bdf/internal/tape"
 	"github.com/bdfusion/bdf/internal/vec"
 )
@@ -34,7 +33,7 @@ func gaussianDispersion(fit Fit) Dispersion {
 	scale := fit.TotalWeight / fit.Freedom
 	return Dispersion{
 		CovarianceScale: scale,
-		Extra:           fit.Extra + vec.Log(scale)/2,
+		Extra:           fit.Extra + float64(vec.Log(scale)/2),
 		ExtraVariance:   1 / (2 * fit.Freedom),
 	}
 }
@@ -57,7 +56,7 @@ func (gaussian) Information(b *tape.Builder, _ tape.Value, predictors []tape.Val
 func (gaussian) Mean(_ *tape.Builder, predictors []tape.Value) tape.Value { return predictors[0] }
 
 func (f gaussian) Draw(b *tape.Builder, predictors []tape.Value, uniform tape.Value) tape.Value {
-	return f.FromStandard(b, predictors, b.Map("normal quantile", mathext.NormalQuantile, uniform))
+	return f.FromStandard(b, predictors, b.Map("normal quantile", special.NormalQuantile, uniform))
 }
 
 func (gaussian) FromStandard(b *tape.Builder, predictors []tape.Value, z tape.Value) tape.Value {

@@ -42,7 +42,7 @@ func (q *Query) Value(sums []float64, group, mean int) float64 {
 func (q *Query) Shift(sums, shifts []float64) {
 	for k, shift := range shifts {
 		group, mean := k/len(q.Means), k%len(q.Means)
-		sums[q.index(group, mean)] += shift * q.Weight(sums, group)
+		sums[q.index(group, mean)] += float64(shift * q.Weight(sums, group))
 	}
 }
 

@@ -91,7 +91,7 @@ func (g *graph) shape(nodes int) Shape {
 				live *= values[earlier.index]
 			}
 		}
-		shape.Terms += states * branches
+		shape.Terms += float64(states * branches)
 		states = math.Min(states*branches, live)
 	}
 	shape.Terms += states

@@ -73,7 +73,7 @@ func (c compiler) integrate(values model.Values, nodes int) []joint {
 		logWeight := 0.0
 		for i, q := range index {
 			x[i] = points[q]
-			logWeight += vec.Log(weights[q]) + x[i]*x[i]/2
+			logWeight += vec.Log(weights[q]) + float64(x[i]*x[i]/2)
 		}
 		j := c.joint(c.mixed, values, c.at(f, x))
 		j.log = c.Add(j.log, c.Const(logWeight), f.logDet)

@@ -38,7 +38,7 @@ func (p Parameter) ReportedNormal(mean, sd float64) (float64, float64) {
 // MeanInTheta gives the mean of θ's element, if what is reported is normal.
 func (p Parameter) MeanInTheta(mean, sd float64) float64 {
 	if p.Logged {
-		return vec.Exp(mean + sd*sd/2)
+		return vec.Exp(mean + float64(sd*sd/2))
 	}
 	return mean
 }

@@ -18,7 +18,7 @@ type instruction func()
 func (s *step) shift(theta []float64) float64 {
 	var sum float64
 	for _, c := range s.scalars {
-		sum += theta[c.index] * c.scale
+		sum += float64(theta[c.index] * c.scale)
 	}
 	return sum
 }

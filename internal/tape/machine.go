@@ -64,7 +64,7 @@ func (p *Program) AddSum(rows Rows, draws []Draw, out []float64) {
 			if s.times != nil {
 				s.scale *= s.times(draws[d].Theta)
 			}
-			out[d*outputs+s.output] += s.scale * vec.Total(sums[s.sum*vec.Lanes:])
+			out[d*outputs+s.output] += float64(s.scale * vec.Total(sums[s.sum*vec.Lanes:]))
 		}
 	}
 }
