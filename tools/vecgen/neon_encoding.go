@@ -1,6 +1,9 @@
 package main
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // encoding writes an instruction, given the numbers of its vector registers with the destination first.
 type encoding func(registers ...any) string
@@ -16,15 +19,12 @@ func word(mnemonic string, opcode int) encoding {
 	fields := []int{0, 5, 16} // the lowest bits of Rd, Rn and Rm
 	return func(registers ...any) string {
 		bits := opcode
-		comment := mnemonic
+		var names []string
 		for i, r := range registers {
 			bits |= r.(int) << fields[i]
-			if i > 0 {
-				comment += ","
-			}
-			comment += fmt.Sprintf(" v%d.2d", r)
+			names = append(names, fmt.Sprintf("v%d.2d", r))
 		}
-		return fmt.Sprintf("WORD $0x%08x // %s", bits, comment)
+		return fmt.Sprintf("WORD $0x%08x // %s %s", bits, mnemonic, strings.Join(names, ", "))
 	}
 }
 

@@ -115,8 +115,6 @@ func (k *neonKernel) fetch(from string) general {
 	return g
 }
 
-func (k *neonKernel) clone(g general) general { return k.fetch(string(g)) }
-
 func (k *neonKernel) integer(argument string) general { return k.fetch(k.argument(argument)) }
 
 // advance moves pointers on by a number of float64s.
