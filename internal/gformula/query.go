@@ -61,7 +61,7 @@ type Sample struct {
 func (q *Query) Shift(sums, shifts []float64) {
 	for k, shift := range shifts {
 		group, mean := k/len(q.Means), k%len(q.Means)
-		sums[q.index(group, mean)] += shift * q.Weight(sums, group)
+		sums[q.index(group, mean)] += float64(shift * q.Weight(sums, group))
 	}
 }
 

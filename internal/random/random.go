@@ -4,9 +4,10 @@
 // as chain, iteration, shard and row. No generator's state is stored or sent,
 // and no result depends on the order in which work is done. The variates are
 // written here because the library's call math.Exp, whose bits vary by processor.
+// A product that is added is put in float64(), or arm64 would fuse the two.
 package random
 
-import "gonum.org/v1/gonum/mathext"
+import "github.com/bdfusion/bdf/internal/special"
 
 // Key names a stream. Keys form a tree whose root is Seed.
 type Key uint64
@@ -53,8 +54,9 @@ type Stream struct{ state uint64 }
 // Uniform returns a variate in the open interval (0, 1).
 func (s *Stream) Uniform() float64 {
 	s.state += golden
-	return float64(int64(mix(s.state)>>11|1)) * 0x1p-53
+	odd := float64(int64(mix(s.state)>>11 | 1))
+	return float64(odd * 0x1p-53)
 }
 
 // Normal returns a standard normal variate.
-func (s *Stream) Normal() float64 { return mathext.NormalQuantile(s.Uniform()) }
+func (s *Stream) Normal() float64 { return special.NormalQuantile(s.Uniform()) }
