@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"strings"
 	"sync"
 	"time"
 
@@ -16,6 +17,8 @@ const (
 	redrawInterval = 100 * time.Millisecond
 	// Where there is no terminal, a long run logs its progress this often.
 	logInterval = 30 * time.Second
+	// With the longest description, the bar fits 80 columns.
+	barWidth = 25
 )
 
 var phaseNames = map[string]string{
@@ -36,10 +39,14 @@ type display struct {
 	mutex  sync.Mutex
 	latest step
 
-	// screen guards the bar, and the step that it was made for.
-	screen sync.Mutex
-	bar    *progressbar.ProgressBar
-	shown  step
+	// Only tick uses these. logged is the time of the last line, or of the start.
+	pace   pace
+	logged time.Time
+
+	// screen guards the bar.
+	screen    sync.Mutex
+	bar       *progressbar.ProgressBar
+	barLength int
 }
 
 type step struct {
@@ -47,22 +54,23 @@ type step struct {
 	done, total int64
 }
 
+// percent stays under 100, since a phase that is shown has not ended, and its total may yet rise.
+func (s step) percent() int {
+	return int(min(99, 100*float64(s.done)/float64(s.total)))
+}
+
 func newDisplay(out io.Writer) *display {
 	file, isFile := out.(*os.File)
-	d := &display{out: out, terminal: isFile && term.IsTerminal(int(file.Fd())), stop: make(chan struct{})}
-	interval := logInterval
-	if d.terminal {
-		interval = redrawInterval
-	}
+	d := &display{out: out, terminal: isFile && term.IsTerminal(int(file.Fd())), stop: make(chan struct{}), logged: time.Now()}
 	d.drawing.Go(func() {
-		ticker := time.NewTicker(interval)
+		ticker := time.NewTicker(redrawInterval)
 		defer ticker.Stop()
 		for {
 			select {
 			case <-d.stop:
 				return
 			case <-ticker.C:
-				d.draw()
+				d.tick(time.Now())
 			}
 		}
 	})
@@ -77,25 +85,74 @@ func (d *display) progress() func(phase string, done, total int64) {
 	}
 }
 
-func (d *display) draw() {
+// tick takes the time as an argument, so that a test can be the clock.
+func (d *display) tick(now time.Time) {
 	d.mutex.Lock()
-	now := d.latest
+	s := d.latest
 	d.mutex.Unlock()
-	if !d.terminal {
-		d.logger().Info("progress", "phase", now.phase, "done", now.done, "total", now.total)
-		return
+	d.pace.observe(now, s)
+	switch {
+	case d.terminal:
+		d.draw(now, s)
+	case now.Sub(d.logged) >= logInterval:
+		d.logged = now
+		d.log(now, s)
 	}
+}
+
+func (d *display) log(now time.Time, s step) {
+	fields := []any{"phase", s.phase, "done", s.done, "total", s.total}
+	if s.total > 0 {
+		fields = append(fields, "percent", s.percent())
+	}
+	if left, known := d.pace.remaining(now, s.total); known {
+		fields = append(fields, "remaining", roughly(left))
+	}
+	d.logger().Info("progress", fields...)
+}
+
+// draw shows a bar, or a spinner while the total is unknown.
+func (d *display) draw(now time.Time, s step) {
+	length, filled := -1, 0
+	if s.total > 0 {
+		length, filled = 100, s.percent()
+	}
+	description := d.describe(now, s)
 
 	d.screen.Lock()
 	defer d.screen.Unlock()
-	if d.bar == nil || now.total != d.shown.total {
+	if d.bar == nil || length != d.barLength {
 		d.erase()
-		d.bar = progressbar.NewOptions64(cmp.Or(now.total, -1), progressbar.OptionSetWriter(d.out), progressbar.OptionSetWidth(30),
-			progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionClearOnFinish())
+		d.barLength = length
+		d.bar = progressbar.NewOptions(length, progressbar.OptionSetWriter(d.out), progressbar.OptionSetWidth(barWidth),
+			progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false),
+			progressbar.OptionShowDescriptionAtLineEnd())
 	}
-	d.shown = now
-	d.bar.Describe(cmp.Or(phaseNames[now.phase], now.phase))
-	_ = d.bar.Set64(now.done) // a bar that cannot be drawn is no reason to stop
+	_ = d.bar.Set(filled) // a bar that cannot be drawn is no reason to stop
+	d.bar.Describe(description)
+}
+
+// describe names the phase, with the time that it has left, or else the time that it has taken.
+func (d *display) describe(now time.Time, s step) string {
+	name := cmp.Or(phaseNames[s.phase], s.phase, "Working")
+	if left, known := d.pace.remaining(now, s.total); known {
+		return name + ", about " + roughly(left) + " left"
+	}
+	if taken := now.Sub(d.pace.began); taken >= time.Second {
+		return name + ", " + roughly(taken) + " so far"
+	}
+	return name
+}
+
+// roughly writes a time with no more digits than an estimate deserves, in a form that time.ParseDuration reads.
+func roughly(t time.Duration) string {
+	switch {
+	case t < time.Minute:
+		return max(time.Second, t.Round(time.Second)).String()
+	case t < 10*time.Minute:
+		return t.Round(10 * time.Second).String()
+	}
+	return strings.TrimSuffix(t.Round(time.Minute).String(), "0s")
 }
 
 func (d *display) erase() {
