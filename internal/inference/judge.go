@@ -1,6 +1,7 @@
 package inference
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -42,6 +43,8 @@ type chainJudge struct {
 	worstMixed, fewest string
 	// moreDraws is the remedy for chains that mix slowly.
 	moreDraws string
+	// fewerDivergences is the remedy for those.
+	fewerDivergences string
 }
 
 // judgeChains refuses a run in which the search for the mode and the chains both failed.
@@ -49,9 +52,19 @@ func (p *Problem) judgeChains(r *result.Result, g *posterior.Geometry, draws [][
 	before := len(*warnings)
 	j := chainJudge{Result: r, warnings: warnings, moreDraws: moreDraws(r.Diagnostics.Draws)}
 	j.worstMixed, j.fewest = findExtremes(r)
+	j.fewerDivergences = "Run again with --warmup 2000, or simplify the models."
+	confounded := p.System.Measured < len(p.System.Variables)
+	if confounded && r.Diagnostics.Divergences > 0 {
+		cause, err := p.lostResidual(g, draws)
+		if err != nil {
+			return err
+		}
+		j.fewerDivergences = cmp.Or(cause, j.fewerDivergences)
+	}
 	if name, modes := p.clearestModes(r, draws); name != "" {
-		j.warnOfModes(name, modes, p.System.Measured < len(p.System.Variables))
+		j.warnOfModes(name, modes, confounded)
 		j.moreDraws = "The cause is the two modes."
+		j.fewerDivergences = j.moreDraws
 	} else {
 		j.judgeRHat()
 	}
@@ -129,7 +142,6 @@ func (j chainJudge) judgeRHat() {
 }
 
 func (j chainJudge) judgeDivergences() {
-	const remedy = "Run again with --warmup 2000, or simplify the models."
 	count, total := j.Diagnostics.Divergences, j.Diagnostics.Chains*j.Diagnostics.Draws
 	share := float64(count) / float64(total)
 	switch {
@@ -137,9 +149,9 @@ func (j chainJudge) judgeDivergences() {
 	case count == 1 || share <= trivialShare:
 		j.warnings.AddAs(result.Note, "divergences", "%d of %d draws diverged. So few seldom matter.", count, total)
 	case share < failedShare:
-		j.warnings.Add("divergences", "%d of %d draws diverged, so the sampler may have missed part of the posterior. %s", count, total, remedy)
+		j.warnings.Add("divergences", "%d of %d draws diverged, so the sampler may have missed part of the posterior. %s", count, total, j.fewerDivergences)
 	default:
-		j.warnings.AddAs(result.Critical, "divergences", "THE SAMPLER FAILED: %d of %d draws diverged, so part of the posterior was probably missed and these figures cannot be trusted. %s", count, total, remedy)
+		j.warnings.AddAs(result.Critical, "divergences", "THE SAMPLER FAILED: %d of %d draws diverged, so part of the posterior was probably missed and these figures cannot be trusted. %s", count, total, j.fewerDivergences)
 	}
 }
 

@@ -47,7 +47,7 @@ func (p *Problem) Sample(ctx context.Context, g *posterior.Geometry, journal Jou
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	shared := &rounds{likelihood: p.likelihood(ctx)}
-	s := &sampler{Problem: p, journal: journal, chains: make([]chainProgress, p.Settings.Chains)}
+	s := &sampler{Problem: p, journal: journal, shortOfMode: g.ShortOfMode, chains: make([]chainProgress, p.Settings.Chains)}
 	densities := make([]*posterior.Density, p.Settings.Chains)
 	for chain := range densities {
 		if p.Lockstep {
@@ -64,13 +64,19 @@ func (p *Problem) Sample(ctx context.Context, g *posterior.Geometry, journal Jou
 			return Protect(func() error { return s.run(chain, density) })
 		})
 	}
-	return group.Wait()
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return s.stall.err
 }
 
 type sampler struct {
 	*Problem
 	journal Journal
 	chains  []chainProgress
+	stall   firstStall
+	// shortOfMode is the geometry's.
+	shortOfMode bool
 }
 
 type chainProgress struct{ iteration, warmup atomic.Int64 }
@@ -78,7 +84,7 @@ type chainProgress struct{ iteration, warmup atomic.Int64 }
 func (s *sampler) begin(index int, density *posterior.Density) (*nuts.Chain, error) {
 	config := nuts.Config{
 		Dimension: len(s.System.Parameters), Warmup: s.Settings.Warmup,
-		Key: random.Seed(s.Settings.Seed).For("chain").At(index),
+		Key: random.Seed(s.Settings.Seed).For("chain").At(index), ShortOfMode: s.shortOfMode,
 	}
 	state, err := s.journal.State(index)
 	switch {
@@ -108,9 +114,13 @@ func (s *sampler) run(index int, density *posterior.Density) error {
 	}
 
 	s.track(index, state)
-	for state.Kept() < s.Settings.Draws {
+	for state.Kept() < s.Settings.Draws && !s.stall.precedes(state.Gradients) {
 		kept := state.Kept()
 		info, err := chain.Step()
+		if isStall(err) {
+			s.stall.record(index, state.Gradients, explainStall(err, state, density))
+			break
+		}
 		if err != nil {
 			return errors.Join(err, commit())
 		}

@@ -30,6 +30,8 @@ type Config struct {
 	Dimension int
 	Warmup    int
 	Key       random.Key
+	// ShortOfMode says that the origin is not a mode, so a chain that climbs above it has not escaped.
+	ShortOfMode bool
 }
 
 // State is all that a chain carries between iterations.
@@ -119,12 +121,15 @@ func (c *Chain) refresh() error {
 	return err
 }
 
-// Step makes one iteration.
+// Step makes one iteration, unless the warm-up has ended in ErrStalled or ErrEscaped.
 func (c *Chain) Step() (Info, error) {
 	if !c.cached { // not counted, since an undisturbed chain would not need it
 		if err := c.refresh(); err != nil {
 			return Info{}, err
 		}
+	}
+	if err := c.checkStall(); err != nil {
+		return Info{}, err
 	}
 	s, before := &c.state, c.tree.evaluations
 	stream := c.config.Key.At(s.Iteration).Stream()

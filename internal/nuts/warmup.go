@@ -35,6 +35,8 @@ type Tuning struct {
 	AverageStep float64 `json:"average_log_step"`
 	// SearchAgain asks for a new step size, since the metric has changed.
 	SearchAgain bool `json:"search_again,omitempty"`
+	// CutOffs counts the trajectories that reached MaxDepth under this metric.
+	CutOffs int `json:"cut_offs,omitempty"`
 
 	// Totals over the second half of the probe.
 	Divergences int     `json:"divergences"`
@@ -48,6 +50,7 @@ func (t *Tuning) restart(stepSize, acceptance float64) {
 	t.Acceptance = acceptance
 	t.Centre = vec.Log(10 * stepSize)
 	t.SearchAgain = false
+	t.CutOffs = 0
 	t.Count, t.Shortfall, t.AverageStep = 0, 0, 0
 }
 
@@ -66,6 +69,9 @@ func (t *Tuning) update(acceptance float64) float64 {
 func (c *Chain) adapt(info Info, stepSize float64) {
 	s, t := &c.state, &c.state.Tuning
 	s.StepSize = t.update(info.Acceptance)
+	if info.Depth == MaxDepth {
+		t.CutOffs++
+	}
 
 	if s.Iteration > probeIterations/2 && s.Iteration <= probeIterations {
 		t.Length += stepSize * float64(info.Leapfrogs)
