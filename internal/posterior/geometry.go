@@ -53,6 +53,9 @@ func (p *Posterior) FindGeometry(l Likelihood) (*Geometry, error) {
 		if g, err = s.geometryFrom(start); err != nil {
 			return nil, err
 		}
+		if err := s.refuseHeywoodCase(g); err != nil {
+			return nil, err
+		}
 	}
 	if err := s.judge(g); err != nil {
 		return nil, err
