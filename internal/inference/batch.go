@@ -69,7 +69,8 @@ func (p *Problem) sampleBatch(ctx context.Context, g *posterior.Geometry, journa
 	coordinates := post.Compile(g)
 	chains := make([]*batchChain, p.Settings.Chains)
 	for index := range chains {
-		if chains[index], err = p.beginBatchChain(index, journal); err != nil {
+		chains[index], err = p.beginBatchChain(index, journal)
+		if err != nil {
 			return err
 		}
 	}

@@ -109,7 +109,8 @@ func (s *search) approach(start []float64) ([]float64, error) {
 		if err := s.stepUp(); err != nil {
 			return nil, err
 		}
-		if stale = stale || before > longStep; !stale && s.distance() > before/2 {
+		stale = stale || before > longStep
+		if !stale && s.distance() > before/2 {
 			break
 		}
 	}
@@ -148,7 +149,8 @@ func (p *Posterior) findHeadStart(l Likelihood, counts []int, start []float64) (
 	if !p.isLarge() || s.axes == nil {
 		return h, nil
 	}
-	if h.theta, err = s.approach(start); err != nil || s.at == nil {
+	h.theta, err = s.approach(start)
+	if err != nil || s.at == nil {
 		return h, err
 	}
 	h.axes = s.axes
@@ -164,7 +166,8 @@ func (p *Posterior) findHeadStart(l Likelihood, counts []int, start []float64) (
 		}
 		h.counts = h.counts[1:]
 		s.nodes = h.counts[0]
-		if h.theta, err = s.approach(h.theta); err != nil {
+		h.theta, err = s.approach(h.theta)
+		if err != nil {
 			return h, err
 		}
 	}

@@ -13,7 +13,7 @@ import (
 // gradient adds to one sum, and the cost follows the factors and not their levels.
 
 // leastLevels is the number of columns from which that is faster than their products.
-const leastLevels = 10
+const leastLevels = 32
 
 // A row's slot is one of these, or firstSlot plus the position of its level.
 const (

@@ -25,7 +25,8 @@ func (b *Builder) noteScaling(product, x, y Value) {
 	if b.uniforms[x] == nil && b.uniforms[y] == nil {
 		return
 	}
-	if first, second := b.uniformOf(x), b.uniformOf(y); first != nil && second != nil {
+	first, second := b.uniformOf(x), b.uniformOf(y)
+	if first != nil && second != nil {
 		b.uniforms[product] = func(theta []float64) float64 { return first(theta) * second(theta) }
 	}
 }
@@ -46,7 +47,8 @@ func (b *Builder) splitOffsets(terms []Term) (split []Term, scalars []scalar) {
 		return terms, nil
 	}
 	for _, t := range terms {
-		if o := b.offsets[t.Column]; hasOffset(t) {
+		if hasOffset(t) {
+			o := b.offsets[t.Column]
 			t.Column = o.base
 			scalars = append(scalars, scalar{index: t.Index, scale: 1, by: o.by, times: b.uniforms[o.by]})
 		}
