@@ -27,9 +27,9 @@ const (
 	materialWeight = 5
 
 	scoutedAxes = 6
-	// Far out, the log density must have fallen by leastFallShare of a normal's fall, or by negligibleFall.
+	// Far out, the log density must have fallen by leastFallShare of a normal's fall, or by farFall.
 	leastFallShare = 0.4
-	negligibleFall = 9
+	farFall        = 9
 )
 
 // scoutDistances are in standard deviations. A second mode as wide as the first cannot hide between two.
@@ -152,7 +152,7 @@ func scouts(roughness []float64) (zs [][]float64) {
 func faultFarOut(mode Point, far []Point) string {
 	for _, point := range far {
 		distance := floats.Norm(point.Z, 2)
-		if mode.LogDensity-point.LogDensity < min(negligibleFall, leastFallShare*distance*distance/2) {
+		if mode.LogDensity-point.LogDensity < min(farFall, leastFallShare*distance*distance/2) {
 			return fmt.Sprintf("the posterior has a heavy tail or a second mode, %.0f standard deviations from the first", distance)
 		}
 	}
