@@ -19,10 +19,9 @@ type Mark struct {
 // Marks gives the level that each indicator on a tape marks, for the measured variables that have
 // many. One Lookup can then take the place of a step for each level.
 func (s *System) Marks(b *tape.Builder) map[tape.Value]Mark {
-	const manyLevels = 12 // fewer columns than this cost less than an index
 	marks := map[tape.Value]Mark{}
 	for v, values := range s.levelValues[:s.Measured] {
-		if len(values) < manyLevels {
+		if len(values) < tape.ManyLevels {
 			continue
 		}
 		for _, x := range values {

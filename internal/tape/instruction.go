@@ -47,10 +47,10 @@ func (m *state) bind(s *step, out, in [][]float64) instruction {
 		return func() { k.Linear3(out, in, m.numbers[from:to], m.rows) }
 	case opLookUp:
 		from, to := s.firstNumber, s.firstNumber+s.numberCount()
-		return func() { lookUpRows(out[0][:m.rows], in[0], in[1], m.numbers[from:to]) }
+		return func() { lookUpRows(k, out[0][:m.rows], in[0], in[1], in[2], m.numbers[from:to]) }
 	case opTally:
 		from, to := s.firstSum*vec.Lanes, (s.firstSum+len(s.sums))*vec.Lanes
-		return func() { tallyRows(in[0][:m.rows], in[1], m.sums[from:to]) }
+		return func() { tallyRows(k, in[0][:m.rows], in[1], in[2], in[3:], m.sums[from:to]) }
 	case opAccumulate:
 		first := s.firstSum * vec.Lanes
 		x := in[0]
