@@ -74,7 +74,7 @@ func (j *job) original() (*analysis.Analysis, error) {
 func (j *job) request(a *analysis.Analysis, settings inference.Settings) fit.Request {
 	return fit.Request{
 		Analysis: a, Settings: settings, Kernels: j.kernels, Files: j.files,
-		Record: j.run, Run: j.run.ID, Pool: j.pool, Progress: j.progress,
+		Record: j.run, Run: j.run.ID, Pool: j.pool, Progress: j.progress, Logger: j.Logger,
 	}
 }
 

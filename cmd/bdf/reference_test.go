@@ -26,6 +26,19 @@ func compare(t *testing.T, name string, got, want result.Interval, widest float6
 	}
 }
 
+func compareParameters(t *testing.T, got, want result.Result) {
+	t.Helper()
+	for _, p := range want.Parameters {
+		at := slices.IndexFunc(got.Parameters, func(q result.Parameter) bool {
+			return q.Model == p.Model && q.Level == p.Level && q.Term == p.Term
+		})
+		if at < 0 {
+			t.Fatalf("%s %s %s is missing", p.Model, p.Level, p.Term)
+		}
+		compare(t, p.Model+" "+p.Level+" "+p.Term, got.Parameters[at].Interval, p.Interval, 1+sdSlack)
+	}
+}
+
 func TestReferenceCases(t *testing.T) {
 	for _, path := range glob(t, "testdata/cases/*/expected.json") {
 		t.Run(filepath.Base(filepath.Dir(path)), func(t *testing.T) {
@@ -40,15 +53,7 @@ func TestReferenceCases(t *testing.T) {
 			if got.Rows != want.Rows || got.Method != "cf" {
 				t.Errorf("%d rows by %s, want %d by cf", got.Rows, got.Method, want.Rows)
 			}
-			for _, p := range want.Parameters {
-				at := slices.IndexFunc(got.Parameters, func(q result.Parameter) bool {
-					return q.Model == p.Model && q.Level == p.Level && q.Term == p.Term
-				})
-				if at < 0 {
-					t.Fatalf("%s %s %s is missing", p.Model, p.Level, p.Term)
-				}
-				compare(t, p.Model+" "+p.Level+" "+p.Term, got.Parameters[at].Interval, p.Interval, 1+sdSlack)
-			}
+			compareParameters(t, got, want)
 			simulated := bdf(t, "effects", got.Run, analysis, "--json", "--method", "sim", "--store", store).result(t)
 			for _, e := range want.Effects {
 				compare(t, e.Name, effect(t, got, e.Name).Interval, e.Interval, 1+sdSlack)

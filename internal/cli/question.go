@@ -19,7 +19,7 @@ func compareCommand() *cobra.Command {
 	}
 	flags.add(c)
 	flags.addWorkers(c)
-	settings := addSettings(c, "seed", "chains", "warmup", "draws")
+	settings := addSettings(c, "seed", "chains", "warmup", "draws", "sampler")
 	c.RunE = func(c *cobra.Command, args []string) error {
 		return present(c, flags, func(d *display) (*result.Comparison, error) {
 			request, err := flags.request(args[0], settings(), d)

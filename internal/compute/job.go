@@ -113,7 +113,6 @@ func (j *Job) Put(index int, shard *frame.Frame) error {
 		slices.ContainsFunc(shard.Counts, func(count float64) bool { return !isCount(count) }) {
 		return fmt.Errorf("shard %d does not belong to the job", index)
 	}
-	likelihood.SortByLevel(j.system, shard)
 	whole, err := newView(j.system, shard)
 	if err != nil {
 		return fmt.Errorf("shard %d does not belong to the job: %w", index, err)

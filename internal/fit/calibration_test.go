@@ -21,7 +21,8 @@ type calibration struct {
 	levels int
 	rows   float64
 	// spread multiplies the deviations of the truth from the prior's mean. Only 1 is calibrated.
-	spread float64
+	spread  float64
+	sampler string
 }
 
 // The truth is ranked among 99 of the 800 draws, which are then as good as independent.
@@ -48,6 +49,7 @@ type ranks struct {
 	histograms  map[string][]float64
 	effects     []string
 	divergences int
+	batched     int
 }
 
 func newRanks() *ranks { return &ranks{histograms: map[string][]float64{}} }
@@ -80,12 +82,15 @@ func (r *ranks) add(t *testing.T, f *Fit, theta map[string]float64, effects []fl
 		r.effects = append(r.effects, e.Name)
 	}
 	r.divergences += answer.Diagnostics.Divergences
+	if answer.Sampler == result.BatchSampler {
+		r.batched++
+	}
 }
 
 func (r *ranks) check(t *testing.T) {
 	t.Helper()
 	name, p := worst(r.histograms)
-	t.Logf("%d quantities; the least p is %.3g, for %s; %d divergences", len(r.histograms), p, name, r.divergences)
+	t.Logf("%d quantities; the least p is %.3g, for %s; %d divergences; %d by the batch sampler", len(r.histograms), p, name, r.divergences, r.batched)
 	for _, effect := range r.effects {
 		t.Logf("p for %s is %.2g", effect, uniformity(r.histograms[effect]))
 	}
@@ -99,7 +104,9 @@ func (c calibration) ranks(t *testing.T, replicates int) *ranks {
 	tables := folder{t, t.TempDir(), c.levels}
 	open := func(p population, seed int) *Fit {
 		tables.save("main.csv", p.table(source, c.rows))
-		return tables.open("", rankedSettings(seed))
+		settings := rankedSettings(seed)
+		settings.Sampler = c.sampler
+		return tables.open("", settings)
 	}
 	base := usual(c.levels)
 	tables.save("external.csv", base.table(source, 1000))
@@ -136,17 +143,21 @@ func worst(histograms map[string][]float64) (name string, p float64) {
 }
 
 func TestCalibration(t *testing.T) {
-	for _, c := range []calibration{{2, 1e4, 1}, {3, 1e4, 1}, {2, 1e7, 1}, {3, 1e7, 1}} {
-		t.Run(fmt.Sprintf("%d levels, %.0f rows", c.levels, c.rows), func(t *testing.T) {
+	for _, c := range []calibration{{2, 1e4, 1, "nuts"}, {3, 1e4, 1, "nuts"}, {2, 1e7, 1, "nuts"}, {3, 1e7, 1, "nuts"}, {2, 1e4, 1, "batch"}} {
+		t.Run(fmt.Sprintf("%d levels, %.0f rows, %s", c.levels, c.rows, c.sampler), func(t *testing.T) {
 			t.Parallel()
-			c.ranks(t, *replicates).check(t)
+			r := c.ranks(t, *replicates)
+			r.check(t)
+			if c.sampler == "batch" && 2*r.batched < *replicates {
+				t.Errorf("only %d replicates were by the batch sampler", r.batched)
+			}
 		})
 	}
 }
 
 func TestCalibrationNoticesAWrongPrior(t *testing.T) {
 	t.Parallel()
-	histograms := calibration{2, 1e4, 2}.ranks(t, 60).histograms
+	histograms := calibration{2, 1e4, 2, "nuts"}.ranks(t, 60).histograms
 	if _, p := worst(histograms); p >= leastUniformity {
 		t.Errorf("a prior half as wide as the truth passed, with p = %v", p)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/bdfusion/bdf/internal/estimand"
 	"github.com/bdfusion/bdf/internal/model"
@@ -54,7 +55,25 @@ func DryRun(ctx context.Context, request Request) (*result.DryRun, error) {
 	r.Method = checked.Plan.Query.Method
 	r.Checks = checked.Checks
 	r.Warnings = checked.Warnings
-	return r, nil
+	r.Sampler, r.SamplerReason = f.Problem.Sampler(checked.Geometry)
+	return r, f.forecastRun(ctx, checked, r)
+}
+
+// forecastRun adds what is left of a fit to the time that has gone on its first stages.
+func (f *Fit) forecastRun(ctx context.Context, checked *Preliminary, r *result.DryRun) error {
+	soFar, p, g := time.Since(f.started), f.Problem, checked.Geometry
+	sampling, err := forecast(ctx, p.TypicalSampling(g))
+	if err != nil {
+		return err
+	}
+	rest, err := forecast(ctx, p.TypicalEffects(g, checked.Plan), p.TypicalChecks(g))
+	r.Seconds = (soFar + sampling + rest).Seconds()
+	if err != nil || !f.couldBatch(g) {
+		return err
+	}
+	batch, err := forecast(ctx, p.TypicalBatch(g))
+	r.BatchSaves = max(0, sampling-batch).Seconds()
+	return err
 }
 
 func (f *Fit) describeInput(plan *estimand.Plan, shardBytes int64) *result.DryRun {

@@ -11,6 +11,7 @@ package fit
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"math"
 	"slices"
 	"time"
@@ -42,8 +43,9 @@ type Request struct {
 	Run    string
 	// Pool may be nil, to compute in this process.
 	Pool Pool
-	// Progress may be nil.
+	// Progress and Logger may be nil.
 	Progress inference.Progress
+	Logger   *slog.Logger
 }
 
 // Fit is an analysis with its tables loaded and its shards placed.
@@ -186,6 +188,9 @@ func (f *Fit) Estimate(ctx context.Context) (*Answer, error) {
 	}
 	journal := f.Journal()
 	if !f.finished {
+		if err := f.mentionBatch(ctx, geometry); err != nil {
+			return nil, err
+		}
 		f.sampling = true
 		start := time.Now()
 		if err := f.Problem.Sample(ctx, geometry, journal); err != nil {
@@ -214,8 +219,9 @@ func (f *Fit) Journal() inference.Journal { return f.draws.Journal(len(f.Problem
 
 // Preliminary is what can be known without sampling.
 type Preliminary struct {
-	Plan   *estimand.Plan
-	Checks result.Checks
+	Plan     *estimand.Plan
+	Geometry *posterior.Geometry
+	Checks   result.Checks
 	// Warnings has those of the tables and the plan too.
 	Warnings result.Warnings
 }
@@ -226,7 +232,7 @@ func (f *Fit) Check(ctx context.Context) (*Preliminary, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Preliminary{Plan: plan, Warnings: f.withTableWarnings(plan.Warnings)}
+	p := &Preliminary{Plan: plan, Geometry: geometry, Warnings: f.withTableWarnings(plan.Warnings)}
 	f.Problem.Foresee(geometry, &p.Warnings)
 	f.Problem.Begin(inference.PhaseChecks)
 	p.Checks, err = f.subject(geometry, plan).BeforeSampling(ctx, &p.Warnings)

@@ -229,8 +229,7 @@ func claims(b *testing.B, regions int, continuous bool) (*model.System, []*frame
 				shard.Counts[i] = 1
 			}
 		}
-		SortByLevel(s, shard)
-		shards = append(shards, shard)
+		shards = append(shards, ByLevel(s, shard))
 	}
 	return s, shards
 }

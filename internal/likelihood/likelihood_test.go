@@ -51,8 +51,8 @@ func newTrial(r *rand.Rand, patterns int, models ...string) trial {
 }
 
 // check compares the likelihood with the oracle's, the gradient with finite
-// differences, each kernel with the first, counted rows with expanded ones, and
-// each row's score with its gradient alone.
+// differences, each kernel with the first, counted rows with expanded ones, the value
+// alone with that beside the gradient, and each row's score with its gradient alone.
 func (c trial) check(t *testing.T) {
 	t.Helper()
 	evaluate := evaluator(t, c.system, c.nodes, vec.Available()[0])
@@ -88,6 +88,15 @@ func (c trial) check(t *testing.T) {
 	near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-11*(1+math.Abs(b)) }
 	if expanded := evaluate(oracle.Expand(c.rows), c.theta); !slices.EqualFunc(expanded, got, near) {
 		t.Errorf("%s: expanded rows give %v, and counted ones %v", c.name, expanded, got)
+	}
+
+	valueOnly, err := CompileValue(c.system, c.nodes, vec.Available()[0])
+	value := make([]float64, 1)
+	if err == nil {
+		err = valueOnly.Evaluate(mustDivide(c.system, c.rows), []tape.Draw{{Theta: c.theta}}, value)
+	}
+	if err != nil || !near(value[0], got[last]) {
+		t.Errorf("%s: the value alone is %v (%v), and with the gradient %v", c.name, value[0], err, got[last])
 	}
 
 	scores, err := CompileScores(c.system, c.nodes, vec.Available()[0])

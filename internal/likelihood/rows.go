@@ -97,9 +97,8 @@ func mustDivide(s *model.System, f *frame.Frame) Rows {
 	return rows
 }
 
-// SortByLevel reorders a frame in place, so that within each gap the patterns with one level
-// of the largest factor are together. The tape then takes that factor a stretch at a time.
-func SortByLevel(s *model.System, f *frame.Frame) {
+// ByLevel returns the patterns with those of each level of the largest factor together, so that the tape can take it a stretch at a time.
+func ByLevel(s *model.System, f *frame.Frame) *frame.Frame {
 	largest := 0
 	for v := range s.Measured {
 		if len(s.LevelValues(v)) > len(s.LevelValues(largest)) {
@@ -108,30 +107,12 @@ func SortByLevel(s *model.System, f *frame.Frame) {
 	}
 	levels := slices.Sorted(slices.Values(s.LevelValues(largest)))
 	if len(levels) <= tape.ManyLevels {
-		return
+		return f
 	}
-	groups := []model.Group{{Patterns: make([]int32, f.Len())}}
-	for i := range groups[0].Patterns {
-		groups[0].Patterns[i] = int32(i)
+	byRank := make([][]int32, len(levels)+1)
+	for i, level := range f.Columns[largest] {
+		rank, _ := frame.Rank(levels, level)
+		byRank[rank] = append(byRank[rank], int32(i))
 	}
-	if !s.Uniform() {
-		groups = s.Groups(f)
-	}
-
-	var order []int32
-	for _, g := range groups {
-		byRank := make([][]int32, len(levels)+1)
-		for _, i := range g.Patterns {
-			rank, _ := frame.Rank(levels, f.Columns[largest][i])
-			byRank[rank] = append(byRank[rank], i)
-		}
-		order = append(order, slices.Concat(byRank...)...)
-	}
-	unsorted := make([]float64, f.Len())
-	for _, column := range append(slices.Clip(f.Columns), f.Counts) {
-		copy(unsorted, column)
-		for k, i := range order {
-			column[k] = unsorted[i]
-		}
-	}
+	return f.Pick(slices.Concat(byRank...))
 }

@@ -46,6 +46,10 @@ func checkChangeOfVariables(t *testing.T, p *Posterior, g *Geometry, f func(thet
 			t.Fatal(err)
 		}
 		checkNear(t, "the gradient", column(gradient).T(), jacobian(z, logDensity), 1e-5)
+		weighed, err := withValues(p, f).Compile(g).Weigh(&Proposal{Centre: z}, [][]float64{z})
+		if err != nil || !(math.Abs(weighed[0].LogDensity-got) <= 1e-9*(1+math.Abs(got))) {
+			t.Errorf("the log density is %v, and without its gradient %v (%v)", got, weighed, err)
+		}
 		theta := slices.Clone(d.Theta(z))
 		distance := p.priorDistance(theta)
 		logJacobian, _ := mat.LogDet(jacobian(z, d.Theta))

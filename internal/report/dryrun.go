@@ -59,7 +59,33 @@ func DryRun(r *result.DryRun) string {
 	}
 	text.WriteString(Wrap("Effects  ", effects+", under "+r.Inference+" inference."))
 	text.WriteString(Wrap("Memory   ", fmt.Sprintf("A fit needs at most about %s. The main table is %s patterns in %s, which any workers would share.", size(r.Memory), Count(r.Patterns), size(r.Bytes))))
+	if r.Seconds > 0 {
+		text.WriteString(Wrap("Time     ", forecast(r)))
+	}
 	return Plain(text.String() + warningLines(r.Warnings))
+}
+
+func forecast(r *result.DryRun) string {
+	const worthSaving = 10 // seconds
+	how := map[string]string{result.NUTSSampler: " by NUTS", result.BatchSampler: " by the batch sampler"}[r.Sampler]
+	text := fmt.Sprintf("A fit%s takes %s here.", how, roughDuration(r.Seconds))
+	if r.BatchSaves >= worthSaving {
+		return fmt.Sprintf("%s `sampler: auto` would save %s, if the posterior suits the batch sampler.", text, roughDuration(r.BatchSaves))
+	}
+	return strings.TrimSpace(text + " " + r.SamplerReason)
+}
+
+func roughDuration(seconds float64) string {
+	const minute, hour = 60, 3600
+	switch {
+	case seconds < 10:
+		return "a few seconds at most"
+	case seconds < 100:
+		return fmt.Sprintf("about %.0f0 seconds", seconds/10)
+	case seconds < 100*minute:
+		return fmt.Sprintf("about %.0f minutes", seconds/minute)
+	}
+	return fmt.Sprintf("about %.0f hours", seconds/hour)
 }
 
 func guessSentence(g result.Guess) string {

@@ -12,10 +12,15 @@ type DryRun struct {
 	Size
 	// Memory is an upper estimate, in bytes, for `bdf fit` with no workers.
 	Memory int64 `json:"memory"`
-	// Method and Checks are empty for a table too large to hold.
-	Method   string   `json:"method,omitempty"`
-	Checks   Checks   `json:"checks,omitzero"`
-	Warnings Warnings `json:"warnings"`
+	// The rest, but for Warnings, is empty for a table too large to hold.
+	Sampler       string `json:"sampler,omitempty"`
+	SamplerReason string `json:"sampler_reason,omitempty"`
+	// Seconds is a rough time for `bdf fit` on this machine. BatchSaves is how much of it the batch sampler would save, if it suits.
+	Seconds    float64  `json:"seconds,omitempty"`
+	BatchSaves float64  `json:"batch_saves,omitempty"`
+	Method     string   `json:"method,omitempty"`
+	Checks     Checks   `json:"checks,omitzero"`
+	Warnings   Warnings `json:"warnings"`
 }
 
 // Size is that of the main table as it is held.

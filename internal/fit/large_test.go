@@ -1,0 +1,160 @@
+package fit
+
+import (
+	"fmt"
+	"log/slog"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/analysisfile"
+	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/inference"
+	"github.com/bdfusion/bdf/internal/nuts"
+	"github.com/bdfusion/bdf/internal/posterior"
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/vec"
+)
+
+// largeTables are just large enough for every shortcut.
+func largeTables(t *testing.T) folder {
+	r, tables := rand.New(rand.NewPCG(1, 2)), folder{T: t, path: t.TempDir()}
+	flip := func(logOdds float64) float64 { return math.Floor(r.Float64() + bernoulli(1, logOdds)) }
+	for _, table := range []struct {
+		name string
+		rows int
+	}{{"main.csv", 70_000}, {"external.csv", 2000}} {
+		var text strings.Builder
+		text.WriteString("z,a,y,u\n")
+		for range table.rows {
+			z := r.NormFloat64()
+			u := flip(-0.5 + 0.5*z)
+			a := flip(-0.5 + 0.4*z + u)
+			fmt.Fprintf(&text, "%.7f,%v,%v,%v\n", z, a, flip(-1.5+0.5*z+0.4*a+u), u)
+		}
+		tables.save(table.name, text.String())
+	}
+	return tables
+}
+
+func (d folder) openLarge(kind, sampler string, draws int) *Fit {
+	a := must(analysisfile.Parse("large", fmt.Appendf(nil, `
+data: main.csv
+priors: {external: external.csv, borrow: confounder}
+inference: %s
+models:
+  - {formula: u ~ z, family: binomial, unmeasured: true}
+  - {formula: a ~ z + u, family: binomial}
+  - {formula: y ~ z + a + u, family: binomial}
+exposure: a
+outcome: y
+effects: [TE]`, kind)))
+	settings := inference.Settings{Seed: 1, Chains: 1, Draws: draws, Warmup: nuts.AutoWarmup, Method: "auto", Sampler: sampler}
+	return must(Open(d.Context(), Request{Analysis: a, Settings: settings, Files: dataset.In(d.path), Kernels: vec.Available()[0]}))
+}
+
+func parameterDraws(f *Fit, parameter int) (draws []float64) {
+	for draw := range slices.Chunk(must(f.Journal().Draws(0)), len(f.Problem.System.Parameters)+inference.Statistics) {
+		draws = append(draws, draw[parameter])
+	}
+	return draws
+}
+
+func TestShortcutsInALargeTable(t *testing.T) {
+	t.Parallel()
+	tables := largeTables(t)
+
+	t.Run("a search ends where it does without them", func(t *testing.T) {
+		for _, kind := range []string{"joint", "robust"} {
+			p := tables.openLarge(kind, "", 10).Problem
+			got := must(p.FindGeometry(t.Context()))
+			p.Patterns = 1
+			want := must(p.FindGeometry(t.Context()))
+			sd := func(g *posterior.Geometry, i int) (sum float64) {
+				for _, axis := range g.Axes {
+					sum += axis[i] * axis[i]
+				}
+				return math.Sqrt(sum)
+			}
+			// Each search stops within 0.01 standard deviations of the mode.
+			for i, parameter := range p.System.Parameters {
+				if !(math.Abs(got.Origin[i]-want.Origin[i]) <= 0.02*sd(want, i) && math.Abs(sd(got, i)/sd(want, i)-1) <= 0.01) {
+					t.Errorf("%s %s is %v ± %v, want %v ± %v", kind, parameter, got.Origin[i], sd(got, i), want.Origin[i], sd(want, i))
+				}
+			}
+			if got.Gradients >= want.Gradients {
+				t.Errorf("%s took %d gradients, and %d without them", kind, got.Gradients, want.Gradients)
+			}
+		}
+	})
+
+	t.Run("a long run of NUTS mentions the alternative", func(t *testing.T) {
+		for sampler, want := range map[string]bool{"": true, analysis.SamplerAuto: false} {
+			var log strings.Builder
+			f := tables.openLarge("joint", sampler, analysis.MaxDraws)
+			f.Problem.Settings.Chains = analysis.MaxChains // which no machine could finish in a minute
+			f.Logger = slog.New(slog.NewTextHandler(&log, nil))
+			err := f.mentionBatch(t.Context(), must(f.Problem.FindGeometry(t.Context())))
+			if err != nil || strings.Contains(log.String(), "--sampler auto") != want {
+				t.Errorf("under the sampler %q the log is %q (%v)", sampler, log.String(), err)
+			}
+		}
+	})
+
+	// Both fits have the same random numbers, so their draws differ only by the sample's error.
+	t.Run("robust draws err as is reported", func(t *testing.T) {
+		const draws = 200
+		whole, sampled := tables.openLarge("robust", "", draws), tables.openLarge("robust", analysis.SamplerAuto, draws)
+		want, got := must(whole.Estimate(t.Context())), must(sampled.Estimate(t.Context()))
+		if len(want.Samples) != 0 || len(got.Samples) != 2 || got.Samples[0].Use != result.SampleForDraws {
+			t.Fatalf("the samples are %+v by default, and %+v under auto", want.Samples, got.Samples)
+		}
+		for i, p := range want.Parameters {
+			misses := floats.SubTo(make([]float64, draws), parameterDraws(sampled, i), parameterDraws(whole, i))
+			mean, sd := stat.MeanStdDev(misses, nil)
+			// Two means of the misses, over 64 probes and these draws, differ by 1.15 times the first one's error.
+			if !(math.Abs(mean) <= 4*1.15*got.Samples[0].MeanError*p.SD && sd <= 2*got.Samples[0].DrawError*p.SD) {
+				t.Errorf("%s is missed by %v ± %v of its SD, and the report says %+v", p.Name(), mean/p.SD, sd/p.SD, got.Samples[0])
+			}
+		}
+	})
+
+	t.Run("the g-formula's sample errs as is reported", func(t *testing.T) {
+		const draws = 300
+		f := tables.openLarge("joint", analysis.SamplerAuto, draws)
+		got := must(f.Estimate(t.Context()))
+		if got.Sampler != result.BatchSampler || len(got.Samples) != 1 {
+			t.Fatalf("the sampler is %s, with the samples %+v", got.Sampler, got.Samples)
+		}
+		evaluate := func(plugIn, sampled bool) []float64 {
+			plan := *got.Plan
+			plan.Query.PlugIn = plugIn
+			if !sampled {
+				plan.Sample.Thinning, plan.Sample.Shifts = 0, nil
+			}
+			sums := must(f.Problem.Evaluate(t.Context(), got.Geometry, &plan, f.Journal()))
+			means := make([]float64, draws)
+			for d := range means {
+				means[d] = plan.Query.Value(sums[d], 0, 0)
+			}
+			return means
+		}
+		less := func(a, b []float64) []float64 { return floats.SubTo(make([]float64, draws), a, b) }
+		exact, sampled := evaluate(true, false), evaluate(true, true)
+		mean, sd := stat.MeanStdDev(less(sampled, exact), nil)
+		if unit, s := stat.StdDev(exact, nil), got.Samples[0]; !(math.Abs(mean) <= 4*1.1*s.MeanError*unit && sd <= 2*s.DrawError*unit) {
+			t.Errorf("a mean is missed by %v ± %v of its SD, and the report says %+v", mean/unit, sd/unit, s)
+		}
+		// The ratio of two standard deviations, of this many draws each, has the standard error 1/√draws.
+		ratio := stat.StdDev(less(evaluate(false, true), sampled), nil) / stat.StdDev(less(evaluate(false, false), exact), nil)
+		if !(math.Abs(ratio-1) <= 4/math.Sqrt(draws)) {
+			t.Errorf("the sample's bootstrap has %v times the table's spread", ratio)
+		}
+	})
+}
