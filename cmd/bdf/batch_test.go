@@ -43,7 +43,7 @@ func TestTheChoiceOfSamplerIsGivenWithItsReason(t *testing.T) {
 	bdf(t, "fit", small, "--sampler", "gibbs").refused(t, "--sampler", "nuts, batch or auto")
 
 	// A run that falls back has the draws of one that asked for NUTS.
-	sparse := "testdata/inputs/rare-ordinal/analysis.yaml"
+	sparse := "testdata/inputs/slow-sparse-factor/analysis.yaml"
 	fallen, asked := fit(t, sparse, "--sampler", "batch", "--draws", "100"), fit(t, sparse, "--draws", "100")
 	if fallen.Sampler != "nuts" || !strings.Contains(fallen.SamplerReason, "tried and not used") || fallen.Effects[0].Mean != asked.Effects[0].Mean {
 		t.Errorf("%s (%s) gives %v, and NUTS %v", fallen.Sampler, fallen.SamplerReason, fallen.Effects[0].Mean, asked.Effects[0].Mean)

@@ -10,8 +10,6 @@ import (
 
 const (
 	maxNewtonSteps = 200
-	// differenceStep, in units of the current axes, gives the Hessian by differences.
-	differenceStep = 1e-4
 	// The search ends this near the mode, in posterior standard deviations.
 	nearMode = 0.01
 	// No step moves the bias parameters by more prior standard deviations than
@@ -134,29 +132,6 @@ func (s *search) rewhiten() (settled bool, err error) {
 	}
 	s.axes.Mul(mat.DenseCopyOf(s.axes), vectors)
 	return settled, nil
-}
-
-// gradientChanges has a row for the gradient's derivative along each direction, or is nil if the density is not finite there.
-func (s *search) gradientChanges(theta []float64, directions [][]float64) (*mat.Dense, error) {
-	var thetas, below [][]float64
-	for _, direction := range directions {
-		thetas = append(thetas, floats.AddScaledTo(make([]float64, s.size), theta, differenceStep, direction))
-		below = append(below, floats.AddScaledTo(make([]float64, s.size), theta, -differenceStep, direction))
-	}
-	span := 2 * differenceStep
-	if s.isLarge() {
-		below, span = [][]float64{theta}, differenceStep
-	}
-	values, err := s.evaluate(s.nodes, append(thetas, below...)...)
-	if err != nil || !allFinite(values) {
-		return nil, err
-	}
-	changes := mat.NewDense(len(directions), s.size, nil)
-	for k := range directions {
-		floats.SubTo(changes.RawRowView(k), values[k].gradient, values[len(directions)+k%len(below)].gradient)
-	}
-	changes.Scale(1/span, changes)
-	return changes, nil
 }
 
 // eigen decomposes the symmetric part of m, largest eigenvalue first.

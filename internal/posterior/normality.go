@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bdfusion/bdf/internal/model"
+	"github.com/bdfusion/bdf/internal/random"
 )
 
 // Two standard deviations from its maximum, a normal log density has fallen by 2.
@@ -19,6 +20,10 @@ const (
 	cutBackDeviations = 4
 	// A coefficient's sandwich variance has collapsed if it is under this share of the model's.
 	collapsedShare = 0.1
+
+	// A screen with skewProbes pairs of gradients passes a profile that is less skewed than a cell of 25 events.
+	skewProbes = 16
+	mildSkew   = 0.1
 )
 
 // Doubts lists the parameters, by index, for which the normal step is not to be trusted.
@@ -38,7 +43,7 @@ func (c *Conditional) checkNormality(root [][]float64) (Doubts, error) {
 	s := c.search
 	modelRoot := columnsOf(s.axes)
 	free, directions := s.profiles()
-	falls, err := c.falls(2, directions...)
+	falls, err := c.profileFalls(directions)
 	if err != nil {
 		return d, err
 	}
@@ -125,6 +130,69 @@ func (c *Conditional) falls(distance float64, directions ...[]float64) ([]float6
 		falls[k] = max(fall.up, fall.down)
 	}
 	return falls, err
+}
+
+// profileFalls is falls at two deviations. In a large table it follows only the profiles that look skewed.
+func (c *Conditional) profileFalls(directions [][]float64) ([]float64, error) {
+	const normalFall = 2
+	if !c.search.isLarge() || len(directions) <= 2*skewProbes {
+		return c.falls(2, directions...)
+	}
+	skewed, err := c.skewedProfiles()
+	falls := slices.Repeat([]float64{normalFall}, len(directions))
+	if err != nil || skewed == nil {
+		return falls, err
+	}
+	var followed [][]float64
+	for _, k := range skewed {
+		followed = append(followed, directions[k])
+	}
+	measured, err := c.falls(2, followed...)
+	for j, fall := range measured {
+		falls[skewed[j]] = fall
+	}
+	return falls, err
+}
+
+// skewedProfiles screens all of them at once, by the gradient at random points and their opposites.
+// Along a profile at z deviations, the mean of such a pair is 0 for a normal, and z²/(2√n) for a cell of n events.
+func (c *Conditional) skewedProfiles() (skewed []int, _ error) {
+	s := c.search
+	_, count := s.axes.Dims()
+	stream := random.Seed(0).For("skew").Stream()
+	var zs, thetas [][]float64
+	for range skewProbes {
+		z := make([]float64, count)
+		for i := range z {
+			z[i] = 2 * stream.Normal()
+		}
+		zs = append(zs, z)
+		thetas = append(thetas, s.moved(c.Theta, 1, z), s.moved(c.Theta, -1, z))
+	}
+	values, err := s.evaluate(s.nodes, thetas...)
+	if err != nil {
+		return nil, err
+	}
+	var evenParts [][]float64
+	for pair := range slices.Chunk(values, 2) {
+		evenParts = append(evenParts, floats.AddTo(make([]float64, count), s.slope(pair[0]), s.slope(pair[1])))
+	}
+
+	free, _ := s.profiles()
+	for k, i := range free {
+		along := s.axes.RawRowView(i)
+		length := floats.Norm(along, 2)
+		var bend, squares float64
+		for probe, z := range zs {
+			deviations := floats.Dot(along, z) / length
+			bend += math.Abs(floats.Dot(along, evenParts[probe])) / 2 / length
+			squares += deviations * deviations
+		}
+		if !allFinite(values) || !(bend < mildSkew*squares) {
+			skewed = append(skewed, k)
+		}
+	}
+	return skewed, nil
 }
 
 // cutBack shrinks both roots along one parameter's profile.

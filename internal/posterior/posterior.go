@@ -8,6 +8,7 @@ package posterior
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -33,6 +34,8 @@ type Posterior struct {
 	whiten, scale *mat.Dense
 	// walls is set for a search that works in softened coordinates.
 	walls Walls
+	// levels is made when a search first needs it, and may give nil.
+	levels func() *levelPlan
 
 	// Restart may give a point from which to search again, if the search from the prior's own start fails.
 	Restart []float64
@@ -50,7 +53,7 @@ func New(s *model.System, p *prior.Prior, kernels *vec.Kernels) (*Posterior, err
 	}
 	mean, _ := p.Marginals()
 	n := len(mean)
-	return &Posterior{
+	post := &Posterior{
 		system:  s,
 		prior:   p,
 		kernels: kernels,
@@ -58,7 +61,9 @@ func New(s *model.System, p *prior.Prior, kernels *vec.Kernels) (*Posterior, err
 		mean:    mean,
 		whiten:  mat.NewDense(n, n, whiten),
 		scale:   mat.NewDense(n, n, scale),
-	}, nil
+	}
+	post.levels = sync.OnceValue(post.newLevelPlan)
+	return post, nil
 }
 
 // priorSD is a parameter's prior standard deviation, before inflation.

@@ -19,6 +19,9 @@ const (
 	// The centre comes from the gradients at centringDraws, and the verdict from the values at trialDraws more.
 	centringDraws = 48
 	trialDraws    = 200
+	// A centre that moved by a standard deviation is measured again, up to this many times in all.
+	centringSteps = 3
+	longestShift  = 2
 
 	// With a lower rate, a chain of the default length has too few effective draws for R-hat to pass.
 	leastAcceptance = 0.6
@@ -44,13 +47,21 @@ func HasHeavyTail(w diagnostics.Weights) bool {
 func (p *Posterior) TryProposal(g *Geometry, l Likelihood) error {
 	m := p.Compile(g)
 	stream := random.Seed(0).For("trial").Stream()
-	centre, roughness, err := m.meanResidualGradient(l, &stream)
-	if err != nil {
-		return err
-	}
-	g.Gradients += centringDraws
-	proposal := &Proposal{Centre: centre}
+	proposal := &Proposal{Centre: make([]float64, p.size)}
 	g.Proposal = proposal
+	var roughness []float64
+	for range centringSteps {
+		shift, variances, err := m.meanResidualGradient(l, proposal.Centre, &stream)
+		if err != nil {
+			return err
+		}
+		g.Gradients += centringDraws
+		floats.Add(proposal.Centre, shift)
+		roughness = variances
+		if floats.Norm(shift, 2) < 1 {
+			break
+		}
+	}
 
 	zs := make([][]float64, trialDraws)
 	for k := range zs {
@@ -73,13 +84,13 @@ func (p *Posterior) TryProposal(g *Geometry, l Likelihood) error {
 	return nil
 }
 
-// meanResidualGradient averages, over standard normal z, what the posterior's gradient has beyond
+// meanResidualGradient averages, over a normal about the centre, what the posterior's gradient has beyond
 // the normal's. That is the best shift of the normal, to first order. roughness is its variance.
-func (m *Map) meanResidualGradient(l Likelihood, stream *random.Stream) (mean, roughness []float64, err error) {
+func (m *Map) meanResidualGradient(l Likelihood, centre []float64, stream *random.Stream) (mean, roughness []float64, err error) {
 	zs := make([][]float64, centringDraws)
 	for k := range zs {
-		for range m.size {
-			zs[k] = append(zs[k], stream.Normal())
+		for _, c := range centre {
+			zs[k] = append(zs[k], c+stream.Normal())
 		}
 	}
 	gradients, err := m.gradientsAt(l, zs)
@@ -89,14 +100,14 @@ func (m *Map) meanResidualGradient(l Likelihood, stream *random.Stream) (mean, r
 			continue
 		}
 		for i, slope := range gradient {
-			residual := slope + zs[k][i]
+			residual := slope + zs[k][i] - centre[i]
 			mean[i] += residual / centringDraws
 			roughness[i] += residual * residual / centringDraws
 		}
 	}
 	for i := range mean {
 		roughness[i] -= mean[i] * mean[i]
-		mean[i] = max(-1, min(1, mean[i])) // beyond that, the first order says nothing
+		mean[i] = max(-longestShift, min(longestShift, mean[i])) // beyond that, the first order says nothing
 	}
 	return mean, roughness, err
 }

@@ -17,7 +17,7 @@ const nudge = 0.01
 func (c *Conditional) findUnbounded() error {
 	s := c.search
 	free, directions := s.profiles()
-	falls, err := c.falls(2, directions...)
+	falls, err := c.profileFalls(directions)
 	if err != nil {
 		return err
 	}
