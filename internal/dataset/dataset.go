@@ -48,11 +48,13 @@ type Cohort struct {
 type Options struct {
 	Files   Files
 	Kernels *vec.Kernels
-	// Shard receives the main table's shards in order, each for the length of the
+	// Shard receives the main table's shards, several at once, each for the length of the
 	// call. Their boundaries depend on the data alone. Begin is called before the
 	// first, and again if they must all be made afresh.
 	Begin func() error
-	Shard func(*frame.Frame) error
+	Shard func(index int, rows *frame.Frame) error
+	// Progress, if set, hears how many of the main table's bytes each pass has read. total is 0 for a pipe.
+	Progress func(done, total int64)
 
 	attempts
 }

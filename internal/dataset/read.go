@@ -152,6 +152,9 @@ func (l *loader) pass(ctx context.Context, what reading, sink func(table.Window)
 	for i, name := range what.names {
 		r.Columns[i].Optional = what.isOptional(name)
 	}
+	if what.role == result.MainTable {
+		r.Progress = l.Progress
+	}
 	if what.weights != "" {
 		r.Weights = new(l.column(what.spec, what.weights))
 	}

@@ -7,6 +7,8 @@ import (
 	"reflect"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/prior"
@@ -22,16 +24,19 @@ const (
 	targetShards  = 64
 	// A table of up to this many patterns is sorted, so the order of its rows changes no bit.
 	sortedPatterns = 1 << 16
+	// This many shards of a window are stored at once, even on one core, since each waits for the disk.
+	concurrentShards = 8
 )
 
 // sharder turns windows of the main table into shards, and gathers a Dataset on the way.
 type sharder struct {
 	*Dataset
-	loader   *loader
-	checker  *checker
-	plan     *prior.Plan
-	summary  *prior.MainSummary
-	patterns int
+	loader  *loader
+	checker *checker
+	plan    *prior.Plan
+	summary *prior.MainSummary
+	// patterns and shards count those so far.
+	patterns, shards int
 	// gaps counts, by variable, the rows that are kept without it.
 	gaps   map[int]float64
 	census *gapCensus
@@ -79,17 +84,23 @@ func (s *sharder) add(w table.Window) error {
 	s.patterns += n
 	size := shardSize(s.patterns)
 	shards := (n + size - 1) / size
+	var storing errgroup.Group
+	storing.SetLimit(concurrentShards)
+	var unsummarised []*frame.Frame
 	for i := range shards {
-		shard := w.Slice(i*n/shards, (i+1)*n/shards)
+		shard, index := w.Slice(i*n/shards, (i+1)*n/shards), s.shards+i
 		if !s.System.Uniform() {
 			shard = likelihood.Arrange(shard, s.System.Groups(shard))
 		}
-		s.summary.Add(shard)
-		if err := s.loader.Shard(shard); err != nil {
-			return err
+		storing.Go(func() error { return s.loader.Shard(index, shard) })
+		unsummarised = append(unsummarised, shard)
+		if len(unsummarised) == concurrentShards || i == shards-1 {
+			s.summary.Add(unsummarised...)
+			unsummarised = nil
 		}
 	}
-	return nil
+	s.shards += shards
+	return storing.Wait()
 }
 
 func (s *sharder) countGaps(rows *frame.Frame) {

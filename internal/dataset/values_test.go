@@ -50,7 +50,7 @@ func newLoader(t *testing.T, files Files, text string) *loader {
 	if err != nil {
 		t.Fatal(err)
 	}
-	options := Options{Files: files, Kernels: vec.Available()[0], Begin: func() error { return nil }, Shard: func(*frame.Frame) error { return nil }}
+	options := Options{Files: files, Kernels: vec.Available()[0], Begin: func() error { return nil }, Shard: func(int, *frame.Frame) error { return nil }}
 	return &loader{Options: options, analysis: a}
 }
 

@@ -2,6 +2,7 @@ package fit
 
 import (
 	"strconv"
+	"sync"
 
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/inference"
@@ -12,7 +13,9 @@ import (
 // memory is a Record that stores nothing on disk.
 type memory struct {
 	manifest *Manifest
-	shards   map[string][]byte
+	// putting guards shards and bytes while they are loaded.
+	putting sync.Mutex
+	shards  map[string][]byte
 	// Once the shards' bytes pass the limit, they are only counted.
 	bytes, limit int64
 
@@ -40,10 +43,13 @@ func (m *memory) ResetShards() error {
 }
 
 func (m *memory) PutShard(rows *frame.Frame) (Shard, error) {
+	data := rows.Encode(nil)
+	m.putting.Lock()
+	defer m.putting.Unlock()
 	shard := Shard{Hash: strconv.Itoa(len(m.shards)), Patterns: rows.Len(), Rows: rows.Total()}
-	m.bytes += frame.EncodedSize(len(rows.Columns), rows.Len())
+	m.bytes += int64(len(data))
 	if m.holdsShards() {
-		m.shards[shard.Hash] = rows.Encode(nil)
+		m.shards[shard.Hash] = data
 	} else {
 		clear(m.shards)
 	}

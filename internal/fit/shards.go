@@ -4,7 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"runtime"
+	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/dataset"
@@ -41,20 +45,28 @@ func (f *Fit) load(ctx context.Context) (err error) {
 	if f.Files == nil {
 		return errors.New("the run's tables were never loaded, and only its coordinator can find them; start that again")
 	}
+	progress := func(int64, int64) {}
 	if f.Progress != nil {
-		f.Progress(inference.PhaseLoad, 0, 0)
+		progress = func(done, total int64) { f.Progress(inference.PhaseLoad, done, total) }
 	}
+	progress(0, 0)
 
+	var listing sync.Mutex
 	var shards []Shard
 	d, err := dataset.Load(ctx, f.Analysis, dataset.Options{
-		Files: f.Files, Kernels: f.Kernels,
+		Files: f.Files, Kernels: f.Kernels, Progress: progress,
 		Begin: func() error {
 			shards = nil
 			return f.Record.ResetShards()
 		},
-		Shard: func(rows *frame.Frame) error {
+		Shard: func(index int, rows *frame.Frame) error {
 			shard, err := f.Record.PutShard(rows)
-			shards = append(shards, shard)
+			listing.Lock()
+			defer listing.Unlock()
+			for len(shards) <= index {
+				shards = append(shards, Shard{})
+			}
+			shards[index] = shard
 			return err
 		},
 	})
@@ -106,17 +118,50 @@ func (f *Fit) placeShards(ctx context.Context) error {
 	}
 	p.Workers = inference.NewLocal(embedded, p.Shards)
 	p.Lockstep = p.Shards > 1
-	return f.eachShard(ctx, embedded.Put)
+	held, err := f.readShards(ctx)
+	if err != nil {
+		return err
+	}
+	p.EachShard = func(ctx context.Context, visit func(int, *frame.Frame) error) error {
+		return visitShards(ctx, len(held), func(index int) (*frame.Frame, error) { return held[index], nil }, visit)
+	}
+	return p.EachShard(ctx, embedded.Put)
+}
+
+// readShards reads them all into memory, on every core. An error is that of the first that has one.
+func (f *Fit) readShards(ctx context.Context) ([]*frame.Frame, error) {
+	shards := make([]*frame.Frame, len(f.Manifest.Shards))
+	errs := make([]error, len(shards))
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for index := range shards {
+		group.Go(func() error {
+			if ctx.Err() == nil {
+				shards[index], errs[index] = f.readShard(index)
+			}
+			return ctx.Err()
+		})
+	}
+	cancelled := group.Wait()
+	return shards, cmp.Or(cmp.Or(errs...), cancelled)
+}
+
+func (f *Fit) readShard(index int) (*frame.Frame, error) {
+	data, err := f.Record.Shard(f.Manifest.Shards[index])
+	if err != nil {
+		return nil, err
+	}
+	return frame.Decode(data)
 }
 
 // eachShard passes over the main table, reading one shard at a time. visit must not change it.
 func (f *Fit) eachShard(ctx context.Context, visit func(index int, shard *frame.Frame) error) error {
-	for index, listed := range f.Manifest.Shards {
-		data, err := f.Record.Shard(listed)
-		if err != nil {
-			return err
-		}
-		shard, err := frame.Decode(data)
+	return visitShards(ctx, len(f.Manifest.Shards), f.readShard, visit)
+}
+
+func visitShards(ctx context.Context, count int, read func(int) (*frame.Frame, error), visit func(int, *frame.Frame) error) error {
+	for index := range count {
+		shard, err := read(index)
 		if err != nil {
 			return err
 		}

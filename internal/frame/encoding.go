@@ -3,6 +3,7 @@ package frame
 import (
 	"encoding/binary"
 	"errors"
+	"io"
 	"math"
 	"slices"
 	"unsafe"
@@ -22,12 +23,27 @@ func EncodedSize(columns, patterns int) int64 {
 // little-endian. Origins are left out.
 func (f *Frame) Encode(data []byte) []byte {
 	data = slices.Grow(data, int(EncodedSize(len(f.Columns), f.Len())))
-	data = binary.LittleEndian.AppendUint32(data, uint32(len(f.Columns)))
-	data = binary.LittleEndian.AppendUint32(data, uint32(f.Len()))
+	data = f.appendHeader(data)
 	for _, column := range f.Columns {
 		data = AppendFloats(data, column)
 	}
 	return AppendFloats(data, f.Counts)
+}
+
+// EncodeTo writes what Encode gives, without holding a copy.
+func (f *Frame) EncodeTo(w io.Writer) error {
+	_, err := w.Write(f.appendHeader(nil))
+	for _, column := range append(slices.Clip(f.Columns), f.Counts) {
+		if err == nil {
+			_, err = w.Write(bytesOf(column))
+		}
+	}
+	return err
+}
+
+func (f *Frame) appendHeader(data []byte) []byte {
+	data = binary.LittleEndian.AppendUint32(data, uint32(len(f.Columns)))
+	return binary.LittleEndian.AppendUint32(data, uint32(f.Len()))
 }
 
 // Decode reverses Encode. The frame takes over data's memory where it can,
@@ -54,9 +70,12 @@ func Decode(data []byte) (*Frame, error) {
 }
 
 // AppendFloats appends values to data in little-endian order.
-func AppendFloats(data []byte, values []float64) []byte {
+func AppendFloats(data []byte, values []float64) []byte { return append(data, bytesOf(values)...) }
+
+// bytesOf gives values in little-endian order, in their own memory if it can.
+func bytesOf(values []float64) (data []byte) {
 	if !cpu.IsBigEndian {
-		return append(data, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))...)
+		return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))
 	}
 	for _, x := range values {
 		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(x))

@@ -42,7 +42,9 @@ func Fit(ctx context.Context, whole *likelihood.Table, fits []prior.Fit, nodes i
 		return nil, err
 	}
 	post.Patterns = int64(t.Frame.Len())
-	evaluate := func(nodes int, thetas, out []float64) error { return cmp.Or(ctx.Err(), t.Evaluate(nodes, thetas, out)) }
+	evaluate := func(nodes int, thetas, out []float64) error {
+		return cmp.Or(ctx.Err(), evaluateTogether(t, nodes, thetas, out))
+	}
 	g, err := post.FindCut(evaluate, t.Meat)
 	if invalid.Is(err) {
 		return nil, nil

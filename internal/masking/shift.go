@@ -41,13 +41,13 @@ func addShift(fit *prior.MaskedFit, whole, hidden table, start *prior.Prior, mas
 		if p.Bias {
 			bias = append(bias, i)
 			fit.Bias = append(fit.Bias, prior.NewMaskedCoefficient(p, theta[i]))
-			influence = slices.Concat(influence, bread.RawRowView(i), make([]float64, size))
+			influence = append(append(influence, bread.RawRowView(i)...), make([]float64, size)...)
 		}
 	}
 	for _, i := range kept {
 		own := mat.Row(nil, i, masked.Covariance)
 		floats.Scale(-1, own)
-		influence = slices.Concat(influence, bread.RawRowView(i), own)
+		influence = append(append(influence, bread.RawRowView(i)...), own...)
 	}
 	joint := sandwich.Covariance(mat.NewDense(len(bias)+len(kept), 2*size, influence), meat)
 
@@ -88,12 +88,13 @@ func (t table) inverseInformation(theta []float64, p *prior.Prior) (*mat.Dense, 
 	root := mat.NewDense(size, size, scale)
 	var thetas []float64
 	for k := range size {
+		axis := mat.Col(nil, k, root)
 		for _, by := range []float64{step, -step} {
-			thetas = append(thetas, floats.AddScaledTo(make([]float64, size), theta, by, mat.Col(nil, k, root))...)
+			thetas = append(thetas, floats.AddScaledTo(make([]float64, size), theta, by, axis)...)
 		}
 	}
 	out := make([]float64, 2*size*(size+1))
-	if err := t.Evaluate(t.nodes, thetas, out); err != nil {
+	if err := evaluateTogether(t.Table, t.nodes, thetas, out); err != nil {
 		return nil, err
 	}
 	falls := mat.NewDense(size, size, nil)

@@ -92,9 +92,7 @@ func Orthonormalise(design [][]float64, weights []float64, names []model.Column)
 		combinations[k] = make([]float64, len(design))
 		combinations[k][k] = 1
 		for range 2 {
-			for j, q := range design[:k] {
-				along := weightedDot(weights, q, x) / total
-				floats.AddScaled(x, -along, q)
+			for j, along := range removeProjections(x, design[:k], weights, isWide(design)) {
 				floats.AddScaled(combinations[k], -along, combinations[j])
 			}
 		}
@@ -121,48 +119,21 @@ func Orthonormalise(design [][]float64, weights []float64, names []model.Column)
 	return basis, nil
 }
 
-// Triangle is the R of the QR factorisation of a weighted design that arrives
-// in parts. It has the design's inner products in a fixed amount of memory.
-type Triangle struct {
-	columns [][]float64
-	total   float64
-}
-
-// Add takes in more rows.
-func (t *Triangle) Add(design [][]float64, weights []float64) {
-	n := len(design)
-	if t.columns == nil {
-		t.columns = make([][]float64, n)
+// removeProjections takes out of x its part along each orthonormal column, and returns those parts. atOnce
+// measures them all before it removes any, which is faster, and as accurate when it is done twice.
+func removeProjections(x []float64, columns [][]float64, weights []float64, atOnce bool) []float64 {
+	total, parts := floats.Sum(weights), make([]float64, len(columns))
+	var weighted []float64
+	if atOnce {
+		weighted = floats.MulTo(make([]float64, len(x)), weights, x)
 	}
-	t.total += floats.Sum(weights)
-	stacked := make([][]float64, n)
-	for k, column := range design {
-		stacked[k] = make([]float64, len(weights), len(weights)+n)
-		for i, w := range weights {
-			stacked[k][i] = math.Sqrt(w) * column[i]
+	for j, q := range columns {
+		if atOnce {
+			parts[j] = floats.Dot(weighted, q) / total
+		} else {
+			parts[j] = weightedDot(weights, q, x) / total
 		}
-		stacked[k] = append(stacked[k], t.columns[k]...)
-		t.columns[k] = make([]float64, n)
+		floats.AddScaled(x, -parts[j], q)
 	}
-	for j, q := range stacked {
-		t.columns[j][j] = floats.Norm(q, 2)
-		if t.columns[j][j] == 0 {
-			continue
-		}
-		floats.Scale(1/t.columns[j][j], q)
-		for k := j + 1; k < n; k++ {
-			t.columns[k][j] = floats.Dot(q, stacked[k])
-			floats.AddScaled(stacked[k], -t.columns[k][j], q)
-		}
-	}
-}
-
-// Basis is Orthonormalise for all the rows so far.
-func (t *Triangle) Basis(names []model.Column) (*Basis, error) {
-	n := len(t.columns)
-	design := make([][]float64, n)
-	for k, column := range t.columns {
-		design[k] = floats.ScaleTo(make([]float64, n), math.Sqrt(float64(n)/t.total), column)
-	}
-	return Orthonormalise(design, slices.Repeat([]float64{1}, n), names)
+	return parts
 }

@@ -44,16 +44,8 @@ func (p *problem) penalise(at *point, eta, scores [][]float64) bool {
 // leverages has a column for each of the entries.
 func (p *problem) leverages(inverse *mat.SymDense) (leverages [][]float64) {
 	for _, e := range p.entries {
-		h := make([]float64, len(p.y))
-		for a, x := range p.columns[e.j] {
-			for c, z := range p.columns[e.k] {
-				element := inverse.At(p.first[e.j]+a, p.first[e.k]+c)
-				for i := range h {
-					h[i] += element * x[i] * z[i]
-				}
-			}
-		}
-		leverages = append(leverages, h)
+		element := func(a, c int) float64 { return inverse.At(p.first[e.j]+a, p.first[e.k]+c) }
+		leverages = append(leverages, bilinearForms(p.kernels, len(p.y), p.columns[e.j], p.columns[e.k], element))
 	}
 	return leverages
 }

@@ -155,8 +155,12 @@ func (p *problem) maximise(start []float64, tolerance float64) (*point, error) {
 // fraction is below trusted. It returns nil if no fraction will do.
 func (p *problem) advance(from *point, step []float64, fraction, trusted float64) *point {
 	for ; fraction > 1e-12; fraction /= 2 {
-		next := p.evaluate(floats.AddScaledTo(make([]float64, len(step)), from.phi, fraction, step))
-		if next != nil && (next.objective > from.objective || fraction < trusted) {
+		floor := from.objective
+		if fraction < trusted {
+			floor = math.Inf(-1)
+		}
+		next := p.evaluateAbove(floats.AddScaledTo(make([]float64, len(step)), from.phi, fraction, step), floor)
+		if next != nil && next.objective > floor {
 			return next
 		}
 	}

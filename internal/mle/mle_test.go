@@ -120,11 +120,11 @@ func TestTriangleMatchesTheWholeDesign(t *testing.T) {
 	design := func(from, to int) [][]float64 {
 		return [][]float64{slices.Clone(r.Table["separated"][from:to]), slices.Clone(r.Table["x"][from:to]), slices.Clone(r.Table["t"][from:to])}
 	}
-	var triangle Triangle
+	triangle := NewTriangle(make([]model.Column, 3))
 	for _, part := range [][2]int{{0, 1}, {1, 90}, {90, 150}} {
 		triangle.Add(design(part[0], part[1]), r.Table["w"][part[0]:part[1]])
 	}
-	got, err := triangle.Basis(make([]model.Column, 3))
+	got, err := triangle.Basis()
 	want, wantErr := Orthonormalise(design(0, 150), r.Table["w"], make([]model.Column, 3))
 	near := func(a, b float64) bool { return math.Abs(a-b) < 1e-12 }
 	if err != nil || wantErr != nil || !slices.EqualFunc(slices.Concat(got.Inverse...), slices.Concat(want.Inverse...), near) {

@@ -32,8 +32,9 @@ type problem struct {
 	first   []int
 	ranges  []float64 // of each parameter's original column
 	// unit is the scale of a location-scale response, which is fitted divided by it.
-	unit  float64
-	firth bool
+	unit    float64
+	firth   bool
+	kernels *vec.Kernels
 
 	// program maps the response and the predictors to the log density, the scores, and
 	// the entries of the information's lower triangle that are not always zero.
@@ -58,7 +59,7 @@ func newProblem(s *model.System, m *model.Model, data *frame.Frame, kernels *vec
 		keep = append(keep, observation.Column(c))
 	}
 	values := b.Compile(kernels, keep...).Columns(tape.RowsOf(data), tape.Draw{})
-	p := &problem{model: m, y: values[0], offset: values[1], applies: values[2], entry: values[3], exit: values[4], unit: 1}
+	p := &problem{model: m, y: values[0], offset: values[1], applies: values[2], entry: values[3], exit: values[4], unit: 1, kernels: kernels}
 	p.rows = floats.Dot(p.applies, data.Counts)
 	if p.rows <= float64(m.Size()) {
 		return nil, ErrTooFewRows
@@ -219,12 +220,17 @@ type point struct {
 }
 
 // evaluate returns nil where the objective or the information breaks down.
-func (p *problem) evaluate(phi []float64) *point {
+func (p *problem) evaluate(phi []float64) *point { return p.evaluateAbove(phi, math.Inf(-1)) }
+
+// evaluateAbove spares the information, and returns nil, where the objective is already seen to be no more than floor.
+func (p *problem) evaluateAbove(phi []float64, floor float64) *point {
 	eta := p.predictors(phi)
 	log, scores, rowInformation := p.rowTerms(eta)
 	at := &point{phi: phi, score: make([]float64, len(phi)), objective: floats.Dot(p.weights, log)}
-	information := p.information(rowInformation)
-	if math.IsNaN(at.objective) || math.IsInf(at.objective, 0) || !at.factor.Factorize(information) {
+	if math.IsNaN(at.objective) || math.IsInf(at.objective, 0) || !p.firth && at.objective <= floor {
+		return nil
+	}
+	if !at.factor.Factorize(p.information(rowInformation)) {
 		return nil
 	}
 	if p.firth && !p.penalise(at, eta, scores) {
@@ -244,11 +250,9 @@ func (p *problem) information(rowInformation [][]float64) *mat.SymDense {
 	weighted := make([]float64, len(p.y))
 	for at, e := range p.entries {
 		floats.MulTo(weighted, p.weights, rowInformation[at])
-		for a, x := range p.columns[e.j] {
-			for c, z := range p.columns[e.k] {
-				if e.j != e.k || c <= a {
-					information.SetSym(p.first[e.j]+a, p.first[e.k]+c, weightedDot(weighted, x, z))
-				}
+		for a, products := range crossProducts(p.kernels, weighted, p.columns[e.j], p.columns[e.k], e.j == e.k) {
+			for c, product := range products[:needed(len(products), a, e.j == e.k)] {
+				information.SetSym(p.first[e.j]+a, p.first[e.k]+c, product)
 			}
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -21,20 +22,26 @@ import (
 // its variables. name is for messages. nodes is the quadrature rule that any gaps took.
 func FitTable(t *likelihood.Table, name string, source analysis.Source) (fits []Fit, nodes int, _ error) {
 	s, data, place := t.System, t.Frame, invalid.Place{File: name}
-	var estimates []*mle.Estimate
-	var penalised []bool
-	for _, m := range s.Models {
-		firth := source.Firth
-		estimate, err := fitModel(s, m, data, firth, t.Kernels)
-		if err != nil && source.FirthIfSeparated {
-			firth = true
-			estimate, err = fitModel(s, m, data, firth, t.Kernels)
+	estimates, errs := make([]*mle.Estimate, len(s.Models)), make([]error, len(s.Models))
+	penalised := slices.Repeat([]bool{source.Firth}, len(s.Models))
+	var fitting sync.WaitGroup
+	for k, m := range s.Models {
+		fitting.Go(func() {
+			estimates[k], errs[k] = fitModel(s, m, data, penalised[k], t.Kernels)
+			if errs[k] != nil && source.FirthIfSeparated {
+				penalised[k] = true
+				estimates[k], errs[k] = fitModel(s, m, data, true, t.Kernels)
+			}
+		})
+		if !worthFittingTogether(m, data) {
+			fitting.Wait()
 		}
-		if err != nil {
-			return nil, 0, place.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(err, s, m, data, firth))
+	}
+	fitting.Wait()
+	for k, m := range s.Models {
+		if errs[k] != nil {
+			return nil, 0, place.Errorf("the model of %s cannot be fitted: %w", m.Name, explain(errs[k], s, m, data, penalised[k]))
 		}
-		estimates = append(estimates, estimate)
-		penalised = append(penalised, firth)
 	}
 	joint, err := mle.FitJointly(t, estimates)
 	if err != nil {
@@ -62,6 +69,12 @@ func FitTable(t *likelihood.Table, name string, source analysis.Source) (fits []
 		fits = append(fits, fit.reported(m))
 	}
 	return fits, joint.Nodes, nil
+}
+
+// worthFittingTogether is false of a design so large that to hold several would add much to the memory.
+func worthFittingTogether(m *model.Model, data *frame.Frame) bool {
+	const mostCells = 1 << 21
+	return m.Size()*data.Len() <= mostCells
 }
 
 func fitModel(s *model.System, m *model.Model, data *frame.Frame, firth bool, kernels *vec.Kernels) (*mle.Estimate, error) {

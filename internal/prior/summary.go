@@ -3,7 +3,10 @@ package prior
 import (
 	"errors"
 	"math"
+	"math/bits"
+	"runtime"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -34,7 +37,8 @@ type modelSummary struct {
 	weak    bool
 	settled bool // there is a prior, and the rows so far have full rank
 
-	triangle   mle.Triangle
+	triangle   *mle.Triangle
+	blocks     int // in the triangle
 	columnSums []float64
 	response   responseSums
 	// events counts those of a time to an event, by interval.
@@ -70,6 +74,7 @@ func (p *Plan) newModelSummary(m *model.Model, kernels *vec.Kernels) *modelSumma
 			s.indexes = append(s.indexes, k)
 		}
 	}
+	s.triangle = mle.NewTriangle(s.columns)
 	s.columnSums = make([]float64, len(s.columns))
 	s.events = make([]float64, len(m.Breaks)+1)
 	s.response.levelWeights = make([]float64, len(m.Levels()))
@@ -94,47 +99,98 @@ func (m *modelSummary) hasConstant() bool {
 	return len(m.columns) > 0 && m.columns[0].Name == model.Intercept
 }
 
-// Add takes in a shard of the main table.
-func (s *MainSummary) Add(shard *frame.Frame) {
-	if s.sample != nil {
-		s.sample.add(s.plan.system, shard)
-	}
-	weights := s.plan.system.LikelihoodWeights(shard)
-	for _, m := range s.models {
-		if !m.settled {
-			m.add(shard, weights)
+// Add takes in some shards of the main table, in order.
+func (s *MainSummary) Add(shards ...*frame.Frame) {
+	var blocks []*frame.Frame
+	for _, shard := range shards {
+		if s.sample != nil {
+			s.sample.add(s.plan.system, shard)
 		}
-		if m.Survival != nil {
+		for from := 0; from < shard.Len(); from += blockPatterns {
+			blocks = append(blocks, shard.Slice(from, min(from+blockPatterns, shard.Len())))
+		}
+	}
+	for _, m := range s.models {
+		m.addBlocks(s.plan.system, blocks)
+		if m.Survival == nil {
+			continue
+		}
+		for _, shard := range shards {
 			floats.Add(m.events, mle.Events(s.plan.system, m.Model, shard, s.kernels))
 		}
 	}
 }
 
-func (m *modelSummary) add(shard *frame.Frame, weights []float64) {
-	values := m.program.Columns(tape.RowsOf(shard), tape.Draw{})
-	responses, offsets, applies := values[0], values[1], values[2]
-	entries, exits, design := values[3], values[4], values[5:]
-	weights = floats.MulTo(applies, applies, weights)
-	m.triangle.Add(design, weights)
+// Blocks of this many patterns are summarised apart, a few at once, and added in order.
+const (
+	blockPatterns = 1 << 13
+	mostBlocks    = 8
+)
+
+func (m *modelSummary) addBlocks(system *model.System, blocks []*frame.Frame) {
+	for len(blocks) > 0 && !m.settled {
+		parts := make([]blockSummary, min(len(blocks), runtime.GOMAXPROCS(0), mostBlocks))
+		if !m.weak && m.blocks == 0 { // the first block nearly always settles it
+			parts = parts[:1]
+		}
+		var summarising sync.WaitGroup
+		for k := range parts {
+			summarising.Go(func() { parts[k] = m.summarise(blocks[k], system.LikelihoodWeights(blocks[k])) })
+		}
+		summarising.Wait()
+		for _, part := range parts {
+			if !m.settled {
+				m.add(part)
+			}
+		}
+		blocks = blocks[len(parts):]
+	}
+}
+
+// blockSummary is what a modelSummary takes from some patterns.
+type blockSummary struct {
+	triangle   *mle.Triangle
+	columnSums []float64
+	// These have a value for each pattern.
+	responses, offsets, entries, exits, weights []float64
+}
+
+func (m *modelSummary) summarise(block *frame.Frame, weights []float64) blockSummary {
+	values := m.program.Columns(tape.RowsOf(block), tape.Draw{})
+	applies, design := values[2], values[5:]
+	part := blockSummary{
+		triangle: mle.NewTriangle(m.columns), weights: floats.MulTo(applies, applies, weights),
+		responses: values[0], offsets: values[1], entries: values[3], exits: values[4],
+	}
+	for _, column := range design {
+		part.columnSums = append(part.columnSums, floats.Dot(part.weights, column))
+	}
+	part.triangle.Add(design, part.weights)
+	return part
+}
+
+func (m *modelSummary) add(part blockSummary) {
+	m.triangle.Merge(part.triangle)
+	m.blocks++
 	if !m.weak {
-		_, err := m.triangle.Basis(m.columns)
-		m.settled = err == nil
+		if bits.OnesCount(uint(m.blocks)) == 1 { // look ever less often, since a term may be aliased to the end
+			_, err := m.triangle.Basis()
+			m.settled = err == nil
+		}
 		return
 	}
-	for k, column := range design {
-		m.columnSums[k] += floats.Dot(weights, column)
-	}
-	for i, w := range weights {
-		y := responses[i]
+	floats.Add(m.columnSums, part.columnSums)
+	for i, w := range part.weights {
+		y := part.responses[i]
 		if m.Traits.LocationScale {
-			y -= offsets[i]
+			y -= part.offsets[i]
 		}
 		atRisk := 1.0
 		if m.Survival != nil {
-			atRisk = exits[i] - entries[i]
+			atRisk = part.exits[i] - part.entries[i]
 		}
-		m.response.add(y, offsets[i], atRisk, w)
-		m.response.exit += w * exits[i]
+		m.response.add(y, part.offsets[i], atRisk, w)
+		m.response.exit += w * part.exits[i]
 	}
 }
 
@@ -179,7 +235,7 @@ func (s *MainSummary) Finish(name string) (*Prior, error) {
 	for _, m := range s.models {
 		p.blocks[m.Index].boundEmptyIntervals(m.Model, m.events)
 		p.sandwich[m.Index].boundEmptyIntervals(m.Model, m.events)
-		basis, err := m.triangle.Basis(m.columns)
+		basis, err := m.triangle.Basis()
 		if alias := new(mle.AliasError); errors.As(err, &alias) && !m.weak {
 			p.Warnings.Add("aliased_term", "The main table cannot estimate the term %s in the model of %s, which is constant there or determined by other terms. Only the prior informs it.", alias.Term, m.Name)
 			continue

@@ -25,10 +25,9 @@ import (
 // Run is an open run file. It is safe for concurrent use.
 type Run struct {
 	file
-	ID          string
-	Request     Request
-	status      atomic.Pointer[Status]
-	shardBuffer []byte
+	ID      string
+	Request Request
+	status  atomic.Pointer[Status]
 }
 
 // Create begins a run, which is Queued. The file gets its name only once it is whole.
@@ -139,7 +138,6 @@ func (r *Run) Manifest() (*fit.Manifest, error) { return optional[fit.Manifest](
 
 // SetManifest completes the loading of the tables.
 func (r *Run) SetManifest(m *fit.Manifest) error {
-	r.shardBuffer = nil
 	syncFolder(shardFolder(r.path))
 	return r.putJSON(key(keyManifest), m)
 }

@@ -23,16 +23,15 @@ func hashOf(data []byte) string {
 }
 
 // PutShard writes a shard. It counts for nothing until a Manifest lists it.
-// Only one may be written at a time.
+// Several may be written at once.
 func (r *Run) PutShard(rows *frame.Frame) (fit.Shard, error) {
-	r.shardBuffer = rows.Encode(r.shardBuffer[:0])
-	data := r.shardBuffer
-	shard := fit.Shard{Hash: hashOf(data), Patterns: rows.Len(), Rows: rows.Total()}
+	hash := sha256.New()
+	_ = rows.EncodeTo(hash) // a hash takes anything
+	shard := fit.Shard{Hash: hex.EncodeToString(hash.Sum(nil)), Patterns: rows.Len(), Rows: rows.Total()}
 	path := filepath.Join(shardFolder(r.path), shard.Hash)
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err == nil {
-		_, err = f.Write(data)
-		err = errors.Join(err, f.Sync(), f.Close())
+		err = errors.Join(rows.EncodeTo(f), f.Sync(), f.Close())
 	}
 	return shard, writeError(path, err)
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/bdfusion/bdf/internal/table"
 )
 
-// BenchmarkRead parses and counts a million rows on one core.
+// BenchmarkRead parses and counts a million rows.
 func BenchmarkRead(b *testing.B) {
 	for _, design := range simulate.Designs() {
 		b.Run(design.Name, func(b *testing.B) {

@@ -39,6 +39,7 @@ type columnReader struct {
 	lastMissing    string
 	matchedLoosely bool
 	marks          markState
+	memory         remembered
 	codeState
 	dateState
 }
@@ -264,7 +265,7 @@ func isLogical(word string) bool {
 // sniff settles an undeclared column's kind by the majority of its first cells,
 // so that an error blames the odd one out, and looks for the decimal mark.
 func (r *columnReader) sniff(sample []record, d *dialect) {
-	r.marks = markState{}
+	r.marks, r.memory, r.lastMissing = markState{}, remembered{}, ""
 	r.sniffCodes(sample, d)
 	if r.counts {
 		r.sniffCounts(sample, d)
@@ -300,34 +301,6 @@ func (r *columnReader) sniff(sample []record, d *dialect) {
 		r.Kind = Numbers
 	default:
 		r.Kind = Words
-	}
-}
-
-// observe adds a frame's values to the summary. first is set for a table's first frame.
-func (s *ColumnSummary) observe(values []float64, first bool) {
-	if first {
-		s.Distinct = []float64{}
-	}
-	firstKnown := slices.IndexFunc(values, func(x float64) bool { return !math.IsNaN(x) })
-	if firstKnown >= 0 && s.IsEmpty() {
-		s.Min = values[firstKnown]
-		s.Max = values[firstKnown]
-	}
-	for _, x := range values {
-		if x < s.Min {
-			s.Min = x
-		} else if x > s.Max {
-			s.Max = x
-		}
-		if s.Distinct == nil || math.IsNaN(x) {
-			continue
-		}
-		if at, found := slices.BinarySearch(s.Distinct, x); !found {
-			s.Distinct = slices.Insert(s.Distinct, at, x)
-			if len(s.Distinct) > frame.MaxLevels {
-				s.Distinct = nil
-			}
-		}
 	}
 }
 

@@ -65,8 +65,9 @@ func (r *columnReader) storedDate(c *cell, d *dialect) (float64, error) {
 		return r.levelOfDate(days, d)
 	case Numbers, Words:
 		return 0, r.strayDate(spelling.FormatDate(days))
+	case Empty:
+		r.Kind = Dates
 	}
-	r.Kind = Dates
 	r.storedDates = true
 	r.periods = r.periods || c.calendar.isPeriod()
 	return days, r.checkDate(days)

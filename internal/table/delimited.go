@@ -206,7 +206,7 @@ func (d *delimited) next() ([]cell, int64, error) {
 	}
 	cells = cells[d.rowNames:]
 	switch {
-	case len(cells) == d.named, len(cells) > d.named && isBlank(cells[d.named:]):
+	case d.fitsHeader(cells):
 	case len(cells) == d.width && d.named > 0:
 		d.noteUnnamedColumn(line)
 	default:
@@ -215,6 +215,10 @@ func (d *delimited) next() ([]cell, int64, error) {
 			len(cells), d.named, d.separator)
 	}
 	return cells, line, nil
+}
+
+func (d *delimited) fitsHeader(cells []cell) bool {
+	return len(cells) >= d.named && isBlank(cells[d.named:])
 }
 
 func isBlank(cells []cell) bool {

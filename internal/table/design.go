@@ -67,38 +67,110 @@ func newDesignReader(asked *Design) (*designReader, *frame.Design) {
 	return r, design
 }
 
-// read takes a line that stands for some rows. known is false if it lacks a value.
-func (r *designReader) read(cells []cell, d *dialect, rows int64) (known bool, err error) {
+// sniff begins a file.
+func (r *designReader) sniff(sample []record, d *dialect) {
+	if r.weights != nil {
+		r.weights.sniff(sample, d)
+	}
+	for _, c := range r.columns {
+		c.memory = remembered{}
+	}
+}
+
+// read sets the values of a line.
+func (r *designReader) read(cells []cell, d *dialect) (err error) {
+	for k, c := range r.columns {
+		if c == r.weights {
+			r.values[k], err = r.weight(&cells[c.index], d)
+		} else {
+			r.values[k], err = c.identifier(cells[c.index], d)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// place sets the unit from the values of a line that stands for some rows. known is false if it lacks one.
+func (r *designReader) place(rows int64) (known bool) {
 	r.unit = frame.Unit{Weight: 1}
 	known = true
 	for k, c := range r.columns {
-		var x float64
+		x := r.values[k]
 		switch c {
 		case r.weights:
-			x, err = r.weight(&cells[c.index], d)
 			r.unit.Weight = x
 		case r.strata:
-			x, err = c.identifier(cells[c.index], d)
 			r.unit.Stratum = x
 		default:
-			x, err = c.identifier(cells[c.index], d)
 			r.unit.Cluster = x
 		}
-		if err != nil {
-			return false, err
-		}
-		r.values[k] = x
 		if math.IsNaN(x) {
 			known = false
 			c.MissingRows += rows
 		}
 	}
-	return known, nil
+	return known
 }
+
+// frozen returns a copy whose familiar method may be called while r goes on reading.
+func (r *designReader) frozen() *designReader {
+	frozen := &designReader{}
+	for _, c := range r.columns {
+		own := c.frozen()
+		frozen.columns = append(frozen.columns, own)
+		switch c {
+		case r.weights:
+			frozen.weights = own
+		case r.strata:
+			frozen.strata = own
+		}
+	}
+	return frozen
+}
+
+// remember takes the line just counted. A stratum stays unfamiliar until it has its name.
+func (r *designReader) remember(cells []cell, d *dialect) {
+	for k, c := range r.columns {
+		x := r.values[k]
+		switch {
+		case c == r.weights:
+			c.remember(&cells[c.index], x, d)
+		case c == r.strata && (math.IsNaN(x) || r.sizes[x] != nil):
+			if _, ok := c.memory.find(&cells[c.index]); !ok {
+				c.memory.add(&cells[c.index], x)
+			}
+		}
+	}
+}
+
+// familiar is read, for a line whose cells are all familiar. It changes only values.
+func (r *designReader) familiar(cells []cell, d *dialect, values []float64) bool {
+	for k, c := range r.columns {
+		var ok bool
+		switch c {
+		case r.weights:
+			values[k], ok = c.familiar(&cells[c.index], d)
+			ok = ok && !isBadWeight(values[k])
+		case r.strata:
+			values[k], ok = c.memory.find(&cells[c.index])
+		default:
+			x, err := c.identifier(cells[c.index], d)
+			values[k], ok = x, err == nil
+		}
+		if !ok {
+			return false
+		}
+	}
+	return true
+}
+
+func isBadWeight(x float64) bool { return x < 0 || x > maxWeight }
 
 func (r *designReader) weight(c *cell, d *dialect) (float64, error) {
 	x, err := r.weights.value(c, d)
-	if err == nil && (x < 0 || x > maxWeight) {
+	if err == nil && isBadWeight(x) {
 		err = fmt.Errorf("the sampling weight in column %q is %v, and must be from 0 to %g: correct it, or if it means no value add `missing: {%s: [%[2]v]}` to the analysis",
 			r.weights.header(), x, maxWeight, r.weights.Name)
 	}
@@ -125,7 +197,7 @@ func (r *columnReader) identifier(c cell, d *dialect) (float64, error) {
 	return hash, r.refuseErrorCell(text)
 }
 
-// count adds the line just read to its stratum.
+// count adds the line just read to its stratum. Only the first of a stratum needs its cells.
 func (r *designReader) count(cells []cell, origin frame.Origin, rows float64, kept bool) {
 	u := r.unit
 	if rows == 0 || math.IsNaN(u.Stratum) || math.IsNaN(u.Cluster) {

@@ -219,6 +219,9 @@ func (r *columnReader) noteGrouping(d *dialect) {
 	d.notes.AddAs(severity, numberCode, "%s: %s. If it is a fraction, give this table `decimal: \"%c\"`.", d.path, read, mark)
 }
 
+// A whole number this large shows that its column has no separators of thousands.
+const ungroupedThousand = 1000
+
 // judgeThousands takes a column in which every mark has three digits after it. A program
 // that writes 1.470 for a fraction would not write 951 beside it, but 951.000.
 func (r *columnReader) judgeThousands(d *dialect) error {
@@ -228,7 +231,7 @@ func (r *columnReader) judgeThousands(d *dialect) error {
 	outOfScale := m.largestWhole > 10*m.smallestMarked
 	othersDisagree := d.fractions[otherMark(m.mark)] != nil && d.fractions[m.mark] == nil && d.separator != ','
 	switch {
-	case m.largestWhole >= 1000:
+	case m.largestWhole >= ungroupedThousand:
 	case othersDisagree && !r.counts:
 		return m.examplePlace.Errorf("in column %q, %s could be a fraction or a number of thousands, since the decimal mark of other columns is a %s: %s",
 			r.header(), m.example, markNames[otherMark(m.mark)], d.askForMark(m.mark))

@@ -2,12 +2,15 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"math/big"
+	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
@@ -46,15 +49,24 @@ type parquetFile struct {
 	cells   []cell
 }
 
+// parquetType has one way to read a column's values, or none if they are not numbers, dates or words.
+type parquetType struct {
+	// number is for plain numbers, and is much the faster.
+	number  func(parquet.Value) float64
+	convert func(parquet.Value) cell
+}
+
+func (t parquetType) isUsable() bool { return t.number != nil || t.convert != nil }
+
 type parquetColumn struct {
 	// index is among the header's columns, and leaf among the schema's leaves.
 	index, leaf int
 	glanced     bool
-	convert     func(parquet.Value) cell
-	reader      parquet.ColumnChunkValueReader
-	values      []parquet.Value
-	cells       []cell
-	text        []byte
+	parquetType
+	reader parquet.ColumnChunkValueReader
+	values []parquet.Value
+	cells  []cell
+	text   []byte
 }
 
 func (p *parquetFile) layout() *layout { return &p.found }
@@ -86,7 +98,7 @@ func (p *parquetFile) readFooter() (err error) {
 		return err
 	}
 	for j, c := range p.file.Root().Columns() {
-		if converter(c) == nil {
+		if !typeOf(c).isUsable() {
 			p.found.unusable = append(p.found.unusable, j)
 		}
 		p.found.header = append(p.found.header, spelling.Normalize(c.Name()))
@@ -104,6 +116,7 @@ func (p *parquetFile) readFooter() (err error) {
 	if rows != p.file.NumRows() {
 		return errors.New("its row groups do not add up to its rows")
 	}
+	p.found.rows = rows
 	if len(p.groups) > 0 {
 		p.plain, err = plainChunks(p.file)
 	}
@@ -117,8 +130,8 @@ func (p *parquetFile) chooseColumns() error {
 		if j >= len(stored) { // a partition
 			continue
 		}
-		convert := converter(stored[j])
-		if convert == nil {
+		own := typeOf(stored[j])
+		if !own.isUsable() {
 			return p.in.errorf("column %q is a time of day, a list or some other type that a formula cannot use; make a number, a date or a word of it", stored[j].Name())
 		}
 		glanced := slices.Contains(p.found.glanced, j)
@@ -128,7 +141,7 @@ func (p *parquetFile) chooseColumns() error {
 		}
 		p.columns = append(p.columns, &parquetColumn{
 			index: j, leaf: stored[j].Index(), glanced: glanced,
-			convert: convert, values: make([]parquet.Value, parquetBatch),
+			parquetType: own, values: make([]parquet.Value, parquetBatch), cells: make([]cell, parquetBatch),
 		})
 	}
 	return nil
@@ -190,24 +203,37 @@ func (p *parquetFile) readBatch() error {
 	p.taken = 0
 	p.batch = int(min(p.left, parquetBatch))
 	p.left -= int64(p.batch)
-	for _, c := range p.columns {
-		if err := c.read(p.batch); errors.Is(err, errLongText) {
-			return p.in.errorf("column %q has a cell longer than the limit of %d bytes; make a number or a word of it", p.found.header[c.index], maxParquetText)
-		} else if err != nil {
-			return err
-		}
-		if p.left == 0 {
-			_ = c.reader.Close() // it only frees buffers
-		}
+	// Each of a few goroutines takes every so many columns.
+	errs := make([]error, len(p.columns))
+	step := min(runtime.GOMAXPROCS(0), mostCores)
+	var reading sync.WaitGroup
+	for first := range min(step, len(p.columns)) {
+		reading.Go(func() {
+			for k := first; k < len(p.columns); k += step {
+				errs[k] = guard(p.in, "Parquet file", func() error { return p.readColumn(p.columns[k]) })
+			}
+		})
 	}
-	return nil
+	reading.Wait()
+	return cmp.Or(errs...)
+}
+
+func (p *parquetFile) readColumn(c *parquetColumn) error {
+	err := c.read(p.batch)
+	if errors.Is(err, errLongText) {
+		return p.in.errorf("column %q has a cell longer than the limit of %d bytes; make a number or a word of it", p.found.header[c.index], maxParquetText)
+	}
+	if err == nil && p.left == 0 {
+		_ = c.reader.Close() // it only frees buffers
+	}
+	return err
 }
 
 // read copies any text, since a page's memory is used again for the next.
 func (c *parquetColumn) read(count int) error {
-	c.cells, c.text = c.cells[:0], c.text[:0]
-	for len(c.cells) < count {
-		n, err := c.reader.ReadValues(c.values[:count-len(c.cells)])
+	c.text = c.text[:0]
+	for done := 0; done < count; {
+		n, err := c.reader.ReadValues(c.values[:count-done])
 		if err != nil && (n == 0 || !errors.Is(err, io.EOF)) {
 			return err
 		}
@@ -215,71 +241,82 @@ func (c *parquetColumn) read(count int) error {
 			return io.ErrNoProgress
 		}
 		for _, v := range c.values[:n] {
-			converted := numberCell(absent)
-			if !v.IsNull() {
-				converted = c.convert(v)
+			if err := c.store(&c.cells[done], v); err != nil {
+				return err
 			}
-			if c.glanced {
-				converted.text = converted.text[:min(len(converted.text), maxParquetText)]
-			}
-			if len(converted.text) > maxParquetText {
-				return errLongText
-			}
-			from := len(c.text)
-			c.text = append(c.text, converted.text...)
-			converted.text = c.text[from:]
-			c.cells = append(c.cells, converted)
+			done++
 		}
 	}
 	return nil
 }
 
-// converter returns nil for a column that is not numbers, dates or words.
-func converter(c *parquet.Column) func(parquet.Value) cell {
-	if !c.Leaf() || c.Repeated() {
+func (c *parquetColumn) store(to *cell, v parquet.Value) error {
+	switch {
+	case v.IsNull():
+		to.setNumber(absent)
 		return nil
+	case c.number != nil:
+		to.setNumber(c.number(v))
+		return nil
+	}
+	*to = c.convert(v)
+	if c.glanced {
+		to.text = to.text[:min(len(to.text), maxParquetText)]
+	}
+	if len(to.text) > maxParquetText {
+		return errLongText
+	}
+	from := len(c.text)
+	c.text = append(c.text, to.text...)
+	to.text = c.text[from:]
+	return nil
+}
+
+func typeOf(c *parquet.Column) parquetType {
+	if !c.Leaf() || c.Repeated() {
+		return parquetType{}
 	}
 	signed := true
 	if logical := c.Type().LogicalType(); logical != nil {
 		switch t := logical.Value.(type) {
 		case *format.DecimalType:
-			return func(v parquet.Value) cell { return decimalCell(v, t.Scale) }
+			return parquetType{convert: func(v parquet.Value) cell { return decimalCell(v, t.Scale) }}
 		case *format.DateType:
-			return func(v parquet.Value) cell { return storedCell(float64(v.Int32()), daysFrom1970) }
+			return parquetType{convert: func(v parquet.Value) cell { return storedCell(float64(v.Int32()), daysFrom1970) }}
 		case *format.TimestampType:
-			return timestampConverter(t.Unit)
+			return parquetType{convert: timestampConverter(t.Unit)}
 		case *format.IntType:
 			signed = t.IsSigned
 		case nil, *format.StringType, *format.EnumType, *format.NullType:
 		default:
-			return nil
+			return parquetType{}
 		}
 	}
-	return physicalConverter(c.Type().Kind(), signed)
+	return physicalType(c.Type().Kind(), signed)
 }
 
-func physicalConverter(kind parquet.Kind, signed bool) func(parquet.Value) cell {
+func physicalType(kind parquet.Kind, signed bool) parquetType {
 	switch {
 	case kind == parquet.Boolean:
-		return func(v parquet.Value) cell { return logicalCell(v.Boolean()) }
+		return parquetType{convert: func(v parquet.Value) cell { return logicalCell(v.Boolean()) }}
 	case kind == parquet.Float:
-		return func(v parquet.Value) cell { return numberCell(fromSingle(v.Float())) }
+		return parquetType{number: func(v parquet.Value) float64 { return fromSingle(v.Float()) }}
 	case kind == parquet.Double:
-		return func(v parquet.Value) cell { return numberCell(v.Double()) }
+		return parquetType{number: func(v parquet.Value) float64 { return v.Double() }}
 	case kind == parquet.Int96:
-		return legacyTimestampCell
+		return parquetType{convert: legacyTimestampCell}
 	case kind == parquet.ByteArray:
-		return func(v parquet.Value) cell { return cell{text: v.ByteArray(), quoted: true} }
+		return parquetType{convert: func(v parquet.Value) cell { return cell{text: v.ByteArray(), quoted: true} }}
 	case kind == parquet.Int32 && signed:
-		return func(v parquet.Value) cell { return numberCell(float64(v.Int32())) }
+		return parquetType{number: func(v parquet.Value) float64 { return float64(v.Int32()) }}
 	case kind == parquet.Int32:
-		return func(v parquet.Value) cell { return numberCell(float64(v.Uint32())) }
+		return parquetType{number: func(v parquet.Value) float64 { return float64(v.Uint32()) }}
 	case kind == parquet.Int64 && signed:
-		return func(v parquet.Value) cell { return numberCell(float64(v.Int64())) }
+		return parquetType{number: func(v parquet.Value) float64 { return float64(v.Int64()) }}
 	case kind == parquet.Int64:
-		return func(v parquet.Value) cell { return numberCell(float64(v.Uint64())) }
+		return parquetType{number: func(v parquet.Value) float64 { return float64(v.Uint64()) }}
 	}
-	return nil
+	return parquetType{}
 }
 
 func timestampConverter(unit format.TimeUnit) func(parquet.Value) cell {

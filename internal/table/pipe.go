@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"sync/atomic"
 )
 
 // maxReplayBytes of a pipe are kept, which is far more than any header needs.
@@ -38,7 +39,7 @@ func (p *Pipes) open(path string, open Opener) (input, error) {
 		shared = &pipe{ctx: p.ctx, file: in.File}
 		p.opened[path] = shared
 	}
-	in := input{File: shared.file, path: path, size: -1, replay: &replay{pipe: shared}}
+	in := input{File: shared.file, path: path, size: -1, replay: &replay{pipe: shared}, taken: new(atomic.Int64)}
 	if shared.taken > len(shared.start) {
 		return in, in.errorf("a pipe can be read only once, and this analysis must read the table again; save it as a file")
 	}

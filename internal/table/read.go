@@ -38,16 +38,31 @@ type Window struct {
 // Read passes over a table once, and shows sink each window. sink may change
 // the frame, whose memory is then used again.
 func Read(ctx context.Context, request Request, sink func(Window) error) (*Summary, error) {
-	return read(ctx, request, min(windowPatterns, windowCells/max(1, len(request.Columns))), sink)
+	return read(ctx, request, paceFor(request), sink)
 }
 
-func read(ctx context.Context, request Request, window int, sink func(Window) error) (*Summary, error) {
+func read(ctx context.Context, request Request, p pace, sink func(Window) error) (*Summary, error) {
+	r, err := newReader(request, p, sink)
+	if err != nil {
+		return nil, err
+	}
+	files := fileQueue{request: request, pace: p}
+	defer files.close()
+	for i := range request.Files {
+		if err := r.readFile(ctx, &files, i); err != nil {
+			return nil, err
+		}
+	}
+	return r.summary, r.finish()
+}
+
+func newReader(request Request, p pace, sink func(Window) error) (*reader, error) {
 	order := spelling.Order(request.Dates)
 	if order != spelling.UnknownOrder && orderWords[order] == "" {
 		return nil, invalid.Errorf("`dates` cannot be %q; write %s or %s", invalid.Clip(request.Dates), spelling.DayFirst, spelling.MonthFirst)
 	}
-	r := reader{
-		request: request, sink: sink, window: window,
+	r := &reader{
+		request: request, sink: sink, window: p.window, meter: newMeter(request),
 		summary: &Summary{Columns: make([]ColumnSummary, len(request.Columns))},
 		gaps:    map[bool]map[string]int{false: {}, true: {}},
 	}
@@ -74,12 +89,7 @@ func read(ctx context.Context, request Request, window int, sink func(Window) er
 	for _, path := range request.Files {
 		r.summary.Files = append(r.summary.Files, File{Path: path})
 	}
-	for i := range request.Files {
-		if err := r.readFile(ctx, i); err != nil {
-			return nil, err
-		}
-	}
-	return r.summary, r.finish()
+	return r, nil
 }
 
 func (r *reader) finish() error {
@@ -121,6 +131,9 @@ type reader struct {
 	// sample has the first rows of the current file, and piped is set if that cannot be read twice.
 	sample []record
 	piped  bool
+	// converter is nil if the reader has learned something since it was made.
+	converter *converter
+	meter     meter
 }
 
 // record is a row that outlives the source's buffer.
@@ -144,29 +157,33 @@ func sizeOf(cells []cell) (size int) {
 	return size
 }
 
-func (r *reader) readFile(ctx context.Context, index int) error {
-	src, in, err := r.request.open(r.request.Files[index])
+func (r *reader) readFile(ctx context.Context, files *fileQueue, index int) error {
+	f, err := files.open(index)
 	if err != nil {
 		return err
 	}
-	file := &r.summary.Files[index]
-	*file = File{Path: in.path, Format: src.layout().format, hasRows: src.layout().separator == 0}
-	r.piped = in.size < 0
-	digest := make(chan string)
-	failed := make(chan struct{})
-	go func() { digest <- in.digest(failed) }()
-	if err = r.readRows(ctx, src, index); err != nil {
-		close(failed)
+	file, l := &r.summary.Files[index], f.source.layout()
+	*file = File{Path: f.in.path, Format: l.format, hasRows: l.separator == 0}
+	r.piped = f.in.size < 0
+	err = r.readSample(ctx, f.source, index)
+	if err == nil {
+		err = r.readRest(ctx, f, index)
 	}
-	file.SHA256 = <-digest
-	return errors.Join(err, in.Close())
+	if err == nil {
+		r.meter.finish(f)
+		err = r.finishFile(file)
+	}
+	err = errors.Join(err, f.close(err == nil))
+	file.SHA256 = f.digest
+	return err
 }
 
-func (r *reader) readRows(ctx context.Context, src source, index int) error {
+// readSample settles how the file is read, from its first rows, and adds those.
+func (r *reader) readSample(ctx context.Context, src source, index int) error {
 	if err := r.locateColumns(src.layout(), index); err != nil {
 		return err
 	}
-	sample, err := readSample(src)
+	sample, err := sampleOf(src)
 	if err != nil {
 		return err
 	}
@@ -174,34 +191,22 @@ func (r *reader) readRows(ctx context.Context, src source, index int) error {
 	r.dialect = newDialect(src.layout(), sample, r.request.Decimal)
 	r.dialect.place = func() invalid.Place { return r.summary.Place(r.origin) }
 	r.totals = newTotals(src.layout(), r.weights != nil)
+	r.converter = nil
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
 		c.storedDates, c.typedInDates = false, false
 		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil && !c.Presence && !c.Categorical
 	}
-	if r.design != nil && r.design.weights != nil {
-		r.design.weights.sniff(sample, &r.dialect)
+	if r.design != nil {
+		r.design.sniff(sample, &r.dialect)
 	}
 	for _, row := range sample {
 		if err := r.add(ctx, row.cells, originOf(index, row.line)); err != nil {
 			return err
 		}
+		r.remember(row.cells)
 	}
-	for n := 0; ; n++ {
-		cells, line, err := src.next()
-		if errors.Is(err, io.EOF) {
-			return r.finishFile(&r.summary.Files[index])
-		}
-		if err != nil {
-			return err
-		}
-		if err := r.add(ctx, cells, originOf(index, line)); err != nil {
-			return err
-		}
-		if n%(1<<16) == 0 && ctx.Err() != nil {
-			return ctx.Err()
-		}
-	}
+	return nil
 }
 
 // finishFile makes the judgements that need all of a file's rows, and keeps what was guessed.
@@ -228,7 +233,7 @@ func (r *reader) finishFile(file *File) error {
 	return nil
 }
 
-func readSample(src source) ([]record, error) {
+func sampleOf(src source) ([]record, error) {
 	var sample []record
 	for size := 0; len(sample) < sampleRows && size < maxRecordBytes; {
 		cells, line, err := src.next()
@@ -268,9 +273,6 @@ func (r *reader) locateColumns(l *layout, file int) error {
 				return place.Errorf("for the `design`, %w", err)
 			}
 		}
-	}
-	if r.weights != nil {
-		l.glanceAtAll()
 	}
 	return nil
 }

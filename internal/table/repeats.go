@@ -4,7 +4,6 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/result"
 )
 
@@ -16,11 +15,17 @@ type fingerprint struct {
 	variety uint64
 }
 
-func (f *fingerprint) add(values []float64, rows int64) {
-	hash := frame.HashRow(values)
+// add takes a line's frame.HashRow.
+func (f *fingerprint) add(hash uint64, rows int64) {
 	f.rows += rows
 	f.sum += hash * uint64(rows)
 	f.variety |= 1 << (hash % 64)
+}
+
+// addRepeats takes the sum of the hashes of rows like some that were added before.
+func (f *fingerprint) addRepeats(hashes uint64, rows int64) {
+	f.rows += rows
+	f.sum += hashes
 }
 
 // isDistinctive is false for so few rows, or so few kinds of row, that two files might agree by chance.

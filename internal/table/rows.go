@@ -41,19 +41,27 @@ func (r *reader) add(ctx context.Context, cells []cell, origin frame.Origin) err
 		}
 		r.values[i] = x
 		if math.IsNaN(x) {
-			r.lacking = binary.AppendUvarint(r.lacking, uint64(i))
-			r.values[i] = absent // a file's own NaN may have other bits
+			r.lack(i, rows)
 			complete = complete && c.Optional
-			c.MissingRows += rows
 		}
 	}
 	if r.summary.Rows+r.summary.Dropped+rows > maxRows {
 		return r.summary.Place(origin).Errorf("the weights add up to more than the limit of %d rows; check that they are counts", int64(maxRows))
 	}
-	if r.design != nil {
-		return r.addSampled(cells, origin, rows, complete)
+	if r.design == nil {
+		return r.keepOrDrop(origin, rows, complete)
 	}
-	return r.keepOrDrop(origin, rows, complete)
+	if err := r.design.read(cells, &r.dialect); err != nil {
+		return r.summary.Place(origin).Errorf("%w", err)
+	}
+	return r.addSampled(origin, rows, complete)
+}
+
+// lack records that the current line has no value in a column.
+func (r *reader) lack(column int, rows int64) {
+	r.lacking = binary.AppendUvarint(r.lacking, uint64(column))
+	r.values[column] = absent // a file's own NaN may have other bits
+	r.columns[column].MissingRows += rows
 }
 
 // retry reads a cell again if it failed only for want of the order of its day and month.
@@ -80,16 +88,12 @@ func (r *reader) cellError(err error) error {
 	return r.summary.Place(r.origin).Errorf("%w", err)
 }
 
-// addSampled finishes a line of a table that has a design.
-func (r *reader) addSampled(cells []cell, origin frame.Origin, rows int64, complete bool) error {
+// addSampled finishes a line of a table that has a design, whose values have been read.
+func (r *reader) addSampled(origin frame.Origin, rows int64, complete bool) error {
 	d := r.design
-	known, err := d.read(cells, &r.dialect, rows)
-	if err != nil {
-		return r.summary.Place(origin).Errorf("%w", err)
-	}
-	complete = complete && known
+	complete = d.place(rows) && complete
 	weightless := complete && d.unit.Weight == 0
-	d.count(cells, origin, float64(rows), complete && !weightless)
+	d.count(r.dialect.row, origin, float64(rows), complete && !weightless)
 	if weightless {
 		d.zeroRows += rows
 		return nil
@@ -99,7 +103,7 @@ func (r *reader) addSampled(cells []cell, origin frame.Origin, rows int64, compl
 }
 
 // keepOrDrop finishes a line that stands for some rows, whose values have been read.
-func (r *reader) keepOrDrop(origin frame.Origin, rows int64, complete bool) (err error) {
+func (r *reader) keepOrDrop(origin frame.Origin, rows int64, complete bool) error {
 	if len(r.lacking) > 0 && rows > 0 {
 		r.countGap(rows, complete)
 	}
@@ -110,17 +114,22 @@ func (r *reader) keepOrDrop(origin frame.Origin, rows int64, complete bool) (err
 	if rows == 0 {
 		return nil
 	}
+	_, err := r.keep(r.values, frame.HashRow(r.values), origin, rows)
+	return err
+}
+
+// keep counts a line, and returns the place of its pattern in the counter.
+func (r *reader) keep(values []float64, hash uint64, origin frame.Origin, rows int64) (place int, err error) {
 	r.summary.Rows += rows
 	r.totals.add(r.dialect.row, lineOf(origin), rows)
 	if len(r.summary.Files) > 1 {
-		r.summary.Files[origin>>lineBits].given.add(r.values, rows)
+		r.summary.Files[origin>>lineBits].given.add(hash, rows)
 	}
 	if r.windowIsFull() {
 		err = r.flush(false)
 	}
-	r.counter.Add(r.values, float64(rows), origin)
 	r.lines++
-	return err
+	return r.counter.AddHashed(values, hash, float64(rows), origin), err
 }
 
 func presence(x float64) float64 {
@@ -180,9 +189,7 @@ func (r *reader) flush(last bool) error {
 		return nil
 	}
 	w := Window{Frame: r.counter.Frame(), Summary: r.summary, First: r.flushed == 0, Last: last}
-	for i, values := range w.Columns[:len(r.columns)] {
-		r.summary.Columns[i].observe(values, w.First)
-	}
+	r.summary.observe(w.Frame, w.First)
 	r.lines = 0
 	r.flushed += w.Len()
 	defer r.counter.Reset()

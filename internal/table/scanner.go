@@ -19,7 +19,8 @@ type scanner struct {
 	endsCell  [256]bool
 
 	buffer []byte
-	start  int // of the next record
+	passed int64 // bytes before the buffer
+	start  int   // of the next record
 	atEOF  bool
 	line   int64 // of the next record
 	cells  []cell
@@ -57,6 +58,16 @@ func (s *scanner) next() ([]cell, int64, error) {
 	}
 }
 
+// wholeLine splits text that ends in a line feed, if that is one record of one line. s must have no reader.
+func (s *scanner) wholeLine(text []byte) (_ []cell, ok bool) {
+	s.buffer, s.start, s.line = text, 0, 0
+	err := s.record()
+	return s.cells, err == nil && s.start == len(text) && s.line == 1
+}
+
+// offset counts the bytes before the next record.
+func (s *scanner) offset() int64 { return s.passed + int64(s.start) }
+
 func (s *scanner) place() invalid.Place { return invalid.Place{File: s.file, Line: s.line} }
 
 func (s *scanner) refill() error {
@@ -71,6 +82,7 @@ func (s *scanner) refill() error {
 	n := copy(buffer, kept)
 	more, atEOF, err := fillFrom(s.reader, buffer[n:])
 	s.buffer = buffer[:n+more]
+	s.passed += int64(s.start)
 	s.start = 0
 	s.atEOF = atEOF
 	if err != nil {

@@ -52,8 +52,8 @@ func (r Request) openData(path string) (input, error) {
 		return r.openFile(path)
 	}
 	for _, export := range Companions(path) {
-		if in, err := r.openFile(export); err == nil {
-			return in, nil
+		if in, err := r.openFile(export); err == nil || errors.Is(err, errNotEarly) {
+			return in, err
 		}
 	}
 	return input{}, invalid.Place{File: path}.Errorf("there is no export beside this dictionary; give the two the same name, as in %s",
@@ -64,6 +64,9 @@ func (r Request) openData(path string) (input, error) {
 func (r Request) findCodebook(export string) (*codebook, error) {
 	for _, path := range Companions(export) {
 		in, err := r.openFile(path)
+		if errors.Is(err, errNotEarly) {
+			return nil, err
+		}
 		if err != nil {
 			continue
 		}

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"sync/atomic"
 
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
@@ -29,6 +30,12 @@ type cell struct {
 }
 
 func numberCell(x float64) cell { return cell{number: x, typed: true} }
+
+// setNumber is *c = numberCell(x), without a copy on the way.
+func (c *cell) setNumber(x float64) {
+	*c = cell{}
+	c.number, c.typed = x, true
+}
 
 // isText reports whether the file marks the cell as text, whatever it spells.
 func (c cell) isText() bool { return c.quoted || c.textual }
@@ -63,6 +70,8 @@ type layout struct {
 	headerLine int64
 	// headerDoubt, if set, says why header may be no header.
 	headerDoubt string
+	// rows is 0 unless the format says how many there are.
+	rows int64
 	// separator is the byte between cells in delimited text, and otherwise 0.
 	separator byte
 	// quotesText is set where the file quotes its words, as R does.
@@ -98,13 +107,18 @@ type input struct {
 	size int64
 	// replay is set for a pipe that belongs to some Pipes.
 	replay *replay
+	// taken counts the bytes that Read has given.
+	taken *atomic.Int64
 }
 
-func (in input) Read(to []byte) (int, error) {
+func (in input) Read(to []byte) (n int, err error) {
 	if in.replay != nil {
-		return in.replay.Read(to)
+		n, err = in.replay.Read(to)
+	} else {
+		n, err = in.File.Read(to)
 	}
-	return in.File.Read(to)
+	in.taken.Add(int64(n))
+	return n, err
 }
 
 func (in input) Close() error {
@@ -122,6 +136,9 @@ func (r Request) openFile(path string) (input, error) {
 	if r.Open == nil {
 		r.Open = os.Open
 	}
+	if r.early {
+		return r.openEarly(path)
+	}
 	if r.Pipes != nil {
 		return r.Pipes.open(path, r.Open)
 	}
@@ -130,7 +147,7 @@ func (r Request) openFile(path string) (input, error) {
 
 func openInput(path string, open Opener) (input, error) {
 	file, err := open(path)
-	in := input{File: file, path: path, size: -1}
+	in := input{File: file, path: path, size: -1, taken: new(atomic.Int64)}
 	if err != nil {
 		return in, in.errorf("%s; check the path, which is relative to the analysis file", invalid.Reason(err))
 	}
@@ -205,6 +222,9 @@ func (r Request) recognise(in input) (source, error) {
 	var openBinary func() (source, error)
 	switch {
 	case bytes.HasPrefix(start, []byte("PK\x03\x04")):
+		if r.early { // it takes much memory
+			return nil, errNotEarly
+		}
 		openBinary = func() (source, error) { return openExcel(in, r.Sheet, r.wanted()) }
 	case r.Sheet != "":
 		return nil, in.errorf("it is not an Excel workbook, so it has no sheet %q; remove `sheet`", r.Sheet)

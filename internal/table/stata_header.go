@@ -100,6 +100,7 @@ func openStata(in input) (source, error) {
 	}
 	s.found.typesColumns = true
 	s.found.format = fmt.Sprintf("Stata, format %d", s.release)
+	s.found.rows = s.rows
 	s.data = bufio.NewReaderSize(io.NewSectionReader(in, sections.data, in.size), bufferBytes)
 	if s.release < 117 {
 		sections.labels = sections.data + s.rows*int64(len(s.bytes))

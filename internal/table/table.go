@@ -64,9 +64,14 @@ type Request struct {
 	Dates string
 	// Sheet, if set, names the sheet of a workbook.
 	Sheet string
+	// Progress, if set, hears how many of the files' bytes have been read. total is 0 if one is a pipe.
+	Progress func(done, total int64)
+
+	// early is set to open a file before its turn.
+	early bool
 }
 
-// Opener opens a file by name.
+// Opener opens a file by name. It must be safe for concurrent use.
 type Opener func(name string) (*os.File, error)
 
 // Kind says what a column's cells held.

@@ -29,7 +29,7 @@ func writeFile(t testing.TB, content string) string {
 func readAll(t testing.TB, request Request, window int) (*frame.Frame, *Summary, error) {
 	t.Helper()
 	all := frame.New(len(request.Columns), 0)
-	summary, err := read(t.Context(), request, window, func(w Window) error { all.Append(w.Frame); return nil })
+	summary, err := read(t.Context(), request, pace{window: window, cores: 2, batchBytes: 1 << 10}, func(w Window) error { all.Append(w.Frame); return nil })
 	return all, summary, err
 }
 

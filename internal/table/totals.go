@@ -75,11 +75,19 @@ func newTotals(l *layout, counted bool) *totals {
 	return &totals{found: l, counted: counted, signs: map[string]totalSign{}, columns: make([][totalSigns]marked, watched)}
 }
 
+// addUnmarked takes lines of one row each, of which none may hold a total.
+func (t *totals) addUnmarked(lines, last int64) {
+	t.rows += lines
+	t.lines += lines
+	t.lastLine = last
+}
+
+// add takes no cells for a line that cannot hold a total.
 func (t *totals) add(cells []cell, line, rows int64) {
 	t.rows += rows
 	t.lines++
 	t.lastLine = line
-	if !t.counted && !mayHoldTotal(cells[0].text) {
+	if cells == nil || !t.counted && !mayHoldTotal(cells[0].text) {
 		return
 	}
 	for j := range t.columns {
