@@ -380,9 +380,11 @@ func TestTheQueueIsBoundedAndCancellingFreesIt(t *testing.T) {
 	}
 	get := func(id string) *bdfv1.Run { return must(api.GetRun(ctx, &bdfv1.GetRunRequest{Id: id})).GetRun() }
 	first, second, waiting := begin(endless), begin(endless), begin(20)
-	eventually(t, "both runs sample on the one worker", func() bool {
-		return get(first).GetProgress().GetDone() > 100 && get(second).GetProgress().GetDone() > 100
-	})
+	samples := func(id string) bool {
+		progress := get(id).GetProgress()
+		return progress.GetPhase() != "load" && progress.GetDone() > 100
+	}
+	eventually(t, "both runs sample on the one worker", func() bool { return samples(first) && samples(second) })
 	_, err := api.Estimate(ctx, &bdfv1.EstimateRequest{Analysis: inline(folder, 20)})
 	checkCode(t, err, codes.ResourceExhausted, "try again later")
 	_, err = must(api.StreamDraws(ctx, &bdfv1.StreamDrawsRequest{Id: first})).Recv()

@@ -27,6 +27,7 @@ type Tables interface {
 	SetManifest(*Manifest) error
 	// ResetShards forgets any shards, and must come before the first PutShard.
 	ResetShards() error
+	// PutShard is safe for concurrent use.
 	PutShard(*frame.Frame) (Shard, error)
 	// Shard returns the bytes that frame.Decode reads.
 	Shard(Shard) ([]byte, error)
