@@ -88,7 +88,7 @@ func (s *sharder) add(w table.Window) error {
 	storing.SetLimit(concurrentShards)
 	var unsummarised []*frame.Frame
 	for i := range shards {
-		shard, index := w.Slice(i*n/shards, (i+1)*n/shards), s.shards+i
+		shard, index := likelihood.ByLevel(s.System, w.Slice(i*n/shards, (i+1)*n/shards)), s.shards+i
 		if !s.System.Uniform() {
 			shard = likelihood.Arrange(shard, s.System.Groups(shard))
 		}

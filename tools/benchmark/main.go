@@ -25,8 +25,8 @@ func main() {
 		log.Fatal("run scripts/benchmark")
 	}
 	b := bench{os.Args[1]}
-	names := []string{"sampler", "robust", "gradient", "survival", "gaps", "workers", "rows", "memory", "reading", "rounds"}
-	sections := []func(){b.sampler, b.robust, gradient, survival, gaps, b.workers, b.rows, b.memory, b.reading, rounds}
+	names := []string{"claims", "levels", "pool", "sampler", "robust", "gradient", "survival", "gaps", "workers", "rows", "memory", "reading", "rounds"}
+	sections := []func(){b.claims, b.levels, b.pool, b.sampler, b.robust, gradient, survival, gaps, b.workers, b.rows, b.memory, b.reading, rounds}
 	chosen := os.Args[2:]
 	if len(chosen) == 0 {
 		chosen = names

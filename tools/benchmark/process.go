@@ -46,9 +46,14 @@ type run struct {
 	Parameters []struct {
 		ESS float64 `json:"ess_bulk"`
 	}
+	Effects []struct {
+		ESS float64 `json:"ess_bulk"`
+	}
+	Sampler     string
 	Diagnostics struct {
-		Divergences int
-		Gradients   float64 `json:"gradient_evaluations"`
+		OK                  bool
+		Divergences, Rounds int
+		Gradients           float64 `json:"gradient_evaluations"`
 	}
 	Timing   struct{ Load, Sampling, Effects, Total float64 }
 	cpu, mib float64

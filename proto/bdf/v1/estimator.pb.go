@@ -452,9 +452,9 @@ type Progress struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// "load", "mode", "warmup", "sampling", "effects" or "checks".
 	Phase string `protobuf:"bytes,1,opt,name=phase,proto3" json:"phase,omitempty"`
-	// Iterations or draws so far.
+	// Bytes, gradients, iterations or draws so far.
 	Done int64 `protobuf:"varint,2,opt,name=done,proto3" json:"done,omitempty"`
-	// How many there will be, or 0 if that is unknown.
+	// How many there will be, which may yet rise, or 0 if that is unknown.
 	Total         int64 `protobuf:"varint,3,opt,name=total,proto3" json:"total,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
