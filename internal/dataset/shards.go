@@ -84,11 +84,15 @@ func (s *sharder) add(w table.Window) error {
 	s.patterns += n
 	size := shardSize(s.patterns)
 	shards := (n + size - 1) / size
+	order := likelihood.OrderByLevel(s.System, w.Frame)
 	var storing errgroup.Group
 	storing.SetLimit(concurrentShards)
 	var unsummarised []*frame.Frame
 	for i := range shards {
-		shard, index := likelihood.ByLevel(s.System, w.Slice(i*n/shards, (i+1)*n/shards)), s.shards+i
+		shard, index := w.Slice(i*n/shards, (i+1)*n/shards), s.shards+i
+		if order != nil {
+			shard = w.Pick(order[i*n/shards : (i+1)*n/shards])
+		}
 		if !s.System.Uniform() {
 			shard = likelihood.Arrange(shard, s.System.Groups(shard))
 		}

@@ -229,7 +229,7 @@ func claims(b *testing.B, regions int, continuous bool) (*model.System, []*frame
 				shard.Counts[i] = 1
 			}
 		}
-		shards = append(shards, ByLevel(s, shard))
+		shards = append(shards, shard.Pick(OrderByLevel(s, shard)))
 	}
 	return s, shards
 }

@@ -97,8 +97,9 @@ func mustDivide(s *model.System, f *frame.Frame) Rows {
 	return rows
 }
 
-// ByLevel returns the patterns with those of each level of the largest factor together, so that the tape can take it a stretch at a time.
-func ByLevel(s *model.System, f *frame.Frame) *frame.Frame {
+// OrderByLevel lists the patterns with those of each level of the largest factor together, so that
+// the tape can take it a stretch at a time. It returns nil if no factor has levels enough for that.
+func OrderByLevel(s *model.System, f *frame.Frame) []int32 {
 	largest := 0
 	for v := range s.Measured {
 		if len(s.LevelValues(v)) > len(s.LevelValues(largest)) {
@@ -107,12 +108,12 @@ func ByLevel(s *model.System, f *frame.Frame) *frame.Frame {
 	}
 	levels := slices.Sorted(slices.Values(s.LevelValues(largest)))
 	if len(levels) <= tape.ManyLevels {
-		return f
+		return nil
 	}
 	byRank := make([][]int32, len(levels)+1)
 	for i, level := range f.Columns[largest] {
 		rank, _ := frame.Rank(levels, level)
 		byRank[rank] = append(byRank[rank], int32(i))
 	}
-	return f.Pick(slices.Concat(byRank...))
+	return slices.Concat(byRank...)
 }

@@ -155,24 +155,25 @@ func (g *Geometry) pullBack(adjoint, features []float64) {
 type Map struct {
 	*Posterior
 	geometry *Geometry
-	// origin + matrix·features gives θ and then the whitened distance from the prior's mean.
-	origin   []float64
-	matrix   *vec.Matrix
-	features int
+	// θ is origin + matrix·features. Its whitened distance from the prior's mean is
+	// originDistance + whitener·matrix·features, which loses no digits to the origin.
+	origin, originDistance []float64
+	matrix, whitener       *vec.Matrix
+	features               int
 }
 
 // Compile returns the posterior in g's coordinates.
 func (p *Posterior) Compile(g *Geometry) *Map {
 	columns := slices.Concat(g.Axes, g.Bends)
-	for k, column := range columns {
-		columns[k] = slices.Concat(column, multiply(p.whiten, column))
-	}
-	origin := make([]float64, vec.Padded(2*p.size))
-	centre := g.Walls.open(g.Origin)
-	copy(origin, slices.Concat(centre, p.priorDistance(centre)))
-	matrix := vec.NewMatrix(p.kernels, 2*p.size, len(columns), func(i, k int) float64 { return columns[k][i] })
-	return &Map{Posterior: p, geometry: g, origin: origin, matrix: matrix, features: len(columns)}
+	m := &Map{Posterior: p, geometry: g, origin: g.Walls.open(g.Origin), originDistance: p.padded(), features: len(columns)}
+	copy(m.originDistance, p.priorDistance(m.origin))
+	m.matrix = vec.NewMatrix(p.kernels, p.size, len(columns), func(i, k int) float64 { return columns[k][i] })
+	m.whitener = vec.NewMatrix(p.kernels, p.size, p.size, p.whiten.At)
+	return m
 }
+
+// padded returns zeros for each parameter, and as many more as a kernel needs.
+func (p *Posterior) padded() []float64 { return make([]float64, vec.Padded(p.size)) }
 
 func (p *Posterior) priorDistance(theta []float64) []float64 {
 	return multiply(p.whiten, floats.SubTo(make([]float64, p.size), theta, p.mean))
@@ -187,9 +188,11 @@ func multiply(m mat.Matrix, x []float64) []float64 {
 // Density evaluates a Map without allocating. Each chain has its own.
 type Density struct {
 	*Map
-	likelihood               Likelihood
-	features, image, adjoint []float64
-	out                      []float64
+	likelihood        Likelihood
+	features, adjoint []float64
+	// move is θ less the origin.
+	zeros, move, theta, distance []float64
+	out                          []float64
 }
 
 // NewDensity returns the density with the given likelihood, which only
@@ -202,7 +205,10 @@ func (m *Map) NewDensity(likelihood Likelihood) *Density {
 		Map:        m,
 		likelihood: likelihood,
 		features:   make([]float64, m.features),
-		image:      make([]float64, len(m.origin)),
+		zeros:      m.padded(),
+		move:       m.padded(),
+		theta:      make([]float64, m.size),
+		distance:   m.padded(),
 		adjoint:    make([]float64, vec.Padded(m.features)),
 		out:        make([]float64, m.size+1),
 	}
@@ -214,8 +220,14 @@ func (d *Density) Theta(z []float64) []float64 { return d.geometry.Walls.confine
 // unconfined is Theta before any walls.
 func (d *Density) unconfined(z []float64) []float64 {
 	d.geometry.expand(d.features, z)
-	d.matrix.MulAdd(d.image, d.origin, d.features)
-	return d.image[:d.size]
+	d.matrix.MulAdd(d.move, d.zeros, d.features)
+	return floats.AddTo(d.theta, d.origin, d.move[:d.size])
+}
+
+// lastDistance is the whitened distance from the prior's mean, of the θ that unconfined last gave.
+func (d *Density) lastDistance() []float64 {
+	d.whitener.MulAdd(d.distance, d.originDistance, d.move)
+	return d.distance[:d.size]
 }
 
 // LogDensity is a nuts.Target.
@@ -228,15 +240,12 @@ func (d *Density) LogDensity(z, gradient []float64) (float64, error) {
 		return 0, err
 	}
 
-	// image holds θ and the whitened distance from the prior's mean. Overwrite
-	// each with the log density's gradient in it, and apply the chain rule.
-	logDensity := d.out[d.size]
-	copy(d.image, d.out[:d.size])
-	for i := d.size; i < 2*d.size; i++ {
-		logDensity -= d.image[i] * d.image[i] / 2
-		d.image[i] = -d.image[i]
-	}
-	d.matrix.MulTransposed(d.adjoint, d.image)
+	distance := d.lastDistance()
+	logDensity := d.out[d.size] - floats.Dot(distance, distance)/2
+	inTheta := d.move[:d.size] // which is done with
+	d.whitener.MulTransposed(d.move, distance)
+	floats.SubTo(inTheta, d.out[:d.size], inTheta)
+	d.matrix.MulTransposed(d.adjoint, inTheta)
 	d.geometry.pullBack(d.adjoint, d.features)
 	copy(gradient, d.adjoint[:d.size])
 	for _, w := range d.geometry.Warps {

@@ -99,7 +99,7 @@ func (m *Map) Weigh(p *Proposal, zs [][]float64) ([]Point, error) {
 
 // logPrior is the prior's log density in z, which has the Jacobians. Theta must have just been called at z.
 func (d *Density) logPrior(z []float64) float64 {
-	open, distance := d.image[:d.size], d.image[d.size:2*d.size]
+	open, distance := d.theta, d.lastDistance()
 	if walls := d.geometry.Walls; walls != nil {
 		distance = d.priorDistance(walls.confine(open))
 	}

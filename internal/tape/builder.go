@@ -224,11 +224,16 @@ func (b *Builder) Accumulate(x Value, terms ...Term) {
 		return
 	}
 	terms, factors := b.findFactors(terms)
-	if s := b.withTerms(opAccumulate, x, terms); len(s.indexes)+len(s.scalars) > 0 {
-		b.steps = append(b.steps, s)
-	}
+	s := b.withTerms(opAccumulate, x, terms)
 	for _, f := range factors {
-		b.tally(x, f)
+		tally := b.tally(x, f)
+		if f.times == nil {
+			tally.scalars, s.scalars = s.scalars, nil
+		}
+		b.steps = append(b.steps, tally)
+	}
+	if len(s.indexes)+len(s.scalars) > 0 {
+		b.steps = append(b.steps, s)
 	}
 }
 

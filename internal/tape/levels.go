@@ -88,8 +88,8 @@ func (b *Builder) lookUp(base Value, f *factor) Value {
 	return b.Add(base, b.Mul(b.Mul(f.times...), b.record(s, "", 1)[0]))
 }
 
-// tally is Accumulate for a factor's terms.
-func (b *Builder) tally(x Value, f *factor) {
+// tally returns the step that accumulates a factor's terms.
+func (b *Builder) tally(x Value, f *factor) step {
 	x = b.Mul(x, b.Mul(f.times...))
-	b.steps = append(b.steps, step{op: opTally, stage: perDraw, args: slices.Concat([]Value{x}, b.slots(f), []Value{One}), indexes: f.indexes})
+	return step{op: opTally, stage: perDraw, args: slices.Concat([]Value{x}, b.slots(f), []Value{One}), indexes: f.indexes}
 }

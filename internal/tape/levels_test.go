@@ -21,9 +21,9 @@ func factorTerms(b *Builder, levels []float64) (terms []Term) {
 	return terms
 }
 
-// The gradient of Σ w·η²/2 needs both a look-up and a tally.
+// The gradient of Σ w·η²/2 needs both a look-up and a tally. A last output has a constant column.
 func squaredPredictor(b *Builder, terms []Term) {
-	b.Accumulate(b.Mul(b.Weight(), b.Linear(b.Input(1), terms)), terms...)
+	b.Accumulate(b.Mul(b.Weight(), b.Linear(b.Input(1), terms)), append(terms, Term{Index: len(terms), Column: b.Const(2)})...)
 }
 
 func TestAFactorAsAnIndexMatchesItsColumns(t *testing.T) {
@@ -37,7 +37,7 @@ func TestAFactorAsAnIndexMatchesItsColumns(t *testing.T) {
 			theta = append(theta, stream.Normal(), stream.Normal(), stream.Normal())
 		}
 		rows := Rows{Columns: make([][]float64, 3)}
-		want := make([]float64, len(theta))
+		want := make([]float64, len(theta)+1)
 		for len(rows.Weights) < n {
 			k := int(stream.Uniform()*float64(count+1)) - 1 // -1 is the reference level
 			for range 1 + int(stream.Uniform()*float64(longestRun)) {
@@ -46,11 +46,14 @@ func TestAFactorAsAnIndexMatchesItsColumns(t *testing.T) {
 					rows.Columns[j] = append(rows.Columns[j], value)
 				}
 				rows.Weights = append(rows.Weights, w)
-				for j, times := range []float64{1, x, other} {
-					if k >= 0 {
-						want[j*count+k] += w * times * (x + theta[k] + x*theta[count+k] + other*theta[2*count+k])
+				eta := x
+				if k >= 0 {
+					eta += theta[k] + x*theta[count+k] + other*theta[2*count+k]
+					for j, times := range []float64{1, x, other} {
+						want[j*count+k] += w * times * eta
 					}
 				}
+				want[len(theta)] += 2 * w * eta
 			}
 		}
 
@@ -59,7 +62,7 @@ func TestAFactorAsAnIndexMatchesItsColumns(t *testing.T) {
 		var first []float64
 		for _, k := range vec.Available() {
 			for _, blockRows := range []int{vec.Stride, maxBlockRows} {
-				p, got := b.Compile(k), make([]float64, len(theta))
+				p, got := b.Compile(k), make([]float64, len(want))
 				p.blockRows = blockRows
 				p.Sum(rows, []Draw{{Theta: theta}}, got)
 				if first == nil {

@@ -12,7 +12,7 @@ import (
 // A block is as long as it can be while its registers fit in cache. Its length
 // never affects a result.
 const (
-	maxBlockRows = 256
+	maxBlockRows = 512
 	cacheBytes   = 512 << 10
 )
 
@@ -83,11 +83,11 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 func (p *Program) numberSums(steps []step) {
 	for i := range steps {
 		s := &steps[i]
-		if !s.accumulates() {
-			continue
-		}
 		if s.op == opTally {
-			p.numberOtherSlots(s)
+			p.numberSlots(s)
+		}
+		if s.op != opAccumulate {
+			continue
 		}
 		for _, output := range s.indexes {
 			p.addShares(s, output, 1)
@@ -105,12 +105,16 @@ func (p *Program) numberSums(steps []step) {
 	}
 }
 
-// numberOtherSlots gives sums to the rows that have none of a factor's levels.
-func (p *Program) numberOtherSlots(s *step) {
-	for _, output := range s.indexes {
-		p.shares = append(p.shares, share{output: output, sum: p.sums + undefinedSlot, scale: math.NaN(), ifAny: true})
-	}
-	for range firstSlot {
+// numberSlots gives each of a tally's slots a sum. Every row is in one, so together they serve the constant columns.
+func (p *Program) numberSlots(s *step) {
+	for slot := range firstSlot + len(s.indexes) {
+		if slot >= firstSlot {
+			p.addShares(s, s.indexes[slot-firstSlot], 1)
+			p.shares = append(p.shares, share{output: s.indexes[slot-firstSlot], sum: s.sums[undefinedSlot], scale: math.NaN(), ifAny: true})
+		}
+		for _, c := range s.scalars {
+			p.addShares(s, c.index, c.scale)
+		}
 		s.sums = append(s.sums, p.sums)
 		p.sums++
 	}
