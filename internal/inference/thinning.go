@@ -19,7 +19,7 @@ import (
 // to the table's, so its Bayesian bootstrap has the table's variance.
 
 const (
-	thinningProbes = 24
+	thinningProbes = 48
 	// A sample has at least this many patterns, and is at most one in leastThinning.
 	leastSampledPatterns = 1 << 14
 	leastThinning        = 4

@@ -17,7 +17,9 @@ import (
 // table's gradient at some solutions, and its mean is taken out of every draw.
 
 const (
+	// Probes are made this many at a time. Up to mostProbes, more of them cost less than a larger sample.
 	surrogateProbes = 64
+	mostProbes      = 256
 	// The first sample tried is one in this many.
 	firstThinning = 32
 )
@@ -61,12 +63,12 @@ func (p *Posterior) TrySurrogate(g *Geometry, l Likelihood, tolerance float64) e
 		}
 		cut.Surrogate = exact.less(sampled, &inverse)
 		cut.Surrogate.Thinning = thinning
-		solved, err := whole.measureSurrogate(g)
+		solved, err := whole.measureSurrogate(g, tolerance)
 		if err != nil || solved && cut.Surrogate.Error <= tolerance {
 			return err
 		}
 		// The error's variance is in proportion to thinning - 1.
-		excess := max(1, cut.Surrogate.Error/tolerance)
+		excess := max(1, cut.Surrogate.Scatter/math.Sqrt(mostProbes)/tolerance)
 		thinning = min(thinning/2, 1+int(0.8*float64(thinning-1)/(excess*excess)))
 		cut.Surrogate = nil
 	}
@@ -124,16 +126,40 @@ func (s *Surrogate) correct(sample Likelihood, origin []float64, kernels *vec.Ke
 	}
 }
 
-// measureSurrogate sets its Shift and errors. It reports whether every probe was solved.
-func (s *search) measureSurrogate(g *Geometry) (solved bool, _ error) {
+// measureSurrogate sets its Shift and errors, with more probes while those could meet the tolerance. It reports whether all were solved.
+func (s *search) measureSurrogate(g *Geometry, tolerance float64) (solved bool, _ error) {
+	surrogate := g.Cut.Surrogate
+	var misses [][]float64
+	for len(misses) < mostProbes {
+		more, err := s.surrogateMisses(g, len(misses))
+		if err != nil || more == nil {
+			return false, err
+		}
+		misses = append(misses, more...)
+		mean := make([]float64, len(g.Cut.Steps))
+		for _, miss := range misses {
+			floats.AddScaled(mean, 1/float64(len(misses)), miss)
+		}
+		surrogate.Shift = multiply(s.axes, mean)
+		surrogate.Scatter = s.scatterOf(misses, mean, g.Axes)
+		surrogate.Error = surrogate.Scatter / math.Sqrt(float64(len(misses)))
+		if surrogate.Error <= tolerance || surrogate.Scatter > tolerance*math.Sqrt(mostProbes) {
+			break
+		}
+	}
+	return true, nil
+}
+
+// surrogateMisses gives Î(B) less the surrogate's solution along the axes, for the probes from first on. It gives nil if any is unsolved.
+func (s *search) surrogateMisses(g *Geometry, first int) (misses [][]float64, _ error) {
 	sampler := s.NewCutSampler(g, nil)
 	ascents := make([]*ascent, surrogateProbes)
 	for k := range ascents {
-		theta, _ := sampler.start(random.Seed(0).For("surrogate").At(k))
+		theta, _ := sampler.start(random.Seed(0).For("surrogate").At(first + k))
 		ascents[k] = &ascent{trial: theta}
 	}
 	if err := sampler.solve(ascents); err != nil || slices.ContainsFunc(ascents, func(a *ascent) bool { return a.givenUp }) {
-		return false, err
+		return nil, err
 	}
 	var thetas [][]float64
 	for _, a := range ascents {
@@ -141,20 +167,13 @@ func (s *search) measureSurrogate(g *Geometry) (solved bool, _ error) {
 	}
 	values, err := s.evaluate(s.nodes, thetas...)
 	if err != nil || !allFinite(values) {
-		return false, err
+		return nil, err
 	}
-
 	// So near a maximum, the slope along axes that whiten the Hessian is the way there.
-	misses, mean := make([][]float64, len(values)), make([]float64, len(g.Cut.Steps))
-	for k, v := range values {
-		misses[k] = s.slope(v)
-		floats.AddScaled(mean, 1./surrogateProbes, misses[k])
+	for _, v := range values {
+		misses = append(misses, s.slope(v))
 	}
-	surrogate := g.Cut.Surrogate
-	surrogate.Shift = multiply(s.axes, mean)
-	surrogate.Scatter = s.scatterOf(misses, mean, g.Axes)
-	surrogate.Error = surrogate.Scatter / math.Sqrt(surrogateProbes)
-	return true, nil
+	return misses, nil
 }
 
 // scatterOf gives that of the worst parameter, or of a typical combination that B leaves alone if that is greater.
@@ -162,7 +181,7 @@ func (s *search) scatterOf(misses [][]float64, mean []float64, posteriorRoot [][
 	var worst float64
 	inTheta := make([][]float64, len(misses))
 	for k, miss := range misses {
-		floats.Sub(miss, mean)
+		miss = floats.SubTo(make([]float64, len(miss)), miss, mean)
 		worst += floats.Dot(miss, miss) / float64(len(miss))
 		inTheta[k] = multiply(s.axes, miss)
 	}
