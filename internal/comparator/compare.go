@@ -102,6 +102,7 @@ func compare(ctx context.Context, request fit.Request, effects []analysis.Effect
 	if err != nil {
 		return nil, err
 	}
+	answer.Plan.Sample = gformula.Sample{} // its error was measured for the fused fit alone
 	d, err := newData(ctx, f)
 	if err != nil {
 		return nil, err
@@ -114,7 +115,7 @@ func compare(ctx context.Context, request fit.Request, effects []analysis.Effect
 		return nil, err
 	}
 
-	c := &result.Comparison{Contrast: answer.Contrast, Inference: answer.Inference, Priors: answer.Priors, Warnings: answer.Warnings}
+	c := &result.Comparison{Contrast: answer.Contrast, Inference: answer.Inference, Priors: answer.Priors, Samples: answer.Samples, Warnings: answer.Warnings}
 	for _, e := range answer.Effects {
 		c.Effects = append(c.Effects, result.Compared{Name: e.Name, Type: e.Type, Scale: e.Scale, Estimates: t.row(e.Name)})
 	}

@@ -23,6 +23,8 @@ const (
 	garbageFactor = 2
 	// Draws are held as stored, by parameter, and sorted.
 	copiesOfDraws = 3
+	// The searches and checks hold about this many square matrices of the parameters, counting the shards' answers.
+	squareMatrices = 60
 )
 
 // DryRun does what a fit would, up to the first draw. It uses no Record.
@@ -78,11 +80,12 @@ func (f *Fit) forecastRun(ctx context.Context, checked *Preliminary, r *result.D
 
 func (f *Fit) describeInput(plan *estimand.Plan, shardBytes int64) *result.DryRun {
 	drawBytes := copiesOfDraws * 8 * f.Problem.StoredValues(plan)
+	size := int64(len(f.Problem.System.Parameters))
 	r := &result.DryRun{
 		Contrast: plan.Contrast, Files: f.Manifest.Files, Priors: f.Manifest.Sources,
 		Inference: cmp.Or(f.Analysis.Inference.Value, result.JointInference),
 		Size:      result.Size{Patterns: f.Problem.Patterns, Shards: f.Problem.Shards, Bytes: shardBytes},
-		Memory:    baseBytes + min(windowBytes, 4*shardBytes) + garbageFactor*(shardBytes+drawBytes),
+		Memory:    baseBytes + min(windowBytes, 4*shardBytes) + garbageFactor*(shardBytes+drawBytes+squareMatrices*8*size*size),
 		Warnings:  f.withTableWarnings(plan.Warnings),
 	}
 	for i, t := range f.Manifest.Tables {

@@ -44,7 +44,7 @@ func (m *Meter) Take() (counts Counts) {
 // Begin starts a phase whose progress is its work, beside what such a phase usually takes.
 func (p *Problem) Begin(phase string) {
 	p.report(phase, 0, 0)
-	if m := p.Meter; m != nil {
+	if m := p.Meter; m != nil && p.Progress != nil {
 		m.mutex.Lock()
 		defer m.mutex.Unlock()
 		m.phase, m.work, m.expected = phase, 0, p.usualWork(phase)
@@ -53,18 +53,7 @@ func (p *Problem) Begin(phase string) {
 
 // usualWork is in gradients of the whole table. It is 0 for a phase that reports for itself.
 func (p *Problem) usualWork(phase string) float64 {
-	size := len(p.System.Parameters)
-	hessian, bends := 2*size, 0
-	for _, parameter := range p.System.Parameters {
-		if parameter.Bias {
-			bends++
-		}
-	}
-	bends *= bends
-	hessians := 7
-	if posterior.IsLarge(p.Patterns, size) {
-		hessian, hessians, bends = size, 4, min(bends, 2*size)
-	}
+	hessians, hessian, bends := posterior.UsualGradients(p.System, p.Patterns)
 	switch {
 	case phase == PhaseMode && p.Robust, phase == PhaseChecks:
 		return float64(hessians * hessian)

@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/bdfusion/bdf/internal/model"
 )
 
 // In a large table each gradient is dear, and a search saves them in three ways. It gets near
@@ -37,16 +39,26 @@ func hessianThinning(patterns int64, parameters int) int {
 	return int(min(maxThinning, patterns/int64(max(leastSample, patternsForParameter*parameters))))
 }
 
-// IsLarge reports whether a search of a table would take the shortcuts.
-func IsLarge(patterns int64, parameters int) bool {
-	return hessianThinning(patterns, parameters) >= leastThinning
+// UsualGradients says how many Hessians a search usually takes, and the gradients for each and for the bends.
+func UsualGradients(s *model.System, patterns int64) (hessians, forHessian, forBends int) {
+	size, soft := len(s.Parameters), 0
+	for _, parameter := range s.Parameters {
+		if parameter.Bias {
+			soft = min(maxSoft, soft+1)
+		}
+	}
+	byLevel := 2 * (size - len(slices.Concat(s.ParametersByLevel()...)) + len(s.Models))
+	if hessianThinning(patterns, size) < leastThinning {
+		return 7, min(2*size, byLevel), soft * soft
+	}
+	return 4, min(size, byLevel), min(soft*soft, 2*size)
 }
 
 func (p *Posterior) thinning() int { return hessianThinning(p.Patterns, p.size) }
 
 // isLarge is false between walls, whose Jacobian the shortcuts lack.
 func (p *Posterior) isLarge() bool {
-	return p.Shortcuts != nil && p.walls == nil && IsLarge(p.Patterns, p.size)
+	return p.Shortcuts != nil && p.walls == nil && p.thinning() >= leastThinning
 }
 
 // onSample returns the search with an estimate of its likelihood, and a count of gradients of its own.

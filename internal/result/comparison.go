@@ -10,6 +10,7 @@ type Comparison struct {
 	// Inference is that of bdf's own estimates.
 	Inference string   `json:"inference"`
 	Priors    []Prior  `json:"priors"`
+	Samples   []Sample `json:"samples,omitempty"`
 	Warnings  Warnings `json:"warnings"`
 }
 

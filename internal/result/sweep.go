@@ -24,6 +24,8 @@ type Axis struct {
 type Point struct {
 	Values  []float64 `json:"values"`
 	Effects []Effect  `json:"effects"`
+	Sampler string    `json:"sampler,omitempty"`
+	Samples []Sample  `json:"samples,omitempty"`
 }
 
 // Tipping is where along the first axis an end of an effect's interval reaches

@@ -100,7 +100,7 @@ func addPoint(ctx context.Context, s *result.Sweep, f *fit.Fit, axes []axis, val
 			s.Warnings.AddAs(w.Grade(), w.Code, "At %s: %s", strings.Join(where, " and "), w.Message)
 		}
 	}
-	s.Points = append(s.Points, result.Point{Values: values, Effects: answer.Effects})
+	s.Points = append(s.Points, result.Point{Values: values, Effects: answer.Effects, Sampler: answer.Sampler, Samples: answer.Samples})
 	return nil
 }
 
