@@ -17,5 +17,6 @@ func main() {
 		stop() // a second signal ends the process at once
 		cli.ExitIfStuck(os.Args[1:], os.Stderr, os.Exit)
 	})
+	go cli.TuneCollector(ctx)
 	os.Exit(cli.Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"log/slog"
 	"math"
-	"os"
-	"runtime/debug"
 	"strconv"
 	"strings"
 	"time"
@@ -58,11 +56,6 @@ func workerCommand() *cobra.Command {
 	addSecurityFlags(c, &options.TLS, &options.Insecure)
 	c.Flags().Var((*byteSize)(&options.Memory), "memory", "refuse shards beyond this total (default: no limit)")
 	c.RunE = func(c *cobra.Command, _ []string) error {
-		if os.Getenv("GOGC") == "" {
-			// Shards hold no pointers, so collecting often is cheap, and the usual
-			// setting would let garbage double the worker's memory.
-			debug.SetGCPercent(20)
-		}
 		options.Logger = logger()
 		return worker.Serve(c.Context(), options)
 	}
