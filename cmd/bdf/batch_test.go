@@ -40,6 +40,7 @@ func TestTheChoiceOfSamplerIsGivenWithItsReason(t *testing.T) {
 	if byDefault.Sampler != "nuts" || byDefault.SamplerReason != "" || automatic.Sampler != "nuts" || !strings.Contains(automatic.SamplerReason, "distinct rows") {
 		t.Errorf("the default is %s (%s), and auto %s (%s)", byDefault.Sampler, byDefault.SamplerReason, automatic.Sampler, automatic.SamplerReason)
 	}
+	contains(t, "the dry run", bdf(t, "check", small).ok(t), "A fit by NUTS takes")
 	bdf(t, "fit", small, "--sampler", "gibbs").refused(t, "--sampler", "nuts, batch or auto")
 
 	// A run that falls back has the draws of one that asked for NUTS.

@@ -6,6 +6,7 @@ import (
 	"math"
 	"runtime"
 	"slices"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/floats"
@@ -33,8 +34,8 @@ type frequentist struct {
 }
 
 // bootstrap fills in the estimates and their percentile intervals. All use the
-// same resamples, and the external table is held fixed.
-func bootstrap(ctx context.Context, main *frame.Frame, key random.Key, methods []frequentist) error {
+// same resamples, and the external table is held fixed. progress may be nil.
+func bootstrap(ctx context.Context, main *frame.Frame, key random.Key, methods []frequentist, progress inference.Progress) error {
 	var own []float64
 	var defined []frequentist
 	for k, x := range estimateAll(ctx, methods, main.Counts, key.At(0)) {
@@ -51,6 +52,7 @@ func bootstrap(ctx context.Context, main *frame.Frame, key random.Key, methods [
 	}
 
 	resampled := make([][]float64, resamples)
+	var done atomic.Int64
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for first := 0; first < resamples; first += resamplesInTask {
@@ -60,6 +62,9 @@ func bootstrap(ctx context.Context, main *frame.Frame, key random.Key, methods [
 					counts, stream := slices.Clone(main.Counts), key.At(1+i).Stream()
 					stream.Multinomial(counts, main.Total(), counts)
 					resampled[i] = estimateAll(ctx, methods, counts, key.At(1+i))
+					if progress != nil {
+						progress(inference.PhaseFits, done.Add(1), resamples)
+					}
 				}
 				return ctx.Err()
 			})

@@ -224,5 +224,5 @@ func (d *data) addBootstrapped(ctx context.Context, t estimates, plan *estimand.
 		}
 		add(DeltaGamma, 0, full, err, (*corrector).deltaGamma)
 	}
-	return bootstrap(ctx, d.main, key, methods)
+	return bootstrap(ctx, d.main, key, methods, d.problem.Progress)
 }

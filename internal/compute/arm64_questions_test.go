@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/frame"
@@ -123,6 +124,12 @@ func (q *questionnaire) askMeans(method string, dealt bool) {
 	must(err)
 	keys := []uint64{q.random.Uint64(), q.random.Uint64()}
 	q.ask(fmt.Sprintf("%s means of %v rows", method, q.rows.Total()), len(keys), Task{Query: string(text), Keys: keys})
+	if method == gformula.ClosedForm {
+		query.Sums = slices.Repeat([]float64{3}, query.Width())
+		text, err = json.Marshal(query)
+		must(err)
+		q.ask("meat of the means", 1, Task{Query: string(text), Keys: keys[:1], Meat: true})
+	}
 }
 
 // ask adds a task at some random θs, on the table in two shards.

@@ -42,6 +42,7 @@ type Task struct {
 	// Nodes is the number of quadrature nodes for the likelihood.
 	Nodes int
 	// Meat asks for the lower triangle of Σ_rows score·scoreᵀ at one θ, in place of the gradient.
+	// With a Query, a row's score is its influence on the means.
 	Meat bool
 	// ValueOnly asks for the log likelihood without its gradient.
 	ValueOnly bool

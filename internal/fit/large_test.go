@@ -15,6 +15,7 @@ import (
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/analysisfile"
 	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/inference"
 	"github.com/bdfusion/bdf/internal/nuts"
 	"github.com/bdfusion/bdf/internal/posterior"
@@ -132,29 +133,29 @@ func TestShortcutsInALargeTable(t *testing.T) {
 		if got.Sampler != result.BatchSampler || len(got.Samples) != 1 {
 			t.Fatalf("the sampler is %s, with the samples %+v", got.Sampler, got.Samples)
 		}
-		evaluate := func(plugIn, sampled bool) []float64 {
+		evaluate := func(q gformula.Query, sample gformula.Sample) []float64 {
 			plan := *got.Plan
-			plan.Query.PlugIn = plugIn
-			if !sampled {
-				plan.Sample.Thinning, plan.Sample.Shifts = 0, nil
-			}
-			sums := must(f.Problem.Evaluate(t.Context(), got.Geometry, &plan, f.Journal()))
+			plan.Query, plan.Sample = q, sample
 			means := make([]float64, draws)
-			for d := range means {
-				means[d] = plan.Query.Value(sums[d], 0, 0)
+			for d, sums := range must(f.Problem.Evaluate(t.Context(), got.Geometry, &plan, f.Journal())) {
+				means[d] = q.Value(sums, 0, 0)
 			}
 			return means
 		}
+		plugIn := got.Plan.Query
+		plugIn.PlugIn = true
+		// One in one is the whole table, with the error of averaging that any sample gets.
+		whole := gformula.Sample{Thinning: 1}
 		less := func(a, b []float64) []float64 { return floats.SubTo(make([]float64, draws), a, b) }
-		exact, sampled := evaluate(true, false), evaluate(true, true)
-		mean, sd := stat.MeanStdDev(less(sampled, exact), nil)
+		exact, averaged := evaluate(plugIn, gformula.Sample{}), evaluate(got.Plan.Query, whole)
+		mean, sd := stat.MeanStdDev(less(evaluate(got.Plan.Query, got.Plan.Sample), averaged), nil)
 		if unit, s := stat.StdDev(exact, nil), got.Samples[0]; !(math.Abs(mean) <= 4*1.1*s.MeanError*unit && sd <= 2*s.DrawError*unit) {
 			t.Errorf("a mean is missed by %v ± %v of its SD, and the report says %+v", mean/unit, sd/unit, s)
 		}
 		// The ratio of two standard deviations, of this many draws each, has the standard error 1/√draws.
-		ratio := stat.StdDev(less(evaluate(false, true), sampled), nil) / stat.StdDev(less(evaluate(false, false), exact), nil)
+		ratio := stat.StdDev(less(averaged, exact), nil) / stat.StdDev(less(evaluate(got.Plan.Query, gformula.Sample{}), exact), nil)
 		if !(math.Abs(ratio-1) <= 4/math.Sqrt(draws)) {
-			t.Errorf("the sample's bootstrap has %v times the table's spread", ratio)
+			t.Errorf("the error of averaging has %v times the bootstrap's spread", ratio)
 		}
 	})
 }

@@ -27,6 +27,8 @@ type Query struct {
 	PlugIn bool `json:"plug_in,omitempty"`
 	// Unweighted ignores any sampling weights.
 	Unweighted bool `json:"unweighted,omitempty"`
+	// Sums is its own answer for the whole table. It is set to ask for the rows' Influence on that.
+	Sums []float64 `json:"sums,omitempty"`
 }
 
 // Width is the number of sums for each draw. For each group they are its total

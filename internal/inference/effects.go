@@ -29,7 +29,9 @@ func (s *summer) means(ctx context.Context, q *gformula.Query, thetas []float64,
 }
 
 func (s *summer) meansWithKeys(ctx context.Context, q *gformula.Query, thetas []float64, keys []uint64) ([]float64, error) {
-	text, err := json.Marshal(q)
+	asked := *q
+	asked.PlugIn = q.PlugIn || s.sample.Thinning > 0 // an averagingError takes the place of the bootstrap
+	text, err := json.Marshal(asked)
 	if err != nil {
 		return nil, err
 	}
@@ -49,7 +51,7 @@ func (p *Problem) Evaluate(ctx context.Context, g *posterior.Geometry, plan *est
 	var done atomic.Int64
 	p.Begin(PhaseEffects)
 	p.report(PhaseEffects, 0, int64(total))
-	designError, err := p.newAveragingError(ctx, &plan.Query, g.Origin)
+	averaging, err := p.newAveragingError(ctx, &plan.Query, plan.Sample, g.Origin)
 	if err != nil {
 		return nil, err
 	}
@@ -73,7 +75,7 @@ func (p *Problem) Evaluate(ctx context.Context, g *posterior.Geometry, plan *est
 				return err
 			}
 			for one := range slices.Chunk(answer, plan.Query.Width()) {
-				designError.add(one, key.At(first))
+				averaging.add(one, key.At(first))
 				sums[chain*p.Settings.Draws+first] = one
 				first++
 			}

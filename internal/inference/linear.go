@@ -126,14 +126,14 @@ func (p *Problem) resampledSums(ctx context.Context, plan *estimand.Plan, theta 
 
 // drawnSums evaluates a query for some draws about a centre, each with the error of averaging over the rows.
 func (p *Problem) drawnSums(ctx context.Context, q *gformula.Query, sample gformula.Sample, centre, thetas []float64, key random.Key) ([][]float64, error) {
-	designError, err := p.newAveragingError(ctx, q, centre)
+	averaging, err := p.newAveragingError(ctx, q, sample, centre)
 	if err != nil {
 		return nil, err
 	}
 	all, err := (&summer{Problem: p, sample: sample}).means(ctx, q, thetas, key, 0)
 	sums := slices.Collect(slices.Chunk(all, q.Width()))
 	for d, one := range sums {
-		designError.add(one, key.At(d))
+		averaging.add(one, key.At(d))
 	}
 	return sums, err
 }

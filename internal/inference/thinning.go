@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/gformula"
 	"github.com/bdfusion/bdf/internal/posterior"
 	"github.com/bdfusion/bdf/internal/random"
@@ -15,8 +16,7 @@ import (
 
 // A closed form is a smooth mean over the rows, and a sample of them errs by nearly the same
 // amount at every draw. That amount is found on the whole table at a few probes, and taken out.
-// What varies between the probes is the error that remains. The sample's counts are scaled up
-// to the table's, so its Bayesian bootstrap has the table's variance.
+// What varies between the probes is the error that remains.
 
 const (
 	thinningProbes = 48
@@ -30,8 +30,8 @@ const (
 
 // chooseSample returns the thinnest sample for a query on which some figures are within tolerance, or the whole table.
 func (p *Problem) chooseSample(ctx context.Context, g *posterior.Geometry, q gformula.Query, figures func(sums []float64) []float64) (sample gformula.Sample, _ error) {
-	thinning := int(p.Patterns / leastSampledPatterns)
-	if !p.WantsBatch() || q.Method != gformula.ClosedForm || thinning < leastThinning {
+	thinning := int(min(compute.MaxThinning, p.Patterns/leastSampledPatterns))
+	if !p.WantsBatch() || q.Method != gformula.ClosedForm || thinning < leastThinning || len(q.Groups)*len(q.Means) > compute.MaxMeatMeans {
 		return sample, nil
 	}
 	coordinates, err := p.coordinates(g)

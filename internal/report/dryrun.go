@@ -70,7 +70,7 @@ func forecast(r *result.DryRun) string {
 	how := map[string]string{result.NUTSSampler: " by NUTS", result.BatchSampler: " by the batch sampler"}[r.Sampler]
 	text := fmt.Sprintf("A fit%s takes %s here.", how, roughDuration(r.Seconds))
 	if r.BatchSaves >= worthSaving {
-		return fmt.Sprintf("%s `sampler: auto` would save %s, if the posterior suits the batch sampler.", text, roughDuration(r.BatchSaves))
+		return fmt.Sprintf("%s With `sampler: auto` it would take %s, if the posterior suits the batch sampler.", text, roughDuration(r.Seconds-r.BatchSaves))
 	}
 	return strings.TrimSpace(text + " " + r.SamplerReason)
 }
@@ -79,7 +79,7 @@ func roughDuration(seconds float64) string {
 	const minute, hour = 60, 3600
 	switch {
 	case seconds < 10:
-		return "a few seconds at most"
+		return "under 10 seconds"
 	case seconds < 100:
 		return fmt.Sprintf("about %.0f0 seconds", seconds/10)
 	case seconds < 100*minute:

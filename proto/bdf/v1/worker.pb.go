@@ -333,7 +333,8 @@ type Task struct {
 	// With a query, the name of each parameter vector's random stream.
 	Keys []uint64 `protobuf:"fixed64,5,rep,packed,name=keys,proto3" json:"keys,omitempty"`
 	// If set, the answer is the lower triangle, by rows, of the sum over rows of each
-	// one's score times its transpose. There is then one parameter vector.
+	// one's score times its transpose. There is then one parameter vector. With a query,
+	// a row's score is its influence on the means.
 	Meat bool `protobuf:"varint,6,opt,name=meat,proto3" json:"meat,omitempty"`
 	// If set, the answer is the log likelihood without its gradient.
 	ValueOnly bool `protobuf:"varint,7,opt,name=value_only,json=valueOnly,proto3" json:"value_only,omitempty"`
