@@ -175,7 +175,7 @@ func TestTwoModesAreNamed(t *testing.T) {
 	analysis := write(t, folder, "analysis.yaml", read(t, "testdata/inputs/sweep-overflow/analysis.yaml"))
 	analysis = edit(t, analysis, "analysis.yaml", "poisson", "gaussian", "all, inflation: 1000", "confounder")
 	joint := fit(t, analysis, "--chains", "12", "--draws", "200", "--sampler", "batch")
-	contains(t, "the sampler's reason", joint.SamplerReason, "not used", "second mode")
+	contains(t, "the sampler's reason", joint.SamplerReason, "not used", "tail")
 	contains(t, "the warning", strings.ToLower(message(joint, "rhat")), "two modes", "y[u]", "inference: robust")
 	if text := fmt.Sprint(joint.Warnings); strings.Contains(text, "--draws") {
 		t.Errorf("more draws are advised: %s", text)

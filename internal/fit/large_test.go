@@ -149,7 +149,8 @@ func TestShortcutsInALargeTable(t *testing.T) {
 		less := func(a, b []float64) []float64 { return floats.SubTo(make([]float64, draws), a, b) }
 		exact, averaged := evaluate(plugIn, gformula.Sample{}), evaluate(got.Plan.Query, whole)
 		mean, sd := stat.MeanStdDev(less(evaluate(got.Plan.Query, got.Plan.Sample), averaged), nil)
-		if unit, s := stat.StdDev(exact, nil), got.Samples[0]; !(math.Abs(mean) <= 4*1.1*s.MeanError*unit && sd <= 2*s.DrawError*unit) {
+		unit, s := stat.StdDev(exact, nil), got.Samples[0]
+		if !(math.Abs(mean) <= 4*1.1*s.MeanError*unit && sd <= 2*s.DrawError*unit) {
 			t.Errorf("a mean is missed by %v ± %v of its SD, and the report says %+v", mean/unit, sd/unit, s)
 		}
 		// The ratio of two standard deviations, of this many draws each, has the standard error 1/√draws.

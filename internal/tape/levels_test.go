@@ -103,7 +103,8 @@ func TestAnUndefinedLevelLeavesEveryLevelsSumUndefined(t *testing.T) {
 	rows, draw := Rows{Columns: [][]float64{{1, math.NaN()}}, Weights: []float64{1, 1}}, Draw{Theta: make([]float64, ManyLevels)}
 	sums := make([]float64, ManyLevels)
 	p.Sum(rows, []Draw{draw}, sums)
-	if predictor := p.Columns(rows, draw)[0]; predictor[0] != 0 || !math.IsNaN(predictor[1]) || slices.ContainsFunc(sums, func(x float64) bool { return !math.IsNaN(x) }) {
+	predictor := p.Columns(rows, draw)[0]
+	if predictor[0] != 0 || !math.IsNaN(predictor[1]) || slices.ContainsFunc(sums, func(x float64) bool { return !math.IsNaN(x) }) {
 		t.Errorf("the predictor is %v and the sums are %v", predictor, sums)
 	}
 }

@@ -47,16 +47,21 @@ func (b bench) claims() {
 	}
 }
 
-// levels sets a factor of 200 levels beside one of 20, on a million rows.
+// levels sets a factor of 200 levels beside one of 20.
 func (b bench) levels() {
 	for _, c := range []struct {
 		inference string
-		apart     bool
-	}{{"joint", true}, {"robust", true}, {"joint", false}, {"robust", false}} {
-		few, many := million, million
-		few.apart, many.apart, many.regions = c.apart, c.apart, 200
-		name := fmt.Sprintf("%s, in the confounder's model: %t", c.inference, !c.apart)
-		baseline := b.automatic(withInference(few.write(b.scratch), c.inference))
+		few       claims
+	}{
+		{"joint", claims{rows: 1e6, regions: 20, apart: true}},
+		{"robust", claims{rows: 1e6, regions: 20, apart: true}},
+		{"robust", million},
+		{"joint", claims{rows: 1e5, regions: 20}}, // which goes to NUTS, and would take too long on more
+	} {
+		many := c.few
+		many.regions = 200
+		name := fmt.Sprintf("%d rows, %s, in all three models: %t", many.rows, c.inference, !many.apart)
+		baseline := b.automatic(withInference(c.few.write(b.scratch), c.inference))
 		b.automatic(withInference(many.write(b.scratch), c.inference)).describe(name, baseline.cpu, "20 levels")
 	}
 }

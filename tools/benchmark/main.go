@@ -25,8 +25,8 @@ func main() {
 		log.Fatal("run scripts/benchmark")
 	}
 	b := bench{os.Args[1]}
-	names := []string{"claims", "levels", "pool", "sampler", "robust", "gradient", "survival", "gaps", "workers", "rows", "memory", "reading", "rounds"}
-	sections := []func(){b.claims, b.levels, b.pool, b.sampler, b.robust, gradient, survival, gaps, b.workers, b.rows, b.memory, b.reading, rounds}
+	names := []string{"claims", "levels", "pool", "sampler", "robust", "gradient", "survival", "gaps", "memory", "reading", "rounds"}
+	sections := []func(){b.claims, b.levels, b.pool, b.sampler, b.robust, gradient, survival, gaps, b.memory, b.reading, rounds}
 	chosen := os.Args[2:]
 	if len(chosen) == 0 {
 		chosen = names
@@ -118,41 +118,6 @@ func survival() { goBenchmark("SurvivalGradient", "./internal/likelihood", "-cpu
 func gaps() { goBenchmark("GapGradient", "./internal/likelihood", "-cpu", "1") }
 
 func rounds() { goBenchmark("Round", "./internal/pool") }
-
-func sampling(r run) float64 { return r.Timing.Sampling }
-
-// workers takes the three arrangements in turn, so that a drift in the machine's speed falls on all alike.
-func (b bench) workers() {
-	fmt.Println("Medians of 3, on wide with a million rows and 100 draws a chain.")
-	analysis := b.simulate("wide", "1e6")
-	first, stopFirst := b.worker(oneThread...)
-	second, stopSecond := b.worker(oneThread...)
-	var one, two, embedded []run
-	for range 3 {
-		one = append(one, b.fit(nil, analysis, "--draws", "100", "--workers", first))
-		two = append(two, b.fit(nil, analysis, "--draws", "100", "--workers", first+","+second))
-		embedded = append(embedded, b.fit([]string{"GOMAXPROCS=2"}, analysis, "--draws", "100"))
-	}
-	stopFirst()
-	stopSecond()
-	onOne := median(one, sampling)
-	onTwo := median(two, sampling)
-	onThreads := median(embedded, sampling)
-	fmt.Printf("Sampling takes %.1f s on one one-thread worker, %.1f s on two, and %.1f s on two embedded threads.\n", onOne, onTwo, onThreads)
-	fmt.Printf("Two workers are %.2f times as fast as one, and take %.2f times as long as two threads.\n", onOne/onTwo, onTwo/onThreads)
-}
-
-func (b bench) rows() {
-	fmt.Println("wide at default settings, embedded.")
-	var runs []run
-	for _, rows := range []string{"1e5", "1e6"} {
-		r := b.fit(nil, b.simulate("wide", rows))
-		fmt.Printf("%s rows: %.1f s in all, of which sampling %.1f s (%.0f gradients) and the g-formula %.1f s (%.0f%% of sampling); %.0f MiB\n",
-			rows, r.Timing.Total, r.Timing.Sampling, r.Diagnostics.Gradients, r.Timing.Effects, 100*r.Timing.Effects/r.Timing.Sampling, r.mib)
-		runs = append(runs, r)
-	}
-	fmt.Printf("Ten times the rows take %.1f times as long.\n", runs[1].Timing.Total/runs[0].Timing.Total)
-}
 
 func (b bench) memory() {
 	for _, rows := range []float64{1e6, 4e6} {
