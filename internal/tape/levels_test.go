@@ -90,7 +90,8 @@ func TestAFactorsCostIgnoresItsLevels(t *testing.T) {
 		p := b.Compile(vec.Plain())
 		return p.Cost() + len(p.blockSteps)
 	}
-	if few, many := cost(20), cost(200); few != many {
+	few, many := cost(20), cost(200)
+	if few != many {
 		t.Errorf("20 levels cost %d, and 200 cost %d", few, many)
 	}
 }
@@ -104,7 +105,8 @@ func TestAnUndefinedLevelLeavesEveryLevelsSumUndefined(t *testing.T) {
 	sums := make([]float64, ManyLevels)
 	p.Sum(rows, []Draw{draw}, sums)
 	predictor := p.Columns(rows, draw)[0]
-	if predictor[0] != 0 || !math.IsNaN(predictor[1]) || slices.ContainsFunc(sums, func(x float64) bool { return !math.IsNaN(x) }) {
+	isNumber := func(x float64) bool { return !math.IsNaN(x) }
+	if predictor[0] != 0 || isNumber(predictor[1]) || slices.ContainsFunc(sums, isNumber) {
 		t.Errorf("the predictor is %v and the sums are %v", predictor, sums)
 	}
 }

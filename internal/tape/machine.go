@@ -1,6 +1,7 @@
 package tape
 
 import (
+	"math"
 	"slices"
 	"unsafe"
 
@@ -77,16 +78,26 @@ func (p *Program) pass(m *machine, rows *Rows, draws []Draw, out []float64) {
 }
 
 func (p *Program) addTotals(out, drawSums, blockSums, theta []float64) {
-	for _, s := range p.shares {
-		sums := drawSums
-		if s.once {
-			sums = blockSums
+	last, total := -1, 0.0 // a sum's shares are adjacent
+	for i := range p.shares {
+		s := &p.shares[i]
+		if s.sum != last && s.once {
+			last, total = s.sum, vec.Total(blockSums[s.sum*vec.Lanes:])
+		} else if s.sum != last {
+			last, total = s.sum, vec.Total(drawSums[s.sum*vec.Lanes:])
 		}
+		scale := s.scale
 		if s.times != nil {
-			s.scale *= s.times(theta)
+			scale *= s.times(theta)
 		}
-		if total := vec.Total(sums[s.sum*vec.Lanes:]); total != 0 || !s.ifAny {
-			out[s.output] += float64(s.scale * total)
+		out[s.output] += float64(scale * total)
+	}
+	for _, g := range p.guards {
+		if vec.Total(drawSums[g.sum*vec.Lanes:]) == 0 {
+			continue
+		}
+		for _, output := range g.outputs {
+			out[output] = math.NaN()
 		}
 	}
 }

@@ -30,6 +30,7 @@ type Program struct {
 	// Each output is a total of shares of the sums, which have vec.Lanes each.
 	sums   int
 	shares []share
+	guards []guard
 	// A draw has this many numbers, which the steps in readsTheta prepare.
 	numbers    int
 	readsTheta []*step
@@ -44,8 +45,12 @@ type share struct {
 	times func(theta []float64) float64
 	// once is set if the sum is the same for every draw.
 	once bool
-	// ifAny is set for a sum that is wanted only to tell that the output is undefined.
-	ifAny bool
+}
+
+// guard makes a factor's outputs undefined if any row adds to the sum for an undefined level.
+type guard struct {
+	sum     int
+	outputs []int
 }
 
 // Compile finishes the program, which computes all that was accumulated and the
@@ -110,7 +115,6 @@ func (p *Program) numberSlots(s *step) {
 	for slot := range firstSlot + len(s.indexes) {
 		if slot >= firstSlot {
 			p.addShares(s, s.indexes[slot-firstSlot], 1)
-			p.shares = append(p.shares, share{output: s.indexes[slot-firstSlot], sum: s.sums[undefinedSlot], scale: math.NaN(), ifAny: true})
 		}
 		for _, c := range s.scalars {
 			p.addShares(s, c.index, c.scale)
@@ -146,6 +150,9 @@ func (p *Program) placeSums(steps []step) {
 			}
 		}
 		s.firstSum = next
+		if s.op == opTally {
+			p.guards = append(p.guards, guard{sum: next + undefinedSlot, outputs: s.indexes})
+		}
 		for _, sum := range s.sums {
 			place[sum] = next
 			next++
