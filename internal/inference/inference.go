@@ -73,8 +73,10 @@ const (
 	maxRequestValues = 1 << 17
 	maxAnswerValues  = 1 << 22
 	// A round has more than usualChains values of θ only while its answer stays below
-	// usualAnswerValues, so that a worker's memory is mostly shards.
-	usualAnswerValues = 1 << 20
+	// usualAnswerValues, so that a worker's memory is mostly shards. A run that wants
+	// few rounds allows batchAnswerValues.
+	usualAnswerValues = 1 << 18
+	batchAnswerValues = 1 << 20
 	usualChains       = 8
 )
 
@@ -127,6 +129,9 @@ func (s *summer) sum(ctx context.Context, task compute.Task, out []float64) erro
 func (p *Problem) thetasInRound(width int) int {
 	answer := p.Shards * width
 	usual := max(usualChains, usualAnswerValues/answer)
+	if p.WantsBatch() {
+		usual = max(usualChains, batchAnswerValues/answer)
+	}
 	return max(1, min(usual, maxRequestValues/len(p.System.Parameters), maxAnswerValues/answer))
 }
 
