@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/bdfusion/bdf/internal/analysisfile"
@@ -21,14 +22,19 @@ import (
 // watchedFiles counts how often each file is opened, and may open something else in its place.
 type watchedFiles struct {
 	Files
+	// mutex guards opened, since several files are read at once.
+	mutex   sync.Mutex
 	opened  map[string]int
 	instead func(name string, times int) (*os.File, error)
 }
 
 func (w *watchedFiles) Open(name string) (*os.File, error) {
+	w.mutex.Lock()
 	w.opened[filepath.Base(name)]++
+	times := w.opened[filepath.Base(name)]
+	w.mutex.Unlock()
 	if w.instead != nil && strings.HasSuffix(name, ".csv") {
-		return w.instead(name, w.opened[filepath.Base(name)])
+		return w.instead(name, times)
 	}
 	return w.Files.Open(name)
 }
