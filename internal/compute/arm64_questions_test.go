@@ -128,7 +128,11 @@ func (q *questionnaire) askMeans(method string, dealt bool) {
 		query.Sums = slices.Repeat([]float64{3}, query.Width())
 		text, err = json.Marshal(query)
 		must(err)
-		q.ask("meat of the means", 1, Task{Query: string(text), Keys: keys[:1], Meat: true})
+		theta := slices.Repeat([]float64{0.1}, len(q.system.Parameters))
+		for i := range theta {
+			theta[i] *= float64(i) / float64(len(theta)) // cut points must ascend
+		}
+		q.ask("meat of the means", 0, Task{Thetas: theta, Query: string(text), Keys: keys[:1], Meat: true})
 	}
 }
 
