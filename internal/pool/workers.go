@@ -3,7 +3,6 @@ package pool
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -13,9 +12,6 @@ import (
 	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/fit"
 )
-
-// ErrNoWorkers says that a run gave up waiting for workers. It can be resumed.
-var ErrNoWorkers = errors.New("the workers cannot take the run")
 
 const (
 	// A round that loses workers this many times is given up, since it may be what stops them.
@@ -139,6 +135,9 @@ func (w *workers) settle(ctx context.Context) error {
 			w.admit(<-w.dialer.joined)
 		}
 		if w.settled {
+			if deadline != nil {
+				reportWaiting(ctx, "")
+			}
 			return nil
 		}
 		owners, capacities := w.holdings()
@@ -153,6 +152,7 @@ func (w *workers) settle(ctx context.Context) error {
 
 		if deadline == nil {
 			w.Logger.Warn("waiting for workers", "run", w.shards.Run, "for", w.Wait.String(), "error", w.dialer.lastProblem().Error())
+			reportWaiting(ctx, "it waits for workers")
 			deadline = time.After(w.Wait)
 		}
 		select {
