@@ -78,6 +78,8 @@ type coordinator struct {
 	security transport.Security
 	kernels  *vec.Kernels
 	pool     *pool.Pool
+	// maxRunMemory is 0, for no limit, unless the runs are a service's.
+	maxRunMemory int64
 }
 
 func newCoordinator(o Options) (*coordinator, error) {

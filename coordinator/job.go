@@ -8,6 +8,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/analysisfile"
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/inference"
@@ -75,6 +76,7 @@ func (j *job) request(a *analysis.Analysis, settings inference.Settings) fit.Req
 	return fit.Request{
 		Analysis: a, Settings: settings, Kernels: j.kernels, Files: j.files,
 		Record: j.run, Run: j.run.ID, Pool: j.pool, Progress: j.progress, Logger: j.Logger,
+		Budget: budget.New(j.maxRunMemory),
 	}
 }
 

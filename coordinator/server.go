@@ -29,6 +29,8 @@ type ServerOptions struct {
 	MaxRuns, Queue int
 	// MaxUploads bounds the bytes of all uploads kept. Zero means 32 GiB.
 	MaxUploads int64
+	// MaxRunMemory bounds the bytes that one run may take in this process. Zero means 4 GiB.
+	MaxRunMemory int64
 	// Ready, if set, is called with the gRPC address once it is open.
 	Ready func(net.Addr)
 }
@@ -46,6 +48,7 @@ func Serve(ctx context.Context, options ServerOptions) error {
 	if err := cmp.Or(c.security.Allow(options.Listen), c.store.Prepare()); err != nil {
 		return err
 	}
+	c.maxRunMemory = cmp.Or(options.MaxRunMemory, 4<<30)
 	ctx, stop := context.WithCancel(ctx)
 	s := &service{
 		coordinator: c, stopping: ctx,

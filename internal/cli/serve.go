@@ -74,6 +74,7 @@ func coordinatorCommand() *cobra.Command {
 	c.Flags().IntVar(&options.MaxRuns, "max-runs", 4, "runs computed at once")
 	c.Flags().IntVar(&options.Queue, "queue", 64, "runs that may wait; more are refused")
 	c.Flags().Var((*byteSize)(&options.MaxUploads), "max-uploads", "refuse uploads beyond this total (default 32GiB)")
+	c.Flags().Var((*byteSize)(&options.MaxRunMemory), "max-run-memory", "refuse a run that would take more here (default 4GiB)")
 	c.RunE = func(c *cobra.Command, _ []string) error {
 		if options.MaxRuns < 1 || options.Queue < 0 {
 			return invalid.Errorf("--max-runs must be at least 1, and --queue at least 0")

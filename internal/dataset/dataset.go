@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -48,6 +49,8 @@ type Cohort struct {
 type Options struct {
 	Files   Files
 	Kernels *vec.Kernels
+	// Budget bounds the memory that loading takes. It may be nil.
+	Budget *budget.Budget
 	// Shard receives the main table's shards, several at once, each for the length of the
 	// call. Their boundaries depend on the data alone. Begin is called before the
 	// first, and again if they must all be made afresh.

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/checks"
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/estimand"
@@ -43,6 +44,8 @@ type Request struct {
 	Run    string
 	// Pool may be nil, to compute in this process.
 	Pool Pool
+	// Budget bounds the memory that the fit takes in this process. It may be nil.
+	Budget *budget.Budget
 	// Progress and Logger may be nil.
 	Progress inference.Progress
 	Logger   *slog.Logger

@@ -54,7 +54,7 @@ func (f *Fit) load(ctx context.Context) (err error) {
 	var listing sync.Mutex
 	var shards []Shard
 	d, err := dataset.Load(ctx, f.Analysis, dataset.Options{
-		Files: f.Files, Kernels: f.Kernels, Progress: progress,
+		Files: f.Files, Kernels: f.Kernels, Budget: f.Budget, Progress: progress,
 		Begin: func() error {
 			shards = nil
 			return f.Record.ResetShards()
