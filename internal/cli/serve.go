@@ -6,13 +6,11 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/transport"
 	"github.com/bdfusion/bdf/worker"
 )
 
@@ -82,19 +80,5 @@ func coordinatorCommand() *cobra.Command {
 		options.Logger, options.Queue = logger(), cmp.Or(options.Queue, -1)
 		return coordinator.Serve(c.Context(), options)
 	}
-	return c
-}
-
-func certsCommand() *cobra.Command {
-	var days uint16
-	c := &cobra.Command{
-		Use: "certs FOLDER", Short: "Make or renew certificates for mutual TLS", Args: takes("a folder"),
-		Long:    "Write a --tls folder for each role: client, coordinator and worker. The\nauthority that signs them is kept in FOLDER/authority, and used again next time.",
-		Example: "  bdf certs tls\n  bdf worker --listen :7001 --tls tls/worker",
-		RunE: func(_ *cobra.Command, args []string) error {
-			return transport.Issue(args[0], time.Duration(days)*24*time.Hour)
-		},
-	}
-	c.Flags().Uint16Var(&days, "days", 365, "how long the certificates are valid")
 	return c
 }

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -46,6 +47,29 @@ func Issue(folder string, life time.Duration) error {
 		}
 	}
 	return nil
+}
+
+// IssueCaller writes the TLS folder clients/NAME under folder. Where there is no
+// authority yet, it does what Issue does first.
+func IssueCaller(folder string, caller Caller, life time.Duration) error {
+	if err := caller.check(); err != nil {
+		return err
+	}
+	authorityFolder := filepath.Join(folder, "authority")
+	if _, err := os.Stat(authorityFolder); errors.Is(err, fs.ErrNotExist) {
+		if err := Issue(folder, life); err != nil {
+			return err
+		}
+	}
+	authority, err := tls.LoadX509KeyPair(filepath.Join(authorityFolder, certificateFile), filepath.Join(authorityFolder, keyFile))
+	if err != nil {
+		return invalid.Errorf("cannot use the authority in %s: %w; restore it, or choose another folder", authorityFolder, err)
+	}
+	template := &x509.Certificate{
+		Subject: pkix.Name{CommonName: caller.Name}, DNSNames: []string{string(Client)}, URIs: []*url.URL{caller.uri()},
+		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+	}
+	return issue(filepath.Join(folder, "clients", caller.Name), template, life, &authority)
 }
 
 // issue signs with the new key itself if there is no authority.

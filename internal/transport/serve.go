@@ -42,13 +42,19 @@ type Service struct {
 // Serve runs until ctx ends. The handlers must end with it too.
 func (s Service) Serve(ctx context.Context) error {
 	server, err := s.NewServer(s.Role, grpc.WaitForHandlers(true),
-		grpc.UnaryInterceptor(func(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (_ any, err error) {
-			defer s.recoverPanic(&err)
-			return handle(ctx, request)
+		grpc.UnaryInterceptor(func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (response any, err error) {
+			err = s.audited(ctx, info.FullMethod, func(ctx context.Context) (err error) {
+				defer s.recoverPanic(&err)
+				response, err = handle(ctx, request)
+				return err
+			})
+			return response, err
 		}),
-		grpc.StreamInterceptor(func(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) (err error) {
-			defer s.recoverPanic(&err)
-			return handle(service, stream)
+		grpc.StreamInterceptor(func(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+			return s.audited(stream.Context(), info.FullMethod, func(ctx context.Context) (err error) {
+				defer s.recoverPanic(&err)
+				return handle(service, streamIn{stream, ctx})
+			})
 		}))
 	if err != nil {
 		return err
@@ -110,6 +116,8 @@ func (s Service) monitor(failed chan<- error) (stop func(), err error) {
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8}))
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
+	// Liveness probes use /livez, since no restart mends a certificate, which /healthz is for.
+	routes.HandleFunc("GET /livez", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	server := &http.Server{Handler: routes, ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
 	go func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

@@ -129,7 +129,8 @@ func checkRole(c *x509.Certificate, want Role) error {
 			return fmt.Errorf("the certificate must have the DNS name %s, and no other role's", want)
 		}
 	}
-	return nil
+	_, err := callerIn(c)
+	return err
 }
 
 func (s Security) config(own, peer Role) (*tls.Config, error) {
