@@ -67,11 +67,21 @@ func (r *rounds) runIfComplete() {
 	r.waiting = r.waiting[:0]
 }
 
+// PanicError is a panic that Protect caught.
+type PanicError struct {
+	Value any
+	Stack []byte
+}
+
+func (e PanicError) Error() string {
+	return fmt.Sprintf("internal error, which is a bug in bdf: %v\n%s", e.Value, e.Stack)
+}
+
 // Protect turns a panic in f into an error, so that one run cannot end a server.
 func Protect(f func() error) (err error) {
 	defer func() {
 		if r := recover(); r != nil {
-			err = fmt.Errorf("internal error, which is a bug in bdf: %v\n%s", r, debug.Stack())
+			err = PanicError{Value: r, Stack: debug.Stack()}
 		}
 	}()
 	return f()
