@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -48,8 +49,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	if err == nil {
 		return 0
 	}
-	message := strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted")
-	_, _ = fmt.Fprintln(stderr, "bdf:", report.Plain(strings.TrimSpace(message)))
+	_, _ = io.WriteString(stderr, errorLine(err))
 	if !began {
 		_, _ = fmt.Fprintf(stderr, "Run `%s --help` for the usage.\n", command.CommandPath())
 	}
@@ -57,6 +57,11 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		return exitBadInput
 	}
 	return exitFailure
+}
+
+func errorLine(err error) string {
+	message := strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted")
+	return "bdf: " + report.Plain(strings.TrimSpace(message)) + "\n"
 }
 
 // stopPatience is how long a command has to tidy up after a signal.
@@ -103,6 +108,9 @@ g-formula gives the effects.`,
 		for _, c := range group.commands {
 			c.GroupID = group.title
 			root.AddCommand(c)
+			if slices.Contains(analysingCommands, c.Name()) {
+				addPrivateDir(c)
+			}
 		}
 	}
 	root.AddCommand(&cobra.Command{
@@ -137,9 +145,9 @@ func sayJSON(c *cobra.Command, value any) error {
 	return encoder.Encode(value)
 }
 
-// remark writes to standard error, whose failure nobody could be told of.
+// remark writes beside the result. Nobody could be told if that failed.
 func remark(c *cobra.Command, lead, text string) {
-	_, _ = io.WriteString(c.ErrOrStderr(), report.Plain(report.Wrap(lead, text)))
+	_, _ = io.WriteString(remarksOf(c), report.Plain(report.Wrap(lead, text)))
 }
 
 func addStoreFlag(c *cobra.Command, store *string) {

@@ -46,7 +46,11 @@ func Issue(folder string, life time.Duration) error {
 			return err
 		}
 	}
-	return nil
+	list, err := os.OpenFile(filepath.Join(folder, "coordinator", revokedFile), os.O_WRONLY|os.O_CREATE, 0o644)
+	if err != nil {
+		return err
+	}
+	return list.Close()
 }
 
 // IssueCaller writes the TLS folder clients/NAME under folder. Where there is no

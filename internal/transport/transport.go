@@ -46,7 +46,11 @@ const (
 	certificateFile = "tls.crt"
 	keyFile         = "tls.key"
 	authorityFile   = "ca.crt"
+	revokedFile     = "revoked.txt"
 )
+
+// ErrFolder is wrapped by the error for a TLS folder that cannot be used.
+var ErrFolder = errors.New("cannot use --tls")
 
 // MaxMessageBytes bounds every gRPC message.
 const MaxMessageBytes = 4 << 20
@@ -103,8 +107,8 @@ func (s Security) load(own Role) (*tls.Certificate, *x509.CertPool, error) {
 		err = checkRole(certificate.Leaf, own)
 	}
 	if err != nil {
-		return nil, nil, invalid.Errorf("cannot use --tls %s: %w; it needs %s, %s and %s, which `bdf certs` can make",
-			s.TLS, err, certificateFile, keyFile, authorityFile)
+		return nil, nil, invalid.Errorf("%w %s: %w; it needs %s, %s and %s, which `bdf certs` can make",
+			ErrFolder, s.TLS, err, certificateFile, keyFile, authorityFile)
 	}
 	return certificate, authorities, nil
 }
