@@ -17,7 +17,7 @@ generatorOptions:
 secretGenerator:
   - name: bdf-coordinator-tls
     type: kubernetes.io/tls
-    files: [tls/coordinator/tls.crt, tls/coordinator/tls.key, tls/coordinator/ca.crt]
+    files: [tls/coordinator/tls.crt, tls/coordinator/tls.key, tls/coordinator/ca.crt, tls/coordinator/revoked.txt]
   - name: bdf-worker-tls
     type: kubernetes.io/tls
     files: [tls/worker/tls.crt, tls/worker/tls.key, tls/worker/ca.crt]

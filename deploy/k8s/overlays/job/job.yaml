@@ -44,6 +44,8 @@ spec:
             - /data/analysis.yaml
             - --json
             - --run=job
+            # Results and errors quote the tables, so they stay out of the log: see docs/security.md.
+            - --private-dir=/store/output
             - --tls=/tls
             - --store=/store/runs
             - --workers=dns:///bdf-worker:7001
