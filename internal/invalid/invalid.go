@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"runtime"
 	"strings"
 	"unicode/utf8"
 )
@@ -125,4 +126,12 @@ func Reason(err error) string {
 		err = pathErr.Err
 	}
 	return "it cannot be read (" + err.Error() + ")"
+}
+
+// PanicText words a panic's value for a log. Only the runtime's own are known to quote no input.
+func PanicText(value any) string {
+	if err, ok := value.(runtime.Error); ok {
+		return err.Error()
+	}
+	return fmt.Sprintf("a panic of type %T", value)
 }

@@ -5,8 +5,6 @@ package redact
 import (
 	"context"
 	"errors"
-	"fmt"
-	"runtime"
 	"syscall"
 
 	"github.com/bdfusion/bdf/internal/inference"
@@ -31,9 +29,7 @@ func Error(err error) string {
 		}
 	}
 	if caught, ok := errors.AsType[inference.PanicError](err); ok {
-		if _, fromRuntime := caught.Value.(runtime.Error); !fromRuntime {
-			caught.Value = fmt.Sprintf("a panic of type %T", caught.Value)
-		}
+		caught.Value = invalid.PanicText(caught.Value)
 		return caught.Error()
 	}
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {

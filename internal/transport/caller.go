@@ -9,9 +9,6 @@ import (
 	"regexp"
 	"strings"
 
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/peer"
-
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -40,13 +37,12 @@ var callerName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,62}$`)
 
 // CallerOf returns the caller of the call that a handler's context belongs to.
 func CallerOf(ctx context.Context) Caller {
-	if p, ok := peer.FromContext(ctx); ok {
-		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
-			caller, _ := callerIn(info.State.PeerCertificates[0]) // the handshake has checked it
-			return caller
-		}
+	l, protected := linkOf(ctx)
+	if !protected {
+		return Caller{Name: SharedCaller}
 	}
-	return Caller{Name: SharedCaller}
+	caller, _ := callerIn(l.certificate()) // the handshake has checked it
+	return caller
 }
 
 // callerIn refuses a certificate whose caller is in doubt, since taking it for the shared one would grant that one's runs.

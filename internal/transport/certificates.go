@@ -14,7 +14,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -22,58 +22,115 @@ import (
 
 const authorityLife = 10 * 365 * 24 * time.Hour
 
+func authorityFolder(folder string) string { return filepath.Join(folder, "authority") }
+
+// RoleFolder is where Issue puts a role's TLS folder.
+func RoleFolder(folder string, role Role) string { return filepath.Join(folder, role.noun()) }
+
+// CallerFolder is where a caller's TLS folder is put.
+func CallerFolder(folder, name string) string {
+	if name == SharedCaller {
+		return RoleFolder(folder, Client)
+	}
+	return filepath.Join(folder, "clients", name)
+}
+
 // Issue writes a TLS folder for each role under folder: client, coordinator and
 // worker. It keeps an authority that is already there, so running it again
 // renews the certificates.
 func Issue(folder string, life time.Duration) error {
-	authorityFolder := filepath.Join(folder, "authority")
-	if _, err := os.Stat(authorityFolder); errors.Is(err, fs.ErrNotExist) {
-		template := &x509.Certificate{Subject: pkix.Name{CommonName: "bdf authority"}, IsCA: true, KeyUsage: x509.KeyUsageCertSign}
-		if err := issue(authorityFolder, template, authorityLife, nil); err != nil {
+	if !hasAuthority(folder) {
+		if err := createAuthority(folder); err != nil {
 			return err
 		}
 	}
-	authority, err := tls.LoadX509KeyPair(filepath.Join(authorityFolder, certificateFile), filepath.Join(authorityFolder, keyFile))
+	authority, err := readAuthority(folder)
 	if err != nil {
-		return invalid.Errorf("cannot use the authority in %s: %w; restore it, or choose another folder", authorityFolder, err)
+		return err
 	}
 	for _, role := range roles {
 		template := &x509.Certificate{
 			Subject: pkix.Name{CommonName: string(role)}, DNSNames: []string{string(role)}, KeyUsage: x509.KeyUsageDigitalSignature,
 			ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 		}
-		if err := issue(filepath.Join(folder, strings.TrimPrefix(string(role), "bdf-")), template, life, &authority); err != nil {
+		if err := issue(RoleFolder(folder, role), template, life, authority); err != nil {
 			return err
 		}
 	}
-	list, err := os.OpenFile(filepath.Join(folder, "coordinator", revokedFile), os.O_WRONLY|os.O_CREATE, 0o644)
-	if err != nil {
-		return err
-	}
-	return list.Close()
+	return revocationsIn(RoleFolder(folder, Coordinator)).add() // an empty list, for a Secret to be made from
 }
 
-// IssueCaller writes the TLS folder clients/NAME under folder. Where there is no
-// authority yet, it does what Issue does first.
+// IssueCaller writes one caller's TLS folder. Where there is no authority yet, it does what Issue does first.
 func IssueCaller(folder string, caller Caller, life time.Duration) error {
 	if err := caller.check(); err != nil {
 		return err
 	}
-	authorityFolder := filepath.Join(folder, "authority")
-	if _, err := os.Stat(authorityFolder); errors.Is(err, fs.ErrNotExist) {
+	if !hasAuthority(folder) {
 		if err := Issue(folder, life); err != nil {
 			return err
 		}
 	}
-	authority, err := tls.LoadX509KeyPair(filepath.Join(authorityFolder, certificateFile), filepath.Join(authorityFolder, keyFile))
+	authority, err := readAuthority(folder)
 	if err != nil {
-		return invalid.Errorf("cannot use the authority in %s: %w; restore it, or choose another folder", authorityFolder, err)
+		return err
+	}
+	list := revocationsIn(RoleFolder(folder, Coordinator))
+	revoked, err := list.read()
+	if err != nil {
+		return err
+	}
+	if line := (revocation{byCaller, caller.Name}); slices.Contains(revoked, line) {
+		return invalid.Errorf("the caller %s is revoked; to restore it, remove the line `%s` from %s", caller.Name, line, list.path)
 	}
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: caller.Name}, DNSNames: []string{string(Client)}, URIs: []*url.URL{caller.uri()},
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	}
-	return issue(filepath.Join(folder, "clients", caller.Name), template, life, &authority)
+	return issue(CallerFolder(folder, caller.Name), template, life, authority)
+}
+
+// Describe says who holds a TLS folder, and until when.
+func Describe(tlsFolder string) (string, error) {
+	id, err := readIdentity(tlsFolder)
+	if err != nil {
+		return "", err
+	}
+	certificate := id.chain[0]
+	holder := certificate.Subject.CommonName
+	if checkRole(certificate, Client) == nil {
+		caller, _ := callerIn(certificate)
+		holder = "the " + caller.uri().Host + " " + caller.Name
+	}
+	return fmt.Sprintf("%s, valid until %s, serial %s", holder, id.expiry().UTC().Format(time.DateOnly), serialOf(certificate)), nil
+}
+
+func hasAuthority(folder string) bool {
+	_, err := os.Stat(authorityFolder(folder))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// createAuthority refuses a folder that has certificates, whose holders a new authority would cut off.
+func createAuthority(folder string) error {
+	for _, pattern := range []string{certificateFile, authorityFile, "*/" + certificateFile, "*/" + authorityFile, "clients/*/" + certificateFile} {
+		found, _ := fs.Glob(os.DirFS(filepath.Clean(folder)), pattern) // it fails only for a bad pattern
+		if len(found) > 0 {
+			return invalid.Errorf("%s exists, but %s does not, and a new authority would cut off every certificate in use; restore the authority, or choose an empty folder to start afresh",
+				filepath.Join(folder, found[0]), authorityFolder(folder))
+		}
+	}
+	template := &x509.Certificate{Subject: pkix.Name{CommonName: "bdf authority"}, IsCA: true, KeyUsage: x509.KeyUsageCertSign}
+	return issue(authorityFolder(folder), template, authorityLife, nil)
+}
+
+func readAuthority(folder string) (*tls.Certificate, error) {
+	authority, err := readPair(authorityFolder(folder))
+	if err != nil {
+		return nil, invalid.Errorf("cannot use the authority in %s: %w; restore it, or choose another folder", authorityFolder(folder), err)
+	}
+	if time.Now().After(authority.Leaf.NotAfter) {
+		return nil, invalid.Errorf("the authority in %s expired at %s; choose an empty folder to start afresh", authorityFolder(folder), stamp(authority.Leaf.NotAfter))
+	}
+	return &authority, nil
 }
 
 // issue signs with the new key itself if there is no authority.

@@ -8,6 +8,8 @@ import (
 	"net"
 	"net/http"
 	"runtime/debug"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,8 +19,12 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/status"
+
+	"github.com/bdfusion/bdf/internal/audit"
+	"github.com/bdfusion/bdf/internal/invalid"
 )
 
 // grace is how long calls in progress get to finish when a server stops.
@@ -33,6 +39,8 @@ type Service struct {
 	Listen, Monitor string
 	Logger          *slog.Logger
 	Metrics         []prometheus.Collector
+	// AuditLog, if set, is the file for audit records, which otherwise go to Logger.
+	AuditLog string
 	// Register adds the service proper.
 	Register func(*grpc.Server)
 	// Ready, if set, is called with the gRPC address once it is open.
@@ -41,24 +49,27 @@ type Service struct {
 
 // Serve runs until ctx ends. The handlers must end with it too.
 func (s Service) Serve(ctx context.Context) error {
-	server, err := s.NewServer(s.Role, grpc.WaitForHandlers(true),
-		grpc.UnaryInterceptor(func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (response any, err error) {
-			err = s.audited(ctx, info.FullMethod, func(ctx context.Context) (err error) {
-				defer s.recoverPanic(&err)
-				response, err = handle(ctx, request)
-				return err
-			})
-			return response, err
-		}),
-		grpc.StreamInterceptor(func(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
-			return s.audited(stream.Context(), info.FullMethod, func(ctx context.Context) (err error) {
-				defer s.recoverPanic(&err)
-				return handle(service, streamIn{stream, ctx})
-			})
-		}))
+	if err := s.Check(s.Role); err != nil {
+		return err
+	}
+	records, err := audit.Open(s.AuditLog, s.Logger)
 	if err != nil {
 		return err
 	}
+	folder := folderHealth{security: s.Security, role: s.Role}
+	if s.Role == Coordinator {
+		folder.revoked = revocationsIn(s.TLS)
+	}
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	ctx, stopWatching := context.WithCancel(ctx)
+	defer stopWatching()
+	if s.TLS != "" {
+		s.Metrics = slices.Concat(s.Metrics, folder.metrics(), []prometheus.Collector{records.Metric()})
+		watching.Go(func() { folder.logUntil(ctx, s.Logger) })
+	}
+
+	server := s.newServer(auditor{records}, gate{folder.revoked})
 	defer server.Stop()
 	s.Register(server)
 	healthServer := health.NewServer()
@@ -70,7 +81,7 @@ func (s Service) Serve(ctx context.Context) error {
 
 	failed := make(chan error, 2)
 	if s.Monitor != "" {
-		stop, err := s.monitor(failed)
+		stop, err := s.monitor(folder.check, failed)
 		if err != nil {
 			return err
 		}
@@ -98,15 +109,41 @@ func (s Service) Serve(ctx context.Context) error {
 	return nil
 }
 
+// newServer admits only the role's callers. A worker has one caller, so it audits only failed handshakes.
+func (s Service) newServer(a auditor, g gate) *grpc.Server {
+	options := []grpc.ServerOption{
+		grpc.WaitForHandlers(true), grpc.MaxRecvMsgSize(MaxMessageBytes), grpc.MaxConcurrentStreams(256), grpc.ConnectionTimeout(pingAfter),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: pingAfter, Timeout: pingAfter}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+	}
+	if s.TLS != "" {
+		options = append(options, grpc.Creds(mutualTLS{security: s.Security, own: s.Role, peer: callingRole[s.Role], failed: a.handshakeFailed}))
+	}
+	if s.Role == Coordinator {
+		options = append(options, grpc.StatsHandler(a), grpc.ChainUnaryInterceptor(a.unary, g.unary), grpc.ChainStreamInterceptor(a.stream, g.stream))
+	}
+	return grpc.NewServer(append(options, grpc.ChainUnaryInterceptor(s.protectUnary), grpc.ChainStreamInterceptor(s.protectStream))...)
+}
+
+func (s Service) protectUnary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (_ any, err error) {
+	defer s.recoverPanic(&err)
+	return handle(ctx, request)
+}
+
+func (s Service) protectStream(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) (err error) {
+	defer s.recoverPanic(&err)
+	return handle(service, stream)
+}
+
 // recoverPanic turns a handler's panic into an Internal error. It must be deferred.
 func (s Service) recoverPanic(err *error) {
 	if r := recover(); r != nil {
-		s.Logger.Error("a call panicked", "panic", fmt.Sprint(r), "stack", string(debug.Stack()))
+		s.Logger.Error("a call panicked", "panic", invalid.PanicText(r), "stack", string(debug.Stack()))
 		*err = status.Error(codes.Internal, "internal error, which is a bug in bdf; the server's log has the details")
 	}
 }
 
-func (s Service) monitor(failed chan<- error) (stop func(), err error) {
+func (s Service) monitor(healthy func() error, failed chan<- error) (stop func(), err error) {
 	listener, err := s.Security.Listen(s.Monitor)
 	if err != nil {
 		return nil, err
@@ -115,8 +152,14 @@ func (s Service) monitor(failed chan<- error) (stop func(), err error) {
 	registry.MustRegister(append(s.Metrics, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))...)
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8}))
-	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
-	// Liveness probes use /livez, since no restart mends a certificate, which /healthz is for.
+	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := healthy(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		_, _ = fmt.Fprintln(w, "ok")
+	})
+	// No restart mends what /healthz reports, so liveness has a path of its own.
 	routes.HandleFunc("GET /livez", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	server := &http.Server{Handler: routes, ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
 	go func() {

@@ -34,11 +34,11 @@ func TestAServerAdmitsOnlyItsOwnCallers(t *testing.T) {
 		t.Fatal(err)
 	}
 	config := func(own, peer Role) *tls.Config {
-		c, err := Security{TLS: filepath.Join(folder, strings.TrimPrefix(string(own), "bdf-"))}.config(own, peer)
+		id, err := Security{TLS: RoleFolder(folder, own)}.load(own)
 		if err != nil {
 			t.Fatal(err)
 		}
-		return c
+		return id.config(peer)
 	}
 	for server, wanted := range map[Role]Role{Coordinator: Client, Worker: Coordinator} {
 		for _, caller := range []Role{Client, Coordinator, Worker} {
@@ -47,7 +47,7 @@ func TestAServerAdmitsOnlyItsOwnCallers(t *testing.T) {
 				_, _ = tls.Client(far, config(caller, server)).Read(make([]byte, 1))
 				_ = far.Close()
 			}()
-			err := tls.Server(near, config(server, callerOf[server])).HandshakeContext(t.Context())
+			err := tls.Server(near, config(server, callingRole[server])).HandshakeContext(t.Context())
 			_ = near.Close()
 			if (err == nil) != (caller == wanted) {
 				t.Errorf("%s calling %s: got %v", caller, server, err)
