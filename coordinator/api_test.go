@@ -518,15 +518,15 @@ func TestMutualTLS(t *testing.T) {
 		checkAnswer(t, response.GetResult(), localAnswer(t, folder, 1))
 	}
 	estimate()
-	stale := dial(t, address, as(certificates, "client"), transport.Coordinator) // it has read its files, and not yet connected
 
 	// A new authority and new certificates take effect with no restart.
-	if err := errors.Join(os.RemoveAll(filepath.Join(certificates, "authority")), transport.Issue(certificates, time.Hour)); err != nil {
+	old := filepath.Join(t.TempDir(), "old")
+	if err := errors.Join(os.Rename(certificates, old), transport.Issue(certificates, time.Hour)); err != nil {
 		t.Fatal(err)
 	}
 	estimate()
 	for name, connection := range map[string]*grpc.ClientConn{
-		"an old certificate":   stale,
+		"an old certificate":   dial(t, address, as(old, "client"), transport.Coordinator),
 		"plain text":           dial(t, address, transport.Security{}, transport.Coordinator),
 		"another authority":    dial(t, address, as(strangers, "client"), transport.Coordinator),
 		"plain text to worker": dial(t, workerAddress, transport.Security{}, transport.Worker),

@@ -22,6 +22,8 @@ type ServerOptions struct {
 	Listen string
 	// Monitor, if set, is the HTTP address for /metrics and /healthz.
 	Monitor string
+	// AuditLog, if set, is the file for the record of each call. Otherwise the records go to Logger.
+	AuditLog string
 	// DataDir, if set, holds tables that requests may name. No request can read outside it.
 	DataDir string
 	// MaxRuns are computed at once, and Queue more may wait. Zero means 4 and
@@ -79,7 +81,7 @@ func Serve(ctx context.Context, options ServerOptions) error {
 	}
 	return transport.Service{
 		Security: c.security, Role: transport.Coordinator,
-		Listen: options.Listen, Monitor: options.Monitor, Logger: c.Logger, Ready: options.Ready,
+		Listen: options.Listen, Monitor: options.Monitor, Logger: c.Logger, Ready: options.Ready, AuditLog: options.AuditLog,
 		Metrics:  append(c.pool.Metrics(), s.runsByState),
 		Register: func(server *grpc.Server) { bdfv1.RegisterEstimatorServer(server, s) },
 	}.Serve(ctx)

@@ -16,6 +16,7 @@ import (
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/report"
+	"github.com/bdfusion/bdf/internal/transport"
 	"github.com/bdfusion/bdf/internal/vec"
 )
 
@@ -63,6 +64,7 @@ func (f *runFlags) run(c *cobra.Command, stored string, produce func(backend) (*
 	closeDisplay := sync.OnceFunc(display.close)
 	defer closeDisplay()
 	f.options.Progress, f.options.Logger = display.progress(), display.logger()
+	transport.Security{TLS: f.options.TLS}.WarnOfExpiry(f.options.Logger)
 	return f.with(func(b backend) error {
 		answer, err := produce(b)
 		closeDisplay()

@@ -68,6 +68,7 @@ func coordinatorCommand() *cobra.Command {
 	}
 	logger := addServerFlags(c, &options.Listen, &options.Monitor, "127.0.0.1:7000")
 	addCoordinatorFlags(c, &options.Options)
+	c.Flags().StringVar(&options.AuditLog, "audit-log", "", "append the record of each call to this `file`, and not to the log")
 	c.Flags().StringVar(&options.DataDir, "data-dir", "", "`folder` of tables that requests may name")
 	c.Flags().IntVar(&options.MaxRuns, "max-runs", 4, "runs computed at once")
 	c.Flags().IntVar(&options.Queue, "queue", 64, "runs that may wait; more are refused")
