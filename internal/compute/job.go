@@ -59,6 +59,9 @@ type Task struct {
 // Job is one run's models and shards. Run may be called concurrently, but not
 // during Put or Drop.
 type Job struct {
+	// Cores, if set, replaces GOMAXPROCS as the most that a task computes on.
+	Cores int
+
 	spec    Spec
 	system  *model.System
 	kernels *vec.Kernels
@@ -262,7 +265,7 @@ func (j *Job) spread(ctx context.Context, shards []int, draws, cost int, out []f
 	for _, index := range shards {
 		patterns += j.shards[index].Len()
 	}
-	cores := max(1, min(runtime.GOMAXPROCS(0), patterns*draws*cost/worthACore))
+	cores := max(1, min(cmp.Or(j.Cores, runtime.GOMAXPROCS(0)), patterns*draws*cost/worthACore))
 	parts := 1
 	if len(shards) < 4*cores && len(shards)%cores != 0 {
 		parts = min(draws, cores)
