@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -36,6 +37,8 @@ var (
 type file struct {
 	path string
 	db   *bolt.DB
+	// remedy, if set, replaces the advice for a damaged run.
+	remedy string
 }
 
 // record is a key with its value.
@@ -64,7 +67,8 @@ func checksum(key, value []byte) uint32 {
 }
 
 func (f *file) damaged(format string, args ...any) error {
-	return invalid.Errorf("%s: %w (%s); restore it from a backup, or fit the analysis again", f.path, ErrDamaged, fmt.Sprintf(format, args...))
+	remedy := cmp.Or(f.remedy, "restore it from a backup, or fit the analysis again")
+	return invalid.Errorf("%s: %w (%s); %s", f.path, ErrDamaged, fmt.Sprintf(format, args...), remedy)
 }
 
 // guard turns bbolt's panics and faults into errors.
@@ -163,10 +167,11 @@ func (f *file) scan(prefix []byte, visit func(key, value []byte) error) error {
 			if string(k) == keyVersion {
 				continue
 			}
-			if len(v) < 4 || binary.BigEndian.Uint32(v) != checksum(k, v[4:]) {
-				return f.damaged("the record %q fails its checksum", invalid.Clip(string(k)))
+			value, err := f.checked(k, v)
+			if err != nil {
+				return err
 			}
-			if err := visit(k, v[4:]); err != nil {
+			if err := visit(k, value); err != nil {
 				return err
 			}
 		}
@@ -174,35 +179,60 @@ func (f *file) scan(prefix []byte, visit func(key, value []byte) error) error {
 	})
 }
 
+// checked returns a record's value without its checksum.
+func (f *file) checked(k, stored []byte) ([]byte, error) {
+	if len(stored) < 4 || binary.BigEndian.Uint32(stored) != checksum(k, stored[4:]) {
+		return nil, f.damaged("the record %q fails its checksum", invalid.Clip(string(k)))
+	}
+	return stored[4:], nil
+}
+
+// decode reads a record's JSON within a transaction, and reports whether the record exists.
+func (f *file) decode(b *bolt.Bucket, k []byte, value any) (found bool, err error) {
+	stored := b.Get(k)
+	if stored == nil {
+		return false, nil
+	}
+	data, err := f.checked(k, stored)
+	if err == nil && json.Unmarshal(data, value) != nil {
+		err = f.damaged("the record %q is malformed", k)
+	}
+	return true, err
+}
+
 // getJSON reports whether the record exists.
 func (f *file) getJSON(k []byte, value any) (found bool, err error) {
-	err = f.scan(k, func(_, data []byte) error {
-		found = true
-		if json.Unmarshal(data, value) != nil {
-			return f.damaged("the record %q is malformed", k)
-		}
-		return nil
+	err = f.view(func(b *bolt.Bucket) (err error) {
+		found, err = f.decode(b, k, value)
+		return err
 	})
 	return found, err
 }
 
-// put commits the records together, or none of them.
-func (f *file) put(records ...record) error {
+// update commits all that write does, or none of it.
+func (f *file) update(write func(*bolt.Bucket) error) error {
 	err := f.guard(func() error {
 		return f.db.Update(func(tx *bolt.Tx) error {
 			b, err := tx.CreateBucketIfNotExists(bucketName)
 			if err != nil {
 				return err
 			}
-			for _, r := range records {
-				if err := b.Put(r.key, r.stored()); err != nil {
-					return err
-				}
-			}
-			return nil
+			return write(b)
 		})
 	})
 	return writeError(f.path, err)
+}
+
+// put commits the records together, or none of them.
+func (f *file) put(records ...record) error {
+	return f.update(func(b *bolt.Bucket) error {
+		for _, r := range records {
+			if err := b.Put(r.key, r.stored()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 func (f *file) putJSON(k []byte, value any, others ...record) error {

@@ -31,7 +31,7 @@ func (r *Run) Journal(parameters int) inference.Journal {
 
 // State implements inference.Journal.
 func (j *Journal) State(chain int) (*nuts.State, error) {
-	return optional[nuts.State](j.run, key(keyState, chain))
+	return optional[nuts.State](&j.run.file, key(keyState, chain))
 }
 
 // Due implements inference.Journal.
@@ -44,7 +44,7 @@ func (j *Journal) Commit(chain int, state *nuts.State, draws []float64) error {
 	if len(draws) > 0 {
 		records = append(records, record{key(keyDraws, chain, state.Kept()-len(draws)/j.width), frame.AppendFloats(nil, draws)})
 	}
-	err := j.run.putJSON(key(keyState, chain), state, records...)
+	err := j.run.checkpoint(key(keyState, chain), state, records...)
 	j.due[chain] = time.Since(j.opened) + CommitInterval
 	return err
 }

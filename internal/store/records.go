@@ -15,6 +15,7 @@ const (
 	keyVersion  = "version"
 	keyRequest  = "request"
 	keyStatus   = "status"
+	keyCrashes  = "crashes"
 	keyManifest = "manifest"
 	keyGeometry = "geometry"
 	keyResult   = "result"
@@ -28,6 +29,8 @@ type Request struct {
 	Created time.Time `json:"created"`
 	// Release is the version of bdf that began the run.
 	Release string `json:"release"`
+	// Owner is the caller that began it. It is empty for the shared caller and for the command line.
+	Owner string `json:"owner,omitempty"`
 	// File names the analysis, and Analysis is its text.
 	File     string             `json:"file"`
 	Analysis string             `json:"analysis"`
@@ -37,6 +40,9 @@ type Request struct {
 	// Uploads maps the analysis's paths to uploaded files, for one begun through the API.
 	Uploads   map[string]string `json:"uploads,omitempty"`
 	RequestID string            `json:"request_id,omitempty"`
+	// Digests identifies the files of each of the analysis's paths, for a run that
+	// may be asked for again by its name or its RequestID.
+	Digests [][]string `json:"digests,omitempty"`
 	// Transient is set for a run that is deleted once its caller has the answer.
 	Transient bool `json:"transient,omitempty"`
 }
@@ -44,7 +50,8 @@ type Request struct {
 // State is where a run stands.
 type State string
 
-// The states. An Interrupted or Cancelled run can be resumed; a Failed one had bad input.
+// The states. An Interrupted or Cancelled run can be resumed; a Failed one had bad
+// input, or was given up for crashing its coordinator.
 const (
 	Queued      State = "queued"
 	Running     State = "running"
@@ -60,4 +67,9 @@ const (
 type Status struct {
 	State State  `json:"state"`
 	Error string `json:"error,omitempty"`
+	// GivenUp marks a Failed run whose input may be sound, so that it can be resumed on request.
+	GivenUp bool `json:"given_up,omitempty"`
 }
+
+// Final reports whether resuming the run would change nothing.
+func (s Status) Final() bool { return s.State == Done || s.State == Failed && !s.GivenUp }

@@ -28,6 +28,8 @@ type Run struct {
 	ID      string
 	Request Request
 	status  atomic.Pointer[Status]
+	// checkpoints counts the commits of work since the file was opened.
+	checkpoints atomic.Int64
 }
 
 // Create begins a run, which is Queued. The file gets its name only once it is whole.
@@ -64,7 +66,7 @@ func (s Store) Create(id string, request Request) (*Run, error) {
 	if err != nil {
 		return nil, err
 	}
-	syncFolder(string(s))
+	SyncFolder(string(s))
 
 	r := &Run{file: file{path: path}, ID: id, Request: request}
 	r.status.Store(&status)
@@ -86,7 +88,7 @@ func (s Store) open(id string, readOnly bool, patience time.Duration) (*Run, err
 	info, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, s.notFound(id)
+		return nil, s.NotFound(id)
 	case err == nil && info.Size() == 0: // bbolt would make a new database of it
 		return nil, r.damaged("it is empty")
 	}
@@ -110,9 +112,9 @@ func (r *Run) require(name string, value any) error {
 }
 
 // optional returns nil if the record has not been written yet.
-func optional[T any](r *Run, k []byte) (*T, error) {
+func optional[T any](f *file, k []byte) (*T, error) {
 	value := new(T)
-	if found, err := r.getJSON(k, value); err != nil || !found {
+	if found, err := f.getJSON(k, value); err != nil || !found {
 		return nil, err
 	}
 	return value, nil
@@ -133,22 +135,50 @@ func (r *Run) SetStatus(status Status) error {
 	return r.putJSON(key(keyStatus), status)
 }
 
+// Crashes returns how often in a row a process has died while computing the run.
+func (r *Run) Crashes() (crashes int, err error) {
+	_, err = r.getJSON(key(keyCrashes), &crashes)
+	return crashes, err
+}
+
+// SetCrashes records that number.
+func (r *Run) SetCrashes(crashes int) error { return r.putJSON(key(keyCrashes), crashes) }
+
+// Checkpoints rises whenever work is saved that no later attempt will repeat.
+func (r *Run) Checkpoints() int64 { return r.checkpoints.Load() }
+
+func (r *Run) checkpoint(k []byte, value any, others ...record) error {
+	if err := r.putJSON(k, value, others...); err != nil {
+		return err
+	}
+	r.checkpoints.Add(1)
+	return nil
+}
+
+// Loaded reports whether the run has its own copy of the tables.
+func (r *Run) Loaded() bool {
+	found, err := r.getJSON(key(keyManifest), &struct{}{})
+	return found && err == nil
+}
+
 // Manifest returns nil until the tables have been loaded.
-func (r *Run) Manifest() (*fit.Manifest, error) { return optional[fit.Manifest](r, key(keyManifest)) }
+func (r *Run) Manifest() (*fit.Manifest, error) {
+	return optional[fit.Manifest](&r.file, key(keyManifest))
+}
 
 // SetManifest completes the loading of the tables.
 func (r *Run) SetManifest(m *fit.Manifest) error {
-	syncFolder(shardFolder(r.path))
-	return r.putJSON(key(keyManifest), m)
+	SyncFolder(shardFolder(r.path))
+	return r.checkpoint(key(keyManifest), m)
 }
 
 // Geometry returns nil until the mode has been found.
 func (r *Run) Geometry() (*posterior.Geometry, error) {
-	return optional[posterior.Geometry](r, key(keyGeometry))
+	return optional[posterior.Geometry](&r.file, key(keyGeometry))
 }
 
 // SetGeometry fixes the coordinates in which the chains' states are written.
-func (r *Run) SetGeometry(g *posterior.Geometry) error { return r.putJSON(key(keyGeometry), g) }
+func (r *Run) SetGeometry(g *posterior.Geometry) error { return r.checkpoint(key(keyGeometry), g) }
 
 // Finish records the result and each effect's draws, and marks the run Done.
 func (r *Run) Finish(answer *result.Result, effects [][]float64) error {

@@ -1,6 +1,6 @@
 // Package store keeps runs on disk: one bbolt file for each, with its shards in
 // a folder beside it. Runs never block each other, and deleting one frees its
-// space. docs/formats.md describes the format.
+// space. A coordinator also keeps an Index of them. docs/formats.md describes the format.
 //
 // The folder holds patient-level data, so only its owner can read it.
 package store
@@ -63,12 +63,13 @@ func (s Store) Locate(run string) (Store, string) {
 
 func (s Store) path(id string) (string, error) {
 	if !validID(id) {
-		return "", s.notFound(id)
+		return "", s.NotFound(id)
 	}
 	return filepath.Join(string(s), id+runSuffix), nil
 }
 
-func (s Store) notFound(id string) error {
+// NotFound returns the error for a run that the store does not have.
+func (s Store) NotFound(id string) error {
 	return invalid.Errorf("%w as %q in %s; `bdf runs` lists them, and --store names another folder", ErrNotFound, invalid.Clip(id), s)
 }
 
@@ -108,6 +109,8 @@ type Entry struct {
 	ID string
 	Request
 	Status
+	// Loaded is set once the run has its own copy of the tables.
+	Loaded bool
 }
 
 // Describe never fails for a run that exists: one that cannot be read is Unreadable.
@@ -121,7 +124,7 @@ func (s Store) Describe(id string) (Entry, error) {
 	case err != nil:
 		return Entry{ID: id, Status: Status{State: Unreadable, Error: err.Error()}}, nil
 	}
-	e := Entry{ID: id, Request: r.Request, Status: r.Status()}
+	e := Entry{ID: id, Request: r.Request, Status: r.Status(), Loaded: r.Loaded()}
 	if e.State == Running || e.State == Queued { // and yet nobody holds it
 		e.State = Interrupted
 	}
@@ -154,10 +157,13 @@ func remove(path string) error {
 	return nil
 }
 
+// IsShardFolder reports whether a name in a store is one that a run's shards might have.
+func IsShardFolder(name string) bool { return strings.HasSuffix(name, shardsSuffix) }
+
 func shardFolder(path string) string { return strings.TrimSuffix(path, runSuffix) + shardsSuffix }
 
-// syncFolder makes the names in a folder durable, where the system can.
-func syncFolder(path string) {
+// SyncFolder makes the names in a folder durable, where the system can.
+func SyncFolder(path string) {
 	if folder, err := os.Open(path); err == nil {
 		_ = folder.Sync() // Windows cannot, and has no need to
 		_ = folder.Close()
