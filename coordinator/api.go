@@ -3,22 +3,25 @@ package coordinator
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
+	"fmt"
 	"io"
 	"path"
-	"strings"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/analysisfile"
+	"github.com/bdfusion/bdf/internal/audit"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/store"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
-// The Estimator's calls that take in files and start runs.
+// The Estimator's calls that start runs.
 
 const (
 	maxRequestIDBytes = 128
@@ -32,146 +35,200 @@ func parseAnalysis(m *bdfv1.Analysis) (*analysis.Analysis, error) {
 	return analysisfile.Parse(cmp.Or(invalid.Clip(m.GetName()), "analysis"), []byte(m.GetText()))
 }
 
-// begin checks a request, and starts its run.
-func (s *service) begin(m *bdfv1.Analysis, a *analysis.Analysis, request store.Request) (_ *attempt, err error) {
-	if s.stopping.Err() != nil {
-		return nil, s.stopping.Err()
-	}
-	t, err := s.queue.join(false)
-	if err != nil {
-		return nil, err
-	}
-	request.Uploads = map[string]string{}
-	defer func() {
-		if err != nil {
-			s.uploads.removeInline(request)
-			t.leave()
-		}
-	}()
-	for name, file := range m.GetFiles() {
-		clean := path.Clean(name)
-		if _, repeated := request.Uploads[clean]; repeated {
-			return nil, invalid.Errorf("two files are both %s; send one", invalid.Clip(clean))
-		}
-		request.Uploads[clean], err = s.receive(name, file)
-		if err != nil {
-			return nil, err
-		}
-	}
-	files := requestFiles{uploads: s.uploads, sent: request.Uploads, dataDir: s.dataDir}
-	for _, p := range a.Paths() {
-		if _, err := files.Match(p.Value); err != nil {
-			return nil, p.Errorf("cannot use the path %q: %w", p.Value, err)
-		}
-	}
-	run, err := s.store.Create(store.NewID(), request)
-	if err != nil {
-		return nil, err
-	}
-	return s.launch(run, t), nil
+// submission is a request for a run, on its way in.
+type submission struct {
+	analysis *analysis.Analysis
+	request  store.Request
+	// earlier has the uploads of the run that the request repeats, if there is one. They may have gone since.
+	earlier []string
+	pinned  []string
+	// started is set once a run has taken over its files.
+	started bool
 }
 
-// receive returns the upload that holds a request's file.
-func (s *service) receive(name string, file *bdfv1.File) (string, error) {
+func newSubmission(ctx context.Context, m *bdfv1.Analysis) (*submission, error) {
+	a, err := parseAnalysis(m)
+	if err != nil {
+		return nil, err
+	}
+	request, err := newRequest(a, settingsFrom(m.GetSettings()))
+	request.Owner = ownerIn(ctx)
+	request.Uploads = map[string]string{}
+	return &submission{analysis: a, request: request}, err
+}
+
+// receive takes in a submission's files. Even if it fails, dismiss must be called.
+func (s *service) receive(ctx context.Context, sub *submission, files map[string]*bdfv1.File) error {
+	for name, file := range files {
+		clean := path.Clean(name)
+		if _, repeated := sub.request.Uploads[clean]; repeated {
+			return invalid.Errorf("two files are both %s; send one", invalid.Clip(clean))
+		}
+		upload, err := s.receiveFile(ctx, sub, clean, file)
+		if err != nil {
+			return err
+		}
+		sub.request.Uploads[clean] = upload
+	}
+	return nil
+}
+
+// receiveFile returns the name of the upload that holds a file.
+func (s *service) receiveFile(ctx context.Context, sub *submission, name string, file *bdfv1.File) (string, error) {
 	switch source := file.GetSource().(type) {
 	case *bdfv1.File_Content:
-		return s.uploads.save(inlinePrefix, func() ([]byte, error) { return source.Content, io.EOF })
+		upload := inlinePrefix + rand.Text()
+		return upload, s.uploads.save(upload, func() ([]byte, error) { return source.Content, io.EOF })
 	case *bdfv1.File_UploadId:
-		id := strings.TrimPrefix(source.UploadId, inlinePrefix) // so that no request can name another's inline file
-		_, _, err := s.uploads.find(id)
-		return id, err
+		upload := nameUpload(source.UploadId, sub.request.Owner)
+		if slices.Contains(sub.earlier, upload) {
+			return upload, nil
+		}
+		s.uploads.pin(upload)
+		sub.pinned = append(sub.pinned, upload)
+		return s.findUpload(ctx, source.UploadId, sub.request.Owner)
 	}
 	return "", invalid.Errorf("the file %s has neither content nor an upload_id", invalid.Clip(name))
 }
 
-func checkRequest(m *bdfv1.Analysis) (*analysis.Analysis, store.Request, error) {
-	a, err := parseAnalysis(m)
-	if err != nil {
-		return nil, store.Request{}, err
+// dismiss lets go of a submission's files.
+func (s *service) dismiss(sub *submission) {
+	for _, upload := range sub.pinned {
+		s.uploads.unpin(upload)
 	}
-	request, err := newRequest(a, settingsFrom(m.GetSettings()))
-	return a, request, err
+	if !sub.started {
+		s.uploads.removeInline(sub.request.Uploads)
+	}
+}
+
+// begin checks a submission's paths, and starts its run.
+func (s *service) begin(ctx context.Context, sub *submission, attended bool) (*attempt, error) {
+	files := s.filesOf(sub.request)
+	for _, p := range sub.analysis.Paths() {
+		if _, err := files.Match(p.Value); err != nil {
+			return nil, p.Errorf("cannot use the path %q: %w", p.Value, err)
+		}
+	}
+	a, err := s.start(sub.request, attended)
+	if err != nil {
+		return nil, err
+	}
+	sub.started = true
+	audit.Run(ctx, a.run.ID)
+	return a, nil
 }
 
 func (s *service) Estimate(ctx context.Context, r *bdfv1.EstimateRequest) (*bdfv1.EstimateResponse, error) {
-	a, request, err := checkRequest(r.GetAnalysis())
+	a, err := s.beginEstimate(ctx, r)
 	if err != nil {
 		return nil, s.status(err)
 	}
-	request.Transient = !r.GetKeepRun()
-	running, err := s.begin(r.GetAnalysis(), a, request)
-	if err != nil {
-		return nil, s.status(err)
+	defer context.AfterFunc(ctx, func() {
+		if s.stopping.Err() == nil {
+			a.cancel(errCancelled)
+		}
+	})()
+	<-a.ended
+	if a.err != nil {
+		return nil, s.estimateStatus(a)
 	}
-	defer context.AfterFunc(ctx, func() { running.cancel(errCancelled) })()
-	<-running.ended
-	if running.err != nil {
-		return nil, s.status(running.err)
-	}
-	answer, err := resultMessage(running.answer)
+	answer, err := resultMessage(a.answer)
 	return &bdfv1.EstimateResponse{Result: answer}, s.status(err)
 }
 
-func (s *service) Upload(stream bdfv1.Estimator_UploadServer) error {
-	var declared *int64
-	var received int64
-	id, err := s.uploads.save("", func() ([]byte, error) {
-		part, err := stream.Recv()
-		received += int64(len(part.GetData()))
-		if err == nil && declared == nil {
-			declared = part.TotalBytes
-			if declared != nil && *declared > s.uploads.limit {
-				return nil, s.uploads.refusal(*declared)
-			}
-		}
-		if declared != nil && (received > *declared || errors.Is(err, io.EOF) && received < *declared) {
-			return nil, invalid.Errorf("the upload was to have %d bytes, and had %d; send it again", *declared, received)
-		}
-		return part.GetData(), cmp.Or(s.stopping.Err(), err)
-	})
+func (s *service) beginEstimate(ctx context.Context, r *bdfv1.EstimateRequest) (*attempt, error) {
+	sub, err := newSubmission(ctx, r.GetAnalysis())
 	if err != nil {
-		return s.status(err)
+		return nil, err
 	}
-	return stream.SendAndClose(&bdfv1.UploadResponse{UploadId: id})
+	defer s.dismiss(sub)
+	sub.request.Transient = !r.GetKeepRun()
+	if err := s.receive(ctx, sub, r.GetAnalysis().GetFiles()); err != nil {
+		return nil, err
+	}
+	return s.begin(ctx, sub, true)
 }
 
-func (s *service) DeleteUpload(_ context.Context, r *bdfv1.DeleteUploadRequest) (*bdfv1.DeleteUploadResponse, error) {
-	return &bdfv1.DeleteUploadResponse{}, s.status(s.uploads.remove(r.GetUploadId()))
+// estimateStatus tells the caller of an Estimate that stopped short what has become of its run.
+func (s *service) estimateStatus(a *attempt) error {
+	kept := !a.run.Request.Transient && a.run.Status().State == store.Interrupted
+	stopping := s.stopping.Err() != nil
+	switch {
+	case stopping && kept:
+		return status.Errorf(codes.Unavailable, "the coordinator is stopping; the run %s continues when it starts again, and GetRun will have the result", a.run.ID)
+	case stopping && a.run.Request.Transient:
+		return status.Error(codes.Unavailable, "the coordinator is stopping, and has discarded this estimate; call again once it has started, or use StartRun, whose runs outlast a restart")
+	case kept:
+		return s.status(fmt.Errorf("%w; the work so far is kept as the run %s", a.err, a.run.ID))
+	}
+	return s.status(a.err)
 }
 
-func (s *service) StartRun(_ context.Context, r *bdfv1.StartRunRequest) (*bdfv1.StartRunResponse, error) {
+func (s *service) StartRun(ctx context.Context, r *bdfv1.StartRunRequest) (*bdfv1.StartRunResponse, error) {
 	if len(r.GetRequestId()) > maxRequestIDBytes {
 		return nil, status.Errorf(codes.InvalidArgument, "request_id is longer than the limit of %d bytes", maxRequestIDBytes)
 	}
-	a, request, err := checkRequest(r.GetAnalysis())
+	id, err := s.startOnce(ctx, r)
 	if err != nil {
 		return nil, s.status(err)
 	}
-	request.RequestID = r.GetRequestId()
-
-	s.changing.Lock()
-	defer s.changing.Unlock()
-	s.mutex.Lock()
-	id, repeated := s.requests[request.RequestID]
-	s.mutex.Unlock()
-	if !repeated {
-		running, err := s.begin(r.GetAnalysis(), a, request)
-		if err != nil {
-			return nil, s.status(err)
-		}
-		id = running.run.ID
-	} else if s.differsFromRun(id, request) {
-		return nil, status.Errorf(codes.AlreadyExists, "that request_id started the run %s, with another analysis or other settings; use a new one", id)
-	}
-	run, err := s.describe(id, true)
-	return &bdfv1.StartRunResponse{Run: run}, s.status(err)
+	run, err := s.get(ctx, id)
+	return &bdfv1.StartRunResponse{Run: run}, err
 }
 
-// differsFromRun reports whether a run is known to have another analysis or other settings than request.
-func (s *service) differsFromRun(id string, request store.Request) bool {
-	e, _, err := s.entry(id)
-	if err != nil || e.Analysis == "" {
-		return false
+// startOnce returns the id of a new run, or of the one that the request's id has started already.
+func (s *service) startOnce(ctx context.Context, r *bdfv1.StartRunRequest) (string, error) {
+	sub, err := newSubmission(ctx, r.GetAnalysis())
+	if err != nil {
+		return "", err
 	}
-	return e.Analysis != request.Analysis || e.Settings != request.Settings
+	defer s.dismiss(sub)
+	sub.request.RequestID = r.GetRequestId()
+	if earlier, err := s.index.Requested(sub.request.Owner, sub.request.RequestID); err == nil && earlier != nil {
+		sub.earlier = earlier.Uploads
+	}
+	if err := s.receive(ctx, sub, r.GetAnalysis().GetFiles()); err != nil {
+		return "", err
+	}
+	if sub.request.RequestID != "" {
+		// Reading the files may be slow, so it comes before the lock.
+		sub.request.Digests, err = digestsOf(ctx, sub.analysis, s.filesOf(sub.request))
+		if err != nil {
+			return "", err
+		}
+		s.changing.Lock()
+		defer s.changing.Unlock()
+	}
+
+	earlier, err := s.index.Requested(sub.request.Owner, sub.request.RequestID)
+	if err != nil {
+		return "", err
+	}
+	if earlier != nil {
+		audit.Run(ctx, earlier.ID)
+		return earlier.ID, s.checkRepeat(earlier.ID, sub.request)
+	}
+	a, err := s.begin(ctx, sub, false)
+	if err != nil {
+		return "", err
+	}
+	return a.run.ID, nil
+}
+
+// checkRepeat fails unless a request is like the one that started a run.
+func (s *service) checkRepeat(id string, request store.Request) error {
+	differs, err := s.differenceFrom(id, request)
+	if err != nil || differs == "" {
+		return err
+	}
+	return status.Errorf(codes.AlreadyExists, "that request_id started the run %s, with %s; use a new one", id, differs)
+}
+
+func (s *service) differenceFrom(id string, request store.Request) (string, error) {
+	if a := s.attemptAt(id); a != nil {
+		if differs, err := difference(a.run, request); !errors.Is(err, store.ErrClosed) { // else it has just ended
+			return differs, err
+		}
+	}
+	return store.With(s.store, id, func(run *store.Run) (string, error) { return difference(run, request) })
 }

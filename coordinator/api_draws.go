@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/store"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
@@ -15,14 +16,6 @@ import (
 // The Estimator's calls that read a finished run's draws.
 
 const valuesInBatch = 1 << 16
-
-// read opens a run that the service is not working on.
-func read[T any](s *service, id string, do func(*store.Run) (T, error)) (none T, _ error) {
-	if a := s.attemptAt(id); a != nil {
-		return none, a.run.Unfinished()
-	}
-	return store.With(s.store, id, do)
-}
 
 func (s *service) EvaluateEffects(ctx context.Context, r *bdfv1.EvaluateEffectsRequest) (*bdfv1.EvaluateEffectsResponse, error) {
 	settings := settingsFrom(r.GetAnalysis().GetSettings())
@@ -33,22 +26,11 @@ func (s *service) EvaluateEffects(ctx context.Context, r *bdfv1.EvaluateEffectsR
 	if err != nil {
 		return nil, s.status(err)
 	}
-	t, err := s.queue.join(false)
+	v, err := s.find(ctx, r.GetId(), toUse)
 	if err != nil {
 		return nil, s.status(err)
 	}
-	defer t.leave()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer context.AfterFunc(s.stopping, cancel)()
-	answer, err := read(s, r.GetId(), func(run *store.Run) (*Result, error) {
-		select {
-		case <-t.turn:
-			return (&job{coordinator: s.coordinator, run: run}).newEffects(ctx, a, settings)
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-	})
+	answer, err := read(ctx, s, v, func(run *store.Run) (*Result, error) { return s.evaluate(ctx, run, a, settings) })
 	if err != nil {
 		return nil, s.status(err)
 	}
@@ -60,9 +42,32 @@ func (s *service) EvaluateEffects(ctx context.Context, r *bdfv1.EvaluateEffectsR
 	return response, s.status(err)
 }
 
+// evaluate takes a turn in the queue, as a run does.
+func (s *service) evaluate(ctx context.Context, run *store.Run, a *analysis.Analysis, settings Settings) (answer *Result, err error) {
+	t, err := s.queue.join(claim{owner: run.Request.Owner, attended: true})
+	if err != nil {
+		return nil, err
+	}
+	defer t.leave()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.stopping, cancel)()
+	j := &job{coordinator: s.coordinator, run: run, pace: t.giveWay}
+	err = t.do(ctx, func(turn context.Context) (err error) {
+		answer, err = j.newEffects(t.standingAside(turn, func(bool) {}), a, settings)
+		return err
+	})
+	return answer, err
+}
+
 func (s *service) StreamDraws(r *bdfv1.StreamDrawsRequest, stream bdfv1.Estimator_StreamDrawsServer) error {
+	ctx := stream.Context()
+	v, err := s.find(ctx, r.GetId(), toUse)
+	if err != nil {
+		return s.status(err)
+	}
 	// The file is closed again before a slow client can hold it open.
-	draws, err := read(s, r.GetId(), (*store.Run).Draws)
+	draws, err := read(ctx, s, v, (*store.Run).Draws)
 	if err != nil {
 		return s.status(err)
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/base64"
 	"errors"
-	"slices"
 	"strings"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/bdfusion/bdf/internal/store"
+	"github.com/bdfusion/bdf/internal/transport"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
@@ -24,23 +24,30 @@ const (
 	maxPageSize     = 500
 	watchInterval   = 100 * time.Millisecond
 	pageTokenPrefix = "before "
+	// In a store of up to this many runs, a listing first looks for those that other processes have
+	// added. In a larger one that would cost more than the page, so they appear within refreshInterval.
+	smallStore = 1000
 )
 
-func (s *service) GetRun(_ context.Context, r *bdfv1.GetRunRequest) (*bdfv1.GetRunResponse, error) {
-	run, err := s.describe(r.GetId(), true)
-	return &bdfv1.GetRunResponse{Run: run}, s.status(err)
+func (s *service) GetRun(ctx context.Context, r *bdfv1.GetRunRequest) (*bdfv1.GetRunResponse, error) {
+	run, err := s.get(ctx, r.GetId())
+	return &bdfv1.GetRunResponse{Run: run}, err
 }
 
 func (s *service) WatchRun(r *bdfv1.WatchRunRequest, stream bdfv1.Estimator_WatchRunServer) error {
+	ctx := stream.Context()
 	var last *bdfv1.Run
 	for {
 		var ended chan struct{}
 		if a := s.attemptAt(r.GetId()); a != nil {
 			ended = a.ended
 		}
-		run, err := s.describe(r.GetId(), true)
+		run, err := s.get(ctx, r.GetId())
+		if err != nil {
+			return err
+		}
 		// A run that a stop interrupts will be continued, so the watcher should come back.
-		if err := cmp.Or(s.stopping.Err(), err); err != nil {
+		if err := s.stopping.Err(); err != nil {
 			return s.status(err)
 		}
 		if !proto.Equal(run, last) {
@@ -55,63 +62,87 @@ func (s *service) WatchRun(r *bdfv1.WatchRunRequest, stream bdfv1.Estimator_Watc
 		select {
 		case <-ended:
 		case <-time.After(watchInterval):
-		case <-stream.Context().Done():
-			return s.status(stream.Context().Err())
+		case <-ctx.Done():
+			return s.status(ctx.Err())
 		}
 	}
 }
 
-func (s *service) ListRuns(_ context.Context, r *bdfv1.ListRunsRequest) (*bdfv1.ListRunsResponse, error) {
+// A page's token is only a position. Whose runs are listed depends on the caller alone.
+func (s *service) ListRuns(ctx context.Context, r *bdfv1.ListRunsRequest) (*bdfv1.ListRunsResponse, error) {
 	token, err := base64.RawURLEncoding.DecodeString(r.GetPageToken())
 	before, valid := strings.CutPrefix(string(token), pageTokenPrefix)
 	if r.GetPageSize() < 0 || err != nil || r.GetPageToken() != "" && !valid {
 		return nil, status.Error(codes.InvalidArgument, "page_size cannot be negative, and page_token must come from an earlier page")
 	}
-	ids, err := s.store.IDs()
+	if s.storeIsSmall() {
+		_ = s.index.Refresh() // housekeeping logs a failure, and what is indexed can still be listed
+	}
+	size := int(min(maxPageSize, cmp.Or(r.GetPageSize(), defaultPageSize)))
+	selection := store.Page{Owner: ownerIn(ctx), All: transport.CallerOf(ctx).Administrator, Before: before, Size: size + 1}
+	ids, err := s.index.List(selection)
 	if err != nil {
 		return nil, s.status(err)
 	}
 	page := &bdfv1.ListRunsResponse{}
-	size := int(min(maxPageSize, cmp.Or(r.GetPageSize(), defaultPageSize)))
-	for _, id := range slices.Backward(ids) {
-		if valid && id >= before {
-			continue
+	if len(ids) > size {
+		ids = ids[:size]
+		page.NextPageToken = base64.RawURLEncoding.EncodeToString([]byte(pageTokenPrefix + ids[size-1]))
+	}
+	for _, id := range ids {
+		v, err := s.view(id)
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return nil, s.status(err)
 		}
-		if len(page.Runs) == size {
-			page.NextPageToken = base64.RawURLEncoding.EncodeToString([]byte(pageTokenPrefix + page.Runs[size-1].GetId()))
-			break
-		}
-		if run, err := s.describe(id, false); err == nil { // else it has just been deleted
-			page.Runs = append(page.Runs, run)
+		if err == nil && (selection.All || v.Owner == selection.Owner) { // else its file has just been deleted or replaced
+			page.Runs = append(page.Runs, s.describe(ctx, v))
 		}
 	}
 	return page, nil
 }
 
+func (s *service) storeIsSmall() bool {
+	counts, _ := s.index.Counts() // listing meets any fault of the index too
+	total := 0
+	for _, count := range counts {
+		total += count
+	}
+	return total <= smallStore
+}
+
 func (s *service) CancelRun(ctx context.Context, r *bdfv1.CancelRunRequest) (*bdfv1.CancelRunResponse, error) {
-	err := s.change(ctx, r.GetId(), func(e store.Entry) error {
+	err := s.change(ctx, r.GetId(), func(v view) error {
 		// An interrupted run must be marked as cancelled, or a restart would continue it.
-		if e.State != store.Interrupted {
+		if v.State != store.Interrupted {
 			return nil
 		}
-		run, err := s.store.Open(e.ID)
+		run, err := s.index.Open(v.ID)
 		if err != nil {
 			return err
 		}
-		s.track(e.ID, e.Request, store.Cancelled, nil)
-		return errors.Join(run.SetStatus(store.Status{State: store.Cancelled, Error: errCancelled.Error()}), run.Close())
+		s.stopAwaitingWorkers(v.ID)
+		return errors.Join(run.SetStatus(store.Status{State: store.Cancelled, Error: errCancelled.Error()}), s.index.Release(run))
 	})
-	run, describeErr := s.describe(r.GetId(), true)
-	return &bdfv1.CancelRunResponse{Run: run}, s.status(cmp.Or(err, describeErr))
+	if err != nil {
+		return nil, s.status(err)
+	}
+	run, err := s.get(ctx, r.GetId())
+	return &bdfv1.CancelRunResponse{Run: run}, err
 }
 
 func (s *service) DeleteRun(ctx context.Context, r *bdfv1.DeleteRunRequest) (*bdfv1.DeleteRunResponse, error) {
-	err := s.change(ctx, r.GetId(), func(e store.Entry) error { return s.remove(e.ID, e.Request) })
+	err := s.change(ctx, r.GetId(), func(v view) error {
+		s.stopAwaitingWorkers(v.ID)
+		return s.index.Delete(v.ID)
+	})
 	return &bdfv1.DeleteRunResponse{}, s.status(err)
 }
 
 // change stops a run, and then does something to it.
-func (s *service) change(ctx context.Context, id string, do func(store.Entry) error) error {
+func (s *service) change(ctx context.Context, id string, do func(view) error) error {
+	if _, err := s.find(ctx, id, toManage); err != nil {
+		return err
+	}
 	// The slow wait is made outside the lock. The second halt catches a resume in between.
 	if err := s.halt(ctx, id); err != nil {
 		return err
@@ -121,24 +152,36 @@ func (s *service) change(ctx context.Context, id string, do func(store.Entry) er
 	if err := s.halt(ctx, id); err != nil {
 		return err
 	}
-	e, err := s.store.Describe(id)
+	v, err := s.find(ctx, id, toManage)
 	if err != nil {
 		return err
 	}
-	return do(e)
+	return do(v)
 }
 
-func (s *service) ResumeRun(_ context.Context, r *bdfv1.ResumeRunRequest) (*bdfv1.ResumeRunResponse, error) {
+func (s *service) ResumeRun(ctx context.Context, r *bdfv1.ResumeRunRequest) (*bdfv1.ResumeRunResponse, error) {
+	if err := s.resume(ctx, r.GetId()); err != nil {
+		return nil, s.status(err)
+	}
+	run, err := s.get(ctx, r.GetId())
+	return &bdfv1.ResumeRunResponse{Run: run}, err
+}
+
+func (s *service) resume(ctx context.Context, id string) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	e, _, err := s.entry(r.GetId())
+	v, err := s.find(ctx, id, toUse)
 	switch {
 	case err != nil:
-	case e.State == store.Failed:
-		return nil, status.Errorf(codes.FailedPrecondition, "the run failed on its input, so start another: %s", e.Error)
-	case e.State == store.Interrupted || e.State == store.Cancelled || e.State == store.Unreadable:
-		err = s.resume(e.ID, false)
+		return err
+	case v.State == store.Failed && !v.GivenUp:
+		return status.Errorf(codes.FailedPrecondition, "the run failed on its input, so start another: %s", s.errorOf(v))
+	case v.State == store.Queued || v.State == store.Running || v.State == store.Done:
+		return nil
 	}
-	run, describeErr := s.describe(r.GetId(), true)
-	return &bdfv1.ResumeRunResponse{Run: run}, s.status(cmp.Or(err, describeErr))
+	run, err := s.index.Open(id)
+	if err != nil {
+		return err
+	}
+	return s.requeue(run, false)
 }

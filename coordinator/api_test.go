@@ -180,7 +180,7 @@ func upload(ctx context.Context, api bdfv1.EstimatorClient, total *int64, parts 
 
 func filesIn(folder string) []string {
 	return slices.DeleteFunc(slices.Concat(must(filepath.Glob(folder+"/*")), must(filepath.Glob(folder+"/*/*"))), func(path string) bool {
-		return filepath.Base(path) == "uploads"
+		return filepath.Base(path) == "uploads" || filepath.Base(path) == "index.db"
 	})
 }
 

@@ -45,7 +45,7 @@ type Options struct {
 	// Store is the folder of run files.
 	Store string
 	// Run, if set, is the id that Fit gives its run. If the store has that run
-	// already, with the same analysis and settings, Fit resumes it.
+	// already, with the same analysis, settings and tables, Fit resumes it.
 	Run string
 
 	// Workers lists addresses as HOST:PORT, or as dns:///NAME:PORT for every
@@ -133,12 +133,17 @@ func Fit(ctx context.Context, analysisFile string, settings Settings, options Op
 		return nil, err
 	}
 	if options.Run != "" {
-		if e, err := c.store.Describe(options.Run); err == nil {
-			if e.Analysis != "" && (e.Analysis != request.Analysis || e.Settings != request.Settings) {
-				return nil, invalid.Errorf("the run %s has another analysis or other settings; give --run a new name, or delete that run", e.ID)
-			}
-			c.Logger.Info("the run exists, so it is resumed with the rows that it has stored", "run", e.ID)
-			return Resume(ctx, e.ID, options)
+		request.Digests, err = digestsOf(ctx, a, regularFiles{dataset.In(filepath.Dir(analysisFile))})
+		if err != nil {
+			return nil, err
+		}
+		err = c.checkNamedRun(request)
+		if err == nil {
+			c.Logger.Info("the run exists, so it is resumed with the rows that it has stored", "run", options.Run)
+			return Resume(ctx, options.Run, options)
+		}
+		if !errors.Is(err, store.ErrNotFound) {
+			return nil, err
 		}
 	}
 	run, err := c.store.Create(cmp.Or(options.Run, store.NewID()), request)
@@ -152,6 +157,15 @@ func Fit(ctx context.Context, analysisFile string, settings Settings, options Op
 		return nil, errors.Join(err, run.Discard())
 	}
 	return answer, errors.Join(j.advise(err), run.Close())
+}
+
+// checkNamedRun fails unless the store has the run that the options name, begun with a request like this one.
+func (c *coordinator) checkNamedRun(request store.Request) error {
+	differs, err := store.With(c.store, c.Run, func(run *store.Run) (string, error) { return difference(run, request) })
+	if err != nil || differs == "" {
+		return err
+	}
+	return invalid.Errorf("the run %s has %s; give --run a new name, delete that run, or use `bdf resume %[1]s` for the result that it was begun for", c.Run, differs)
 }
 
 // Resume finishes a run that stopped short, or returns the result of one that

@@ -26,25 +26,42 @@ type job struct {
 	// files is nil if the analysis's files cannot be reached from here.
 	files    dataset.Files
 	progress inference.Progress
+	// pace, if set, is called before each round, and may hold it up.
+	pace func()
 	// sampled is set once there may be draws worth keeping.
 	sampled bool
 }
 
 // complete takes the run to its end, and records how it went.
-func (j *job) complete(ctx context.Context) (answer *Result, err error) {
-	if err = ctx.Err(); err == nil {
-		err = j.run.SetStatus(store.Status{State: store.Running})
+func (j *job) complete(ctx context.Context) (*Result, error) {
+	answer, err := j.advance(ctx)
+	if err != nil {
+		return nil, j.conclude(ctx, err)
 	}
-	if err == nil {
-		err = inference.Protect(func() (err error) {
-			answer, err = j.fit(ctx)
-			return err
-		})
+	return answer, nil
+}
+
+// advance works on the run until it is done, or something stops it.
+func (j *job) advance(ctx context.Context) (answer *Result, err error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
+	if err := j.run.SetStatus(store.Status{State: store.Running}); err != nil {
+		return nil, err
+	}
+	err = inference.Protect(func() (err error) {
+		answer, err = j.fit(ctx)
+		return err
+	})
+	return answer, err
+}
+
+// conclude records why the run stopped short, if it did, and returns that.
+func (j *job) conclude(ctx context.Context, err error) error {
 	status := store.Status{State: store.Interrupted}
 	switch {
 	case err == nil:
-		return answer, nil
+		return nil
 	case errors.Is(context.Cause(ctx), errCancelled):
 		status.State, err = store.Cancelled, errCancelled
 	case ctx.Err() != nil && !errors.Is(err, store.ErrWrite):
@@ -56,7 +73,7 @@ func (j *job) complete(ctx context.Context) (answer *Result, err error) {
 	if !errors.Is(err, store.ErrDamaged) {
 		_ = j.run.SetStatus(status) // if the disk refuses, the run still reads as interrupted
 	}
-	return nil, err
+	return err
 }
 
 // advise adds the way forward to an error that is not the input's fault.
@@ -90,7 +107,7 @@ func (j *job) fit(ctx context.Context) (*Result, error) {
 		return nil, err
 	}
 	defer f.Close()
-	answer, err := f.Run(ctx)
+	answer, err := j.runFit(ctx, f)
 	j.sampled = f.BeganSampling()
 	if err != nil {
 		return nil, err
@@ -122,7 +139,7 @@ func (j *job) newEffects(ctx context.Context, a *analysis.Analysis, override Set
 		return nil, err
 	}
 	defer f.Close()
-	answer, err := f.Run(ctx)
+	answer, err := j.runFit(ctx, f)
 	if err != nil {
 		return nil, err
 	}
@@ -130,8 +147,9 @@ func (j *job) newEffects(ctx context.Context, a *analysis.Analysis, override Set
 	return answer.Result, nil
 }
 
-// loaded reports whether the run has its own copy of the tables.
-func (j *job) loaded() bool {
-	manifest, _ := j.run.Manifest() // one that cannot be read is no copy
-	return manifest != nil
+func (j *job) runFit(ctx context.Context, f *fit.Fit) (*fit.Answer, error) {
+	if j.pace != nil {
+		f.Problem.Workers = pacedWorkers{Workers: f.Problem.Workers, pace: j.pace}
+	}
+	return f.Run(ctx)
 }

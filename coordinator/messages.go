@@ -4,12 +4,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/pool"
@@ -24,6 +22,7 @@ var statusCodes = []struct {
 }{
 	{store.ErrNotFound, codes.NotFound},
 	{errNoUpload, codes.NotFound},
+	{errNotOwner, codes.PermissionDenied},
 	{store.ErrDamaged, codes.DataLoss},
 	{store.ErrNewer, codes.FailedPrecondition},
 	{store.ErrUnfinished, codes.FailedPrecondition},
@@ -43,7 +42,7 @@ func (s *service) status(err error) error {
 		return err
 	}
 	if s.stopping.Err() != nil {
-		return status.Error(codes.Unavailable, "the coordinator is stopping; its runs continue when it starts again")
+		return status.Error(codes.Unavailable, "the coordinator is stopping; call again once it has started")
 	}
 	for _, c := range statusCodes {
 		if errors.Is(err, c.err) {
@@ -80,45 +79,4 @@ func resultMessage(r *Result) (*bdfv1.Result, error) {
 	err = protojson.Unmarshal(text, m)
 	m.Json = string(text)
 	return m, err
-}
-
-// entry describes a run, with the attempt if it is active.
-func (s *service) entry(id string) (store.Entry, *attempt, error) {
-	if a := s.attemptAt(id); a != nil {
-		e := store.Entry{ID: id, Request: a.run.Request, Status: a.run.Status()}
-		if e.State == store.Queued || e.State == store.Running {
-			return e, a, nil
-		}
-		<-a.ended // it is only closing its file
-	}
-	e, err := s.store.Describe(id)
-	return e, nil, err
-}
-
-func (s *service) describe(id string, withResult bool) (*bdfv1.Run, error) {
-	e, a, err := s.entry(id)
-	if err != nil {
-		return nil, err
-	}
-	run := &bdfv1.Run{
-		Id: id, State: bdfv1.RunState(bdfv1.RunState_value["RUN_STATE_"+strings.ToUpper(string(e.State))]),
-		Error: strings.ToValidUTF8(e.Error, "�"), Analysis: e.File,
-	}
-	if !e.Created.IsZero() {
-		run.CreateTime = timestamppb.New(e.Created)
-	}
-	if a != nil {
-		run.Progress = a.progress.Load()
-	}
-	if e.State == store.Done && withResult {
-		answer, err := store.With(s.store, id, (*store.Run).Result)
-		if err != nil {
-			return nil, err
-		}
-		run.Result, err = resultMessage(answer)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return run, nil
 }

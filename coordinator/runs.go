@@ -8,9 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"github.com/bdfusion/bdf/internal/dataset"
+	"github.com/bdfusion/bdf/internal/pool"
 	"github.com/bdfusion/bdf/internal/store"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
@@ -20,32 +19,27 @@ type service struct {
 	bdfv1.UnimplementedEstimatorServer
 	*coordinator
 	stopping context.Context
+	index    *store.Index
 	queue    *queue
 	uploads  *uploads
-	// runsByState counts the store's runs, for Prometheus.
-	runsByState *prometheus.GaugeVec
-	dataDir     *os.Root
-	working     sync.WaitGroup
+	dataDir  *os.Root
+	// retention is 0 if runs are kept until they are deleted.
+	retention time.Duration
+	working   sync.WaitGroup
 
-	// changing is held while a run is started, resumed, cancelled or deleted.
+	// changing is held while a run is resumed, cancelled, deleted, or started with a request id.
 	changing sync.Mutex
-	// mutex guards the maps. requests gives the run that each request id started.
+	// mutex guards the maps, whose keys are runs' ids.
 	mutex    sync.Mutex
-	runs     map[string]*tracked
-	requests map[string]string
+	attempts map[string]*attempt
+	// stranded has the runs that stopped for lack of workers, each with the means to end its wait for them.
+	stranded map[string]context.CancelFunc
 }
 
-// tracked is what the service remembers of a run in its store.
-type tracked struct {
-	state     store.State
-	requestID string
-	// attempt is set while the service has the run's file open.
-	attempt *attempt
-}
-
-// attempt is a run that is queued or running.
+// attempt is a run that is queued or running, and whose file the service has open.
 type attempt struct {
 	run      *store.Run
+	ticket   *ticket
 	cancel   context.CancelCauseFunc
 	progress atomic.Pointer[bdfv1.Progress]
 	// ended closes once the file is closed, and answer and err are set.
@@ -54,140 +48,127 @@ type attempt struct {
 	err    error
 }
 
-// track records a run's state, or forgets the run if that is empty.
-func (s *service) track(id string, request store.Request, state store.State, a *attempt) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if old := s.runs[id]; old != nil {
-		s.runsByState.WithLabelValues(string(old.state)).Dec()
-		delete(s.requests, old.requestID)
-		delete(s.runs, id)
-	}
-	if state == "" {
-		return
-	}
-	s.runsByState.WithLabelValues(string(state)).Inc()
-	s.runs[id] = &tracked{state: state, requestID: request.RequestID, attempt: a}
-	if request.RequestID != "" {
-		s.requests[request.RequestID] = id
-	}
-}
-
 func (s *service) attemptAt(id string) *attempt {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if t := s.runs[id]; t != nil {
-		return t.attempt
-	}
-	return nil
+	return s.attempts[id]
 }
 
-// recoverRuns reads the store, and continues what a stop or a crash cut short.
-func (s *service) recoverRuns() error {
-	ids, err := s.store.IDs()
-	if err != nil {
-		return err
+// start stores a new run, and queues it.
+func (s *service) start(request store.Request, attended bool) (*attempt, error) {
+	if err := s.stopping.Err(); err != nil {
+		return nil, err
 	}
-	for _, id := range ids {
-		if err := s.recoverRun(id); err != nil {
-			s.Logger.Error("cannot continue a run", "run", id, "error", err.Error())
-		}
-	}
-	return nil
-}
-
-func (s *service) recoverRun(id string) error {
-	e, err := s.store.Describe(id)
-	s.track(id, e.Request, e.State, nil)
-	switch {
-	case err != nil:
-		return err
-	case e.Transient && e.State != store.Running: // its caller has gone
-		return s.remove(id, e.Request)
-	case e.State == store.Interrupted:
-		return s.resume(id, true)
-	case e.State == store.Unreadable:
-		return errors.New(e.Error)
-	}
-	return nil
-}
-
-func (s *service) resume(id string, admitted bool) error {
-	t, err := s.queue.join(admitted)
-	if err != nil {
-		return err
-	}
-	run, err := s.reopen(id)
-	if err != nil {
-		t.leave()
-		return err
-	}
-	s.launch(run, t)
-	return nil
-}
-
-// reopen opens a stored run, and marks it as queued.
-func (s *service) reopen(id string) (*store.Run, error) {
-	run, err := s.store.Open(id)
+	t, err := s.queue.join(claim{owner: request.Owner, attended: attended})
 	if err != nil {
 		return nil, err
 	}
-	if err := run.SetStatus(store.Status{State: store.Queued}); err != nil {
-		return nil, errors.Join(err, run.Close())
+	run, err := s.index.Create(request)
+	if err != nil {
+		t.leave()
+		return nil, err
 	}
-	return run, nil
+	return s.launch(run, t), nil
 }
 
-func (s *service) remove(id string, request store.Request) error {
-	if err := s.store.Delete(id); err != nil {
-		return err
+// requeue takes over an open run that had stopped. If it fails, it releases the run.
+func (s *service) requeue(run *store.Run, admitted bool) error {
+	crashes, err := run.Crashes()
+	if err != nil {
+		return errors.Join(err, s.index.Release(run))
 	}
-	s.uploads.removeInline(request)
-	s.track(id, request, "", nil)
+	t, err := s.queue.join(claim{owner: run.Request.Owner, admitted: admitted, suspect: crashes >= crashesToSuspect})
+	if err != nil {
+		return errors.Join(err, s.index.Release(run))
+	}
+	if err := run.SetStatus(store.Status{State: store.Queued}); err != nil {
+		t.leave()
+		return errors.Join(err, s.index.Release(run))
+	}
+	s.stopAwaitingWorkers(run.ID)
+	s.launch(run, t)
 	return nil
 }
 
 // launch computes a run in the background once its ticket's turn comes.
 func (s *service) launch(run *store.Run, t *ticket) *attempt {
 	ctx, cancel := context.WithCancelCause(s.stopping)
-	a := &attempt{run: run, cancel: cancel, ended: make(chan struct{})}
-	j := &job{coordinator: s.coordinator, run: run, files: requestFiles{s.uploads, run.Request.Uploads, s.dataDir}}
-	if run.Request.Folder != "" { // begun from the command line, in this store
-		j.files = dataset.In(run.Request.Folder)
-	}
+	a := &attempt{run: run, ticket: t, cancel: cancel, ended: make(chan struct{})}
+	j := &job{coordinator: s.coordinator, run: run, files: s.filesOf(run.Request), pace: t.giveWay}
 	j.progress = func(phase string, done, total int64) {
 		a.progress.Store(&bdfv1.Progress{Phase: phase, Done: done, Total: total})
+		t.giveWay() // loading has no rounds
 	}
-	s.track(run.ID, run.Request, store.Queued, a)
-	s.Logger.Info("run queued", "run", run.ID)
+	s.mutex.Lock()
+	s.attempts[run.ID] = a
+	s.mutex.Unlock()
+	s.Logger.Info("run queued", "run", run.ID, "owner", callerName(run.Request.Owner))
 
 	s.working.Go(func() {
 		defer close(a.ended)
 		defer cancel(nil)
-		select {
-		case <-t.turn:
-			s.track(run.ID, run.Request, store.Running, a)
-		case <-ctx.Done(): // complete then records the cancellation, and does no work
-		}
 		started := time.Now()
-		a.answer, a.err = j.complete(ctx)
+		err := t.do(ctx, func(turn context.Context) error { return a.compute(turn, j) })
+		a.err = j.conclude(ctx, err)
 		t.leave()
-
-		state := run.Status().State
-		if j.loaded() || state == store.Failed || run.Request.Transient {
-			s.uploads.removeInline(run.Request)
-		}
-		s.logEnd(run.ID, state, a.err, time.Since(started))
-		release := run.Close
-		if run.Request.Transient {
-			state, release = "", run.Discard
-		}
-		if err := release(); err != nil {
-			s.Logger.Error("cannot release a run's file", "run", run.ID, "error", err.Error())
-		}
-		s.track(run.ID, run.Request, state, nil)
+		s.logEnd(run.ID, run.Status().State, a.err, time.Since(started))
+		s.release(a)
 	})
 	return a
+}
+
+func (s *service) filesOf(request store.Request) dataset.Files {
+	if request.Folder != "" { // begun from the command line, in this store
+		return dataset.In(request.Folder)
+	}
+	return requestFiles{uploads: s.uploads, sent: request.Uploads, dataDir: s.dataDir}
+}
+
+// compute uses one turn.
+func (a *attempt) compute(turn context.Context, j *job) (err error) {
+	defer a.watchProbation(turn)()
+	a.answer, err = j.advance(a.ticket.standingAside(turn, a.mark))
+	if err != nil && errors.Is(context.Cause(turn), errDisplaced) {
+		j.Logger.Info("run displaced", "run", a.run.ID)
+		a.mark(false)
+		a.progress.Store(nil)
+	}
+	return err
+}
+
+// mark stores the state as Running only while the run has a place, since that is what makes a crash count against it.
+func (a *attempt) mark(placed bool) {
+	state := store.Queued
+	if placed {
+		state = store.Running
+	}
+	if a.run.Status().State != state {
+		_ = a.run.SetStatus(store.Status{State: state}) // a disk that refuses this stops the run at its next checkpoint
+	}
+}
+
+// release closes the file of a run that has stopped, or deletes a transient run.
+func (s *service) release(a *attempt) {
+	run := a.run
+	release := s.index.Release
+	switch {
+	case run.Request.Transient:
+		release = s.index.Discard
+	case run.Status().Final() || run.Loaded():
+		s.uploads.removeInline(run.Request.Uploads)
+	}
+	if err := release(run); err != nil {
+		s.Logger.Error("cannot release a run's file", "run", run.ID, "error", err.Error())
+	}
+
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.attempts[run.ID] == a { // else it has been resumed already
+		delete(s.attempts, run.ID)
+		if !run.Request.Transient && errors.Is(a.err, pool.ErrNoWorkers) {
+			s.stranded[run.ID] = s.awaitWorkers(run.ID, a.err)
+		}
+	}
 }
 
 // logEnd leaves out the message of bad input, which may quote a patient's data.

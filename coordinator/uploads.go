@@ -1,29 +1,25 @@
 package coordinator
 
 import (
-	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"maps"
 	"os"
-	"path"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/store"
 )
 
 const (
-	uploadLife = 24 * time.Hour
+	uploadsFolder = "uploads"
+	uploadLife    = 24 * time.Hour
 	// Each upload counts for at least this much, so that empty ones are bounded too.
 	leastUploadBytes = 4096
 	partialSuffix    = ".part"
@@ -34,7 +30,8 @@ const (
 var (
 	errNoUpload    = errors.New("there is no such upload")
 	errUploadLimit = errors.New("there is no room for the upload")
-	uploadID       = regexp.MustCompile(`^(inline-)?[A-Z2-7]{26}$`)
+	uploadID       = regexp.MustCompile(`^[A-Z2-7]{26}$`)
+	uploadName     = regexp.MustCompile(`^(inline-)?[A-Z2-7]{26}(@[a-z0-9_-]+)?$`)
 )
 
 // uploads is the folder of files that clients have sent.
@@ -42,11 +39,31 @@ type uploads struct {
 	folder string
 	limit  int64
 	used   atomic.Int64
+
+	// mutex guards pins, which counts for each upload the requests that name it and have no run yet.
+	mutex sync.Mutex
+	pins  map[string]int
+}
+
+// nameUpload returns the name of an upload's file. It holds the owner, so that no caller can name another's.
+func nameUpload(id, owner string) string {
+	if owner == "" {
+		return id
+	}
+	return id + "@" + owner
+}
+
+func isInline(name string) bool { return strings.HasPrefix(name, inlinePrefix) }
+
+func noUpload(name string) error {
+	id, _, _ := strings.Cut(name, "@")
+	return fmt.Errorf("%w as %q; an upload lasts 24 hours, or until its last run is deleted, so send it again", errNoUpload, invalid.Clip(id))
 }
 
 // open clears away uploads that a crash cut short, and counts the rest.
 func (u *uploads) open() error {
 	err := os.MkdirAll(u.folder, 0o700)
+	store.SyncFolder(filepath.Dir(u.folder))
 	entries, listErr := os.ReadDir(u.folder)
 	for _, e := range entries {
 		if strings.HasSuffix(e.Name(), partialSuffix) {
@@ -58,49 +75,87 @@ func (u *uploads) open() error {
 	return errors.Join(err, listErr)
 }
 
-func (u *uploads) expireUntil(ctx context.Context) {
-	for {
-		entries, _ := os.ReadDir(u.folder) // what fails now is tried again
-		for _, e := range entries {
-			if info, err := e.Info(); err == nil && time.Since(info.ModTime()) > uploadLife {
-				_ = u.remove(e.Name())
-			}
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(time.Hour):
+func (u *uploads) olderThan(age time.Duration) (names []string, err error) {
+	entries, err := os.ReadDir(u.folder)
+	for _, e := range entries {
+		if info, err := e.Info(); err == nil && time.Since(info.ModTime()) > age {
+			names = append(names, e.Name())
 		}
 	}
+	return names, err
 }
 
-func (u *uploads) find(id string) (string, fs.FileInfo, error) {
-	file := filepath.Join(u.folder, id)
-	if uploadID.MatchString(id) {
+func (u *uploads) find(name string) (string, fs.FileInfo, error) {
+	file := filepath.Join(u.folder, name)
+	if uploadName.MatchString(name) {
 		if info, err := os.Stat(file); err == nil {
 			return file, info, nil
 		}
 	}
-	return "", nil, fmt.Errorf("%w as %q; uploads last 24 hours, so send it again", errNoUpload, invalid.Clip(id))
+	return "", nil, noUpload(name)
 }
 
-func (u *uploads) remove(id string) error {
-	file, info, err := u.find(id)
+// ownerOf finds an upload by its id alone, which takes a listing of them all.
+func (u *uploads) ownerOf(id string) (owner string, found bool) {
+	entries, _ := os.ReadDir(u.folder) // what cannot be listed is not found
+	for _, e := range entries {
+		if other, owner, _ := strings.Cut(e.Name(), "@"); other == id && uploadName.MatchString(e.Name()) {
+			return owner, true
+		}
+	}
+	return "", false
+}
+
+func (u *uploads) remove(name string) error {
+	file, info, err := u.find(name)
 	if err != nil {
 		return err
 	}
-	if err := os.Remove(file); err != nil {
+	err = os.Remove(file)
+	if errors.Is(err, fs.ErrNotExist) {
+		return noUpload(name)
+	}
+	if err == nil {
+		u.used.Add(-info.Size() - leastUploadBytes)
+	}
+	return err
+}
+
+// pin keeps removeUnless from an upload, until unpin is called.
+func (u *uploads) pin(name string) {
+	u.mutex.Lock()
+	defer u.mutex.Unlock()
+	u.pins[name]++
+}
+
+func (u *uploads) unpin(name string) {
+	u.mutex.Lock()
+	defer u.mutex.Unlock()
+	u.pins[name]--
+	if u.pins[name] == 0 {
+		delete(u.pins, name)
+	}
+}
+
+// removeUnless removes an upload that is neither pinned nor needed. It may be gone already.
+func (u *uploads) removeUnless(name string, needed func() (bool, error)) error {
+	u.mutex.Lock()
+	defer u.mutex.Unlock()
+	isNeeded, err := needed()
+	if err != nil || isNeeded || u.pins[name] > 0 {
 		return err
 	}
-	u.used.Add(-info.Size() - leastUploadBytes)
+	if err := u.remove(name); !errors.Is(err, errNoUpload) {
+		return err
+	}
 	return nil
 }
 
-// removeInline removes the files that came inside a run's request.
-func (u *uploads) removeInline(request store.Request) {
-	for _, id := range request.Uploads {
-		if strings.HasPrefix(id, inlinePrefix) {
-			_ = u.remove(id) // it may be gone already, and otherwise will expire
+// removeInline removes the files that came inside a request.
+func (u *uploads) removeInline(sent map[string]string) {
+	for _, name := range sent {
+		if isInline(name) {
+			_ = u.remove(name) // it may be gone already, and otherwise will expire
 		}
 	}
 }
@@ -110,12 +165,11 @@ func (u *uploads) refusal(bytes int64) error {
 }
 
 // save stores what next gives until it gives io.EOF, and keeps nothing if it fails.
-func (u *uploads) save(prefix string, next func() ([]byte, error)) (id string, err error) {
-	id = prefix + rand.Text()
-	partial := filepath.Join(u.folder, id+partialSuffix)
+func (u *uploads) save(name string, next func() ([]byte, error)) (err error) {
+	partial := filepath.Join(u.folder, name+partialSuffix)
 	f, err := os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
-		return "", fmt.Errorf("%w the upload: %w", store.ErrWrite, err)
+		return fmt.Errorf("%w the upload: %w", store.ErrWrite, err)
 	}
 	size := int64(leastUploadBytes)
 	u.used.Add(size)
@@ -130,79 +184,22 @@ func (u *uploads) save(prefix string, next func() ([]byte, error)) (id string, e
 		data, err := next()
 		last = errors.Is(err, io.EOF)
 		if err != nil && !last {
-			return "", err
+			return err
 		}
 		size += int64(len(data))
 		if u.used.Add(int64(len(data))) > u.limit {
-			return "", u.refusal(size - leastUploadBytes)
+			return u.refusal(size - leastUploadBytes)
 		}
 		if _, err := f.Write(data); err != nil {
-			return "", fmt.Errorf("%w the upload: %w", store.ErrWrite, err)
+			return fmt.Errorf("%w the upload: %w", store.ErrWrite, err)
 		}
 	}
 	if err := errors.Join(f.Sync(), f.Close()); err != nil {
-		return "", fmt.Errorf("%w the upload: %w", store.ErrWrite, err)
+		return fmt.Errorf("%w the upload: %w", store.ErrWrite, err)
 	}
-	return id, os.Rename(partial, filepath.Join(u.folder, id))
-}
-
-// requestFiles are the files that one request may read: those that it sent, and
-// those under the data folder.
-type requestFiles struct {
-	uploads *uploads
-	sent    map[string]string // upload ids, by clean path
-	dataDir *os.Root          // or nil
-}
-
-var _ dataset.Files = requestFiles{}
-
-func (f requestFiles) Match(pattern string) ([]string, error) {
-	pattern = path.Clean(pattern)
-	if _, ok := f.sent[pattern]; ok {
-		return []string{pattern}, nil
+	if err := os.Rename(partial, filepath.Join(u.folder, name)); err != nil {
+		return fmt.Errorf("%w the upload: %w", store.ErrWrite, err)
 	}
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(f.sent)), func(name string) bool {
-		return !matchesOrLiesIn(pattern, name)
-	})
-	switch {
-	case len(names) > 0:
-		return names, nil
-	case f.dataDir == nil:
-		return nil, errors.New("it was not sent with the request, and the coordinator has no --data-dir; send it")
-	case !fs.ValidPath(pattern):
-		return nil, errors.New("it was not sent with the request, and is outside the coordinator's --data-dir; send it, or give a path inside")
-	}
-	if _, err := f.dataDir.Stat(pattern); err == nil || !dataset.IsPattern(pattern) {
-		return dataset.ExpandFolders(f.dataDir.FS(), []string{pattern})
-	}
-	names, err := fs.Glob(f.dataDir.FS(), pattern)
-	if err != nil {
-		return nil, err
-	}
-	return dataset.ExpandFolders(f.dataDir.FS(), names)
-}
-
-// matchesOrLiesIn also finds the files that were sent for a folder.
-func matchesOrLiesIn(pattern, name string) bool {
-	matches, _ := path.Match(pattern, name) // a malformed pattern matches nothing
-	folder := path.Dir(name)
-	return matches || folder != "." && folder != name && matchesOrLiesIn(pattern, folder)
-}
-
-func (f requestFiles) Open(name string) (*os.File, error) {
-	if id, ok := f.sent[name]; ok {
-		file, _, err := f.uploads.find(id)
-		if err != nil {
-			return nil, err
-		}
-		return os.Open(file)
-	}
-	if f.dataDir == nil {
-		return nil, fs.ErrNotExist
-	}
-	// Opening a pipe would wait for ever.
-	if info, err := f.dataDir.Stat(name); err == nil && !info.Mode().IsRegular() {
-		return nil, errors.New("it is not a regular file")
-	}
-	return f.dataDir.Open(name)
+	store.SyncFolder(u.folder) // or a loss of power could undo the rename
+	return nil
 }

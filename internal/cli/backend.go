@@ -7,6 +7,7 @@ import (
 
 	"github.com/bdfusion/bdf/coordinator"
 	"github.com/bdfusion/bdf/internal/client"
+	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/store"
 )
@@ -19,6 +20,9 @@ type backend interface {
 	Draws(ctx context.Context, run string) (*result.Draws, error)
 	// Result is that of a finished run.
 	Result(ctx context.Context, run string) (*coordinator.Result, error)
+	Runs(ctx context.Context) ([]client.Listed, error)
+	Cancel(ctx context.Context, run string) error
+	Delete(ctx context.Context, run string) error
 }
 
 type local struct{ options coordinator.Options }
@@ -45,6 +49,27 @@ func (l local) Result(_ context.Context, run string) (*coordinator.Result, error
 	return store.With(s, id, (*store.Run).Result)
 }
 
+func (l local) Runs(context.Context) ([]client.Listed, error) {
+	s := store.Store(l.options.Store)
+	ids, err := s.IDs()
+	runs := []client.Listed{}
+	for _, id := range ids {
+		if e, err := s.Describe(id); err == nil { // else it has just been deleted
+			runs = append(runs, client.Listed{Run: id, State: e.State, Created: e.Created, Analysis: e.File, Error: e.Error, Owner: e.Owner})
+		}
+	}
+	return runs, err
+}
+
+func (local) Cancel(context.Context, string) error {
+	return invalid.Errorf("only a coordinator's runs can be cancelled from here; give --server, or press Ctrl-C where the run is going")
+}
+
+func (l local) Delete(_ context.Context, run string) error {
+	s, id := store.Store(l.options.Store).Locate(run)
+	return s.Delete(id)
+}
+
 // backendFlags say where runs are.
 type backendFlags struct {
 	options coordinator.Options
@@ -55,7 +80,7 @@ func (f *backendFlags) addServer(c *cobra.Command) {
 	c.Flags().StringVar(&f.server, "server", "", "`address` of a coordinator that does the work and keeps the runs")
 }
 
-// addForReading adds the flags of a command that only reads a run.
+// addForReading adds the flags of a command that computes nothing.
 func (f *backendFlags) addForReading(c *cobra.Command) {
 	f.addServer(c)
 	addStoreFlag(c, &f.options.Store)

@@ -133,7 +133,7 @@ func fitCommand() *cobra.Command {
 	}
 	flags.add(c)
 	flags.addReport(c)
-	c.Flags().StringVar(&flags.options.Run, "run", "", "`name` for the run; if it exists, it is resumed and the tables are not read again")
+	c.Flags().StringVar(&flags.options.Run, "run", "", "`name` for the run; if it exists, it is resumed, or refused if its tables have changed")
 	c.MarkFlagsMutuallyExclusive("server", "run")
 	settings := addSettings(c, allSettings...)
 	c.RunE = func(c *cobra.Command, args []string) error {

@@ -6,6 +6,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -30,6 +31,32 @@ func (b *byteSize) Set(text string) error {
 		return invalid.Errorf("give a size such as 512MiB or 4GiB")
 	}
 	*b = byteSize(x * unit)
+	return nil
+}
+
+// period is a flag that takes 30d, or a duration such as 12h.
+type period time.Duration
+
+func (p *period) Type() string { return "period" }
+
+func (p *period) String() string {
+	if *p == 0 {
+		return "0" // which the help does not show as a default
+	}
+	return time.Duration(*p).String()
+}
+
+func (p *period) Set(text string) error {
+	d, err := time.ParseDuration(text)
+	if digits, inDays := strings.CutSuffix(text, "d"); inDays {
+		var days uint64
+		days, err = strconv.ParseUint(digits, 10, 16)
+		d = time.Duration(days) * 24 * time.Hour
+	}
+	if err != nil || d < 0 {
+		return invalid.Errorf("give a period such as 30d or 12h")
+	}
+	*p = period(d)
 	return nil
 }
 
@@ -70,10 +97,11 @@ func coordinatorCommand() *cobra.Command {
 	addCoordinatorFlags(c, &options.Options)
 	c.Flags().StringVar(&options.AuditLog, "audit-log", "", "append the record of each call to this `file`, and not to the log")
 	c.Flags().StringVar(&options.DataDir, "data-dir", "", "`folder` of tables that requests may name")
-	c.Flags().IntVar(&options.MaxRuns, "max-runs", 4, "runs computed at once")
+	c.Flags().IntVar(&options.MaxRuns, "max-runs", 4, "long runs computed at once; as many small ones may pass them")
 	c.Flags().IntVar(&options.Queue, "queue", 64, "runs that may wait; more are refused")
 	c.Flags().Var((*byteSize)(&options.MaxUploads), "max-uploads", "refuse uploads beyond this total (default 32GiB)")
 	c.Flags().Var((*byteSize)(&options.MaxRunMemory), "max-run-memory", "refuse a run that would take more here (default 4GiB)")
+	c.Flags().Var((*period)(&options.Retention), "retention", "delete runs this long after they end, such as 30d or 12h (default: never)")
 	c.RunE = func(c *cobra.Command, _ []string) error {
 		if options.MaxRuns < 1 || options.Queue < 0 {
 			return invalid.Errorf("--max-runs must be at least 1, and --queue at least 0")

@@ -4,7 +4,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -127,7 +126,8 @@ func (c *Client) Fit(ctx context.Context, analysisFile string, settings coordina
 	if err := c.uploadAll(ctx, a, m.GetFiles()); err != nil {
 		return nil, c.explain(err)
 	}
-	started, err := c.api.StartRun(ctx, &bdfv1.StartRunRequest{Analysis: m, RequestId: rand.Text()})
+	// A request id would only have the coordinator read the tables once more, since this call is not repeated.
+	started, err := c.api.StartRun(ctx, &bdfv1.StartRunRequest{Analysis: m})
 	if err != nil {
 		return nil, c.explain(err)
 	}
@@ -262,6 +262,8 @@ func (c *Client) await(ctx context.Context, id string) (*result.Result, error) {
 		if _, err = c.api.CancelRun(tidy, &bdfv1.CancelRunRequest{Id: id}); err == nil {
 			err = errors.New("the run was cancelled")
 		}
+	case errors.Is(err, io.EOF) && run.GetWaiting() != "":
+		return nil, fmt.Errorf("%s\nThe coordinator continues the run when the workers return. To wait for it: bdf resume %s --server %s", run.GetError(), id, c.address)
 	case errors.Is(err, io.EOF):
 		err = errors.New(run.GetError())
 	}
@@ -279,8 +281,14 @@ func (c *Client) watch(ctx context.Context, id string) (run *bdfv1.Run, _ error)
 		if err != nil {
 			return run, err
 		}
+		if reason := response.GetRun().GetWaiting(); reason != "" && reason != run.GetWaiting() {
+			c.logger.Info("the run is waiting", "run", id, "reason", reason)
+		}
 		run = response.GetRun()
 		progress := run.GetProgress()
+		if run.GetWaiting() != "" {
+			progress = nil
+		}
 		c.progress(cmp.Or(progress.GetPhase(), "queued"), progress.GetDone(), progress.GetTotal())
 	}
 }
@@ -309,6 +317,9 @@ func (c *Client) Result(ctx context.Context, id string) (*result.Result, error) 
 	response, err := c.api.GetRun(ctx, &bdfv1.GetRunRequest{Id: id})
 	if err != nil {
 		return nil, c.explain(err)
+	}
+	if run := response.GetRun(); run.GetResult() == nil && run.GetState() == bdfv1.RunState_RUN_STATE_DONE {
+		return nil, invalid.Errorf("the run %s belongs to %s, and only its owner may see the result", id, run.GetOwner())
 	}
 	if response.GetRun().GetResult() == nil {
 		return nil, invalid.Errorf("the run %s has not finished; finish it with `bdf resume %[1]s --server %s`", id, c.address)

@@ -91,7 +91,10 @@ func (s Store) OpenIndex() (*Index, error) {
 	if errors.Is(err, ErrBusy) {
 		return nil, invalid.Errorf("another coordinator is using the store %s; stop that one, or give --store another folder", s)
 	}
-	return x, err
+	if err != nil {
+		return nil, err
+	}
+	return x, nil
 }
 
 func (x *Index) open() error {

@@ -142,9 +142,17 @@ func (x *Index) ids(prefix string) (ids []string, err error) {
 // IDs lists every run, in ascending order.
 func (x *Index) IDs() ([]string, error) { return x.ids(prefixRun) }
 
-// Requested lists the runs that an owner began with a request id.
-func (x *Index) Requested(owner, requestID string) ([]string, error) {
-	return x.ids(prefixRequest(owner, requestID))
+// Requested returns the run that an owner began with a request id, or nil.
+func (x *Index) Requested(owner, requestID string) (*Summary, error) {
+	ids, err := x.ids(prefixRequest(owner, requestID))
+	if err != nil || len(ids) == 0 {
+		return nil, err
+	}
+	run, err := x.Lookup(ids[0])
+	if errors.Is(err, ErrNotFound) { // another process has deleted it
+		return nil, nil
+	}
+	return &run, err
 }
 
 // Users returns the runs that were given an upload, as they were last indexed.

@@ -17,6 +17,8 @@ import (
 	"strings"
 	"time"
 
+	bolterrors "go.etcd.io/bbolt/errors"
+
 	"github.com/bdfusion/bdf/internal/fit"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
@@ -33,6 +35,8 @@ var (
 	ErrBusy = errors.New("another process is using it")
 	// ErrDamaged says that a run's files are not as they were written.
 	ErrDamaged = fit.ErrDamaged
+	// ErrClosed says that a run was used after it was closed.
+	ErrClosed = bolterrors.ErrDatabaseNotOpen
 	// ErrNewer says that a later release wrote the run.
 	ErrNewer = errors.New("a newer bdf wrote it")
 )

@@ -7,12 +7,13 @@
 package bdfv1
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
-	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 )
 
 const (
@@ -34,11 +35,12 @@ const (
 	RunState_RUN_STATE_RUNNING RunState = 2
 	// Finished, with a result.
 	RunState_RUN_STATE_DONE RunState = 3
-	// Stopped by a fault such as a lack of workers. It can be resumed, and a restart resumes it.
+	// Stopped by a fault such as a lack of workers. It can be resumed, and a restart
+	// resumes it. So does the return of the workers that it lacked.
 	RunState_RUN_STATE_INTERRUPTED RunState = 4
 	// Stopped on request. It can be resumed.
 	RunState_RUN_STATE_CANCELLED RunState = 5
-	// Stopped by bad input.
+	// Stopped by bad input, or given up because the coordinator kept dying of it.
 	RunState_RUN_STATE_FAILED RunState = 6
 	// Its file is damaged, or in a newer format.
 	RunState_RUN_STATE_UNREADABLE RunState = 7
@@ -363,7 +365,11 @@ type Run struct {
 	// How far it has got, while it is running.
 	Progress *Progress `protobuf:"bytes,6,opt,name=progress,proto3" json:"progress,omitempty"`
 	// Its result, once it is done.
-	Result        *Result `protobuf:"bytes,7,opt,name=result,proto3" json:"result,omitempty"`
+	Result *Result `protobuf:"bytes,7,opt,name=result,proto3" json:"result,omitempty"`
+	// The caller that it belongs to.
+	Owner string `protobuf:"bytes,8,opt,name=owner,proto3" json:"owner,omitempty"`
+	// Why it stands still, if it will go on by itself. The words are for people, and may change.
+	Waiting       string `protobuf:"bytes,9,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -445,6 +451,20 @@ func (x *Run) GetResult() *Result {
 		return x.Result
 	}
 	return nil
+}
+
+func (x *Run) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *Run) GetWaiting() string {
+	if x != nil {
+		return x.Waiting
+	}
+	return ""
 }
 
 // Progress says how much of a phase is done.
@@ -803,7 +823,8 @@ type StartRunRequest struct {
 	// What to run.
 	Analysis *Analysis `protobuf:"bytes,1,opt,name=analysis,proto3" json:"analysis,omitempty"`
 	// Makes a retry safe. While the run exists, a request with the same id returns
-	// it, or ALREADY_EXISTS if the text or the settings differ. At most 128 bytes.
+	// it, or ALREADY_EXISTS if the text, the settings or the files' contents differ.
+	// At most 128 bytes.
 	RequestId     string `protobuf:"bytes,2,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1773,7 +1794,7 @@ const file_bdf_v1_estimator_proto_rawDesc = "" +
 	"\x05_seedB\t\n" +
 	"\a_chainsB\t\n" +
 	"\a_warmupB\b\n" +
-	"\x06_draws\"\x82\x02\n" +
+	"\x06_draws\"\xb2\x02\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12&\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x10.bdf.v1.RunStateR\x05state\x12\x14\n" +
@@ -1782,7 +1803,9 @@ const file_bdf_v1_estimator_proto_rawDesc = "" +
 	"createTime\x12\x1a\n" +
 	"\banalysis\x18\x05 \x01(\tR\banalysis\x12,\n" +
 	"\bprogress\x18\x06 \x01(\v2\x10.bdf.v1.ProgressR\bprogress\x12&\n" +
-	"\x06result\x18\a \x01(\v2\x0e.bdf.v1.ResultR\x06result\"J\n" +
+	"\x06result\x18\a \x01(\v2\x0e.bdf.v1.ResultR\x06result\x12\x14\n" +
+	"\x05owner\x18\b \x01(\tR\x05owner\x12\x18\n" +
+	"\awaiting\x18\t \x01(\tR\awaiting\"J\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05phase\x18\x01 \x01(\tR\x05phase\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\x03R\x04done\x12\x14\n" +

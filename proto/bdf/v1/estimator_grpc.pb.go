@@ -8,6 +8,7 @@ package bdfv1
 
 import (
 	context "context"
+
 	grpc "google.golang.org/grpc"
 	codes "google.golang.org/grpc/codes"
 	status "google.golang.org/grpc/status"
@@ -44,10 +45,15 @@ const (
 // An unknown run or upload is NOT_FOUND, a run in the wrong state is
 // FAILED_PRECONDITION, and a damaged one is DATA_LOSS. A coordinator that is
 // stopping, or has no workers, is UNAVAILABLE.
+//
+// Runs, uploads and request ids belong to their caller, and another's are
+// NOT_FOUND. An administrator may describe, cancel and delete any run, but gets
+// neither its result nor its error, and PERMISSION_DENIED for anything else.
 type EstimatorClient interface {
 	// Estimate runs an analysis and returns its result. The run ends with the call.
 	Estimate(ctx context.Context, in *EstimateRequest, opts ...grpc.CallOption) (*EstimateResponse, error)
-	// Upload receives a table or a prior file. It is kept for 24 hours.
+	// Upload receives a table or a prior file. It is kept for 24 hours, or while
+	// a run has yet to load it, and is removed with the last stored run that used it.
 	Upload(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[UploadRequest, UploadResponse], error)
 	// DeleteUpload removes one sooner. Runs that have loaded it no longer need it.
 	DeleteUpload(ctx context.Context, in *DeleteUploadRequest, opts ...grpc.CallOption) (*DeleteUploadResponse, error)
@@ -57,13 +63,14 @@ type EstimatorClient interface {
 	GetRun(ctx context.Context, in *GetRunRequest, opts ...grpc.CallOption) (*GetRunResponse, error)
 	// WatchRun describes a run at once and at each change, until it is neither queued nor running.
 	WatchRun(ctx context.Context, in *WatchRunRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchRunResponse], error)
-	// ListRuns describes the runs, newest first, without their results.
+	// ListRuns describes the caller's runs, newest first, without their results.
 	ListRuns(ctx context.Context, in *ListRunsRequest, opts ...grpc.CallOption) (*ListRunsResponse, error)
 	// CancelRun stops a run and frees its shards. It does nothing to one that is done or has failed.
 	CancelRun(ctx context.Context, in *CancelRunRequest, opts ...grpc.CallOption) (*CancelRunResponse, error)
-	// ResumeRun queues a cancelled or interrupted run again. It does nothing to one that is active or done.
+	// ResumeRun queues a run again that was cancelled, interrupted or given up.
+	// It does nothing to one that is active or done.
 	ResumeRun(ctx context.Context, in *ResumeRunRequest, opts ...grpc.CallOption) (*ResumeRunResponse, error)
-	// DeleteRun stops a run and removes its files.
+	// DeleteRun stops a run, and removes its files and the uploads that no other run uses.
 	DeleteRun(ctx context.Context, in *DeleteRunRequest, opts ...grpc.CallOption) (*DeleteRunResponse, error)
 	// EvaluateEffects computes new effects from a finished run's draws.
 	EvaluateEffects(ctx context.Context, in *EvaluateEffectsRequest, opts ...grpc.CallOption) (*EvaluateEffectsResponse, error)
@@ -231,10 +238,15 @@ type Estimator_StreamDrawsClient = grpc.ServerStreamingClient[StreamDrawsRespons
 // An unknown run or upload is NOT_FOUND, a run in the wrong state is
 // FAILED_PRECONDITION, and a damaged one is DATA_LOSS. A coordinator that is
 // stopping, or has no workers, is UNAVAILABLE.
+//
+// Runs, uploads and request ids belong to their caller, and another's are
+// NOT_FOUND. An administrator may describe, cancel and delete any run, but gets
+// neither its result nor its error, and PERMISSION_DENIED for anything else.
 type EstimatorServer interface {
 	// Estimate runs an analysis and returns its result. The run ends with the call.
 	Estimate(context.Context, *EstimateRequest) (*EstimateResponse, error)
-	// Upload receives a table or a prior file. It is kept for 24 hours.
+	// Upload receives a table or a prior file. It is kept for 24 hours, or while
+	// a run has yet to load it, and is removed with the last stored run that used it.
 	Upload(grpc.ClientStreamingServer[UploadRequest, UploadResponse]) error
 	// DeleteUpload removes one sooner. Runs that have loaded it no longer need it.
 	DeleteUpload(context.Context, *DeleteUploadRequest) (*DeleteUploadResponse, error)
@@ -244,13 +256,14 @@ type EstimatorServer interface {
 	GetRun(context.Context, *GetRunRequest) (*GetRunResponse, error)
 	// WatchRun describes a run at once and at each change, until it is neither queued nor running.
 	WatchRun(*WatchRunRequest, grpc.ServerStreamingServer[WatchRunResponse]) error
-	// ListRuns describes the runs, newest first, without their results.
+	// ListRuns describes the caller's runs, newest first, without their results.
 	ListRuns(context.Context, *ListRunsRequest) (*ListRunsResponse, error)
 	// CancelRun stops a run and frees its shards. It does nothing to one that is done or has failed.
 	CancelRun(context.Context, *CancelRunRequest) (*CancelRunResponse, error)
-	// ResumeRun queues a cancelled or interrupted run again. It does nothing to one that is active or done.
+	// ResumeRun queues a run again that was cancelled, interrupted or given up.
+	// It does nothing to one that is active or done.
 	ResumeRun(context.Context, *ResumeRunRequest) (*ResumeRunResponse, error)
-	// DeleteRun stops a run and removes its files.
+	// DeleteRun stops a run, and removes its files and the uploads that no other run uses.
 	DeleteRun(context.Context, *DeleteRunRequest) (*DeleteRunResponse, error)
 	// EvaluateEffects computes new effects from a finished run's draws.
 	EvaluateEffects(context.Context, *EvaluateEffectsRequest) (*EvaluateEffectsResponse, error)
