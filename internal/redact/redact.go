@@ -5,6 +5,7 @@ package redact
 import (
 	"context"
 	"errors"
+	"strings"
 	"syscall"
 
 	"github.com/bdfusion/bdf/internal/inference"
@@ -47,6 +48,7 @@ func Error(err error) string {
 }
 
 // wrapperOf returns the error in err's tree that wraps fault directly, or else fault.
+// One of several lines comes from errors.Join, and so holds other errors too.
 func wrapperOf(fault, err error) error {
 	var wrapped []error
 	switch err := err.(type) { //nolint:errorlint // this walks the tree a level at a time
@@ -56,7 +58,7 @@ func wrapperOf(fault, err error) error {
 		wrapped = err.Unwrap()
 	}
 	for _, inner := range wrapped {
-		if inner == fault { //nolint:errorlint // likewise
+		if inner == fault && !strings.Contains(err.Error(), "\n") { //nolint:errorlint // likewise
 			return err
 		}
 		if errors.Is(inner, fault) {

@@ -150,7 +150,11 @@ func (m mutualTLS) explain(err error, id *identity) error {
 	if outOfDate := id.checkDates(time.Now()); outOfDate != nil {
 		return fmt.Errorf("%s refused the connection: %w", peer, outOfDate)
 	}
-	return fmt.Errorf("%s refused the certificate in %s (%w); check that both ends have one authority, and the same time", peer, id.folder, alert.Err)
+	remedy := "check that both ends have one authority and the same time"
+	if m.peer == Client {
+		remedy += ", and that the client verifies the name " + string(Coordinator)
+	}
+	return fmt.Errorf("%s refused the certificate in %s (%w); %s", peer, id.folder, alert.Err, remedy)
 }
 
 // internalErrorAlert is what a server sends if it cannot load its folder.
