@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -36,6 +37,7 @@ type session struct {
 	stream bdfv1.Worker_SessionServer
 	job    *compute.Job
 	held   map[int]int64 // bytes, by shard
+	claim  *claim
 	out    []float64
 
 	// arriving is the shard being received. Its bytes are not kept if it was refused.
@@ -43,7 +45,7 @@ type session struct {
 		first    *bdfv1.ShardPart
 		data     []byte
 		received uint64
-		reserved int64
+		taken    int64
 	}
 
 	busy    atomic.Bool
@@ -56,6 +58,8 @@ func (w *worker) Session(stream bdfv1.Worker_SessionServer) error {
 	if w.sessions.Add(1) > maxSessions {
 		return status.Errorf(codes.ResourceExhausted, "the worker already serves its limit of %d runs", maxSessions)
 	}
+	w.threads.addRuns(1)
+	defer w.threads.addRuns(-1)
 	ctx, cancel := context.WithCancel(stream.Context())
 	defer context.AfterFunc(w.stopping, cancel)()
 	s := &session{worker: w, stream: stream, held: map[int]int64{}}
@@ -107,6 +111,9 @@ func (s *session) beat(ctx context.Context) {
 func (s *session) send(response *bdfv1.SessionResponse) error {
 	s.sending.Lock()
 	defer s.sending.Unlock()
+	if response.GetDone() {
+		response.Runs = uint32(s.holders.Load())
+	}
 	return s.stream.Send(response)
 }
 
@@ -120,18 +127,24 @@ func (s *session) handle(ctx context.Context, request *bdfv1.SessionRequest) err
 		if err := s.open(step.Open); err != nil {
 			return err
 		}
+		return s.sendMemory()
+	case *bdfv1.SessionRequest_Reserve:
+		if err := s.reserve(step.Reserve); err != nil {
+			return err
+		}
+		return s.sendMemory()
 	case *bdfv1.SessionRequest_ShardPart:
 		return s.receive(step.ShardPart)
 	case *bdfv1.SessionRequest_Drop:
 		for _, index := range step.Drop.GetShards() {
 			s.drop(int(index))
 		}
+		return s.send(&bdfv1.SessionResponse{Done: true})
 	case *bdfv1.SessionRequest_Task:
 		return s.run(ctx, step.Task)
 	default:
 		return errors.New("the request has no step")
 	}
-	return s.send(&bdfv1.SessionResponse{Done: true})
 }
 
 func (s *session) open(open *bdfv1.Open) (err error) {
@@ -147,8 +160,30 @@ func (s *session) open(open *bdfv1.Open) (err error) {
 	if err != nil {
 		return err
 	}
+	s.job.Cores = s.threads.cores
+	s.claim = s.memory.join(cmp.Or(open.GetArrival(), time.Now().UnixNano()))
 	s.logger.Info("session opened", "run", invalid.Clip(open.GetRun()))
 	return nil
+}
+
+func (s *session) reserve(request *bdfv1.Reserve) error {
+	if request.GetBytes() < 0 || request.GetBytes() > s.memory.budget {
+		return fmt.Errorf("a claim must be for 0 to %d bytes", s.memory.budget)
+	}
+	if request.GetWaiting() {
+		s.memory.wait(s.claim, request.GetBytes())
+	} else {
+		s.memory.reserve(s.claim, request.GetBytes())
+	}
+	return nil
+}
+
+func (s *session) sendMemory() error {
+	response := &bdfv1.SessionResponse{Done: true}
+	if s.memory.budget > 0 {
+		response.Memory = &bdfv1.Memory{Budget: s.memory.budget, Room: s.memory.room(s.claim)}
+	}
+	return s.send(response)
 }
 
 func (s *session) receive(part *bdfv1.ShardPart) error {
@@ -160,8 +195,8 @@ func (s *session) receive(part *bdfv1.ShardPart) error {
 		}
 		s.drop(index)
 		a.first = part
-		if s.reserve(int64(part.GetTotalBytes())) {
-			a.reserved = int64(part.GetTotalBytes())
+		if s.memory.take(s.claim, int64(part.GetTotalBytes())) {
+			a.taken = int64(part.GetTotalBytes())
 			a.data = make([]byte, 0, part.GetTotalBytes())
 		}
 	}
@@ -169,7 +204,7 @@ func (s *session) receive(part *bdfv1.ShardPart) error {
 	if part.GetIndex() != a.first.GetIndex() || a.received > a.first.GetTotalBytes() {
 		return errors.New("the parts of a shard do not fit together")
 	}
-	if a.reserved > 0 {
+	if a.taken > 0 {
 		a.data = append(a.data, part.GetData()...)
 	}
 	if a.received < a.first.GetTotalBytes() {
@@ -177,8 +212,8 @@ func (s *session) receive(part *bdfv1.ShardPart) error {
 	}
 
 	response := &bdfv1.SessionResponse{Done: true}
-	if a.reserved == 0 {
-		response.Refusal = fmt.Sprintf("its --memory of %d bytes is full", s.budget)
+	if a.taken == 0 {
+		response.Refusal = fmt.Sprintf("its --memory of %d bytes is full", s.memory.budget)
 	} else {
 		shard, err := frame.Decode(a.data)
 		if err != nil {
@@ -187,30 +222,39 @@ func (s *session) receive(part *bdfv1.ShardPart) error {
 		if err := s.job.Put(index, shard); err != nil {
 			return err
 		}
-		s.held[index] = a.reserved
+		s.held[index] = a.taken
 		s.shards.Add(1)
+		if len(s.held) == 1 {
+			s.holders.Add(1)
+		}
 	}
-	a.first, a.data, a.received, a.reserved = nil, nil, 0, 0
+	a.first, a.data, a.received, a.taken = nil, nil, 0, 0
 	return s.send(response)
 }
 
 func (s *session) drop(index int) {
-	if bytes, ok := s.held[index]; ok {
-		s.job.Drop(index)
-		s.bytes.Add(-bytes)
-		s.shards.Add(-1)
-		delete(s.held, index)
+	bytes, ok := s.held[index]
+	if !ok {
+		return
+	}
+	s.job.Drop(index)
+	s.memory.free(s.claim, bytes)
+	delete(s.held, index)
+	s.shards.Add(-1)
+	if len(s.held) == 0 {
+		s.holders.Add(-1)
 	}
 }
 
 func (s *session) release() {
-	s.bytes.Add(-s.arriving.reserved)
-	if s.job != nil {
-		s.logger.Info("session closed", "shards", len(s.held))
+	if s.claim == nil {
+		return
 	}
+	s.logger.Info("session closed", "shards", len(s.held))
 	for index := range s.held {
 		s.drop(index)
 	}
+	s.memory.leave(s.claim)
 }
 
 func (s *session) run(ctx context.Context, message *bdfv1.Task) error {
@@ -235,10 +279,14 @@ func (s *session) run(ctx context.Context, message *bdfv1.Task) error {
 		s.queryTasks.Add(1)
 	}
 	s.out = slices.Grow(s.out[:0], size*len(shards))[:size*len(shards)]
-	if err := s.job.Run(ctx, task, shards, s.out); err != nil {
+	err = s.job.Run(ctx, task, shards, s.out)
+	switch {
+	case err == nil:
+		return s.sendValues(s.out)
+	case invalid.Is(err) || ctx.Err() != nil:
 		return err
 	}
-	return s.sendValues(s.out)
+	return status.Error(codes.FailedPrecondition, err.Error()) // no fault of the input's, but it would recur
 }
 
 // sendValues splits an answer into messages, and marks the last as Done.

@@ -9,11 +9,13 @@ import (
 	"context"
 	"log/slog"
 	"net"
+	"runtime"
 	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"google.golang.org/grpc"
 
+	"github.com/bdfusion/bdf/internal/compute"
 	"github.com/bdfusion/bdf/internal/transport"
 	"github.com/bdfusion/bdf/internal/vec"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
@@ -31,6 +33,9 @@ type Options struct {
 	Insecure bool
 	// Memory bounds the bytes of all shards held. Zero means no bound.
 	Memory int64
+	// OwnsProcess lets the worker raise GOMAXPROCS while it serves several runs,
+	// so that short rounds need not queue behind long ones.
+	OwnsProcess bool
 	// Logger may be nil.
 	Logger *slog.Logger
 	// Ready, if set, is called with the gRPC address once it is open.
@@ -43,7 +48,11 @@ func Serve(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	w := &worker{stopping: ctx, kernels: kernels, budget: options.Memory, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler))}
+	w := &worker{stopping: ctx, kernels: kernels, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler))}
+	w.memory.budget = max(0, options.Memory)
+	if options.OwnsProcess {
+		w.threads.cores = runtime.GOMAXPROCS(0)
+	}
 	w.logger.Info("worker starting", "kernel", kernels.Name, "memory", options.Memory)
 	return transport.Service{
 		Security: transport.Security{TLS: options.TLS, Insecure: options.Insecure}, Role: transport.Worker,
@@ -56,39 +65,34 @@ type worker struct {
 	bdfv1.UnimplementedWorkerServer
 	stopping context.Context
 	kernels  *vec.Kernels
-	budget   int64
 	logger   *slog.Logger
+	memory   ledger
+	threads  threads
 
-	sessions, shards, bytes   atomic.Int64
+	// holders counts the sessions that have shards.
+	sessions, holders, shards atomic.Int64
 	gradientTasks, queryTasks atomic.Int64
 }
 
-// reserve claims memory for a shard, if the budget has room.
-func (w *worker) reserve(bytes int64) bool {
-	for {
-		held := w.bytes.Load()
-		if w.budget > 0 && held+bytes > w.budget {
-			return false
-		}
-		if w.bytes.CompareAndSwap(held, held+bytes) {
-			return true
-		}
-	}
+// Describe implements bdf.v1.Worker.
+func (w *worker) Describe(context.Context, *bdfv1.DescribeRequest) (*bdfv1.DescribeResponse, error) {
+	return &bdfv1.DescribeResponse{Arithmetic: compute.Arithmetic, Budget: w.memory.budget}, nil
 }
 
 func (w *worker) metrics() []prometheus.Collector {
-	read := func(n *atomic.Int64) func() float64 { return func() float64 { return float64(n.Load()) } }
-	gauge := func(name, help string, n *atomic.Int64) prometheus.Collector {
-		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read(n))
+	asFloat := func(read func() int64) func() float64 { return func() float64 { return float64(read()) } }
+	gauge := func(name, help string, read func() int64) prometheus.Collector {
+		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, asFloat(read))
 	}
-	tasks := func(kind string, n *atomic.Int64) prometheus.Collector {
+	tasks := func(kind string, read func() int64) prometheus.Collector {
 		options := prometheus.CounterOpts{Name: "bdf_worker_tasks_total", Help: "Tasks begun.", ConstLabels: prometheus.Labels{"kind": kind}}
-		return prometheus.NewCounterFunc(options, read(n))
+		return prometheus.NewCounterFunc(options, asFloat(read))
 	}
 	return []prometheus.Collector{
-		gauge("bdf_worker_sessions", "Runs being served.", &w.sessions),
-		gauge("bdf_worker_shards", "Shards held.", &w.shards),
-		gauge("bdf_worker_shard_bytes", "Bytes of shards held.", &w.bytes),
-		tasks("gradient", &w.gradientTasks), tasks("effects", &w.queryTasks),
+		gauge("bdf_worker_sessions", "Runs being served.", w.sessions.Load),
+		gauge("bdf_worker_shards", "Shards held.", w.shards.Load),
+		gauge("bdf_worker_shard_bytes", "Bytes of shards held.", w.memory.heldBytes),
+		gauge("bdf_worker_wanted_bytes", "Bytes for which runs wait their turn.", w.memory.wantedBytes),
+		tasks("gradient", w.gradientTasks.Load), tasks("effects", w.queryTasks.Load),
 	}
 }

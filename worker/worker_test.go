@@ -75,6 +75,7 @@ func TestMalformedSessionsAreRefusedAndFreeTheirMemory(t *testing.T) {
 		"job is malformed":    {openWith(compute.Arithmetic, "{")},
 		"no parameters":       {openWith(compute.Arithmetic, "{}")},
 		"no variable":         {openWith(compute.Arithmetic, strings.Replace(string(job), "a + u", "q", 1))},
+		"a claim must be for": {open, {Step: &bdfv1.SessionRequest_Reserve{Reserve: &bdfv1.Reserve{Bytes: -1, Waiting: true}}}},
 		"no step":             {open, {}},
 		"from 1 to":           {open, part(0, 1<<40, nil)},
 		"do not fit together": {open, part(0, len(data), data[:9]), part(1, len(data), data[9:])},

@@ -7,11 +7,12 @@
 package bdfv1
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -20,6 +21,98 @@ const (
 	// Verify that runtime/protoimpl is sufficiently up-to-date.
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
+
+// DescribeRequest is empty.
+type DescribeRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DescribeRequest) Reset() {
+	*x = DescribeRequest{}
+	mi := &file_bdf_v1_worker_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DescribeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DescribeRequest) ProtoMessage() {}
+
+func (x *DescribeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_worker_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DescribeRequest.ProtoReflect.Descriptor instead.
+func (*DescribeRequest) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{0}
+}
+
+// DescribeResponse describes a worker.
+type DescribeResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The version of its arithmetic.
+	Arithmetic uint32 `protobuf:"varint,1,opt,name=arithmetic,proto3" json:"arithmetic,omitempty"`
+	// The bytes of shards that it can hold, or 0 if there is no bound.
+	Budget        int64 `protobuf:"varint,2,opt,name=budget,proto3" json:"budget,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DescribeResponse) Reset() {
+	*x = DescribeResponse{}
+	mi := &file_bdf_v1_worker_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DescribeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DescribeResponse) ProtoMessage() {}
+
+func (x *DescribeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_worker_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DescribeResponse.ProtoReflect.Descriptor instead.
+func (*DescribeResponse) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *DescribeResponse) GetArithmetic() uint32 {
+	if x != nil {
+		return x.Arithmetic
+	}
+	return 0
+}
+
+func (x *DescribeResponse) GetBudget() int64 {
+	if x != nil {
+		return x.Budget
+	}
+	return 0
+}
 
 // SessionRequest is one step of a session.
 type SessionRequest struct {
@@ -32,6 +125,7 @@ type SessionRequest struct {
 	//	*SessionRequest_ShardPart
 	//	*SessionRequest_Drop
 	//	*SessionRequest_Task
+	//	*SessionRequest_Reserve
 	Step          isSessionRequest_Step `protobuf_oneof:"step"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -39,7 +133,7 @@ type SessionRequest struct {
 
 func (x *SessionRequest) Reset() {
 	*x = SessionRequest{}
-	mi := &file_bdf_v1_worker_proto_msgTypes[0]
+	mi := &file_bdf_v1_worker_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -51,7 +145,7 @@ func (x *SessionRequest) String() string {
 func (*SessionRequest) ProtoMessage() {}
 
 func (x *SessionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_worker_proto_msgTypes[0]
+	mi := &file_bdf_v1_worker_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -64,7 +158,7 @@ func (x *SessionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionRequest.ProtoReflect.Descriptor instead.
 func (*SessionRequest) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{0}
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *SessionRequest) GetStep() isSessionRequest_Step {
@@ -110,6 +204,15 @@ func (x *SessionRequest) GetTask() *Task {
 	return nil
 }
 
+func (x *SessionRequest) GetReserve() *Reserve {
+	if x != nil {
+		if x, ok := x.Step.(*SessionRequest_Reserve); ok {
+			return x.Reserve
+		}
+	}
+	return nil
+}
+
 type isSessionRequest_Step interface {
 	isSessionRequest_Step()
 }
@@ -134,6 +237,11 @@ type SessionRequest_Task struct {
 	Task *Task `protobuf:"bytes,4,opt,name=task,proto3,oneof"`
 }
 
+type SessionRequest_Reserve struct {
+	// Claims memory. Send it only to a worker that answered Open with its Memory.
+	Reserve *Reserve `protobuf:"bytes,5,opt,name=reserve,proto3,oneof"`
+}
+
 func (*SessionRequest_Open) isSessionRequest_Step() {}
 
 func (*SessionRequest_ShardPart) isSessionRequest_Step() {}
@@ -141,6 +249,8 @@ func (*SessionRequest_ShardPart) isSessionRequest_Step() {}
 func (*SessionRequest_Drop) isSessionRequest_Step() {}
 
 func (*SessionRequest_Task) isSessionRequest_Step() {}
+
+func (*SessionRequest_Reserve) isSessionRequest_Step() {}
 
 // Open describes the run.
 type Open struct {
@@ -152,14 +262,17 @@ type Open struct {
 	// the run file holds.
 	Job []byte `protobuf:"bytes,2,opt,name=job,proto3" json:"job,omitempty"`
 	// The run's id, for logs.
-	Run           string `protobuf:"bytes,3,opt,name=run,proto3" json:"run,omitempty"`
+	Run string `protobuf:"bytes,3,opt,name=run,proto3" json:"run,omitempty"`
+	// When the run first asked for workers, in nanoseconds since 1970. It is the
+	// run's place in the line for memory. If it is 0, the worker takes the present.
+	Arrival       int64 `protobuf:"varint,4,opt,name=arrival,proto3" json:"arrival,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Open) Reset() {
 	*x = Open{}
-	mi := &file_bdf_v1_worker_proto_msgTypes[1]
+	mi := &file_bdf_v1_worker_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -171,7 +284,7 @@ func (x *Open) String() string {
 func (*Open) ProtoMessage() {}
 
 func (x *Open) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_worker_proto_msgTypes[1]
+	mi := &file_bdf_v1_worker_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -184,7 +297,7 @@ func (x *Open) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Open.ProtoReflect.Descriptor instead.
 func (*Open) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{1}
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Open) GetArithmetic() uint32 {
@@ -208,6 +321,124 @@ func (x *Open) GetRun() string {
 	return ""
 }
 
+func (x *Open) GetArrival() int64 {
+	if x != nil {
+		return x.Arrival
+	}
+	return 0
+}
+
+// Reserve replaces the run's claim on the worker's memory. A claim beyond the
+// run's room changes nothing, unless it is waiting.
+type Reserve struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The length of all the shards that the run would have here.
+	Bytes int64 `protobuf:"varint,1,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// If set, the run takes nothing yet, but keeps its place in line for so many bytes.
+	Waiting       bool `protobuf:"varint,2,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reserve) Reset() {
+	*x = Reserve{}
+	mi := &file_bdf_v1_worker_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reserve) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reserve) ProtoMessage() {}
+
+func (x *Reserve) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_worker_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reserve.ProtoReflect.Descriptor instead.
+func (*Reserve) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Reserve) GetBytes() int64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *Reserve) GetWaiting() bool {
+	if x != nil {
+		return x.Waiting
+	}
+	return false
+}
+
+// Memory is a worker's memory for shards, in bytes, as one run sees it.
+type Memory struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What the run could hold if it were alone.
+	Budget int64 `protobuf:"varint,1,opt,name=budget,proto3" json:"budget,omitempty"`
+	// What it may hold now, with what it has already.
+	Room          int64 `protobuf:"varint,2,opt,name=room,proto3" json:"room,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Memory) Reset() {
+	*x = Memory{}
+	mi := &file_bdf_v1_worker_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Memory) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Memory) ProtoMessage() {}
+
+func (x *Memory) ProtoReflect() protoreflect.Message {
+	mi := &file_bdf_v1_worker_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Memory.ProtoReflect.Descriptor instead.
+func (*Memory) Descriptor() ([]byte, []int) {
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Memory) GetBudget() int64 {
+	if x != nil {
+		return x.Budget
+	}
+	return 0
+}
+
+func (x *Memory) GetRoom() int64 {
+	if x != nil {
+		return x.Room
+	}
+	return 0
+}
+
 // ShardPart is the next piece of a shard's file.
 type ShardPart struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -223,7 +454,7 @@ type ShardPart struct {
 
 func (x *ShardPart) Reset() {
 	*x = ShardPart{}
-	mi := &file_bdf_v1_worker_proto_msgTypes[2]
+	mi := &file_bdf_v1_worker_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -235,7 +466,7 @@ func (x *ShardPart) String() string {
 func (*ShardPart) ProtoMessage() {}
 
 func (x *ShardPart) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_worker_proto_msgTypes[2]
+	mi := &file_bdf_v1_worker_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -248,7 +479,7 @@ func (x *ShardPart) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardPart.ProtoReflect.Descriptor instead.
 func (*ShardPart) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{2}
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ShardPart) GetIndex() uint32 {
@@ -283,7 +514,7 @@ type Drop struct {
 
 func (x *Drop) Reset() {
 	*x = Drop{}
-	mi := &file_bdf_v1_worker_proto_msgTypes[3]
+	mi := &file_bdf_v1_worker_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -295,7 +526,7 @@ func (x *Drop) String() string {
 func (*Drop) ProtoMessage() {}
 
 func (x *Drop) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_worker_proto_msgTypes[3]
+	mi := &file_bdf_v1_worker_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -308,7 +539,7 @@ func (x *Drop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drop.ProtoReflect.Descriptor instead.
 func (*Drop) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{3}
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Drop) GetShards() []uint32 {
@@ -349,7 +580,7 @@ type Task struct {
 
 func (x *Task) Reset() {
 	*x = Task{}
-	mi := &file_bdf_v1_worker_proto_msgTypes[4]
+	mi := &file_bdf_v1_worker_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -361,7 +592,7 @@ func (x *Task) String() string {
 func (*Task) ProtoMessage() {}
 
 func (x *Task) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_worker_proto_msgTypes[4]
+	mi := &file_bdf_v1_worker_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -374,7 +605,7 @@ func (x *Task) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Task.ProtoReflect.Descriptor instead.
 func (*Task) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{4}
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Task) GetShards() []uint32 {
@@ -450,14 +681,18 @@ type SessionResponse struct {
 	// Set on the last response to a request.
 	Done bool `protobuf:"varint,2,opt,name=done,proto3" json:"done,omitempty"`
 	// If set, why a shard was not taken. The session goes on without it.
-	Refusal       string `protobuf:"bytes,3,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	Refusal string `protobuf:"bytes,3,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// Answers Open and Reserve, if the worker's memory is bounded.
+	Memory *Memory `protobuf:"bytes,4,opt,name=memory,proto3" json:"memory,omitempty"`
+	// With done, the number of runs that have shards on the worker.
+	Runs          uint32 `protobuf:"varint,5,opt,name=runs,proto3" json:"runs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SessionResponse) Reset() {
 	*x = SessionResponse{}
-	mi := &file_bdf_v1_worker_proto_msgTypes[5]
+	mi := &file_bdf_v1_worker_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -469,7 +704,7 @@ func (x *SessionResponse) String() string {
 func (*SessionResponse) ProtoMessage() {}
 
 func (x *SessionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bdf_v1_worker_proto_msgTypes[5]
+	mi := &file_bdf_v1_worker_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -482,7 +717,7 @@ func (x *SessionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionResponse.ProtoReflect.Descriptor instead.
 func (*SessionResponse) Descriptor() ([]byte, []int) {
-	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{5}
+	return file_bdf_v1_worker_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *SessionResponse) GetValues() []byte {
@@ -506,24 +741,52 @@ func (x *SessionResponse) GetRefusal() string {
 	return ""
 }
 
+func (x *SessionResponse) GetMemory() *Memory {
+	if x != nil {
+		return x.Memory
+	}
+	return nil
+}
+
+func (x *SessionResponse) GetRuns() uint32 {
+	if x != nil {
+		return x.Runs
+	}
+	return 0
+}
+
 var File_bdf_v1_worker_proto protoreflect.FileDescriptor
 
 const file_bdf_v1_worker_proto_rawDesc = "" +
 	"\n" +
-	"\x13bdf/v1/worker.proto\x12\x06bdf.v1\"\xb8\x01\n" +
+	"\x13bdf/v1/worker.proto\x12\x06bdf.v1\"\x11\n" +
+	"\x0fDescribeRequest\"J\n" +
+	"\x10DescribeResponse\x12\x1e\n" +
+	"\n" +
+	"arithmetic\x18\x01 \x01(\rR\n" +
+	"arithmetic\x12\x16\n" +
+	"\x06budget\x18\x02 \x01(\x03R\x06budget\"\xe5\x01\n" +
 	"\x0eSessionRequest\x12\"\n" +
 	"\x04open\x18\x01 \x01(\v2\f.bdf.v1.OpenH\x00R\x04open\x122\n" +
 	"\n" +
 	"shard_part\x18\x02 \x01(\v2\x11.bdf.v1.ShardPartH\x00R\tshardPart\x12\"\n" +
 	"\x04drop\x18\x03 \x01(\v2\f.bdf.v1.DropH\x00R\x04drop\x12\"\n" +
-	"\x04task\x18\x04 \x01(\v2\f.bdf.v1.TaskH\x00R\x04taskB\x06\n" +
-	"\x04step\"J\n" +
+	"\x04task\x18\x04 \x01(\v2\f.bdf.v1.TaskH\x00R\x04task\x12+\n" +
+	"\areserve\x18\x05 \x01(\v2\x0f.bdf.v1.ReserveH\x00R\areserveB\x06\n" +
+	"\x04step\"d\n" +
 	"\x04Open\x12\x1e\n" +
 	"\n" +
 	"arithmetic\x18\x01 \x01(\rR\n" +
 	"arithmetic\x12\x10\n" +
 	"\x03job\x18\x02 \x01(\fR\x03job\x12\x10\n" +
-	"\x03run\x18\x03 \x01(\tR\x03run\"V\n" +
+	"\x03run\x18\x03 \x01(\tR\x03run\x12\x18\n" +
+	"\aarrival\x18\x04 \x01(\x03R\aarrival\"9\n" +
+	"\aReserve\x12\x14\n" +
+	"\x05bytes\x18\x01 \x01(\x03R\x05bytes\x12\x18\n" +
+	"\awaiting\x18\x02 \x01(\bR\awaiting\"4\n" +
+	"\x06Memory\x12\x16\n" +
+	"\x06budget\x18\x01 \x01(\x03R\x06budget\x12\x12\n" +
+	"\x04room\x18\x02 \x01(\x03R\x04room\"V\n" +
 	"\tShardPart\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x1f\n" +
 	"\vtotal_bytes\x18\x02 \x01(\x04R\n" +
@@ -541,13 +804,16 @@ const file_bdf_v1_worker_proto_rawDesc = "" +
 	"\n" +
 	"value_only\x18\a \x01(\bR\tvalueOnly\x12\x1a\n" +
 	"\bthinning\x18\b \x01(\rR\bthinning\x12\x14\n" +
-	"\x05tally\x18\t \x01(\tR\x05tally\"W\n" +
+	"\x05tally\x18\t \x01(\tR\x05tally\"\x93\x01\n" +
 	"\x0fSessionResponse\x12\x16\n" +
 	"\x06values\x18\x01 \x01(\fR\x06values\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x12\x18\n" +
-	"\arefusal\x18\x03 \x01(\tR\arefusal2H\n" +
+	"\arefusal\x18\x03 \x01(\tR\arefusal\x12&\n" +
+	"\x06memory\x18\x04 \x01(\v2\x0e.bdf.v1.MemoryR\x06memory\x12\x12\n" +
+	"\x04runs\x18\x05 \x01(\rR\x04runs2\x87\x01\n" +
 	"\x06Worker\x12>\n" +
-	"\aSession\x12\x16.bdf.v1.SessionRequest\x1a\x17.bdf.v1.SessionResponse(\x010\x01B,Z*github.com/bdfusion/bdf/proto/bdf/v1;bdfv1b\x06proto3"
+	"\aSession\x12\x16.bdf.v1.SessionRequest\x1a\x17.bdf.v1.SessionResponse(\x010\x01\x12=\n" +
+	"\bDescribe\x12\x17.bdf.v1.DescribeRequest\x1a\x18.bdf.v1.DescribeResponseB,Z*github.com/bdfusion/bdf/proto/bdf/v1;bdfv1b\x06proto3"
 
 var (
 	file_bdf_v1_worker_proto_rawDescOnce sync.Once
@@ -561,27 +827,35 @@ func file_bdf_v1_worker_proto_rawDescGZIP() []byte {
 	return file_bdf_v1_worker_proto_rawDescData
 }
 
-var file_bdf_v1_worker_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_bdf_v1_worker_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_bdf_v1_worker_proto_goTypes = []any{
-	(*SessionRequest)(nil),  // 0: bdf.v1.SessionRequest
-	(*Open)(nil),            // 1: bdf.v1.Open
-	(*ShardPart)(nil),       // 2: bdf.v1.ShardPart
-	(*Drop)(nil),            // 3: bdf.v1.Drop
-	(*Task)(nil),            // 4: bdf.v1.Task
-	(*SessionResponse)(nil), // 5: bdf.v1.SessionResponse
+	(*DescribeRequest)(nil),  // 0: bdf.v1.DescribeRequest
+	(*DescribeResponse)(nil), // 1: bdf.v1.DescribeResponse
+	(*SessionRequest)(nil),   // 2: bdf.v1.SessionRequest
+	(*Open)(nil),             // 3: bdf.v1.Open
+	(*Reserve)(nil),          // 4: bdf.v1.Reserve
+	(*Memory)(nil),           // 5: bdf.v1.Memory
+	(*ShardPart)(nil),        // 6: bdf.v1.ShardPart
+	(*Drop)(nil),             // 7: bdf.v1.Drop
+	(*Task)(nil),             // 8: bdf.v1.Task
+	(*SessionResponse)(nil),  // 9: bdf.v1.SessionResponse
 }
 var file_bdf_v1_worker_proto_depIdxs = []int32{
-	1, // 0: bdf.v1.SessionRequest.open:type_name -> bdf.v1.Open
-	2, // 1: bdf.v1.SessionRequest.shard_part:type_name -> bdf.v1.ShardPart
-	3, // 2: bdf.v1.SessionRequest.drop:type_name -> bdf.v1.Drop
-	4, // 3: bdf.v1.SessionRequest.task:type_name -> bdf.v1.Task
-	0, // 4: bdf.v1.Worker.Session:input_type -> bdf.v1.SessionRequest
-	5, // 5: bdf.v1.Worker.Session:output_type -> bdf.v1.SessionResponse
-	5, // [5:6] is the sub-list for method output_type
-	4, // [4:5] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	3, // 0: bdf.v1.SessionRequest.open:type_name -> bdf.v1.Open
+	6, // 1: bdf.v1.SessionRequest.shard_part:type_name -> bdf.v1.ShardPart
+	7, // 2: bdf.v1.SessionRequest.drop:type_name -> bdf.v1.Drop
+	8, // 3: bdf.v1.SessionRequest.task:type_name -> bdf.v1.Task
+	4, // 4: bdf.v1.SessionRequest.reserve:type_name -> bdf.v1.Reserve
+	5, // 5: bdf.v1.SessionResponse.memory:type_name -> bdf.v1.Memory
+	2, // 6: bdf.v1.Worker.Session:input_type -> bdf.v1.SessionRequest
+	0, // 7: bdf.v1.Worker.Describe:input_type -> bdf.v1.DescribeRequest
+	9, // 8: bdf.v1.Worker.Session:output_type -> bdf.v1.SessionResponse
+	1, // 9: bdf.v1.Worker.Describe:output_type -> bdf.v1.DescribeResponse
+	8, // [8:10] is the sub-list for method output_type
+	6, // [6:8] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_bdf_v1_worker_proto_init() }
@@ -589,11 +863,12 @@ func file_bdf_v1_worker_proto_init() {
 	if File_bdf_v1_worker_proto != nil {
 		return
 	}
-	file_bdf_v1_worker_proto_msgTypes[0].OneofWrappers = []any{
+	file_bdf_v1_worker_proto_msgTypes[2].OneofWrappers = []any{
 		(*SessionRequest_Open)(nil),
 		(*SessionRequest_ShardPart)(nil),
 		(*SessionRequest_Drop)(nil),
 		(*SessionRequest_Task)(nil),
+		(*SessionRequest_Reserve)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -601,7 +876,7 @@ func file_bdf_v1_worker_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bdf_v1_worker_proto_rawDesc), len(file_bdf_v1_worker_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
