@@ -213,7 +213,7 @@ func TestWithoutRoomOnWorkersARunStopsResumable(t *testing.T) {
 	folder := t.TempDir()
 	command := append([]string{"fit", analysis, "--json", "--store", folder, "--run", "named", "--worker-wait", "200ms"}, faultFlags...)
 	o := bdf(t, append(command, "--workers", large.address)...)
-	if o.status != 1 || !strings.Contains(o.stderr, "--memory of 1900000 bytes is full") {
+	if o.status != 1 || !strings.Contains(o.stderr, "need 2.4 MB") || !strings.Contains(o.stderr, "--memory is 1.9 MB in all") {
 		t.Errorf("status %d with %q", o.status, o.stderr)
 	}
 	large.signal(t, syscall.SIGKILL)

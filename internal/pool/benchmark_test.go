@@ -21,11 +21,7 @@ type repeating struct {
 }
 
 func (r repeating) Place(ctx context.Context, one fit.Shards) (inference.Workers, func(), error) {
-	many := one
-	many.Spec.ShardRows = slices.Repeat(one.Spec.ShardRows, r.times)
-	many.Sizes = slices.Repeat(one.Sizes, r.times)
-	many.Read = func(int) ([]byte, error) { return one.Read(0) }
-	return r.Pool.Place(ctx, many)
+	return r.Pool.Place(ctx, repeat(one, r.times))
 }
 
 // BenchmarkRound times four chains' gradients on shards so small that only the

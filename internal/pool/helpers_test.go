@@ -26,10 +26,15 @@ func must[T any](value T, err error) T {
 // startWorker serves until the test ends or stop is called.
 func startWorker(t testing.TB, listen string) (address string, stop func()) {
 	t.Helper()
+	return startBoundedWorker(t, listen, 0)
+}
+
+func startBoundedWorker(t testing.TB, listen string, memory int64) (address string, stop func()) {
+	t.Helper()
 	ctx, cancel := context.WithCancel(context.Background())
 	opened, ended := make(chan net.Addr, 1), make(chan error, 1)
 	go func() {
-		ended <- worker.Serve(ctx, worker.Options{Listen: listen, Ready: func(a net.Addr) { opened <- a }})
+		ended <- worker.Serve(ctx, worker.Options{Listen: listen, Memory: memory, Ready: func(a net.Addr) { opened <- a }})
 	}()
 	select {
 	case a := <-opened:

@@ -13,6 +13,8 @@ type metrics struct {
 	rounds      *prometheus.HistogramVec
 	shards      *prometheus.GaugeVec
 	workersLost prometheus.Counter
+	slow        *prometheus.GaugeVec
+	slowdowns   prometheus.Counter
 
 	mutex sync.Mutex
 	held  map[string]int // shards, by worker
@@ -25,6 +27,8 @@ func newMetrics() *metrics {
 		}, []string{"kind"}),
 		shards:      prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "bdf_shards", Help: "Shards placed on each worker."}, []string{"worker"}),
 		workersLost: prometheus.NewCounter(prometheus.CounterOpts{Name: "bdf_workers_lost_total", Help: "Times that a run lost a worker."}),
+		slow:        prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "bdf_slow_workers", Help: "1 for each worker that is slow."}, []string{"worker"}),
+		slowdowns:   prometheus.NewCounter(prometheus.CounterOpts{Name: "bdf_slowdowns_total", Help: "Times that a worker was found slow."}),
 		held:        map[string]int{},
 	}
 }

@@ -13,13 +13,10 @@ const nowhere = -1
 // to the lightest workers, and others move only if that lightens the heaviest.
 func place(sizes []int64, owners []int, capacities []int64) []int {
 	owners = slices.Clone(owners)
-	loads := make([]int64, len(capacities))
+	loads := loadsOf(sizes, owners, len(capacities))
 	largestFirst := make([]int, len(sizes))
-	for shard, owner := range owners {
+	for shard := range largestFirst {
 		largestFirst[shard] = shard
-		if owner != nowhere {
-			loads[owner] += sizes[shard]
-		}
 	}
 	slices.SortStableFunc(largestFirst, func(a, b int) int { return cmp.Compare(sizes[b], sizes[a]) })
 	lightestWithRoom := func(shard int) int {
@@ -59,4 +56,15 @@ func place(sizes []int64, owners []int, capacities []int64) []int {
 		}
 	}
 	return owners
+}
+
+// loadsOf returns the bytes that each worker holds.
+func loadsOf(sizes []int64, owners []int, workers int) []int64 {
+	loads := make([]int64, workers)
+	for shard, owner := range owners {
+		if owner != nowhere {
+			loads[owner] += sizes[shard]
+		}
+	}
+	return loads
 }

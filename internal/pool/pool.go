@@ -1,5 +1,6 @@
 // Package pool places a fit's shards on remote workers, and carries its rounds
-// to them. When a worker is lost its shards move, and callers see only a delay.
+// to them. Fits take turns for the workers' memory. When a worker is lost or slow
+// its shards move, and callers see only a delay.
 package pool
 
 import (
@@ -27,7 +28,7 @@ type Options struct {
 	// Placement is "workers" to use them always, or else "auto" or empty.
 	Placement string
 	// Timeout is how long a worker may be silent, and Wait how long a fit waits
-	// for room for its shards. Zero means 10 and 30 seconds.
+	// for enough workers to hold its shards. Zero means 10 and 30 seconds.
 	Timeout, Wait time.Duration
 	Security      transport.Security
 	// Logger may be nil.
@@ -38,6 +39,8 @@ type Options struct {
 type Pool struct {
 	Options
 	metrics *metrics
+	health  *health
+	census  census
 }
 
 // New checks the options. It contacts no worker.
@@ -59,7 +62,8 @@ func New(o Options) (*Pool, error) {
 			return nil, err
 		}
 	}
-	return &Pool{Options: o, metrics: newMetrics()}, o.Security.Check(transport.Coordinator)
+	m := newMetrics()
+	return &Pool{Options: o, metrics: m, health: newHealth(o.Logger, m)}, o.Security.Check(transport.Coordinator)
 }
 
 // Wants implements fit.Pool. Unless told otherwise, it leaves a table of one shard where it is.
@@ -75,19 +79,18 @@ func (p *Pool) Wants(shards fit.Shards) bool {
 	return true
 }
 
-// Place implements fit.Pool.
+// Place implements fit.Pool. It waits for as long as other runs have the memory that this one needs.
 func (p *Pool) Place(ctx context.Context, shards fit.Shards) (inference.Workers, func(), error) {
 	spec, err := json.Marshal(shards.Spec)
 	if err != nil {
 		return nil, nil, err
 	}
-	w := &workers{Pool: p, shards: shards}
-	ctx, w.stop = context.WithCancel(ctx)
-	w.dialer = p.startDialing(ctx, &bdfv1.Open{Arithmetic: compute.Arithmetic, Job: spec, Run: shards.Run})
-	select {
-	case <-w.dialer.ready:
-	case <-time.After(firstDialWait):
-	}
+	w := &workers{Pool: p, shards: shards, watch: p.health.newWatch()}
+	w.lifetime, w.stop = context.WithCancel(ctx)
+	w.dialer = p.startDialing(w.lifetime, &bdfv1.Open{
+		Arithmetic: compute.Arithmetic, Job: spec, Run: shards.Run, Arrival: time.Now().UnixNano(),
+	})
+	w.dialer.awaitFirst()
 	if err := w.settle(ctx); err != nil {
 		w.close()
 		return nil, nil, err
@@ -97,5 +100,6 @@ func (p *Pool) Place(ctx context.Context, shards fit.Shards) (inference.Workers,
 
 // Metrics lists what the pool measures.
 func (p *Pool) Metrics() []prometheus.Collector {
-	return []prometheus.Collector{p.metrics.rounds, p.metrics.shards, p.metrics.workersLost}
+	m := p.metrics
+	return []prometheus.Collector{m.rounds, m.shards, m.workersLost, m.slow, m.slowdowns}
 }
