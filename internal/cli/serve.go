@@ -81,7 +81,7 @@ func workerCommand() *cobra.Command {
 	addSecurityFlags(c, &options.TLS, &options.Insecure)
 	c.Flags().Var((*byteSize)(&options.Memory), "memory", "refuse shards beyond this total (default: no limit)")
 	c.RunE = func(c *cobra.Command, _ []string) error {
-		options.Logger = logger()
+		options.Logger, options.OwnsProcess = logger(), true
 		return worker.Serve(c.Context(), options)
 	}
 	return c
