@@ -10,6 +10,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/pool"
+	"github.com/bdfusion/bdf/internal/redact"
 	"github.com/bdfusion/bdf/internal/store"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
@@ -175,7 +176,7 @@ func (s *service) release(a *attempt) {
 func (s *service) logEnd(id string, state store.State, err error, took time.Duration) {
 	fields := []any{"run", id, "state", string(state), "seconds", took.Seconds()}
 	if state == store.Interrupted {
-		fields = append(fields, "error", err.Error())
+		fields = append(fields, "error", redact.Error(err))
 	}
 	s.Logger.Info("run ended", fields...)
 }

@@ -87,7 +87,7 @@ func (w *worker) Session(stream bdfv1.Worker_SessionServer) error {
 		case err != nil && (isStatus || ctx.Err() != nil):
 			return err
 		case err != nil:
-			w.logger.Warn("request refused", "error", err.Error())
+			w.logger.Warn("request refused; the reason may quote a table, so only the run's owner is told")
 			return status.Error(codes.InvalidArgument, err.Error())
 		}
 	}

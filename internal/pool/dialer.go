@@ -162,10 +162,11 @@ func (d *dialer) markDown(ctx context.Context, address string, err error) {
 	if ctx.Err() != nil {
 		return
 	}
-	d.latest = err
-	if isRejection(err) {
+	if isRejection(err) { // its message may quote a level, so no log gets it
 		d.rejection = err
+		err = fmt.Errorf("worker %s rejects the run; check that it has the same release of bdf", address)
 	}
+	d.latest = err
 	d.health.forget(address)
 	if !d.down[address] {
 		d.Logger.Warn("worker unavailable", "run", d.open.GetRun(), "error", err.Error())
