@@ -3,13 +3,23 @@
 package main
 
 import (
+	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 
+	"google.golang.org/grpc"
+	grpccodes "google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/bdfusion/bdf/internal/compute"
+	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/transport"
+	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
 const privateCell = "Record4711"
@@ -121,5 +131,64 @@ func TestNoServersLogQuotesACell(t *testing.T) {
 	for _, s := range []server{restarted, worker} {
 		s.signal(t, syscall.SIGTERM)
 		wantNoPrivateCell(t, "a server's log", s.wait().stderr)
+	}
+}
+
+func TestAWorkerLogsNoLevelOfAJobThatItRefuses(t *testing.T) {
+	t.Parallel()
+	worker := serve(t, nil, "worker")
+	job, err := json.Marshal(compute.Spec{Model: model.Spec{
+		Variables: []model.Variable{{Name: "site", Levels: []string{"north", privateCell}, Factor: true}, {Name: "y", Levels: []string{"0", "1"}}},
+		Models:    []model.Regression{{Formula: `y ~ I(site == "east")`, Family: "binomial", Link: "logit"}},
+	}})
+	connection, dialErr := transport.Security{}.Dial(worker.address, transport.Worker)
+	if err := errors.Join(err, dialErr); err != nil {
+		t.Fatal(err)
+	}
+	defer connection.Close()
+	session, err := bdfv1.NewWorkerClient(connection).Session(t.Context())
+	if err == nil {
+		err = session.Send(&bdfv1.SessionRequest{Step: &bdfv1.SessionRequest_Open{Open: &bdfv1.Open{Arithmetic: compute.Arithmetic, Job: job}}})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = session.Recv()
+	wantRefusal(t, err, grpccodes.InvalidArgument, privateCell)
+	worker.awaitLog(t, "request refused")
+	wantNoPrivateCell(t, "the worker's log", worker.logged())
+}
+
+// refusingWorker stands for one of another release, which cannot compile the job.
+type refusingWorker struct {
+	bdfv1.UnimplementedWorkerServer
+}
+
+func (refusingWorker) Session(bdfv1.Worker_SessionServer) error {
+	return status.Error(grpccodes.InvalidArgument, "there is no level "+privateCell)
+}
+
+func TestAWorkersMessageReachesOnlyTheOwner(t *testing.T) {
+	t.Parallel()
+	listener, err := transport.Security{}.Listen("127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	worker := grpc.NewServer()
+	bdfv1.RegisterWorkerServer(worker, refusingWorker{})
+	go func() { _ = worker.Serve(listener) }()
+	defer worker.Stop()
+	flags := []string{"--workers", listener.Addr().String(), "--placement", "workers"}
+
+	coordinator := serve(t, nil, "coordinator", append(flags, "--store", t.TempDir())...)
+	bdf(t, "fit", paperCase, "--server", coordinator.address).failedWith(t, privateCell)
+	coordinator.awaitLog(t, "run ended")
+	wantNoPrivateCell(t, "the coordinator's log", coordinator.logged())
+
+	private := t.TempDir()
+	job := bdf(t, append([]string{"fit", paperCase, "--private-dir", private, "--store", t.TempDir()}, flags...)...)
+	wantNoPrivateCell(t, "the job's log", job.stderr)
+	if !strings.Contains(read(t, filepath.Join(private, "messages")), privateCell) {
+		t.Errorf("the owner cannot read the message: %+v", job)
 	}
 }

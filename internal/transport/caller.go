@@ -16,7 +16,7 @@ import (
 type Caller struct {
 	// Name is safe as a file's name, and in a log.
 	Name string
-	// Administrator may act on every caller's runs.
+	// Administrator may list, cancel and delete every caller's runs.
 	Administrator bool
 }
 
