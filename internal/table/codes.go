@@ -79,6 +79,7 @@ func (r *columnReader) otherSpelling(text []byte, value float64) string {
 	first, seen := r.spellings[value]
 	if !seen && len(r.spellings) <= frame.MaxLevels {
 		r.spellings[value] = string(text)
+		r.keep(len(text))
 	}
 	if first == string(text) {
 		return ""

@@ -38,8 +38,10 @@ type columnReader struct {
 	// These keep a guess from being worded for every cell.
 	lastMissing    string
 	matchedLoosely bool
-	marks          markState
-	memory         remembered
+	// keptBytes is the memory of its words, spellings and labels.
+	keptBytes int
+	marks     markState
+	memory    remembered
 	codeState
 	dateState
 }
@@ -96,6 +98,7 @@ func (r *columnReader) typedValue(x float64, d *dialect) (float64, error) {
 	r.marks = marks
 	if err == nil && len(r.knownNumbers) < 10*frame.MaxLevels {
 		r.knownNumbers[x] = value
+		r.keep(0)
 	}
 	return value, err
 }
@@ -137,6 +140,7 @@ func (r *columnReader) textValue(c *cell, d *dialect) (float64, error) {
 	x, err := r.level(text, holdsNumber(cell{text: []byte(text)}), d)
 	if err == nil && len(r.known) < 10*frame.MaxLevels && !meansMissing([]byte(text)) {
 		r.known[string(c.text)] = x
+		r.keep(len(c.text))
 	}
 	if !utf8.Valid(c.text) {
 		d.guess(legacyEncoding)
@@ -255,6 +259,7 @@ func (r *columnReader) level(text string, isNumber bool, d *dialect) (float64, e
 		return 0, fmt.Errorf("column %q has more than the limit of %d different words: group them, or make the column numeric", r.header(), frame.MaxLevels)
 	}
 	r.Words = append(r.Words, text)
+	r.keep(len(text))
 	return float64(len(r.Words) - 1), nil
 }
 

@@ -38,6 +38,8 @@ type designReader struct {
 	sizes       map[float64]*stratumSize
 	// used says, of each cluster seen, whether a row of it was kept.
 	used map[[2]float64]bool
+	// keptBytes is the memory of sizes and used.
+	keptBytes int
 }
 
 type stratumSize struct {
@@ -210,6 +212,7 @@ func (r *designReader) count(cells []cell, origin frame.Origin, rows float64, ke
 			s.name = trimmedText(cells[r.strata.index])
 		}
 		r.sizes[u.Stratum] = s
+		r.keptBytes += 2*entryBytes + len(s.name)
 	}
 	if kept {
 		r.totalWeight += rows * u.Weight
@@ -225,6 +228,7 @@ func (r *designReader) count(cells []cell, origin frame.Origin, rows float64, ke
 	wasUsed, seen := r.used[cluster]
 	if !seen {
 		s.Units++
+		r.keptBytes += entryBytes
 	}
 	if kept && !wasUsed {
 		s.Used++

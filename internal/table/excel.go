@@ -35,6 +35,7 @@ type sheet struct {
 	// logical marks the columns of TRUE and FALSE, which are stored as 1 and 0.
 	logical map[int]bool
 	kinds   *cellKinds
+	gauges  *rowGauges
 	body    body
 	matches int
 	cells   []cell
@@ -80,6 +81,7 @@ func openExcel(in input, name string, wanted []string) (source, error) {
 func candidateSheets(in input, book *excelize.File, name string, wanted []string) ([]*sheet, error) {
 	var sheets []*sheet
 	names := book.GetSheetList()
+	gauges := newRowGauges(in, book)
 	for i, candidate := range names {
 		eligible, _ := book.GetSheetVisible(candidate)
 		if name != "" {
@@ -88,9 +90,12 @@ func candidateSheets(in input, book *excelize.File, name string, wanted []string
 		if !eligible {
 			continue
 		}
-		s := &sheet{in: in, name: candidate}
+		s := &sheet{in: in, name: candidate, gauges: gauges}
 		s.body = body{found: &s.found, raw: s.nextRecord}
 		if err := s.findHeader(book, wanted); err != nil {
+			return nil, err
+		}
+		if err := in.take(s.bytes(), wholeWorkbook); err != nil {
 			return nil, err
 		}
 		sheets = append(sheets, s)
@@ -100,6 +105,9 @@ func candidateSheets(in input, book *excelize.File, name string, wanted []string
 
 // checkArchive tests the sizes and checksums, since excelize would stop quietly at damage.
 func checkArchive(in input) error {
+	if err := in.take(archiveCopies*float64(in.size), wholeWorkbook); err != nil {
+		return err
+	}
 	var archive *zip.Reader
 	err := guard(in, workbookKind, func() (err error) {
 		archive, err = zip.NewReader(in, in.size)
@@ -119,13 +127,12 @@ func checkArchive(in input) error {
 			return in.errorf("unzipped, it is larger than the limit of %d bytes for a workbook of its size; save the sheet as CSV", limit)
 		}
 	}
+	if err := in.take(partCopies*float64(total), wholeWorkbook); err != nil {
+		return err
+	}
 	return guard(in, workbookKind, func() error {
 		for _, f := range archive.File {
-			part, err := f.Open()
-			if err != nil {
-				return err
-			}
-			if _, err := io.Copy(io.Discard, part); err != nil {
+			if err := checkPart(in, f); err != nil {
 				return err
 			}
 		}
@@ -163,6 +170,9 @@ func (s *sheet) findHeader(book *excelize.File, wanted []string) error {
 	s.logical = map[int]bool{}
 	best := headerScore{matches: -1}
 	var first int64 // the first row that is not blank
+	if err := s.gauges.through(maxTitleRecords + sampleRows); err != nil {
+		return err
+	}
 	for row := int64(1); row <= maxTitleRecords+sampleRows && shown.Next(); row++ {
 		texts, err := shown.Columns()
 		if err != nil {
@@ -202,6 +212,9 @@ func (s *sheet) next() ([]cell, int64, error) { return s.body.next() }
 // nextRecord passes over the header and blank rows.
 func (s *sheet) nextRecord() ([]cell, int64, error) {
 	for {
+		if err := s.gauges.through(s.row + 1); err != nil {
+			return nil, 0, err
+		}
 		var texts []string
 		more := false
 		err := guard(s.in, workbookKind, func() (err error) {

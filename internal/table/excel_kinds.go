@@ -40,12 +40,17 @@ func newCellKinds(book *excelize.File, sheetName string) (*cellKinds, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &cellKinds{calendar: excel1900, styles: dateStyles(book), columns: map[int]cellKind{}, decoder: xml.NewDecoder(bytes.NewReader(content))}
-	d.decoder.CharsetReader = book.CharsetReader
+	d := &cellKinds{calendar: excel1900, styles: dateStyles(book), columns: map[int]cellKind{}, decoder: newPartDecoder(content, book)}
 	if properties := book.WorkBook.WorkbookPr; properties != nil && properties.Date1904 {
 		d.calendar = excel1904
 	}
 	return d, nil
+}
+
+func newPartDecoder(content []byte, book *excelize.File) *xml.Decoder {
+	decoder := xml.NewDecoder(bytes.NewReader(content))
+	decoder.CharsetReader = book.CharsetReader
+	return decoder
 }
 
 // builtInDateFormats lists the numbers of Excel's own formats of dates, with the East Asian and Thai ones.

@@ -31,6 +31,7 @@ type remembered struct {
 	typed map[uint64]float64
 	// shared is set while a copy of the reader has the same maps.
 	shared bool
+	bytes  int
 }
 
 // digit is the short way for most cells of most registries.
@@ -64,6 +65,7 @@ func (m *remembered) add(c *cell, x float64) {
 	if m.bare == nil {
 		m.bare, m.quoted, m.typed = map[string]float64{}, map[string]float64{}, map[uint64]float64{}
 	}
+	m.bytes += entryBytes + len(c.text)
 	if m.shared {
 		m.bare, m.quoted, m.typed = maps.Clone(m.bare), maps.Clone(m.quoted), maps.Clone(m.typed)
 		m.shared = false

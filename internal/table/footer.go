@@ -65,6 +65,8 @@ func (b *body) splitsOtherwise(text []byte) bool {
 // readFooter returns io.EOF if no row follows, and otherwise holds all that it read.
 func (b *body) readFooter(first record) error {
 	b.held = []record{first}
+	share := b.found.budget.Share()
+	defer share.Release()
 	for size := 0; len(b.held) <= maxFooterRecords && size < maxRecordBytes; {
 		cells, line, err := b.raw()
 		if errors.Is(err, io.EOF) {
@@ -75,6 +77,9 @@ func (b *body) readFooter(first record) error {
 		}
 		if err != nil {
 			return err
+		}
+		if err := share.Take(recordBytes(cells), wideRows); err != nil {
+			return invalid.Place{File: b.found.path}.Errorf("%w", err)
 		}
 		b.held = append(b.held, newRecord(cells, line))
 		size += sizeOf(cells)

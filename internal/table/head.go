@@ -53,6 +53,9 @@ func ReadHead(request Request) (_ *Head, err error) {
 		if err != nil {
 			return nil, err
 		}
+		if err := in.take(recordBytes(cells), wideRows); err != nil {
+			return nil, err
+		}
 		for k, j := range l.used {
 			text := strings.TrimSpace(string(asText(cells[j]).text))
 			if meansMissing([]byte(text)) {

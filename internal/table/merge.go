@@ -39,6 +39,9 @@ func (r *reader) readRest(ctx context.Context, f *openFile, index int) error {
 		if isUnfamiliar {
 			r.remember(cells)
 		}
+		if err := r.account(); err != nil {
+			return err
+		}
 		if line >= due {
 			due = line + linesBetweenChecks
 			r.meter.show(f, line)

@@ -15,6 +15,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/spelling"
 )
@@ -67,6 +68,10 @@ type parquetColumn struct {
 	values []parquet.Value
 	cells  []cell
 	text   []byte
+	// longest is the most bytes of text that a cell has had.
+	longest int
+	// These are the budget's shares for the current chunk's pages, and for the text.
+	chunkShare, textShare *budget.Budget
 }
 
 func (p *parquetFile) layout() *layout { return &p.found }
@@ -139,8 +144,11 @@ func (p *parquetFile) chooseColumns() error {
 			p.cells[j] = numberCell(absent)
 			continue
 		}
+		if err := p.in.take(parquetColumnBytes, parquetColumns); err != nil {
+			return err
+		}
 		p.columns = append(p.columns, &parquetColumn{
-			index: j, leaf: stored[j].Index(), glanced: glanced,
+			index: j, leaf: stored[j].Index(), glanced: glanced, textShare: p.in.budget.Share(),
 			parquetType: own, values: make([]parquet.Value, parquetBatch), cells: make([]cell, parquetBatch),
 		})
 	}
@@ -180,14 +188,21 @@ func (p *parquetFile) openGroup() error {
 		if parquet.Kind(described.Type) != chunk.Type().Kind() {
 			return errors.New("a column's type is not the one in its schema")
 		}
-		if err := checkParquetPages(p.in, described); err != nil {
+		headerBytes, err := checkParquetPages(p.in, described)
+		if err != nil {
 			return err
+		}
+		c.chunkShare.Release()
+		c.chunkShare = p.in.budget.Share()
+		if err := c.chunkShare.Take(pageCopies*float64(headerBytes), parquetPages); err != nil {
+			return p.in.errorf("%w", err)
 		}
 		if described.Codec == format.LZO {
 			return p.in.errorf("it is compressed with LZO, which bdf does not read; save it again with Snappy or Zstandard")
 		}
 		plain, _ := p.plain[c.leaf].(*parquet.FileColumnChunk) // a file has no other kind
-		c.reader = parquet.NewColumnChunkValueReader(unpackedChunk{FileColumnChunk: plain, pages: newUnpacker(p.in, described)})
+		pages := newUnpacker(p.in, p.file.Root().Columns()[c.index], described, c.chunkShare)
+		c.reader = parquet.NewColumnChunkValueReader(unpackedChunk{FileColumnChunk: plain, pages: pages})
 	}
 	p.left = group.NumRows()
 	p.groups = p.groups[1:]
@@ -222,6 +237,12 @@ func (p *parquetFile) readColumn(c *parquetColumn) error {
 	err := c.read(p.batch)
 	if errors.Is(err, errLongText) {
 		return p.in.errorf("column %q has a cell longer than the limit of %d bytes; make a number or a word of it", p.found.header[c.index], maxParquetText)
+	}
+	if err == nil {
+		err = c.textShare.Grow(float64(2*cap(c.text)+rowCopies*c.longest), parquetColumns)
+	}
+	if invalid.Is(err) {
+		return p.in.errorf("in column %q, %w", invalid.Clip(p.found.header[c.index]), err)
 	}
 	if err == nil && p.left == 0 {
 		_ = c.reader.Close() // it only frees buffers
@@ -266,6 +287,7 @@ func (c *parquetColumn) store(to *cell, v parquet.Value) error {
 	if len(to.text) > maxParquetText {
 		return errLongText
 	}
+	c.longest = max(c.longest, len(to.text))
 	from := len(c.text)
 	c.text = append(c.text, to.text...)
 	to.text = c.text[from:]

@@ -41,7 +41,9 @@ type thriftWalker struct {
 	reader     *bufio.Reader
 	failed     bool
 	structures int
-	// integer is called with each integer field, and the depth of its structure.
+	// items counts those of lists, and skipped the bytes of strings.
+	items, skipped int
+	// integer is called with each 32-bit integer field, and the depth of its structure.
 	integer func(depth int, field, value int64)
 }
 
@@ -77,7 +79,8 @@ func (w *thriftWalker) signed() int64 {
 func (w *thriftWalker) skip(bytes uint64) {
 	w.failed = w.failed || bytes > maxParquetPage
 	if !w.failed {
-		_, err := w.reader.Discard(int(bytes))
+		n, err := w.reader.Discard(int(bytes))
+		w.skipped += n
 		w.failed = err != nil
 	}
 }
@@ -90,7 +93,9 @@ func (w *thriftWalker) value(kind byte, depth int, field int64) {
 	switch kind {
 	case thriftTrue, thriftFalse, thriftByte:
 		w.skip(1)
-	case thriftInt16, thriftInt32, thriftInt64:
+	case thriftInt16, thriftInt64:
+		w.signed()
+	case thriftInt32:
 		w.integer(depth, field, w.signed())
 	case thriftDouble:
 		w.skip(8)
@@ -114,6 +119,7 @@ func (w *thriftWalker) list(depth int) {
 		count = w.unsigned()
 	}
 	for ; count > 0 && !w.failed; count-- {
+		w.items++
 		w.value(kind, depth+1, 0)
 	}
 }
@@ -135,6 +141,7 @@ func (w *thriftWalker) structure(depth int) {
 		} else {
 			id += delta
 		}
+		w.failed = w.failed || id != int64(int16(id))
 		if kind != thriftTrue && kind != thriftFalse { // a boolean field's type is its value
 			w.value(kind, depth+1, id)
 		}
@@ -156,7 +163,7 @@ func checkParquetFooter(in input) error {
 	if w.failed {
 		return errLength
 	}
-	return nil
+	return takeFooter(in, footer, w)
 }
 
 func chunkBytes(in input, chunk *format.ColumnMetaData) io.Reader {
@@ -167,7 +174,8 @@ func chunkBytes(in input, chunk *format.ColumnMetaData) io.Reader {
 	return io.NewSectionReader(in, start, chunk.TotalCompressedSize)
 }
 
-func checkParquetPages(in input, chunk *format.ColumnMetaData) error {
+// checkParquetPages returns the most bytes of strings that a page's header has.
+func checkParquetPages(in input, chunk *format.ColumnMetaData) (headerBytes int, _ error) {
 	var stored, largest int64
 	w := &thriftWalker{reader: bufio.NewReader(chunkBytes(in, chunk))}
 	w.integer = func(depth int, field, value int64) {
@@ -181,15 +189,16 @@ func checkParquetPages(in input, chunk *format.ColumnMetaData) error {
 		}
 	}
 	for w.more() {
-		stored, w.structures = 0, 0
+		stored, w.structures, w.skipped = 0, 0, 0
 		w.value(thriftStruct, 0, 0)
+		headerBytes = max(headerBytes, w.skipped)
 		if !w.failed && max(largest, stored) > maxParquetPage {
-			return in.errorf("it has a page larger than the limit of %d bytes; save it again with smaller pages", maxParquetPage)
+			return 0, in.errorf("it has a page larger than the limit of %d bytes; save it again with smaller pages", maxParquetPage)
 		}
 		w.skip(uint64(stored))
 		if w.failed {
-			return errLength
+			return 0, errLength
 		}
 	}
-	return nil
+	return headerBytes, nil
 }

@@ -13,11 +13,12 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
-	"github.com/pierrec/lz4/v4"
+
+	"github.com/bdfusion/bdf/internal/budget"
 )
 
 // Pages are unpacked here, and only decoded by the library. It lacks Hadoop's LZ4, fails
-// on a page with nothing in it, and takes all memory on a damaged page of raw LZ4.
+// on a page with nothing in it, and takes all memory on a page that unpacks to more than it should.
 
 var errPage = errors.New("a page does not match its header")
 
@@ -55,6 +56,7 @@ func (c unpackedChunk) Pages() parquet.Pages { return c.PagesFrom(c.pages) }
 
 // unpacker gives a chunk's pages as they would be stored without compression, and leaves out those with no rows.
 type unpacker struct {
+	column  *parquet.Column
 	codec   format.CompressionCodec
 	content *bufio.Reader
 	headers *thrift.Decoder
@@ -62,12 +64,17 @@ type unpacker struct {
 	pending        bytes.Buffer
 	offset         int64
 	stored, values []byte
+	// These are the budget's shares for a page as it is stored and unpacked, for one decoded, and for the dictionary.
+	buffers, decoded, dictionary *budget.Budget
 }
 
 // newUnpacker takes a chunk that checkParquetPages has passed.
-func newUnpacker(in input, chunk *format.ColumnMetaData) *unpacker {
+func newUnpacker(in input, column *parquet.Column, chunk *format.ColumnMetaData, share *budget.Budget) *unpacker {
 	content := bufio.NewReader(chunkBytes(in, chunk))
-	return &unpacker{codec: chunk.Codec, content: content, headers: thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(content))}
+	return &unpacker{
+		column: column, codec: chunk.Codec, content: content, headers: thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(content)),
+		buffers: share.Share(), decoded: share.Share(), dictionary: share.Share(),
+	}
 }
 
 // ReadAt serves only a reader that goes forward, as the library's does unless a dictionary is missing.
@@ -111,10 +118,17 @@ func (u *unpacker) nextPage() error {
 	header.CRC = 0
 	header.CompressedPageSize = int32(levels + len(values))
 	encoded, err := thrift.Marshal(new(thrift.CompactProtocol), header)
+	if err != nil {
+		return err
+	}
 	for _, part := range [][]byte{encoded, u.stored[:levels], values} {
 		u.pending.Write(part)
 	}
-	return err
+	share := u.decoded
+	if header.Type == format.DictionaryPage {
+		share = u.dictionary
+	}
+	return takeDecoded(share, u.column, header, u.pending.Bytes()[len(encoded):])
 }
 
 func (u *unpacker) readStored() (*format.PageHeader, error) {
@@ -126,6 +140,9 @@ func (u *unpacker) readStored() (*format.PageHeader, error) {
 	if min(stored, unpacked) < 0 || max(stored, unpacked) > maxParquetPage {
 		return nil, errLength
 	}
+	if err := u.takeBuffers(stored); err != nil {
+		return nil, err
+	}
 	u.stored = slices.Grow(u.stored[:0], stored)[:stored]
 	if _, err := io.ReadFull(u.content, u.stored); err != nil {
 		return nil, err
@@ -136,52 +153,24 @@ func (u *unpacker) readStored() (*format.PageHeader, error) {
 	return header, nil
 }
 
-func (u *unpacker) unpack(packed []byte, size int) (values []byte, err error) {
+// unpack gives a page more room if its header understates its size.
+func (u *unpacker) unpack(packed []byte, size int) ([]byte, error) {
 	if size == 0 { // some writers then store nothing, which no codec takes
 		return nil, nil
 	}
-	u.values = slices.Grow(u.values[:0], size)[:size]
-	claimed, _ := binary.Uvarint(packed)
-	switch {
-	case u.codec == format.Lz4 && unpackHadoopLZ4(u.values, packed):
-		return u.values, nil
-	case u.codec == format.Lz4, u.codec == format.Lz4Raw: // older Arrow gave raw blocks Hadoop's code
-		n, err := lz4.UncompressBlock(packed, u.values)
-		return u.values[:max(n, 0)], err
-	case u.codec == format.Snappy && claimed > maxParquetPage:
-		return nil, errLength
+	for {
+		if err := u.takeBuffers(len(u.stored) + size); err != nil {
+			return nil, err
+		}
+		u.values = slices.Grow(u.values[:0], size)[:size]
+		values, err := decompress(u.codec, u.values, packed)
+		if !errors.Is(err, errNoRoom) || size == maxParquetPage {
+			return values, err
+		}
+		size = min(8*size, maxParquetPage)
 	}
-	return parquet.LookupCompressionCodec(u.codec).Decode(u.values, packed)
 }
 
-// unpackHadoopLZ4 reports whether packed is blocks that just fill values. Each has its
-// unpacked length, and then pieces that each have their packed length, all big-endian.
-func unpackHadoopLZ4(values, packed []byte) bool {
-	length := func(most int) (int, bool) {
-		if len(packed) < 4 {
-			return 0, false
-		}
-		n := int64(binary.BigEndian.Uint32(packed))
-		packed = packed[4:]
-		return int(n), n <= int64(most)
-	}
-	for len(values) > 0 {
-		size, ok := length(len(values))
-		if !ok {
-			return false
-		}
-		for block := values[:size]; len(block) > 0; {
-			stored, ok := length(len(packed) - 4)
-			if !ok {
-				return false
-			}
-			n, err := lz4.UncompressBlock(packed[:stored], block)
-			if err != nil {
-				return false
-			}
-			packed, block = packed[stored:], block[n:]
-		}
-		values = values[size:]
-	}
-	return true
+func (u *unpacker) takeBuffers(pageBytes int) error {
+	return u.buffers.Grow(pageCopies*float64(pageBytes), parquetPages)
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -46,6 +47,7 @@ func read(ctx context.Context, request Request, p pace, sink func(Window) error)
 	if err != nil {
 		return nil, err
 	}
+	defer r.held.Release()
 	files := fileQueue{request: request, pace: p}
 	defer files.close()
 	for i := range request.Files {
@@ -62,7 +64,7 @@ func newReader(request Request, p pace, sink func(Window) error) (*reader, error
 		return nil, invalid.Errorf("`dates` cannot be %q; write %s or %s", invalid.Clip(request.Dates), spelling.DayFirst, spelling.MonthFirst)
 	}
 	r := &reader{
-		request: request, sink: sink, window: p.window, meter: newMeter(request),
+		request: request, sink: sink, window: p.window, meter: newMeter(request), held: request.Budget.Share(),
 		summary: &Summary{Columns: make([]ColumnSummary, len(request.Columns))},
 		gaps:    map[bool]map[string]int{false: {}, true: {}},
 	}
@@ -134,6 +136,8 @@ type reader struct {
 	// converter is nil if the reader has learned something since it was made.
 	converter *converter
 	meter     meter
+	// held is the budget's share for what outlasts a file.
+	held *budget.Budget
 }
 
 // record is a row that outlives the source's buffer.
@@ -205,6 +209,9 @@ func (r *reader) readSample(ctx context.Context, src source, index int) error {
 			return err
 		}
 		r.remember(row.cells)
+		if err := r.account(); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -243,6 +250,9 @@ func sampleOf(src source) ([]record, error) {
 		if err != nil {
 			return nil, err
 		}
+		if err := src.layout().budget.Take(recordBytes(cells), wideRows); err != nil {
+			return nil, invalid.Place{File: src.layout().path}.Errorf("%w", err)
+		}
 		size += sizeOf(cells)
 		sample = append(sample, newRecord(cells, line))
 	}
@@ -262,6 +272,9 @@ func (r *reader) locateColumns(l *layout, file int) error {
 			if other.index == c.index && other.Name != c.Name {
 				return place.Errorf("%q and %q both mean the column %q; use one name for it throughout the analysis", other.Name, c.Name, l.header[c.index])
 			}
+		}
+		if err := r.takeLabels(c, l.labels[c.index]); err != nil {
+			return place.Errorf("%w", err)
 		}
 		if err := c.chooseLabels(l.labels[c.index], l); err != nil {
 			return place.Errorf("%w", err)

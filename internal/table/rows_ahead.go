@@ -31,9 +31,9 @@ type rowsAhead struct {
 }
 
 func (a *rowsAhead) fill(b *batch) {
-	const cellBytes = 12 // a quarter of what one takes, since a batch of text has its patterns too
+	const cellWeight = cellBytes / 4 // since a batch of text has its patterns too
 	b.lines, b.stored, b.used = b.lines[:0], b.stored[:0], a.layout().used
-	for cellBytes*(len(b.stored)+len(b.lines))+len(b.text) < a.batchBytes {
+	for cellWeight*(len(b.stored)+len(b.lines))+len(b.text) < a.batchBytes {
 		cells, line, err := a.source.next()
 		if err != nil {
 			b.err = err

@@ -18,6 +18,8 @@ const (
 	seerBlank        = "Blank(s)"
 	codebookSuffix   = ".dic"
 	maxCodebookBytes = 64 << 20
+	// codebookCopies is its memory for each byte, if every line is as short as it can be.
+	codebookCopies = 32
 )
 
 // codebook is the .dic file that SEER*Stat writes beside an export.
@@ -61,14 +63,17 @@ func (r Request) openData(path string) (input, error) {
 }
 
 // findCodebook returns nil if the export has none.
-func (r Request) findCodebook(export string) (*codebook, error) {
-	for _, path := range Companions(export) {
+func (r Request) findCodebook(export input) (*codebook, error) {
+	for _, path := range Companions(export.path) {
 		in, err := r.openFile(path)
 		if errors.Is(err, errNotEarly) {
 			return nil, err
 		}
 		if err != nil {
 			continue
+		}
+		if err := export.take(codebookCopies*float64(min(in.size, maxCodebookBytes)), keptLabels); err != nil {
+			return nil, errors.Join(err, in.Close())
 		}
 		content, err := io.ReadAll(io.LimitReader(in, maxCodebookBytes+1))
 		if err = errors.Join(err, in.Close()); err != nil {

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -89,6 +90,8 @@ type layout struct {
 	used []int
 	// glanced are among them only to show totals, so their cells need not be whole.
 	glanced []int
+	// budget is the file's, once it is open.
+	budget *budget.Budget
 }
 
 func (l *layout) guess(format string, args ...any) {
@@ -109,6 +112,8 @@ type input struct {
 	replay *replay
 	// taken counts the bytes that Read has given.
 	taken *atomic.Int64
+	// budget is the file's share of the request's, which Close gives back.
+	budget *budget.Budget
 }
 
 func (in input) Read(to []byte) (n int, err error) {
@@ -122,6 +127,7 @@ func (in input) Read(to []byte) (n int, err error) {
 }
 
 func (in input) Close() error {
+	in.budget.Release()
 	if in.replay != nil {
 		return nil
 	}
@@ -130,6 +136,14 @@ func (in input) Close() error {
 
 func (in input) errorf(format string, args ...any) error {
 	return invalid.Place{File: in.path}.Errorf(format, args...)
+}
+
+// take counts memory that the file will hold until it is closed.
+func (in input) take(bytes float64, use budget.Use) error {
+	if err := in.budget.Take(bytes, use); err != nil {
+		return in.errorf("%w", err)
+	}
+	return nil
 }
 
 func (r Request) openFile(path string) (input, error) {
@@ -192,11 +206,13 @@ func (r Request) open(path string) (source, input, error) {
 	if err != nil {
 		return nil, in, err
 	}
+	in.budget = r.Budget.Share()
 	s, err := r.recognise(in)
 	if err != nil {
 		return nil, in, errors.Join(err, in.Close())
 	}
 	s.layout().path = in.path
+	s.layout().budget = in.budget
 	return s, in, nil
 }
 
@@ -244,7 +260,7 @@ func (r Request) recognise(in input) (source, error) {
 }
 
 func (r Request) openText(in input, content io.Reader, start []byte) (source, error) {
-	codebook, err := r.findCodebook(in.path)
+	codebook, err := r.findCodebook(in)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,8 @@ import (
 	"io"
 	"math"
 	"strconv"
+
+	"github.com/bdfusion/bdf/internal/budget"
 )
 
 // The types of Stata's variables, as formats from 117 number them. A smaller
@@ -37,6 +39,10 @@ type stata struct {
 	// longStrings is keyed by variable and observation, and is read only if it is needed.
 	longStrings   map[[2]uint64][]byte
 	longStringsAt int64
+	// longRow is the budget's share for a row's long strings, which many cells may refer to.
+	longRow *budget.Budget
+	// refusal is set if a cursor failed for want of memory.
+	refusal error
 
 	data  *bufio.Reader
 	row   int64
@@ -47,6 +53,9 @@ type stata struct {
 func (s *stata) layout() *layout { return &s.found }
 
 func (s *stata) damaged() error {
+	if s.refusal != nil {
+		return s.refusal
+	}
 	return s.in.errorf("this Stata file is cut short or damaged; save or copy it again")
 }
 
@@ -57,6 +66,7 @@ func (s *stata) next() ([]cell, int64, error) {
 	if _, err := io.ReadFull(s.data, s.bytes); err != nil {
 		return nil, 0, s.damaged()
 	}
+	longBytes := 0
 	for _, j := range s.found.used {
 		field := s.bytes[s.offsets[j]:s.offsets[j+1]]
 		switch {
@@ -68,8 +78,14 @@ func (s *stata) next() ([]cell, int64, error) {
 				return nil, 0, s.damaged()
 			}
 			s.cells[j] = cell{text: text, quoted: true}
+			longBytes += len(text)
 		default:
 			s.cells[j] = storedCell(s.number(s.types[j], field), s.calendars[j])
+		}
+	}
+	if longBytes > 0 {
+		if err := s.longRow.Grow(rowCopies*float64(longBytes), wideRows); err != nil {
+			return nil, 0, s.in.errorf("%w", err)
 		}
 	}
 	s.row++
@@ -134,7 +150,7 @@ func (s *stata) longString(field []byte) ([]byte, bool) {
 	split := stataVariableBytes[s.release]
 	key := [2]uint64{unsigned(field[:split], s.order), unsigned(field[split:], s.order)}
 	text, ok := s.longStrings[key]
-	return text, ok || key == [2]uint64{}
+	return text, (ok || key == [2]uint64{}) && s.refusal == nil
 }
 
 func (s *stata) readLongStrings() {
@@ -147,7 +163,7 @@ func (s *stata) readLongStrings() {
 		key := [2]uint64{uint64(variable), uint64(observation)}
 		c.take(1) // whether it is text or binary
 		text := c.take(c.integer(4))
-		if !c.failed {
+		if c.hold(entryBytes) {
 			s.longStrings[key] = untilNul(text)
 		}
 	}

@@ -23,6 +23,7 @@ func isStata(start []byte) bool {
 
 // cursor reads a Stata file's fields in turn. Once it has failed it gives zeros.
 type cursor struct {
+	file     *stata
 	reader   *bufio.Reader
 	order    binary.ByteOrder
 	at, size int64
@@ -30,15 +31,24 @@ type cursor struct {
 }
 
 func (s *stata) cursor(at int64) *cursor {
-	c := &cursor{order: s.order, at: at, size: s.in.size, failed: at < 0 || at > s.in.size}
+	c := &cursor{file: s, order: s.order, at: at, size: s.in.size, failed: at < 0 || at > s.in.size}
 	c.reader = bufio.NewReader(io.NewSectionReader(s.in, at, c.size-at))
 	return c
+}
+
+// hold counts memory that the file will keep, and reports whether the cursor can go on.
+func (c *cursor) hold(bytes int64) bool {
+	if !c.failed && c.file.refusal == nil {
+		c.file.refusal = c.file.in.take(float64(bytes), keptLabels)
+	}
+	c.failed = c.failed || c.file.refusal != nil
+	return !c.failed
 }
 
 // take never allocates more than the file holds, whatever a damaged length says.
 func (c *cursor) take(n int64) []byte {
 	c.failed = c.failed || n < 0 || n > c.size-c.at
-	if c.failed {
+	if !c.hold(n) {
 		return nil
 	}
 	field := make([]byte, n)
@@ -76,7 +86,7 @@ type stataSections struct {
 }
 
 func openStata(in input) (source, error) {
-	s := &stata{in: in, order: binary.LittleEndian}
+	s := &stata{in: in, order: binary.LittleEndian, longRow: in.budget.Share()}
 	c := s.cursor(0)
 	read := s.readOldHeader
 	s.release = int(c.integer(1))
@@ -222,14 +232,18 @@ func (s *stata) readLabels(sections stataSections) bool {
 		if tagged {
 			c.expect("</lbl>")
 		}
-		if c.failed {
+		if !c.hold(2 * entryBytes) {
 			return false
 		}
 		sets[name[0]] = labels{}
 		for i := range count {
 			at := min(int64(s.order.Uint32(offsets[4*i:])), textBytes)
 			if code := s.number(stataLong, codes[4*i:]); !math.IsNaN(code) {
-				sets[name[0]][code] = spelling.Normalize(string(untilNul(text[at:min(at+1000, textBytes)])))
+				label := spelling.Normalize(string(untilNul(text[at:min(at+1000, textBytes)])))
+				if !c.hold(int64(entryBytes + len(label))) {
+					return false
+				}
+				sets[name[0]][code] = label
 			}
 		}
 	}

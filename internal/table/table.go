@@ -9,6 +9,7 @@ package table
 import (
 	"os"
 
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
@@ -64,6 +65,8 @@ type Request struct {
 	Dates string
 	// Sheet, if set, names the sheet of a workbook.
 	Sheet string
+	// Budget bounds the memory that reading takes. It may be nil.
+	Budget *budget.Budget
 	// Progress, if set, hears how many of the files' bytes have been read. total is 0 if one is a pipe.
 	Progress func(done, total int64)
 

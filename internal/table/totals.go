@@ -51,6 +51,8 @@ type totals struct {
 	columns     [][totalSigns]marked
 	rows, lines int64
 	lastLine    int64
+	// keptBytes is the memory of the text in signs and columns.
+	keptBytes int
 }
 
 // glanceAtAll has the source fill every cell that it can, since any column may mark a total.
@@ -99,6 +101,7 @@ func (t *totals) add(cells []cell, line, rows int64) {
 		m := &t.columns[j][sign]
 		if m.lines == 0 {
 			*m = marked{text: string(text), line: line, sparse: true}
+			t.keptBytes += len(text)
 		}
 		m.rows += rows
 		m.lines++
@@ -145,6 +148,7 @@ func (t *totals) signOf(text []byte, typed bool) totalSign {
 	}
 	if len(t.signs) < maxKnownSigns {
 		t.signs[string(text)] = sign
+		t.keptBytes += entryBytes + len(text)
 	}
 	return sign
 }
