@@ -22,6 +22,8 @@ type decoder struct {
 	lines  [][]rune
 	err    error
 	visits int
+	// writtenOut is the size so far, as count has it.
+	writtenOut int
 }
 
 func (d *decoder) place(n *yaml.Node) invalid.Place {
@@ -79,7 +81,9 @@ func (d *decoder) text(n *yaml.Node, what string) analysis.Text {
 	if value == "" {
 		d.fail(d.place(n), "%s is empty; give it a value", what)
 	}
-	return analysis.Text{Value: value, Place: d.place(n)}
+	t := analysis.Text{Value: value, Place: d.place(n)}
+	d.countText(t)
+	return t
 }
 
 // each visits the items of a list, or a lone value as a list of one.

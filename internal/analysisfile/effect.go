@@ -66,6 +66,10 @@ func (d *decoder) effects(n *yaml.Node) []analysis.Effect {
 		e.Of = cmp.Or(e.Of, analysis.IndirectTypes[0])
 	}
 	e.Name, e.Scale = cmp.Or(e.Name, e.Type), cmp.Or(e.Scale, result.Difference)
+	d.countFixings(e, fixings)
+	if d.err != nil {
+		return nil
+	}
 	return atEach(e, fixings)
 }
 

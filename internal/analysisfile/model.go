@@ -26,6 +26,8 @@ func (d *decoder) model(n *yaml.Node) analysis.Model {
 			m.Formula, err = formula.Parse(text.Value)
 			if err != nil {
 				d.fail(text.Place, "cannot read the formula %q: %w%s", invalid.Clip(text.Value), err, commaHint(text.Value))
+			} else {
+				d.countTerms(text.Place, m.Formula)
 			}
 			m.Written, m.Place = text.Value, text.Place
 		},

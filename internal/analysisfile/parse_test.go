@@ -3,6 +3,7 @@ package analysisfile
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -12,6 +13,21 @@ func TestNoBreakSpacesAreSpaces(t *testing.T) {
 	a, err := Parse("analysis", []byte("outcome:\u00a0y\nmodels:\n\u00a0\u00a0- {formula: y\u00a0~ a, family: binomial}"))
 	if err != nil || a.Outcome.Value != "y" || a.Models[0].Written != "y ~ a" {
 		t.Errorf("got %+v, %v", a, err)
+	}
+}
+
+func TestASmallFileCannotStandForALargeOne(t *testing.T) {
+	long := strings.Repeat("c + ", 10_000) + "c"
+	values := "[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]"
+	for name, text := range map[string]string{
+		"aliases":      "effects: [&e {type: TE, where: " + long + "}" + strings.Repeat(", *e", 100) + "]",
+		"sequences":    `effects: [&e {type: TE, where: "` + strings.Repeat("x %in% 1:1000 | ", 50) + `x"}` + strings.Repeat(", *e", 100) + "]",
+		"lists in at":  "effects: [&e {type: CDE, at: {m: " + values + ", n: " + values + "}}" + strings.Repeat(", *e", 2000) + "]",
+		"interactions": `models: [{family: binomial, formula: "y ~ I(` + long + `) * a * b * d * e * f * g"}]`,
+	} {
+		if _, err := Parse("analysis", []byte(text)); !invalid.Is(err) || !strings.Contains(err.Error(), "written out, the file is larger than the limit") {
+			t.Errorf("%s: got %.200v", name, err)
+		}
 	}
 }
 

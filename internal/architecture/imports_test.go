@@ -18,7 +18,7 @@ func internal(names ...string) (paths []string) {
 
 var (
 	mathematics = internal(
-		"checks", "compute", "diagnostics", "empirical", "estimand", "family", "gformula", "inference", "likelihood", "masking", "mle",
+		"checks", "compute", "diagnostics", "empirical", "estimand", "family", "footprint", "gformula", "inference", "likelihood", "masking", "mle",
 		"model", "nuts", "posterior", "prior", "random", "sandwich", "special", "spline", "tally", "tape", "vec")
 	// The rest of the module reads, stores, sends or shows, or puts a fit together.
 	others = internal(

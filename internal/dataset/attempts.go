@@ -41,8 +41,11 @@ func Priors(ctx context.Context, a *analysis.Analysis, options Options) (file *p
 func attempt(ctx context.Context, options Options, read func(Options) error) error {
 	options.pipes = table.NewPipes(ctx)
 	defer options.pipes.Close()
+	whole := options.Budget
 	for {
+		options.Budget = whole.Share()
 		err := read(options)
+		options.Budget.Release()
 		codes, mayMend := errors.AsType[*table.CodesError](err)
 		switch {
 		case err != nil && ctx.Err() != nil: // no file is at fault

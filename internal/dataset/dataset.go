@@ -10,6 +10,7 @@ import (
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/budget"
+	"github.com/bdfusion/bdf/internal/footprint"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/model"
@@ -275,6 +276,9 @@ func fitPriors(ctx context.Context, a *analysis.Analysis, options Options) (*pri
 
 // compile locates any fault at the line of its model.
 func (l *loader) compile(variables []model.Variable, models []analysis.Model, t *readTable) (*model.System, error) {
+	if err := l.take(footprint.Names(variables), tableWords); err != nil {
+		return nil, err
+	}
 	spec := model.Spec{Variables: variables, Design: t.Design, Incomplete: l.analysis.KeepsIncomplete()}
 	if t.role == result.MainTable {
 		spec.Validation = l.validationColumns()

@@ -50,6 +50,9 @@ func (l *loader) maskedFit(ctx context.Context, s *source) (*prior.MaskedFit, er
 	if len(hidden) == 0 || slices.ContainsFunc(hidden, lacks) {
 		return nil, nil
 	}
+	if err := l.takeMaskedFit(s.fitted.System, hidden); err != nil {
+		return nil, err
+	}
 	return masking.Fit(ctx, s.fitted, s.fits, s.nodes, hidden)
 }
 
@@ -90,6 +93,9 @@ func (l *loader) fitTable(s *source, variables []model.Variable) ([]prior.Fit, e
 	}
 	s.fitted, err = likelihood.NewTable(system, rows.Sorted(), l.Kernels)
 	if err != nil {
+		return nil, err
+	}
+	if err := l.takeFit(s.fitted.System, 1); err != nil {
 		return nil, err
 	}
 	fits, nodes, err := prior.FitTable(s.fitted, s.name, s.Source)

@@ -95,7 +95,7 @@ func (l *loader) column(t analysis.Table, name string) table.Column {
 
 func (l *loader) request(t analysis.Table, names []string) (table.Request, error) {
 	files, err := l.match(t.Paths)
-	r := table.Request{Files: files, Open: l.Files.Open, Pipes: l.pipes, Decimal: t.Decimal, Dates: t.Dates, Sheet: t.Sheet, Design: l.designRequest(t)}
+	r := table.Request{Files: files, Open: l.Files.Open, Pipes: l.pipes, Decimal: t.Decimal, Dates: t.Dates, Sheet: t.Sheet, Design: l.designRequest(t), Budget: l.Budget}
 	for _, name := range names {
 		r.Columns = append(r.Columns, l.column(t, name))
 	}
@@ -113,6 +113,9 @@ func (l *loader) header(t analysis.Table, names []string) ([]string, error) {
 // read leaves out rows with missing values, and says so.
 func (l *loader) read(ctx context.Context, what reading, sink func(table.Window) error) (*readTable, error) {
 	read, err := l.pass(ctx, what, sink)
+	if err == nil {
+		err = l.take(read.Bytes(), tableWords)
+	}
 	switch {
 	case err != nil:
 		return nil, err

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/bdfusion/bdf/internal/footprint"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/likelihood"
 	"github.com/bdfusion/bdf/internal/prior"
@@ -47,6 +48,9 @@ func (l *loader) newSharder(ctx context.Context, known *settled, reading *readTa
 	s := &sharder{Dataset: &Dataset{}, loader: l, gaps: map[int]float64{}, census: newGapCensus()}
 	s.System, err = l.compile(known.variables, known.models, reading)
 	if err != nil {
+		return nil, err
+	}
+	if err := l.take(footprint.Matrices(s.System, 0)+footprint.Likelihood(s.System, 1, 1), modelFits); err != nil {
 		return nil, err
 	}
 	s.checker, err = l.newChecker(s.System, known.models, reading)

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/footprint"
 	"github.com/bdfusion/bdf/internal/frame"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/likelihood"
@@ -90,7 +91,11 @@ func (l *loader) readPriorFile(s *source) error {
 		return invalid.Place{File: s.name}.Errorf("%s; check the path, which is relative to the analysis file", invalid.Reason(err))
 	}
 	hash := sha256.New()
-	s.file, err = prior.ReadFile(io.TeeReader(opened, hash), s.name)
+	text := &budgetedJSON{Reader: io.TeeReader(opened, hash), budget: l.Budget}
+	s.file, err = prior.ReadFile(text, s.name)
+	if text.refusal != nil {
+		err = invalid.Place{File: s.name}.Errorf("%w", text.refusal)
+	}
 	s.digest = hex.EncodeToString(hash.Sum(nil))
 	if err = errors.Join(err, opened.Close()); err != nil {
 		return err
@@ -149,6 +154,9 @@ func (l *loader) readExternal(ctx context.Context, s *source) error {
 		role = result.ValidationRows
 	}
 	s.table, err = l.read(ctx, l.newReading(role, spec, names, weights, s.models), func(w table.Window) error {
+		if err := l.Budget.Take(externalCopies*footprint.Rows(w.Len(), len(w.Columns)), externalRows); err != nil {
+			return s.Errorf("%w", err)
+		}
 		s.rows.Append(w.Frame)
 		if s.rows.Len()*len(names) > maxExternalCells {
 			return s.Errorf("the external table has more than the limit of %d cells in distinct rows; use a sample of it", maxExternalCells)

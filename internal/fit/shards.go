@@ -101,13 +101,17 @@ func (f *Fit) shards() Shards {
 func (f *Fit) placeShards(ctx context.Context) error {
 	defer func() { f.loadSeconds = time.Since(f.started).Seconds() }()
 	shards, p := f.shards(), f.Problem
-	if f.Pool != nil && f.Pool.Wants(shards) {
+	remote := f.Pool != nil && f.Pool.Wants(shards)
+	if err := f.takeMemory(!remote); err != nil {
+		return err
+	}
+	if remote {
 		workers, release, err := f.Pool.Place(ctx, shards)
 		if err != nil {
 			return err
 		}
 		f.release = release
-		p.Workers = workers
+		p.Workers = f.budgeted(workers)
 		p.Lockstep = true
 		return nil
 	}
@@ -116,7 +120,7 @@ func (f *Fit) placeShards(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	p.Workers = inference.NewLocal(embedded, p.Shards)
+	p.Workers = f.budgeted(inference.NewLocal(embedded, p.Shards))
 	p.Lockstep = p.Shards > 1
 	held, err := f.readShards(ctx)
 	if err != nil {
