@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	apps "k8s.io/api/apps/v1"
 	batch "k8s.io/api/batch/v1"
@@ -42,30 +41,52 @@ func must[T any](value T, err error) T {
 
 type objects []runtime.Object
 
+func decode(t *testing.T, text []byte) runtime.Object {
+	t.Helper()
+	scheme := runtime.NewScheme()
+	builder := runtime.NewSchemeBuilder(core.AddToScheme, apps.AddToScheme, batch.AddToScheme, networking.AddToScheme, disruption.AddToScheme)
+	if err := builder.AddToScheme(scheme); err != nil {
+		t.Fatal(err)
+	}
+	object, _, err := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer().Decode(text, nil, nil)
+	if err != nil {
+		t.Fatalf("%v in\n%s", err, text)
+	}
+	return object
+}
+
+// manifest decodes a file that is in no kustomization.
+func manifest[T runtime.Object](t *testing.T, name string) T {
+	t.Helper()
+	return decode(t, must(os.ReadFile(filepath.Join("k8s", name)))).(T)
+}
+
 // render follows the documented steps in a copy of the folder, and decodes strictly.
 func render(t *testing.T, overlay string) (all objects) {
 	t.Helper()
 	folder := t.TempDir()
-	scheme := runtime.NewScheme()
-	builder := runtime.NewSchemeBuilder(core.AddToScheme, apps.AddToScheme, batch.AddToScheme, networking.AddToScheme, disruption.AddToScheme)
-	err := errors.Join(
-		os.CopyFS(folder, os.DirFS("k8s")),
-		transport.Issue(filepath.Join(folder, "base", "tls"), time.Hour),
-		builder.AddToScheme(scheme),
-	)
-	if err != nil {
+	if err := os.CopyFS(folder, os.DirFS("k8s")); err != nil {
 		t.Fatal(err)
 	}
-	decoder := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer()
+	bdf(t, "certs", filepath.Join(folder, "base", "tls"))
 	kustomizer := krusty.MakeKustomizer(krusty.MakeDefaultOptions())
 	for _, r := range must(kustomizer.Run(filesys.MakeFsOnDisk(), filepath.Join(folder, overlay))).Resources() {
-		object, _, err := decoder.Decode(must(r.AsYAML()), nil, nil)
-		if err != nil || r.GetKind() != "Namespace" && r.GetNamespace() != "bdf" {
-			t.Fatalf("%s: %v", r.CurId(), err)
+		if r.GetNamespace() != "bdf" {
+			t.Errorf("%s is not in the namespace", r.CurId())
 		}
-		all = append(all, object)
+		all = append(all, decode(t, must(r.AsYAML())))
 	}
 	return all
+}
+
+// bdf runs a command in this process, and returns its output.
+func bdf(t *testing.T, args ...string) string {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	if cli.Run(t.Context(), args, &stdout, &stderr) != 0 {
+		t.Fatalf("bdf %v: %s", args, stderr.String())
+	}
+	return stdout.String()
 }
 
 func ofKind[T runtime.Object](all objects) (found []T) {
@@ -133,9 +154,29 @@ func theOne(t *testing.T, pods []core.PodTemplateSpec, selector *meta.LabelSelec
 	return found[0]
 }
 
+// environment is the container's, in a pod of the Job with that uid. A value may refer to those before it.
+func environment(pod core.PodTemplateSpec, jobUID string) map[string]string {
+	values := map[string]string{}
+	for _, v := range pod.Spec.Containers[0].Env {
+		values[v.Name] = expand(v.Value, values)
+		if v.ValueFrom != nil && v.ValueFrom.FieldRef.FieldPath == "metadata.labels['"+batch.ControllerUidLabel+"']" {
+			values[v.Name] = jobUID
+		}
+	}
+	return values
+}
+
+func expand(text string, values map[string]string) string {
+	for name, value := range values {
+		text = strings.ReplaceAll(text, "$("+name+")", value)
+	}
+	return text
+}
+
 // flags parses a pod's arguments with the real command line.
 func flags(t *testing.T, pod core.PodTemplateSpec) func(name string) string {
 	t.Helper()
+	t.Setenv("BDF_STORE", environment(pod, "")["BDF_STORE"])
 	args := pod.Spec.Containers[0].Args
 	command, rest, err := cli.NewCommand().Find(args)
 	if err != nil || !command.Runnable() {
@@ -181,22 +222,55 @@ func volumeAt(t *testing.T, pod core.PodTemplateSpec, folder string) (core.Volum
 	return core.Volume{}, core.VolumeMount{}
 }
 
+var overlays = []string{"base", "overlays/job"}
+
 func TestManifests(t *testing.T) {
-	for _, overlay := range []string{"base", "overlays/job"} {
+	for _, overlay := range overlays {
 		t.Run(overlay, func(t *testing.T) {
 			all := render(t, overlay)
 			pods := all.pods(t)
-			level := named[*core.Namespace](t, all, "bdf").Labels[api.EnforceLevelLabel]
 			for _, pod := range pods {
-				restricted := api.LevelVersion{Level: api.LevelRestricted, Version: api.LatestVersion()}
-				results := must(policy.NewEvaluator(policy.DefaultChecks(), nil)).EvaluatePod(restricted, &pod.ObjectMeta, &pod.Spec)
-				if verdict := policy.AggregateCheckResults(results); !verdict.Allowed || len(results) == 0 || level != "restricted" {
-					t.Errorf("%v under %s: %s", pod.Labels, level, verdict.ForbiddenDetail())
-				}
+				checkRestricted(t, pod)
 				checkContainer(t, all, pod)
+				checkMemory(t, pod)
 			}
 			checkWiring(t, all, pods)
 		})
+	}
+}
+
+func checkRestricted(t *testing.T, pod core.PodTemplateSpec) {
+	t.Helper()
+	level := manifest[*core.Namespace](t, "namespace.yaml").Labels[api.EnforceLevelLabel]
+	restricted := api.LevelVersion{Level: api.LevelRestricted, Version: api.LatestVersion()}
+	results := must(policy.NewEvaluator(policy.DefaultChecks(), nil)).EvaluatePod(restricted, &pod.ObjectMeta, &pod.Spec)
+	if verdict := policy.AggregateCheckResults(results); !verdict.Allowed || len(results) == 0 || level != "restricted" {
+		t.Errorf("%v under %s: %s", pod.Labels, level, verdict.ForbiddenDetail())
+	}
+}
+
+// checkMemory wants what a process is told to hold within GOMEMLIMIT, and that within the pod's limit.
+func checkMemory(t *testing.T, pod core.PodTemplateSpec) {
+	t.Helper()
+	c := pod.Spec.Containers[0]
+	mebibytes, inMebibytes := strings.CutSuffix(environment(pod, "")["GOMEMLIMIT"], "MiB")
+	if !inMebibytes {
+		t.Fatalf("%s has no GOMEMLIMIT in MiB", c.Name)
+	}
+	soft, hard := must(strconv.ParseInt(mebibytes, 10, 64))<<20, c.Resources.Limits.Memory().Value()
+	if soft < hard/2 || soft > hard*9/10 {
+		t.Errorf("%s has a GOMEMLIMIT of %d bytes, and a limit of %d", c.Name, soft, hard)
+	}
+	number := func(name string) int64 { return must(strconv.ParseInt(flags(t, pod)(name), 10, 64)) }
+	switch c.Args[0] {
+	case "worker":
+		if shards := number("memory"); shards == 0 || shards*3/2 > hard {
+			t.Errorf("%d bytes of shards do not fit a limit of %d", shards, hard)
+		}
+	case "coordinator":
+		if runs := number("max-runs") * number("max-run-memory"); runs == 0 || runs > soft {
+			t.Errorf("the runs may take %d bytes, and GOMEMLIMIT is %d", runs, soft)
+		}
 	}
 }
 
@@ -207,36 +281,41 @@ func checkContainer(t *testing.T, all objects, pod core.PodTemplateSpec) {
 	if c.Resources.Requests.Cpu().IsZero() || c.Resources.Limits.Memory().IsZero() || !strings.HasPrefix(c.Image, "bdf:") {
 		t.Errorf("%s lacks resources, or its image is not the one that kustomize sets", c.Name)
 	}
-	if c.Args[0] == "worker" {
-		budget, err := strconv.ParseInt(flag("memory"), 10, 64)
-		if err != nil || budget == 0 || budget*3/2 > c.Resources.Limits.Memory().Value() {
-			t.Errorf("a budget of %q bytes does not fit %v", flag("memory"), c.Resources.Limits.Memory())
-		}
-	}
 	if flag("listen") != "" {
-		for _, probe := range []*core.Probe{c.StartupProbe, c.ReadinessProbe, c.LivenessProbe} {
-			if probe.HTTPGet.Path != "/healthz" || resolvePort(pod, probe.HTTPGet.Port) != portOf(flag("monitor")) {
+		for probe, want := range map[*core.Probe]string{c.StartupProbe: "/livez", c.ReadinessProbe: "/healthz", c.LivenessProbe: "/livez"} {
+			if probe.HTTPGet.Path != want || resolvePort(pod, probe.HTTPGet.Port) != portOf(flag("monitor")) {
 				t.Errorf("%s is probed at %v", c.Name, probe.HTTPGet)
 			}
 		}
 	}
-	if store := flag("store"); store != "" {
+	if c.Args[0] != "worker" {
+		// A command that `kubectl exec` runs has the environment, and not the arguments.
+		store := environment(pod, "")["BDF_STORE"]
+		if store != "/store/runs" || flag("store") != store {
+			t.Errorf("%s has $BDF_STORE %q and --store %q, and earlier releases' runs are in /store/runs", c.Name, store, flag("store"))
+		}
 		if volume, mount := volumeAt(t, pod, store); volume.PersistentVolumeClaim == nil || mount.ReadOnly {
 			t.Errorf("the store of %s would not last", c.Name)
 		}
 	}
 
 	volume, _ := volumeAt(t, pod, flag("tls"))
-	folder := t.TempDir()
 	role := transport.Role("bdf-" + pod.Labels["app.kubernetes.io/component"])
+	if err := (transport.Security{TLS: writeSecret(t, all, volume)}).Check(role); err != nil {
+		t.Errorf("%s: %v", c.Name, err)
+	}
+}
+
+// writeSecret returns a folder with a volume's files.
+func writeSecret(t *testing.T, all objects, volume core.Volume) string {
+	t.Helper()
+	folder := t.TempDir()
 	for name, data := range named[*core.Secret](t, all, volume.Secret.SecretName).Data {
-		if err := os.WriteFile(filepath.Join(folder, name), data, 0o600); err != nil {
+		if err := os.WriteFile(filepath.Join(folder, name), data, os.FileMode(*volume.Secret.DefaultMode)); err != nil {
 			t.Fatal(err)
 		}
 	}
-	if err := (transport.Security{TLS: folder}).Check(role); err != nil {
-		t.Errorf("%s: %v", c.Name, err)
-	}
+	return folder
 }
 
 // checkWiring follows a call from a Service to its pod, and from the coordinator to a worker.
@@ -259,13 +338,14 @@ func checkWiring(t *testing.T, all objects, pods []core.PodTemplateSpec) {
 	if headless.Spec.ClusterIP != core.ClusterIPNone || !strings.HasSuffix(flags(t, coordinator)("workers"), ":"+strconv.Itoa(int(port))) {
 		t.Error("the coordinator would not find each worker")
 	}
-	budget := named[*disruption.PodDisruptionBudget](t, all, "bdf-worker")
+	suffix := strings.TrimPrefix(name, "bdf-worker")
+	budget := named[*disruption.PodDisruptionBudget](t, all, name)
 	if !maps.Equal(theOne(t, pods, budget.Spec.Selector).Labels, worker.Labels) {
 		t.Error("the disruption budget does not cover the workers")
 	}
 
-	in := named[*networking.NetworkPolicy](t, all, "bdf-worker").Spec
-	out := named[*networking.NetworkPolicy](t, all, "bdf-coordinator").Spec
+	in := named[*networking.NetworkPolicy](t, all, name).Spec
+	out := named[*networking.NetworkPolicy](t, all, "bdf-coordinator"+suffix).Spec
 	coversOnlyWorkers := selects(&in.PodSelector, worker) && !selects(&in.PodSelector, coordinator)
 	letsIn := selects(in.Ingress[0].From[0].PodSelector, coordinator) && in.Ingress[0].Ports[0].Port.IntVal == port
 	letsOut := selects(out.Egress[0].To[0].PodSelector, worker) && out.Egress[0].Ports[0].Port.IntVal == port
@@ -274,5 +354,56 @@ func checkWiring(t *testing.T, all objects, pods []core.PodTemplateSpec) {
 	}
 	if listen := flags(t, coordinator)("listen"); listen != "" && out.Ingress[0].Ports[0].Port.IntVal != portOf(listen) {
 		t.Error("the network policies would not let a client reach the coordinator")
+	}
+	for _, protocol := range []core.Protocol{core.ProtocolUDP, core.ProtocolTCP} {
+		if !reachesAnyDNS(out, protocol) {
+			t.Errorf("the coordinator could not reach a node's own DNS cache by %s", protocol)
+		}
+	}
+	if len(in.Egress) > 0 || !slices.Contains(in.PolicyTypes, networking.PolicyTypeEgress) {
+		t.Error("a worker could call out")
+	}
+}
+
+// reachesAnyDNS wants a rule with no peers, since no selector matches a pod on the host's network.
+func reachesAnyDNS(policy networking.NetworkPolicySpec, protocol core.Protocol) bool {
+	return slices.ContainsFunc(policy.Egress, func(rule networking.NetworkPolicyEgressRule) bool {
+		isDNS := func(p networking.NetworkPolicyPort) bool { return p.Port.IntVal == 53 && p.EndPort == nil }
+		hasProtocol := func(p networking.NetworkPolicyPort) bool { return isDNS(p) && *p.Protocol == protocol }
+		onlyDNS := !slices.ContainsFunc(rule.Ports, func(p networking.NetworkPolicyPort) bool { return !isDNS(p) })
+		return len(rule.To) == 0 && onlyDNS && slices.ContainsFunc(rule.Ports, hasProtocol)
+	})
+}
+
+// `kubectl delete -k` deletes just what is rendered, and what that owns.
+func TestDeletingAKustomizationLeavesTheData(t *testing.T) {
+	for _, overlay := range overlays {
+		all := render(t, overlay)
+		if len(ofKind[*core.Namespace](all))+len(ofKind[*core.PersistentVolumeClaim](all)) > 0 {
+			t.Errorf("%s has a namespace or a claim", overlay)
+		}
+		for _, set := range ofKind[*apps.StatefulSet](all) {
+			if p := set.Spec.PersistentVolumeClaimRetentionPolicy; p == nil || p.WhenDeleted != apps.RetainPersistentVolumeClaimRetentionPolicyType {
+				t.Errorf("%s may take its claims with it", set.Name)
+			}
+		}
+	}
+}
+
+// Kubernetes refuses a change to any of these, and finds the old claim by its name.
+func TestTheBaseAppliesOverAnEarlierRelease(t *testing.T) {
+	all := render(t, "base")
+	set := named[*apps.StatefulSet](t, all, "bdf-coordinator").Spec
+	claim := set.VolumeClaimTemplates[0]
+	got := []string{
+		meta.FormatLabelSelector(named[*apps.Deployment](t, all, "bdf-worker").Spec.Selector), meta.FormatLabelSelector(set.Selector),
+		set.ServiceName, claim.Name, string(claim.Spec.AccessModes[0]), claim.Spec.Resources.Requests.Storage().String(),
+	}
+	want := []string{
+		"app.kubernetes.io/component=worker,app.kubernetes.io/name=bdf", "app.kubernetes.io/component=coordinator,app.kubernetes.io/name=bdf",
+		"bdf-coordinator", "store", "ReadWriteOncePod", "100Gi",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -15,6 +15,7 @@ spec:
   # One process owns the store. After a restart it continues every unfinished run.
   replicas: 1
   serviceName: bdf-coordinator
+  persistentVolumeClaimRetentionPolicy: {whenDeleted: Retain, whenScaled: Retain}
   selector:
     matchLabels: {app.kubernetes.io/name: bdf, app.kubernetes.io/component: coordinator}
   template:
@@ -38,11 +39,15 @@ spec:
             - --listen=:7000
             - --monitor=:9090
             - --tls=/tls
-            - --store=/store/runs
             - --workers=dns:///bdf-worker:7001
             - --worker-wait=15m
+            # Keep the product of these two within GOMEMLIMIT.
+            - --max-runs=4
+            - --max-run-memory=768MiB
           env:
-            - {name: GOMEMLIMIT, value: 3GiB}
+            # Commands run by `kubectl exec` get this too, in place of the image's.
+            - {name: BDF_STORE, value: /store/runs}
+            - {name: GOMEMLIMIT, value: 3072MiB}
           ports:
             - {name: grpc, containerPort: 7000}
             - {name: monitor, containerPort: 9090}
@@ -54,15 +59,16 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           # gRPC probes cannot present a certificate, so these use the plain port.
+          # /healthz also fails for expired certificates, which no restart would mend.
           startupProbe:
-            httpGet: {path: /healthz, port: monitor}
+            httpGet: {path: /livez, port: monitor}
             periodSeconds: 2
             failureThreshold: 150
           readinessProbe:
             httpGet: {path: /healthz, port: monitor}
             timeoutSeconds: 5
           livenessProbe:
-            httpGet: {path: /healthz, port: monitor}
+            httpGet: {path: /livez, port: monitor}
             timeoutSeconds: 5
             failureThreshold: 6
           volumeMounts:

@@ -2,7 +2,6 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: bdf
 resources:
-  - namespace.yaml
   - coordinator.yaml
   - worker.yaml
   - network-policy.yaml

@@ -44,9 +44,8 @@ spec:
             matchLabels: {app.kubernetes.io/name: bdf, app.kubernetes.io/component: worker}
       ports:
         - {port: 7001}
-    - to:
-        - namespaceSelector:
-            matchLabels: {kubernetes.io/metadata.name: kube-system}
-      ports:
+    # DNS may go to any address. NodeLocal DNSCache is on the node's own network,
+    # which no pod selector matches, and its address differs between clusters.
+    - ports:
         - {port: 53, protocol: UDP}
         - {port: 53, protocol: TCP}

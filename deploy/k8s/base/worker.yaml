@@ -59,15 +59,16 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           # gRPC probes cannot present a certificate, so these use the plain port.
+          # /healthz also fails for expired certificates, which no restart would mend.
           startupProbe:
-            httpGet: {path: /healthz, port: monitor}
+            httpGet: {path: /livez, port: monitor}
             periodSeconds: 2
             failureThreshold: 150
           readinessProbe:
             httpGet: {path: /healthz, port: monitor}
             timeoutSeconds: 5
           livenessProbe:
-            httpGet: {path: /healthz, port: monitor}
+            httpGet: {path: /livez, port: monitor}
             timeoutSeconds: 5
             failureThreshold: 6
           volumeMounts:

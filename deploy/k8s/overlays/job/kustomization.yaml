@@ -1,16 +1,11 @@
-# One analysis on the worker pool, with no standing coordinator.
+# One analysis on workers of its own, with no standing coordinator. deploy/k8s/job starts it.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: bdf
 resources:
-  - ../../base
+  - pool
   - job.yaml
 images:
   # Set this as in the base. Workers must run the same release.
   - name: bdf
     newTag: latest
-patches:
-  - patch: |
-      {$patch: delete, apiVersion: apps/v1, kind: StatefulSet, metadata: {name: bdf-coordinator, namespace: bdf}}
-  - patch: |
-      {$patch: delete, apiVersion: v1, kind: Service, metadata: {name: bdf-coordinator, namespace: bdf}}

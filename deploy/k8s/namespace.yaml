@@ -1,3 +1,4 @@
+# This is in no kustomization, so that `kubectl delete -k` leaves it, and the claims in it.
 apiVersion: v1
 kind: Namespace
 metadata:
