@@ -72,7 +72,7 @@ func TestAClientsBadCertificateIsNamedOnBothSides(t *testing.T) {
 		{dated(-9, -1), "tls.crt expired at", "the client's certificate expired at"},
 		{dated(1, 9), "tls.crt is not valid until", "the client's certificate is not valid until"},
 		{foreign, "check that both ends have one authority", "the client's certificate is not signed by an authority in"},
-		{"", "coordinator " + coordinator.address, "the client does not use TLS"},
+		{"", "if it uses TLS, give --tls", "the client does not use TLS"},
 	} {
 		bdf(t, "fit", paperCase, "--server", coordinator.address, "--tls", c.tls).failedWith(t, c.told)
 		coordinator.awaitLog(t, `"msg":"audit","call":"handshake"`, c.logged)

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -43,6 +44,7 @@ const (
 // Client is a connection to a coordinator.
 type Client struct {
 	address    string
+	hasTLS     bool
 	connection *grpc.ClientConn
 	api        bdfv1.EstimatorClient
 	logger     *slog.Logger
@@ -66,6 +68,7 @@ func Dial(address string, o coordinator.Options) (*Client, error) {
 	}
 	return &Client{
 		address:    address,
+		hasTLS:     o.TLS != "",
 		connection: connection,
 		api:        bdfv1.NewEstimatorClient(connection),
 		logger:     cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
@@ -85,6 +88,9 @@ func (c *Client) explain(err error) error {
 	switch s.Code() {
 	case codes.InvalidArgument, codes.NotFound, codes.FailedPrecondition, codes.DataLoss:
 		return invalid.Errorf("%s", s.Message())
+	}
+	if !c.hasTLS && strings.Contains(s.Message(), "server preface") { // it hung up without a word
+		return fmt.Errorf("coordinator %s: %s; if it uses TLS, give --tls FOLDER", c.address, s.Message())
 	}
 	return fmt.Errorf("coordinator %s: %s", c.address, s.Message())
 }
