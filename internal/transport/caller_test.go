@@ -58,3 +58,11 @@ func TestAddingToAListKeepsWhatWasTyped(t *testing.T) {
 		t.Errorf("got %q, %v", got, err)
 	}
 }
+
+func TestACommentEndsWithItsLine(t *testing.T) {
+	for _, end := range []string{"\n", "\r\n", "\r"} {
+		if list, err := parseRevocations("list", "# left in May"+end+"caller cardiology"+end); err != nil || len(list) != 1 {
+			t.Errorf("%q: got %v, %v", end, list, err)
+		}
+	}
+}

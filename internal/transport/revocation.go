@@ -56,7 +56,8 @@ func spellSerial(serial *big.Int) string {
 func parseRevocations(path, text string) ([]revocation, error) {
 	var list []revocation
 	place := invalid.Place{File: path}
-	for line := range strings.Lines(strings.TrimPrefix(text, "\uFEFF")) {
+	text = strings.NewReplacer("\uFEFF", "", "\r\n", "\n", "\r", "\n").Replace(text) // as any editor may save it
+	for line := range strings.Lines(text) {
 		place.Line++
 		line, _, _ = strings.Cut(line, "#")
 		fields := strings.Fields(line)
