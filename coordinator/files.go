@@ -7,6 +7,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"runtime"
 	"slices"
 
 	"github.com/bdfusion/bdf/internal/dataset"
@@ -120,8 +121,11 @@ func lineage(path string) (paths []string) {
 
 // realPath returns an absolute path without links. Its last part need not exist.
 func realPath(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil && runtime.GOOS == "windows" {
+		path = absolute
+	}
 	if working, err := os.Getwd(); err == nil && !filepath.IsAbs(path) {
-		path = working + string(filepath.Separator) + path // Join would take ".." before the links
+		path = working + "/" + path // Abs would apply ".." before the links, as only Windows does
 	}
 	if resolved, err := filepath.EvalSymlinks(path); err == nil {
 		return resolved
