@@ -184,6 +184,7 @@ func (s *service) startOnce(ctx context.Context, r *bdfv1.StartRunRequest) (stri
 	}
 	defer s.dismiss(sub)
 	sub.request.RequestID = r.GetRequestId()
+	<-s.recovered
 	if earlier, err := s.index.Requested(sub.request.Owner, sub.request.RequestID); err == nil && earlier != nil {
 		sub.earlier = earlier.Uploads
 	}

@@ -24,9 +24,6 @@ const (
 	maxPageSize     = 500
 	watchInterval   = 100 * time.Millisecond
 	pageTokenPrefix = "before "
-	// In a store of up to this many runs, a listing first looks for those that other processes have
-	// added. In a larger one that would cost more than the page, so they appear within refreshInterval.
-	smallStore = 1000
 )
 
 func (s *service) GetRun(ctx context.Context, r *bdfv1.GetRunRequest) (*bdfv1.GetRunResponse, error) {
@@ -75,9 +72,7 @@ func (s *service) ListRuns(ctx context.Context, r *bdfv1.ListRunsRequest) (*bdfv
 	if r.GetPageSize() < 0 || err != nil || r.GetPageToken() != "" && !valid {
 		return nil, status.Error(codes.InvalidArgument, "page_size cannot be negative, and page_token must come from an earlier page")
 	}
-	if s.storeIsSmall() {
-		_ = s.index.Refresh() // housekeeping logs a failure, and what is indexed can still be listed
-	}
+	_ = s.index.RefreshIfSmall() // housekeeping refreshes any store, and logs a failure
 	size := int(min(maxPageSize, cmp.Or(r.GetPageSize(), defaultPageSize)))
 	selection := store.Page{Owner: ownerIn(ctx), All: transport.CallerOf(ctx).Administrator, Before: before, Size: size + 1}
 	ids, err := s.index.List(selection)
@@ -99,15 +94,6 @@ func (s *service) ListRuns(ctx context.Context, r *bdfv1.ListRunsRequest) (*bdfv
 		}
 	}
 	return page, nil
-}
-
-func (s *service) storeIsSmall() bool {
-	counts, _ := s.index.Counts() // listing meets any fault of the index too
-	total := 0
-	for _, count := range counts {
-		total += count
-	}
-	return total <= smallStore
 }
 
 func (s *service) CancelRun(ctx context.Context, r *bdfv1.CancelRunRequest) (*bdfv1.CancelRunResponse, error) {

@@ -71,7 +71,7 @@ func startWorker(t testing.TB, o worker.Options) (address string, stop func()) {
 	})
 }
 
-func startServer(t *testing.T, o ServerOptions) string {
+func startServer(t testing.TB, o ServerOptions) string {
 	t.Helper()
 	if o.Store == "" {
 		o.Store = t.TempDir()
@@ -83,20 +83,20 @@ func startServer(t *testing.T, o ServerOptions) string {
 	return address
 }
 
-func dial(t *testing.T, address string, security transport.Security, server transport.Role) *grpc.ClientConn {
+func dial(t testing.TB, address string, security transport.Security, server transport.Role) *grpc.ClientConn {
 	t.Helper()
 	connection := must(security.Dial(address, server))
 	t.Cleanup(func() { _ = connection.Close() })
 	return connection
 }
 
-func connect(t *testing.T, o ServerOptions) bdfv1.EstimatorClient {
+func connect(t testing.TB, o ServerOptions) bdfv1.EstimatorClient {
 	t.Helper()
 	return bdfv1.NewEstimatorClient(dial(t, startServer(t, o), transport.Security{}, transport.Coordinator))
 }
 
 // paper writes a small analysis, and returns its folder.
-func paper(t *testing.T) string {
+func paper(t testing.TB) string {
 	t.Helper()
 	folder := t.TempDir()
 	request := simulate.Request{Design: simulate.Designs()[0], Rows: 3000, ExternalRows: 500, Seed: 1}
@@ -147,7 +147,7 @@ func checkCode(t *testing.T, err error, code codes.Code, want string) {
 	}
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
+func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {

@@ -78,6 +78,7 @@ func (s *service) expireRun(id string) error {
 
 // expireUploads spares those that a run has yet to load.
 func (s *service) expireUploads() error {
+	<-s.recovered
 	names, err := s.uploads.olderThan(uploadLife)
 	for _, name := range names {
 		err = errors.Join(err, s.removeUploadUnless(name, func(user store.Summary) bool { return !user.Loaded && !user.Final() }))

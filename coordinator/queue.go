@@ -137,12 +137,17 @@ func (t *ticket) do(ctx context.Context, work func(context.Context) error) error
 		if err == nil || !displaced {
 			return err
 		}
-		t.queue.change(func() {
-			t.place = inLine
-			t.begun = false
-			t.leaving = false
-		})
+		t.rejoin()
 	}
+}
+
+// rejoin puts a displaced ticket back in line, once its work has stopped.
+func (t *ticket) rejoin() {
+	t.queue.change(func() {
+		t.place = inLine
+		t.begun = false
+		t.leaving = false
+	})
 }
 
 func (t *ticket) takeTurn(ctx context.Context, work func(context.Context) error) (displaced bool, err error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,18 +22,31 @@ const (
 	probation = 10 * time.Second
 )
 
-// recoverRuns continues what a stop or a crash cut short.
+// recoverRuns continues what a stop or a crash cut short. Runs that other processes
+// have added to a large store are looked for afterwards, so as not to delay the start.
 func (s *service) recoverRuns() error {
-	ids, err := s.index.Recover()
+	known, err := s.index.Recover()
 	if err != nil {
 		return err
 	}
+	s.recoverEach(known)
+	s.working.Go(func() {
+		defer close(s.recovered)
+		_ = s.index.Refresh()          // housekeeping tries again, and logs a failure
+		all, _ := s.index.Unfinished() // and would meet this one too
+		s.recoverEach(slices.DeleteFunc(all, func(id string) bool { return slices.Contains(known, id) }))
+	})
+	return nil
+}
+
+func (s *service) recoverEach(ids []string) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
 	for _, id := range ids {
 		if err := s.recoverRun(id); err != nil && !errors.Is(err, store.ErrNotFound) {
 			s.Logger.Error("cannot continue a run", "run", id, "error", err.Error())
 		}
 	}
-	return nil
 }
 
 func (s *service) recoverRun(id string) error {
@@ -40,7 +54,9 @@ func (s *service) recoverRun(id string) error {
 	switch {
 	case err != nil:
 		return err
-	case summary.Transient && summary.State != store.Running: // its caller has gone
+	case summary.State == store.Queued || summary.State == store.Running: // this process or another has it
+		return nil
+	case summary.Transient: // its caller has gone
 		return s.index.Delete(id)
 	case summary.State == store.Interrupted:
 		return s.continueRun(id)

@@ -27,6 +27,8 @@ type service struct {
 	// retention is 0 if runs are kept until they are deleted.
 	retention time.Duration
 	working   sync.WaitGroup
+	// recovered closes once the index has every run that the store had at the start.
+	recovered chan struct{}
 
 	// changing is held while a run is resumed, cancelled, deleted, or started with a request id.
 	changing sync.Mutex

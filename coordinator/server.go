@@ -76,7 +76,7 @@ func Serve(ctx context.Context, options ServerOptions) error {
 
 func newService(stopping context.Context, c *coordinator, o ServerOptions) (_ *service, err error) {
 	s := &service{
-		coordinator: c, stopping: stopping, retention: o.Retention,
+		coordinator: c, stopping: stopping, retention: o.Retention, recovered: make(chan struct{}),
 		queue:    newQueue(cmp.Or(o.MaxRuns, 4), max(0, cmp.Or(o.Queue, 64))),
 		uploads:  &uploads{folder: filepath.Join(o.Store, uploadsFolder), limit: cmp.Or(o.MaxUploads, 32<<30), pins: map[string]int{}},
 		attempts: map[string]*attempt{}, stranded: map[string]context.CancelFunc{},

@@ -156,22 +156,23 @@ func (x *Index) Requested(owner, requestID string) (*Summary, error) {
 }
 
 // Users returns the runs that were given an upload, as they were last indexed.
-func (x *Index) Users(upload string) ([]Summary, error) {
-	ids, err := x.ids(prefixUpload(upload))
+func (x *Index) Users(upload string) ([]Summary, error) { return x.summaries(prefixUpload(upload)) }
+
+func (x *Index) summaries(prefix string) (runs []Summary, _ error) {
+	ids, err := x.ids(prefix)
 	if err != nil {
 		return nil, err
 	}
-	var users []Summary
 	for _, id := range ids {
-		user, err := x.indexed(id)
+		run, err := x.indexed(id)
 		if err != nil {
 			return nil, err
 		}
-		if user != nil {
-			users = append(users, *user)
+		if run != nil { // else it has just been deleted
+			runs = append(runs, *run)
 		}
 	}
-	return users, nil
+	return runs, nil
 }
 
 // Counts returns the number of runs in each state. Those that are open through the index are Queued.

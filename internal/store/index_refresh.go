@@ -14,6 +14,8 @@ const (
 	// Some file systems keep times no finer than this, so a younger stamp may hide a further change.
 	stampPrecision = 2 * time.Second
 	runsInCommit   = 500
+	// Listing the folder of a store of this many runs takes about a millisecond.
+	smallStore = 1000
 )
 
 // Lookup returns a run's summary. It reads the run's file only if that has changed.
@@ -151,6 +153,19 @@ func (x *Index) Refresh() error {
 	return x.file.putJSON(key(keyFolder), stamp)
 }
 
+// RefreshIfSmall is Refresh for a caller that must not slow as the store grows.
+func (x *Index) RefreshIfSmall() error {
+	counts, err := x.Counts()
+	total := 0
+	for _, count := range counts {
+		total += count
+	}
+	if err != nil || total > smallStore {
+		return err
+	}
+	return x.Refresh()
+}
+
 func (x *Index) catchUp() error {
 	stored, err := x.store.IDs()
 	if err != nil {
@@ -192,22 +207,32 @@ func inOnlyOne(a, b []string) (only []string) {
 	return slices.Concat(only, a, b)
 }
 
-// Recover refreshes a newly opened index, or makes it again if it is damaged. It
-// lists the runs that may be unfinished, or are transient.
+// Recover is RefreshIfSmall and then Unfinished, for an index that has just been
+// opened. If that proves to be damaged, it is made again.
 func (x *Index) Recover() ([]string, error) {
-	ids, err := x.unfinished()
+	ids, err := x.refreshedUnfinished()
 	if !errors.Is(err, ErrDamaged) {
 		return ids, err
 	}
 	if err := errors.Join(x.Close(), x.reset()); err != nil {
 		return nil, err
 	}
-	return x.unfinished()
+	return x.refreshedUnfinished()
 }
 
-func (x *Index) unfinished() ([]string, error) {
-	if err := x.Refresh(); err != nil {
+func (x *Index) refreshedUnfinished() ([]string, error) {
+	if err := x.RefreshIfSmall(); err != nil {
 		return nil, err
 	}
-	return x.ids(prefixUnfinished)
+	return x.Unfinished()
+}
+
+// Unfinished lists the runs that are transient, or were queued, running or interrupted when last indexed.
+func (x *Index) Unfinished() ([]string, error) {
+	runs, err := x.summaries(prefixUnfinished) // which checks their records
+	ids := make([]string, len(runs))
+	for i, run := range runs {
+		ids[i] = run.ID
+	}
+	return ids, err
 }

@@ -1,0 +1,232 @@
+//go:build external && unix
+
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	grpccodes "google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/bdfusion/bdf/internal/result"
+	"github.com/bdfusion/bdf/internal/transport"
+	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
+)
+
+// persist repeats a call while the coordinator is away, as its messages advise.
+func persist[T any](call func() (T, error)) (T, error) {
+	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+		response, err := call()
+		if status.Code(err) != grpccodes.Unavailable || time.Now().After(deadline) {
+			return response, err
+		}
+	}
+}
+
+// estimateThroughFaults uses Estimate if there is no request id, and otherwise StartRun.
+func (c team) estimateThroughFaults(requestID string, m *bdfv1.Analysis) (*bdfv1.Result, error) {
+	ctx := c.t.Context()
+	if requestID == "" {
+		response, err := persist(func() (*bdfv1.EstimateResponse, error) { return c.Estimate(ctx, &bdfv1.EstimateRequest{Analysis: m}) })
+		return response.GetResult(), err
+	}
+	id, err := persist(func() (string, error) { return c.startAs(requestID, m) })
+	if err != nil {
+		return nil, err
+	}
+	return persist(func() (*bdfv1.Result, error) {
+		stream, err := c.WatchRun(ctx, &bdfv1.WatchRunRequest{Id: id})
+		var last *bdfv1.WatchRunResponse
+		for err == nil && last.GetRun().GetResult() == nil {
+			last, err = stream.Recv()
+		}
+		return last.GetRun().GetResult(), err
+	})
+}
+
+func TestSoakLosesNothingAndMatchesLocalFits(t *testing.T) {
+	const (
+		estimates = 500
+		callers   = 16
+		longDraws = 6000
+	)
+	small, large := smallAnalysis(t), simulated(t, "wide", "--rows", "25000")
+	wants := make([]result.Result, estimates)
+	for seed := range wants {
+		wants[seed] = fit(t, small, append(smallFlags, "--seed", strconv.Itoa(seed))...)
+	}
+	s := newSharedService(t)
+	workers := []server{s.worker(), s.worker(), s.worker()}
+	s.start("--workers", addresses(workers...), "--placement", "workers")
+	registry := s.as("registry")
+	var longRuns []string
+	for seed := range uint64(2) {
+		m := requestFor(t, large, longDraws)
+		m.Settings.Seed, m.Settings.Warmup = &seed, new(int32(100))
+		longRuns = append(longRuns, registry.start(m))
+	}
+
+	// Every other estimate of each caller is a stored run, and the callers all use the same request ids.
+	var answered atomic.Int64
+	answers := make([]*bdfv1.Result, estimates)
+	teams := make([]team, callers)
+	var calling sync.WaitGroup
+	for i := range teams {
+		teams[i] = s.as(fmt.Sprint("team-", i))
+		m := smallRequest(t, small)
+		m.Files["main.csv"] = teams[i].upload(besideAnalysis(small, "main.csv"))
+		calling.Go(func() {
+			for seed := i; seed < estimates; seed += callers {
+				m.Settings.Seed = new(uint64(seed))
+				requestID := ""
+				if round := seed / callers; round%2 == 0 {
+					requestID = fmt.Sprint("round-", round)
+				}
+				var err error
+				if answers[seed], err = teams[i].estimateThroughFaults(requestID, m); err != nil {
+					t.Errorf("estimate %d: %v", seed, err)
+				}
+				answered.Add(1)
+			}
+		})
+	}
+
+	killWorker := func(i int) func() {
+		return func() {
+			workers[i].signal(t, syscall.SIGKILL)
+			workers[i].wait()
+			workers[i] = s.worker("--listen", workers[i].address)
+		}
+	}
+	restart := func(signal syscall.Signal) func() { return func() { s.restart(signal) } }
+	faults := []func(){killWorker(0), restart(syscall.SIGKILL), killWorker(1), restart(syscall.SIGTERM), killWorker(2), restart(syscall.SIGKILL), killWorker(0)}
+	for i, fault := range faults {
+		eventually(t, "the estimates get on", func() bool { return answered.Load() >= int64((i+1)*estimates/(len(faults)+1)) })
+		fault()
+	}
+	calling.Wait()
+	for _, id := range longRuns {
+		if run := registry.get(id); run.GetState() != stateRunning {
+			t.Errorf("a long run is %v, and so was not beside every estimate", run.GetState())
+		}
+	}
+
+	stored := make([][]string, callers)
+	for seed, answer := range answers {
+		sameBits(t, fmt.Sprint("estimate ", seed), decode[result.Result](t, answer.GetJson()), wants[seed])
+		if seed/callers%2 == 0 {
+			stored[seed%callers] = append(stored[seed%callers], answer.GetRun())
+		}
+	}
+	for i, c := range teams {
+		c.get(stored[i][0])
+		if got := c.listed(); !slices.Equal(got, stored[i]) {
+			t.Errorf("caller %d has the runs %v, want %v", i, got, stored[i])
+		}
+	}
+	var got []result.Result
+	for _, id := range longRuns {
+		got = append(got, registry.result(id))
+	}
+	for seed := range got {
+		want := fit(t, large, "--chains", "2", "--warmup", "100", "--draws", strconv.Itoa(longDraws), "--seed", strconv.Itoa(seed))
+		sameBits(t, "a long run", got[seed], want)
+	}
+}
+
+func TestSoakALongRunGivesBackAnExpressPlaceAndKeepsItsBits(t *testing.T) {
+	s := newSharedService(t)
+	worker := s.worker()
+	s.start("--max-runs", "1", "--workers", worker.address, "--worker-timeout", "1h")
+	cardiology, pharmacy := s.as("cardiology"), s.as("pharmacy")
+	holder := cardiology.start(requestFor(t, smallAnalysis(t), endlessDraws))
+	sharded := shardedAnalysis(t)
+	borrower := pharmacy.start(requestFor(t, sharded, 1000))
+	pharmacy.until(borrower, "samples", func(run *bdfv1.Run) bool { return run.GetProgress().GetPhase() == "sampling" })
+	worker.signal(t, syscall.SIGSTOP)
+	if run := pharmacy.await(borrower, stateQueued); !strings.Contains(run.GetWaiting(), "every slot is taken") {
+		t.Errorf("the displaced run is %v", run)
+	}
+	worker.signal(t, syscall.SIGCONT)
+	cardiology.bdf("runs", "delete", holder).ok(t)
+	sameBits(t, "the displaced run", pharmacy.result(borrower), fit(t, sharded, "--chains", "2", "--warmup", "10", "--draws", "1000"))
+}
+
+func TestSoakARunThatGetsOnOutlivesAnyNumberOfCrashes(t *testing.T) {
+	s := newSharedService(t).start()
+	c := s.as("cardiology")
+	analysis := smallAnalysis(t)
+	innocent := c.start(requestFor(t, analysis, endlessDraws))
+	for range 2 {
+		for range 3 {
+			c.awaitRounds(innocent)
+			s.restart(syscall.SIGKILL)
+		}
+		c.awaitRounds(innocent)
+		c.estimate(smallRequest(t, analysis)) // which has its turn only once the suspicion has ended
+	}
+	c.await(innocent, stateRunning)
+}
+
+// Only a loss of power would otherwise show it.
+func TestSoakAnUploadsFolderIsSynced(t *testing.T) {
+	s := newSharedService(t).start()
+	trace := filepath.Join(t.TempDir(), "trace")
+	tracer := exec.CommandContext(t.Context(), "strace", "-f", "-y", "-o", trace, "-e", "trace=fsync,/^rename", "-p", strconv.Itoa(s.Process.Pid))
+	said, err := tracer.StderrPipe()
+	if err = errors.Join(err, tracer.Start()); err != nil {
+		t.Fatal(err)
+	}
+	if line, _ := bufio.NewReader(said).ReadString('\n'); !strings.Contains(line, "attached") {
+		t.Fatalf("strace said %q", line)
+	}
+	s.as("cardiology").upload(smallAnalysis(t))
+	s.stop(syscall.SIGTERM)
+	_ = tracer.Wait() // the trace shows any failure
+	if calls := read(t, trace); !regexp.MustCompile(`(?s)fsync\(\d+<[^>]*\.part>.*rename.*fsync\(\d+<[^>]*/uploads>`).MatchString(calls) {
+		t.Errorf("the calls were:\n%s", calls)
+	}
+}
+
+func TestSoakALargeStoreIsReadOnceAndOtherProcessesRunsStillAppear(t *testing.T) {
+	const runs = 10_000
+	s := newSharedService(t)
+	earlier := t.TempDir()
+	err := os.CopyFS(earlier, os.DirFS("testdata/formats/v1"))
+	for i := range runs {
+		err = errors.Join(err, os.Link(filepath.Join(earlier, "done.bdf"), filepath.Join(s.store, fmt.Sprintf("done-%05d.bdf", i))))
+	}
+	c := s.start().as(transport.SharedCaller)
+	c.check(err)
+	s.stop(syscall.SIGKILL)
+
+	// The files are spoilt without a change to their size or time, so that any reading of them would show.
+	done := filepath.Join(earlier, "done.bdf")
+	info, err := os.Stat(done)
+	c.check(err)
+	c.check(errors.Join(os.WriteFile(done, make([]byte, info.Size()), 0o600), os.Chtimes(done, info.ModTime(), info.ModTime())))
+	for _, name := range []string{"interrupted.bdf", "interrupted.shards"} {
+		c.check(os.Rename(filepath.Join(earlier, name), filepath.Join(s.store, name)))
+	}
+	s.startAgain()
+	c.await("interrupted", stateDone)
+	fit(t, smallAnalysis(t), append(smallFlags, "--store", s.store)...)
+	eventually(t, "the command line's run is listed", func() bool { return len(c.listed()) == runs+2 })
+	if counted := s.metric(t, `bdf_runs{state="done"}`); counted != runs+2 {
+		t.Errorf("%v runs are done", counted)
+	}
+}
