@@ -45,17 +45,22 @@ func largeTables(t *testing.T) folder {
 }
 
 func (d folder) openLarge(kind, sampler string, draws int) *Fit {
+	return d.openLargeWith(kind, sampler, draws, "")
+}
+
+// openLargeWith adds terms to the outcome's model.
+func (d folder) openLargeWith(kind, sampler string, draws int, terms string) *Fit {
 	a := must(analysisfile.Parse("large", fmt.Appendf(nil, `
 data: main.csv
-priors: {external: external.csv, borrow: confounder}
+priors: {external: external.csv, borrow: confounder, firth: true}
 inference: %s
 models:
   - {formula: u ~ z, family: binomial, unmeasured: true}
   - {formula: a ~ z + u, family: binomial}
-  - {formula: y ~ z + a + u, family: binomial}
+  - {formula: y ~ z + a + u%s, family: binomial}
 exposure: a
 outcome: y
-effects: [TE]`, kind)))
+effects: [TE]`, kind, terms)))
 	settings := inference.Settings{Seed: 1, Chains: 1, Draws: draws, Warmup: nuts.AutoWarmup, Method: "auto", Sampler: sampler}
 	return must(Open(d.Context(), Request{Analysis: a, Settings: settings, Files: dataset.In(d.path), Kernels: vec.Available()[0]}))
 }
@@ -92,6 +97,29 @@ func TestShortcutsInALargeTable(t *testing.T) {
 			if got.Gradients >= want.Gradients {
 				t.Errorf("%s took %d gradients, and %d without them", kind, got.Gradients, want.Gradients)
 			}
+		}
+	})
+
+	t.Run("NUTS rotates, and agrees with the batch sampler", func(t *testing.T) {
+		const draws = 600
+		got, want := must(tables.openLarge("joint", "", draws).Estimate(t.Context())), must(tables.openLarge("joint", analysis.SamplerBatch, draws).Estimate(t.Context()))
+		if sampling := got.Diagnostics.GradientEvaluations - got.Geometry.Gradients; sampling > 4*(draws+nuts.ProbeIterations) || want.Sampler != result.BatchSampler {
+			t.Errorf("NUTS took %d gradients, and was compared with %s", sampling, want.Sampler)
+		}
+		for i, p := range got.Parameters {
+			q := want.Parameters[i]
+			// The log of a standard deviation has the variance 1/(2·ESS).
+			ofSD := math.Sqrt(float64(0.5/p.ESSTail + 0.5/q.ESSTail))
+			if !(math.Abs(p.Mean-q.Mean) <= 4*math.Hypot(float64(p.MCSE), float64(q.MCSE)) && math.Abs(math.Log(p.SD/q.SD)) <= 4*ofSD) {
+				t.Errorf("%s is %v ± %v, want %v ± %v", p.Name(), p.Mean, p.SD, q.Mean, q.SD)
+			}
+		}
+	})
+
+	t.Run("one skewed parameter keeps NUTS to leapfrogs", func(t *testing.T) {
+		f := tables.openLargeWith("joint", "", 10, " + I(z < -3.3)") // few rows, with few events
+		if must(f.Problem.FindGeometry(t.Context())).NearNormal {
+			t.Error("the posterior was taken to be near normal")
 		}
 	})
 

@@ -37,12 +37,19 @@ func (p *Problem) sampleTolerance() float64 {
 // chooseSampler records in a geometry whatever shortcut to its draws is wanted and proves sound.
 func (p *Problem) chooseSampler(ctx context.Context, post *posterior.Posterior, g *posterior.Geometry) error {
 	switch {
-	case !p.WantsBatch():
-		return nil
-	case g.Cut != nil:
+	case g.Cut != nil && p.WantsBatch():
 		return post.TrySurrogate(g, p.likelihood(ctx), p.sampleTolerance())
+	case g.Cut != nil:
+		return nil
+	case p.WantsBatch():
+		if err := post.TryProposal(g, p.likelihood(ctx)); err != nil || UsesBatch(g) {
+			return err
+		}
 	}
-	return post.TryProposal(g, p.likelihood(ctx))
+	if !p.SuitsBatch() { // gradients are cheap, and leapfrogs give more effective draws
+		return nil
+	}
+	return post.TestNearNormal(g, p.likelihood(ctx))
 }
 
 // Sampler names the one that a geometry's draws come from. It gives a reason unless NUTS was asked for.

@@ -14,7 +14,7 @@ import (
 // These are usual for a posterior that is near normal.
 const (
 	usualLeapfrogs    = 7
-	usualWarmup       = 100
+	usualRotations    = 3
 	usualCutGradients = 3
 	// typicalDraws are enough to repay reading the rows.
 	typicalDraws = 16
@@ -50,9 +50,13 @@ func (p *Problem) TypicalSampling(g *posterior.Geometry) Typical {
 	case UsesBatch(g):
 		return p.TypicalBatch(g)
 	case warmup == nuts.AutoWarmup:
-		warmup = usualWarmup
+		warmup = nuts.ProbeIterations
 	}
-	return p.typical(g, compute.Task{}, chains, chains*(warmup+draws)*usualLeapfrogs)
+	steps := usualLeapfrogs
+	if g.NearNormal {
+		steps = usualRotations
+	}
+	return p.typical(g, compute.Task{}, chains, chains*(warmup+draws)*steps)
 }
 
 // TypicalBatch is a piece of the batch sampler's work, whether or not that is to run.

@@ -53,14 +53,14 @@ func (p *Problem) Begin(phase string) {
 
 // usualWork is in gradients of the whole table. It is 0 for a phase that reports for itself.
 func (p *Problem) usualWork(phase string) float64 {
-	hessians, hessian, bends := posterior.UsualGradients(p.System, p.Patterns)
-	switch {
-	case phase == PhaseMode && p.Robust, phase == PhaseChecks:
-		return float64(hessians * hessian)
-	case phase == PhaseMode:
-		return float64(hessians*hessian + bends)
+	if phase != PhaseMode && phase != PhaseChecks {
+		return 0
 	}
-	return 0
+	hessians, hessian, bends := posterior.UsualGradients(p.System, p.Patterns)
+	if phase == PhaseChecks || p.Robust {
+		bends = 0
+	}
+	return float64(hessians*hessian + bends)
 }
 
 // meter is told of each round.

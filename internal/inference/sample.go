@@ -51,7 +51,7 @@ func (p *Problem) Sample(ctx context.Context, g *posterior.Geometry, journal Jou
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	shared := &rounds{likelihood: p.likelihood(ctx)}
-	s := &sampler{Problem: p, journal: journal, shortOfMode: g.ShortOfMode, chains: make([]chainProgress, p.Settings.Chains)}
+	s := &sampler{Problem: p, journal: journal, geometry: g, chains: make([]chainProgress, p.Settings.Chains)}
 	densities := make([]*posterior.Density, p.Settings.Chains)
 	for chain := range densities {
 		if p.Lockstep {
@@ -76,11 +76,10 @@ func (p *Problem) Sample(ctx context.Context, g *posterior.Geometry, journal Jou
 
 type sampler struct {
 	*Problem
-	journal Journal
-	chains  []chainProgress
-	stall   firstStall
-	// shortOfMode is the geometry's.
-	shortOfMode bool
+	geometry *posterior.Geometry
+	journal  Journal
+	chains   []chainProgress
+	stall    firstStall
 }
 
 type chainProgress struct{ iteration, warmup atomic.Int64 }
@@ -88,7 +87,8 @@ type chainProgress struct{ iteration, warmup atomic.Int64 }
 func (s *sampler) begin(index int, density *posterior.Density) (*nuts.Chain, error) {
 	config := nuts.Config{
 		Dimension: len(s.System.Parameters), Warmup: s.Settings.Warmup,
-		Key: random.Seed(s.Settings.Seed).For("chain").At(index), ShortOfMode: s.shortOfMode,
+		Key:         random.Seed(s.Settings.Seed).For("chain").At(index),
+		ShortOfMode: s.geometry.ShortOfMode, Rotate: s.geometry.NearNormal,
 	}
 	state, err := s.journal.State(index)
 	switch {

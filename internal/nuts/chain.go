@@ -32,6 +32,8 @@ type Config struct {
 	Key       random.Key
 	// ShortOfMode says that the origin is not a mode, so a chain that climbs above it has not escaped.
 	ShortOfMode bool
+	// Rotate starts the chain with the integrator that is exact on a standard normal.
+	Rotate bool
 }
 
 // State is all that a chain carries between iterations.
@@ -43,7 +45,9 @@ type State struct {
 	StepSize  float64   `json:"step_size"`
 	// Metric is the lower Cholesky factor of the inverse metric, by rows, or nil for the identity.
 	Metric [][]float64 `json:"metric,omitempty"`
-	Tuning Tuning      `json:"tuning"`
+	// Rotates says that the steps are rotations and not leapfrogs. It is never set with a Metric.
+	Rotates bool   `json:"rotates,omitempty"`
+	Tuning  Tuning `json:"tuning"`
 	// Gradients counts the evaluations of the target so far.
 	Gradients int64 `json:"gradients"`
 }
@@ -78,9 +82,9 @@ const startSpread = 1.5
 
 // Start returns a chain at a dispersed position.
 func Start(target Target, config Config) (*Chain, error) {
-	c := Restore(target, config, State{Warmup: config.Warmup, StepSize: 1, Position: make([]float64, config.Dimension)})
+	c := Restore(target, config, State{Warmup: config.Warmup, StepSize: 1, Rotates: config.Rotate, Position: make([]float64, config.Dimension)})
 	if config.Warmup == AutoWarmup {
-		c.state.Warmup = probeIterations
+		c.state.Warmup = ProbeIterations
 	}
 	stream := config.Key.For("start").Stream()
 	for spread := startSpread; !c.cached || math.IsInf(c.current.logDensity, -1); spread /= 2 {
@@ -99,7 +103,12 @@ func Start(target Target, config Config) (*Chain, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.state.Tuning.restart(c.state.StepSize, usualAcceptance)
+	c.state.StepSize = min(c.state.StepSize, c.state.longestStep())
+	acceptance := usualAcceptance
+	if config.Rotate {
+		acceptance = cautiousAcceptance
+	}
+	c.state.Tuning.restart(c.state.StepSize, acceptance)
 	c.state.Gradients = c.tree.evaluations
 	return c, nil
 }
@@ -114,7 +123,7 @@ func (c *Chain) State() *State { return &c.state }
 
 // refresh recomputes the cache.
 func (c *Chain) refresh() error {
-	c.tree.metric = c.state.Metric
+	c.tree.metric, c.tree.rotates = c.state.Metric, c.state.Rotates
 	copy(c.current.position, c.state.Position)
 	err := c.tree.evaluate(&c.current)
 	c.cached = err == nil

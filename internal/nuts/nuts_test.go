@@ -42,10 +42,21 @@ type sampled struct {
 
 const chains = 4
 
-func sample(t *testing.T, target Target, dimension, draws int) (s sampled) {
+func sample(t *testing.T, target Target, dimension, draws int) sampled {
+	t.Helper()
+	return sampleBy(t, false, target, dimension, draws)
+}
+
+// byEachIntegrator samples with leapfrogs, and then with rotations.
+func byEachIntegrator(t *testing.T, target Target, dimension, draws int, check func(*testing.T, sampled)) {
+	t.Run("leapfrogs", func(t *testing.T) { check(t, sampleBy(t, false, target, dimension, draws)) })
+	t.Run("rotations", func(t *testing.T) { check(t, sampleBy(t, true, target, dimension, draws)) })
+}
+
+func sampleBy(t *testing.T, rotate bool, target Target, dimension, draws int) (s sampled) {
 	t.Helper()
 	for index := range chains {
-		c, err := Start(target, Config{Dimension: dimension, Warmup: AutoWarmup, Key: random.Seed(1).At(index)})
+		c, err := Start(target, Config{Dimension: dimension, Warmup: AutoWarmup, Key: random.Seed(1).At(index), Rotate: rotate})
 		for err == nil && c.State().Kept() < draws {
 			var info Info
 			info, err = c.Step()
@@ -90,44 +101,83 @@ func TestStandardNormalNeedsOnlyTheShortWarmup(t *testing.T) {
 	// Pooling the coordinates would show variances that are wrong by 0.4%.
 	s.expect(t, "the mean square", func(x []float64) float64 { return dot(x, x) / dimension }, 1)
 	for _, state := range s.states {
-		if state.Warmup != probeIterations || state.Metric != nil || state.Gradients > 8*int64(state.Iteration) || s.divergences > 0 {
+		if state.Warmup != ProbeIterations || state.Metric != nil || state.Gradients > 8*int64(state.Iteration) || s.divergences > 0 {
 			t.Errorf("%d of warm-up, %d gradients in %d iterations, and %d divergences", state.Warmup, state.Gradients, state.Iteration, s.divergences)
 		}
 	}
 }
 
-func TestCorrelatedNormalLearnsAMetric(t *testing.T) {
-	s := sample(t, correlated, 2, 20_000)
-	s.expectMoments(t, 0, 3, 100)
-	s.expectMoments(t, 1, -1, 0.01)
-	s.expect(t, "the covariance", func(x []float64) float64 { return (x[0] - 3) * (x[1] + 1) }, 0.95)
-	for _, state := range s.states {
-		if state.Warmup != longWarmup || state.Metric == nil || state.StepSize < 0.3 {
-			t.Errorf("%d of warm-up gave the metric %v and a step of %v", state.Warmup, state.Metric, state.StepSize)
+func TestRotationsTakeThreeStepsInAnyDimension(t *testing.T) {
+	for _, dimension := range []int{20, 500} {
+		s := sampleBy(t, true, standardNormal, dimension, 2000)
+		s.expectMoments(t, 0, 0, 1)
+		s.expect(t, "the mean square", func(x []float64) float64 { return dot(x, x) / float64(dimension) }, 1)
+		for _, state := range s.states {
+			if !state.Rotates || state.Gradients > 31*int64(state.Iteration)/10 {
+				t.Errorf("%d gradients in %d iterations of %v", state.Gradients, state.Iteration, state.StepSize)
+			}
 		}
 	}
+}
+
+// The step is held at its longest, where the rule of the right angle applies, on a target that is not the normal it rotates about.
+func TestLongRotationsAreExactOnASkewedTarget(t *testing.T) {
+	// x = √8·log(G/8), for G of Gamma(8), has mean √8·(ψ(8) - log 8) and variance 8·ψ′(8).
+	const shape, digamma, trigamma = 8, 2.01564147795561, 0.133137014694031
+	root := math.Sqrt(shape)
+	target := independent(func(x float64) (float64, float64) {
+		return root*x - shape*math.Exp(x/root), root - root*math.Exp(x/root)
+	})
+	var s sampled
+	for index := range chains {
+		c := Restore(target, Config{Dimension: 4, Key: random.Seed(4).At(index)}, State{Position: make([]float64, 4), StepSize: longestRotation, Rotates: true})
+		for range 50_000 {
+			if _, err := c.Step(); err != nil {
+				t.Fatal(err)
+			}
+			s.draws = append(s.draws, slices.Clone(c.State().Position))
+		}
+	}
+	s.expectMoments(t, 0, root*(digamma-math.Log(shape)), shape*trigamma)
+}
+
+func TestCorrelatedNormalLearnsAMetric(t *testing.T) {
+	byEachIntegrator(t, correlated, 2, 20_000, func(t *testing.T, s sampled) {
+		s.expectMoments(t, 0, 3, 100)
+		s.expectMoments(t, 1, -1, 0.01)
+		s.expect(t, "the covariance", func(x []float64) float64 { return (x[0] - 3) * (x[1] + 1) }, 0.95)
+		for _, state := range s.states {
+			if state.Warmup != longWarmup || state.Metric == nil || state.Rotates || state.StepSize < 0.3 {
+				t.Errorf("%d of warm-up gave the metric %v and a step of %v", state.Warmup, state.Metric, state.StepSize)
+			}
+		}
+	})
 }
 
 func TestSkewedTarget(t *testing.T) {
 	// The logarithm of a Gamma(2) variable has mean ψ(2), variance ψ′(2) and third moment ψ″(2).
 	const mean = 1 - 0.5772156649015329
-	s := sample(t, independent(func(x float64) (float64, float64) { return 2*x - math.Exp(x), 2 - math.Exp(x) }), 3, 25_000)
-	s.expectMoments(t, 0, mean, math.Pi*math.Pi/6-1)
-	s.expect(t, "the third moment", func(x []float64) float64 { return (x[1] - mean) * (x[1] - mean) * (x[1] - mean) }, 2-2*1.2020569031595943)
+	target := independent(func(x float64) (float64, float64) { return 2*x - math.Exp(x), 2 - math.Exp(x) })
+	byEachIntegrator(t, target, 3, 25_000, func(t *testing.T, s sampled) {
+		s.expectMoments(t, 0, mean, math.Pi*math.Pi/6-1)
+		s.expect(t, "the third moment", func(x []float64) float64 { return (x[1] - mean) * (x[1] - mean) * (x[1] - mean) }, 2-2*1.2020569031595943)
+	})
 }
 
 func TestHeavyTailedTarget(t *testing.T) {
 	const nu = 6
-	s := sample(t, independent(func(x float64) (float64, float64) {
+	target := independent(func(x float64) (float64, float64) {
 		return -(nu + 1.) / 2 * math.Log1p(x*x/nu), -(nu + 1) * x / (nu + x*x)
-	}), 3, 25_000)
-	s.expectMoments(t, 0, 0, nu/(nu-2.))
-	s.expect(t, "the tail beyond the 99% point", func(x []float64) float64 {
-		if math.Abs(x[1]) >= 3.142668 {
-			return 1
-		}
-		return 0
-	}, 0.02)
+	})
+	byEachIntegrator(t, target, 3, 25_000, func(t *testing.T, s sampled) {
+		s.expectMoments(t, 0, 0, nu/(nu-2.))
+		s.expect(t, "the tail beyond the 99% point", func(x []float64) float64 {
+			if math.Abs(x[1]) >= 3.142668 {
+				return 1
+			}
+			return 0
+		}, 0.02)
+	})
 }
 
 func TestNaNIsADivergenceAndNeverADraw(t *testing.T) {
@@ -149,7 +199,12 @@ func TestNaNIsADivergenceAndNeverADraw(t *testing.T) {
 
 // The chain is failed, saved and restored all through both kinds of warm-up.
 func TestRestoredChainGivesTheSameBits(t *testing.T) {
-	config := Config{Dimension: 2, Warmup: AutoWarmup, Key: random.Seed(2)}
+	for _, rotate := range []bool{false, true} {
+		checkRestoredChain(t, Config{Dimension: 2, Warmup: AutoWarmup, Key: random.Seed(2), Rotate: rotate})
+	}
+}
+
+func checkRestoredChain(t *testing.T, config Config) {
 	lost := errors.New("lost")
 	calls, failAt := 0, -1
 	flaky := func(x, gradient []float64) (float64, error) {

@@ -14,7 +14,7 @@ const (
 	// Under collapsedStep, the longest trajectory is too short to cross a standard normal.
 	collapsedStep = math.Pi / (1 << MaxDepth)
 	// A metric mends a mere difference of scales, so a chain has its first two windows to learn one.
-	patientIterations = probeIterations + 3*firstWindow
+	patientIterations = ProbeIterations + 3*firstWindow
 	// It has stalled once this many trajectories are cut off under one metric.
 	stalledCutOffs = 25
 

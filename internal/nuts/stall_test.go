@@ -44,7 +44,7 @@ func TestACollapsedStepEndsTheWarmup(t *testing.T) {
 	}{
 		"a ring":                   {ring, AutoWarmup, 275, ErrStalled},
 		"a ring, in short warm-up": {ring, 80, 80, ErrStalled},
-		"a higher mode":            {elsewhere, AutoWarmup, probeIterations, ErrEscaped},
+		"a higher mode":            {elsewhere, AutoWarmup, ProbeIterations, ErrEscaped},
 	} {
 		config := Config{Dimension: 2, Warmup: c.warmup, Key: random.Seed(1)}
 		chain, err := warmUp(t, c.target, config)

@@ -22,6 +22,7 @@ const (
 type tree struct {
 	target      Target
 	metric      [][]float64
+	rotates     bool
 	evaluations int64
 
 	ends        [2]point // backward and forward
@@ -73,26 +74,6 @@ func (t *tree) evaluate(p *point) (err error) {
 	return nil
 }
 
-func (t *tree) leapfrog(p *point, step float64) error {
-	addScaled(p.momentum, step/2, p.force)
-	if t.metric == nil {
-		addScaled(p.position, step, p.momentum)
-	}
-	for i, row := range t.metric {
-		p.position[i] += step * dot(row, p.momentum)
-	}
-	err := t.evaluate(p)
-	addScaled(p.momentum, step/2, p.force)
-	return err
-}
-
-func addScaled(dst []float64, scale float64, x []float64) {
-	x = x[:len(dst)]
-	for i := range dst {
-		dst[i] += scale * x[i]
-	}
-}
-
 func (s *span) reset(p *point, logWeight float64) {
 	copy(s.first, p.momentum)
 	copy(s.last, p.momentum)
@@ -132,7 +113,7 @@ func (t *tree) transition(current *point, stepSize float64, stream *random.Strea
 		// Favouring the new half moves further than choosing in proportion would.
 		t.choose(&t.whole, &t.next, t.next.logWeight-t.whole.logWeight)
 		t.whole.logWeight = special.LogAddExp(t.whole.logWeight, t.next.logWeight)
-		if !t.whole.extend(&t.next) {
+		if !t.join(&t.whole, &t.next, stepSize) {
 			break
 		}
 	}
@@ -148,7 +129,7 @@ func (t *tree) transition(current *point, stepSize float64, stream *random.Strea
 // valid if they diverged or turned back.
 func (t *tree) build(out *span, depth int, end *point, step float64) (valid bool, err error) {
 	if depth == 0 {
-		if err := t.leapfrog(end, step); err != nil {
+		if err := t.advance(end, step); err != nil {
 			return false, err
 		}
 		logWeight := t.startEnergy - end.energy()
@@ -166,7 +147,7 @@ func (t *tree) build(out *span, depth int, end *point, step float64) (valid bool
 	}
 	out.logWeight = special.LogAddExp(out.logWeight, second.logWeight)
 	t.choose(out, second, second.logWeight-out.logWeight)
-	return out.extend(second), nil
+	return t.join(out, second, step), nil
 }
 
 // choose takes other's candidate for s with the given probability.
@@ -206,7 +187,7 @@ func (t *tree) findStepSize(from *point, step float64, stream *random.Stream) (f
 			p.momentum[i] = stream.Normal()
 		}
 		before := p.energy()
-		if err := t.leapfrog(p, step); err != nil {
+		if err := t.advance(p, step); err != nil {
 			return 0, err
 		}
 		wanted := 0.5

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// The probe tunes only the step size, and judges the coordinates by its second half.
-	probeIterations = 100
+	// ProbeIterations is the usual warm-up. It tunes only the step size, and judges the coordinates by its second half.
+	ProbeIterations = 100
 	// longWarmup is the whole warm-up of a chain that chooses its own and finds them poor.
 	longWarmup = 1000
 	// Metric windows double from firstWindow, and finalIterations then tune the step size.
@@ -21,7 +21,8 @@ const (
 	finalIterations = 100
 
 	usualAcceptance = 0.8
-	// A target that defeats the normal approximation is likely to diverge at the usual one.
+	// A target that defeats the normal approximation is likely to diverge at the usual one. So is
+	// a rotation, since all of its error comes from what is not normal.
 	cautiousAcceptance = 0.9
 )
 
@@ -56,11 +57,11 @@ func (t *Tuning) restart(stepSize, acceptance float64) {
 
 // update is Nesterov's dual averaging with γ = 0.05, t₀ = 10 and κ = 0.75. It
 // returns the next step size to try.
-func (t *Tuning) update(acceptance float64) float64 {
+func (t *Tuning) update(acceptance, longest float64) float64 {
 	t.Count++
 	t.Shortfall += (t.Acceptance - acceptance - t.Shortfall) / (t.Count + 10)
 	root := math.Sqrt(t.Count)
-	logStep := min(100, max(-100, t.Centre-t.Shortfall*root/0.05))
+	logStep := min(100, vec.Log(longest), max(-100, t.Centre-t.Shortfall*root/0.05))
 	t.AverageStep += (logStep - t.AverageStep) / (root * math.Sqrt(root))
 	return vec.Exp(logStep)
 }
@@ -68,18 +69,18 @@ func (t *Tuning) update(acceptance float64) float64 {
 // adapt learns from a warm-up iteration that has just been completed.
 func (c *Chain) adapt(info Info, stepSize float64) {
 	s, t := &c.state, &c.state.Tuning
-	s.StepSize = t.update(info.Acceptance)
+	s.StepSize = t.update(info.Acceptance, s.longestStep())
 	if info.Depth == MaxDepth {
 		t.CutOffs++
 	}
 
-	if s.Iteration > probeIterations/2 && s.Iteration <= probeIterations {
+	if s.Iteration > ProbeIterations/2 && s.Iteration <= ProbeIterations {
 		t.Length += stepSize * float64(info.Leapfrogs)
 		if info.Divergent && stepSize <= vec.Exp(t.AverageStep) { // a trial of a long step proves nothing
 			t.Divergences++
 		}
 	}
-	if s.Iteration == probeIterations && c.coordinatesArePoor() {
+	if s.Iteration == ProbeIterations && c.coordinatesArePoor() {
 		if c.config.Warmup == AutoWarmup {
 			s.Warmup = longWarmup
 		}
@@ -100,7 +101,7 @@ func (c *Chain) adapt(info Info, stepSize float64) {
 func (c *Chain) coordinatesArePoor() bool {
 	t := &c.state.Tuning
 	ideal := 1.5 / math.Sqrt(math.Sqrt(float64(c.config.Dimension)))
-	return t.Divergences > 0 || vec.Exp(t.AverageStep) < 0.35*ideal || t.Length/(probeIterations/2) > 3*math.Pi
+	return t.Divergences > 0 || vec.Exp(t.AverageStep) < 0.35*ideal || t.Length/(ProbeIterations/2) > 3*math.Pi
 }
 
 func (c *Chain) learnMetric() {
@@ -112,7 +113,7 @@ func (c *Chain) learnMetric() {
 		return
 	}
 	if factor, ok := t.Window.factor(); ok {
-		s.Metric = factor
+		s.Metric, s.Rotates = factor, false
 		t.SearchAgain = true
 		c.cached = false
 	}
@@ -127,7 +128,7 @@ func (c *Chain) learnMetric() {
 func windowEnds(warmup int) []int {
 	var ends []int
 	last := warmup - finalIterations
-	end := probeIterations
+	end := ProbeIterations
 	for size := firstWindow; end+size <= last; size *= 2 {
 		end += size
 		if end+2*size > last {

@@ -37,7 +37,7 @@ func (c *Conditional) calibration(g *Geometry) *Calibration {
 		for a, i := range m.Parameters {
 			whole[i] = change[a]
 		}
-		floats.Sub(whole, multiply(c.Covariance, multiply(s.whiten.T(), multiply(s.whiten, whole))))
+		floats.Sub(whole, multiply(c.Covariance, s.whiten.transposedTimes(s.whiten.times(whole))))
 		return whole
 	}
 

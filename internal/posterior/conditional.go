@@ -32,12 +32,13 @@ type Conditional struct {
 func (p *Posterior) GivenBias(l Likelihood, nodes int, start []float64) (*Conditional, error) {
 	flat := *p
 	flat.mean = start
-	flat.whiten = mat.NewDense(p.size, p.size, nil)
+	diagonal := mat.NewDense(p.size, p.size, nil)
 	for i, parameter := range p.system.Parameters {
 		if !parameter.Bias {
-			flat.whiten.Set(i, i, flatness/p.priorSD(i))
+			diagonal.Set(i, i, flatness/p.priorSD(i))
 		}
 	}
+	flat.whiten = newWhitening(diagonal)
 	c, err := flat.maximiseGivenBias(l, nodes, start)
 	if err != nil || c.search == nil {
 		return c, err
@@ -118,7 +119,7 @@ func (c *Conditional) Sandwich(meat *mat.SymDense) *mat.SymDense {
 func (c *Conditional) whitenedSandwich(meat *mat.SymDense) *mat.SymDense {
 	s := c.search
 	var priorRoot mat.Dense
-	priorRoot.Mul(s.whiten, s.axes)
+	priorRoot.Mul(s.whiten.Dense, s.axes)
 	covariance := sandwich.Covariance(s.axes.T(), meat)
 	covariance.SymRankK(covariance, 1, priorRoot.T())
 	return covariance

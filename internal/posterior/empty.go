@@ -74,7 +74,7 @@ func (s *search) warpEmptyCells(g *Geometry) error {
 func (s *search) newCellFinder(soft int) *cellFinder {
 	f := &cellFinder{search: s, stiff: mat.DenseCopyOf(s.axes.Slice(0, s.size, soft, s.size)), information: &mat.SymDense{}}
 	var priorRoot mat.Dense
-	priorRoot.Mul(s.whiten, f.stiff)
+	priorRoot.Mul(s.whiten.Dense, f.stiff)
 	f.information.SymOuterK(keptPrior-1, priorRoot.T())
 	for k := range s.size - soft {
 		f.information.SetSym(k, k, 1+f.information.At(k, k))

@@ -107,7 +107,7 @@ func (s *search) geometryFrom(start []float64) (*Geometry, error) {
 // for those that move a scarce parameter.
 func (s *search) alignWithPrior() {
 	var root, precision mat.Dense
-	root.Mul(s.whiten, s.axes)
+	root.Mul(s.whiten.Dense, s.axes)
 	precision.Mul(root.T(), &root)
 	for _, i := range s.prior.Scarce {
 		along := s.axes.RowView(i)

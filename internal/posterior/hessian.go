@@ -124,7 +124,7 @@ func (s *search) hessianByLevel(theta []float64) (*mat.Dense, error) {
 	}
 	// The prior ties the levels together, so its part is taken out, and put back whole.
 	var ofPrior, alongDirections, ofShared mat.Dense
-	ofPrior.Mul(s.whiten.T(), s.whiten)
+	ofPrior.Mul(s.whiten.T(), s.whiten.Dense)
 	alongDirections.Mul(mat.NewDense(len(plan.directions), s.size, slices.Concat(plan.directions...)), &ofPrior)
 	changes.Add(changes, &alongDirections)
 

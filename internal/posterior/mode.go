@@ -51,7 +51,7 @@ func (s *search) evaluate(nodes int, thetas ...[]float64) ([]*value, error) {
 		own := out[k*(s.size+1) : (k+1)*(s.size+1)]
 		distance := s.priorDistance(theta)
 		v := &value{theta: theta, gradient: own[:s.size], logDensity: own[s.size] - floats.Dot(distance, distance)/2}
-		floats.Sub(v.gradient, multiply(s.whiten.T(), distance))
+		floats.Sub(v.gradient, s.whiten.transposedTimes(distance))
 		if !isFinite(v.logDensity+floats.Sum(v.gradient)) || !s.admissible(theta) {
 			v.logDensity = math.Inf(-1)
 		}

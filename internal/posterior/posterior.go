@@ -30,8 +30,9 @@ type Posterior struct {
 	kernels *vec.Kernels
 	size    int
 	// The log prior is -½‖whiten·(θ-mean)‖², and scale is a root of its covariance before inflation.
-	mean          []float64
-	whiten, scale *mat.Dense
+	mean   []float64
+	whiten whitening
+	scale  *mat.Dense
 	// walls is set for a search that works in softened coordinates.
 	walls Walls
 	// levels is made when a search first needs it, and may give nil.
@@ -59,7 +60,7 @@ func New(s *model.System, p *prior.Prior, kernels *vec.Kernels) (*Posterior, err
 		kernels: kernels,
 		size:    n,
 		mean:    mean,
-		whiten:  mat.NewDense(n, n, whiten),
+		whiten:  newWhitening(mat.NewDense(n, n, whiten)),
 		scale:   mat.NewDense(n, n, scale),
 	}
 	post.levels = sync.OnceValue(post.newLevelPlan)
@@ -101,6 +102,8 @@ type Geometry struct {
 	QuadratureShift float64 `json:"quadrature_shift,omitempty"`
 	// Cut is set for a cut posterior, which has no monomials.
 	Cut *Cut `json:"cut,omitempty"`
+	// NearNormal is set if the posterior was tested, and is close to a standard normal in every direction.
+	NearNormal bool `json:"near_normal,omitempty"`
 	// Proposal is set if independent proposals were tried.
 	Proposal *Proposal `json:"proposal,omitempty"`
 	// Gradients counts those of the whole table that were spent in finding all this.
@@ -176,7 +179,7 @@ func (p *Posterior) Compile(g *Geometry) *Map {
 func (p *Posterior) padded() []float64 { return make([]float64, vec.Padded(p.size)) }
 
 func (p *Posterior) priorDistance(theta []float64) []float64 {
-	return multiply(p.whiten, floats.SubTo(make([]float64, p.size), theta, p.mean))
+	return p.whiten.times(floats.SubTo(make([]float64, p.size), theta, p.mean))
 }
 
 func multiply(m mat.Matrix, x []float64) []float64 {

@@ -16,9 +16,8 @@ import (
 // so the trial also looks far out along the axes on which the posterior is least normal.
 
 const (
-	// The centre comes from the gradients at centringDraws, and the verdict from the values at trialDraws more.
-	centringDraws = 48
-	trialDraws    = 200
+	// The verdict comes from the values at this many proposals.
+	trialDraws = 200
 	// A centre that moved by a standard deviation is measured again, up to this many times in all.
 	centringSteps = 3
 	longestShift  = 2
@@ -55,7 +54,7 @@ func (p *Posterior) TryProposal(g *Geometry, l Likelihood) error {
 		if err != nil {
 			return err
 		}
-		g.Gradients += centringDraws
+		g.Gradients += residualDraws
 		floats.Add(proposal.Centre, shift)
 		roughness = variances
 		if floats.Norm(shift, 2) < 1 {
@@ -84,25 +83,15 @@ func (p *Posterior) TryProposal(g *Geometry, l Likelihood) error {
 	return nil
 }
 
-// meanResidualGradient averages, over a normal about the centre, what the posterior's gradient has beyond
-// the normal's. That is the best shift of the normal, to first order. roughness is its variance.
+// meanResidualGradient averages the residuals about the centre. That is the best
+// shift of the normal, to first order. roughness is their variance.
 func (m *Map) meanResidualGradient(l Likelihood, centre []float64, stream *random.Stream) (mean, roughness []float64, err error) {
-	zs := make([][]float64, centringDraws)
-	for k := range zs {
-		for _, c := range centre {
-			zs[k] = append(zs[k], c+stream.Normal())
-		}
-	}
-	gradients, err := m.gradientsAt(l, zs)
+	residuals, err := m.residualGradients(l, centre, stream)
 	mean, roughness = make([]float64, m.size), make([]float64, m.size)
-	for k, gradient := range gradients {
-		if gradient == nil {
-			continue
-		}
-		for i, slope := range gradient {
-			residual := slope + zs[k][i] - centre[i]
-			mean[i] += residual / centringDraws
-			roughness[i] += residual * residual / centringDraws
+	for _, residual := range residuals {
+		for i, r := range residual {
+			mean[i] += r / residualDraws
+			roughness[i] += r * r / residualDraws
 		}
 	}
 	for i := range mean {
@@ -110,38 +99,6 @@ func (m *Map) meanResidualGradient(l Likelihood, centre []float64, stream *rando
 		mean[i] = max(-longestShift, min(longestShift, mean[i])) // beyond that, the first order says nothing
 	}
 	return mean, roughness, err
-}
-
-// gradientsAt is LogDensity for several z, in one call of the likelihood. It gives nil where the density is not finite.
-func (m *Map) gradientsAt(l Likelihood, zs [][]float64) ([][]float64, error) {
-	// The first pass only gathers each θ, and the second is handed the answers.
-	var thetas, answers []float64
-	gathering := m.NewDensity(func(_ int, theta, _ []float64) error {
-		thetas = append(thetas, theta...)
-		return nil
-	})
-	answering := m.NewDensity(func(_ int, _, out []float64) error {
-		answers = answers[copy(out, answers):]
-		return nil
-	})
-	for _, z := range zs {
-		_, _ = gathering.LogDensity(z, make([]float64, m.size)) // its likelihood cannot fail
-	}
-	if thetas == nil {
-		return nil, nil
-	}
-	answers = make([]float64, len(thetas)/m.size*(m.size+1))
-	if err := l(m.geometry.Nodes, thetas, answers); err != nil {
-		return nil, err
-	}
-	gradients := make([][]float64, len(zs))
-	for k, z := range zs {
-		gradient := make([]float64, m.size)
-		if log, _ := answering.LogDensity(z, gradient); isFinite(log + floats.Dot(gradient, gradient)) {
-			gradients[k] = gradient
-		}
-	}
-	return gradients, nil
 }
 
 // scouts lists points far out along the roughest axes.

@@ -111,7 +111,7 @@ func (p *Posterior) softened(walls Walls, l Likelihood) Likelihood {
 // addPrior adds a multiple of the log prior to a gradient and the value that follows it.
 func (p *Posterior) addPrior(out []float64, times float64, theta []float64) {
 	distance := p.priorDistance(theta)
-	floats.AddScaled(out[:p.size], -times, multiply(p.whiten.T(), distance))
+	floats.AddScaled(out[:p.size], -times, p.whiten.transposedTimes(distance))
 	out[p.size] -= times * floats.Dot(distance, distance) / 2
 }
 
