@@ -65,9 +65,8 @@ type Job struct {
 	spec    Spec
 	system  *model.System
 	kernels *vec.Kernels
-	shards  []*frame.Frame
-	// views has the same shards, ready for use.
-	views []*views
+	// shards has nil for those that are not here.
+	shards []*views
 
 	// Only the latest of each is kept, since a run uses few and moves on.
 	gradient, value atomic.Pointer[compiled[int, *likelihood.Likelihood]]
@@ -105,8 +104,7 @@ func NewJob(spec Spec, kernels *vec.Kernels) (*Job, error) {
 	if len(s.Parameters) == 0 || slices.ContainsFunc(spec.ShardRows, func(rows float64) bool { return !isCount(rows) }) {
 		return nil, errors.New("the job has no parameters, or a shard with no rows")
 	}
-	shards := len(spec.ShardRows)
-	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*frame.Frame, shards), views: make([]*views, shards)}, nil
+	return &Job{spec: spec, system: s, kernels: kernels, shards: make([]*views, len(spec.ShardRows))}, nil
 }
 
 func isCount(x float64) bool { return x >= 1 && x <= 1<<53 && x == math.Floor(x) }
@@ -121,14 +119,14 @@ func (j *Job) Put(index int, shard *frame.Frame) error {
 	if err != nil {
 		return fmt.Errorf("shard %d does not belong to the job: %w", index, err)
 	}
-	j.shards[index], j.views[index] = shard, &views{whole: whole}
+	j.shards[index] = &views{whole: whole}
 	return nil
 }
 
 // Drop forgets a shard, if the job has it.
 func (j *Job) Drop(index int) {
 	if index >= 0 && index < len(j.shards) {
-		j.shards[index], j.views[index] = nil, nil
+		j.shards[index] = nil
 	}
 }
 
@@ -204,7 +202,7 @@ func (j *Job) likelihoods(ctx context.Context, task *Task, shards []int, out []f
 		return err
 	}
 	size := len(j.system.Parameters)
-	first := j.views[shards[0]].whole
+	first := j.shards[shards[0]].whole
 	if len(shards) == 1 && len(task.Thetas) == size && task.Thinning <= 1 { // a chain's own leapfrog, which must not allocate
 		return l.Evaluate(first.divided, []tape.Draw{{Theta: task.Thetas}}, out)
 	}
@@ -263,7 +261,7 @@ type shardFunc func(shard, from, to int, out []float64) error
 func (j *Job) spread(ctx context.Context, shards []int, draws, cost int, out []float64, do shardFunc) error {
 	patterns := 0
 	for _, index := range shards {
-		patterns += j.shards[index].Len()
+		patterns += j.shards[index].whole.rows.Len()
 	}
 	cores := max(1, min(cmp.Or(j.Cores, runtime.GOMAXPROCS(0)), patterns*draws*cost/worthACore))
 	parts := 1

@@ -49,7 +49,7 @@ func (j *Job) meat(ctx context.Context, task *Task, shards []int, out []float64)
 	}
 	return j.spread(ctx, shards, 1, sandwich.TriangleSize(size), out, func(shard, _, _ int, out []float64) error {
 		meat := sandwich.NewMeat(size, nil)
-		addScores(meat, j.shards[shard])
+		addScores(meat, j.shards[shard].whole.rows)
 		copy(out, meat.Triangle())
 		return nil
 	})

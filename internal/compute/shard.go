@@ -30,7 +30,7 @@ type views struct {
 }
 
 func (j *Job) view(shard, thinning int) (view, error) {
-	v := j.views[shard]
+	v := j.shards[shard]
 	if thinning <= 1 {
 		return v.whole, nil
 	}

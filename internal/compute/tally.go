@@ -29,6 +29,6 @@ func (j *Job) tally(ctx context.Context, task *Task, shards []int, out []float64
 	}
 	const roughCost = 200
 	return j.spread(ctx, shards, 1, roughCost, out, func(shard, _, _ int, out []float64) error {
-		return program.Count(shard, j.shards[shard], task.Thetas, out)
+		return program.Count(shard, j.shards[shard].whole.rows, task.Thetas, out)
 	})
 }

@@ -1,7 +1,6 @@
 package tape
 
 import (
-	"math"
 	"slices"
 	"unsafe"
 
@@ -50,54 +49,36 @@ func (p *Program) AddSum(rows Rows, draws []Draw, out []float64) {
 // A pass takes as many draws as keep their sums in cache, and at least enough to repay loading the blocks.
 const leastDrawsTogether = 16
 
+// pass clears a draw's sums just before its first block, and totals them just after its last, while they are in cache.
 func (p *Program) pass(m *machine, rows *Rows, draws []Draw, out []float64) {
+	count, outputs := len(rows.Weights), len(out)/len(draws)
 	size := p.sums * vec.Lanes
-	if len(m.allSums) < size*len(draws) || len(m.allNumbers) < p.numbers*len(draws) {
-		m.allSums = aligned(size * len(draws))
-		m.allNumbers = make([]float64, p.numbers*len(draws))
+	pitch := size
+	if count <= p.blockRows { // each draw ends before the next begins
+		pitch = 0
 	}
-	clear(m.allSums[:size*len(draws)])
+	if need := size + pitch*(len(draws)-1); len(m.allSums) < need {
+		m.allSums = aligned(need)
+	}
+	if need := p.numbers * len(draws); len(m.allNumbers) < need {
+		m.allNumbers = make([]float64, need)
+	}
 	clear(m.blockSums)
-	for d, draw := range draws {
-		p.prepare(m.allNumbers[d*p.numbers:], draw.Theta)
-	}
 
-	for start := 0; start < len(rows.Weights); start += p.blockRows {
-		end := min(start+p.blockRows, len(rows.Weights))
+	for start := 0; start < count; start += p.blockRows {
+		end := min(start+p.blockRows, count)
 		m.load(rows, start, end)
-		m.planPrefetch(rows, end, min(end+p.blockRows, len(rows.Weights)))
+		m.planPrefetch(rows, end, min(end+p.blockRows, count))
 		for d, draw := range draws {
-			m.runDraw(draw.Key, m.allNumbers[d*p.numbers:], m.allSums[d*size:(d+1)*size])
-		}
-	}
-
-	outputs := len(out) / len(draws)
-	for d, draw := range draws {
-		p.addTotals(out[d*outputs:], m.allSums[d*size:], m.blockSums, draw.Theta)
-	}
-}
-
-func (p *Program) addTotals(out, drawSums, blockSums, theta []float64) {
-	last, total := -1, 0.0 // a sum's shares are adjacent
-	for i := range p.shares {
-		s := &p.shares[i]
-		if s.sum != last && s.once {
-			last, total = s.sum, vec.Total(blockSums[s.sum*vec.Lanes:])
-		} else if s.sum != last {
-			last, total = s.sum, vec.Total(drawSums[s.sum*vec.Lanes:])
-		}
-		scale := s.scale
-		if s.times != nil {
-			scale *= s.times(theta)
-		}
-		out[s.output] += float64(scale * total)
-	}
-	for _, g := range p.guards {
-		if vec.Total(drawSums[g.sum*vec.Lanes:]) == 0 {
-			continue
-		}
-		for _, output := range g.outputs {
-			out[output] = math.NaN()
+			numbers, sums := m.allNumbers[d*p.numbers:], m.allSums[d*pitch:][:size]
+			if start == 0 {
+				p.prepare(numbers, draw.Theta)
+				clear(sums)
+			}
+			m.runDraw(draw.Key, numbers, sums)
+			if end == count {
+				p.addTotals(out[d*outputs:], sums, m.blockSums, draw.Theta)
+			}
 		}
 	}
 }

@@ -30,27 +30,10 @@ type Program struct {
 	// Each output is a total of shares of the sums, which have vec.Lanes each.
 	sums   int
 	shares []share
-	guards []guard
 	// A draw has this many numbers, which the steps in readsTheta prepare.
 	numbers    int
 	readsTheta []*step
 	machines   sync.Pool
-}
-
-// share adds a multiple of a sum to an output.
-type share struct {
-	output, sum int
-	scale       float64
-	// times, if set, gives a further multiple.
-	times func(theta []float64) float64
-	// once is set if the sum is the same for every draw.
-	once bool
-}
-
-// guard makes a factor's outputs undefined if any row adds to the sum for an undefined level.
-type guard struct {
-	sum     int
-	outputs []int
 }
 
 // Compile finishes the program, which computes all that was accumulated and the
@@ -82,85 +65,6 @@ func (b *Builder) Compile(kernels *vec.Kernels, keep ...Value) *Program {
 	p.blockRows = max(vec.Stride, min(maxBlockRows, rowsInCache/vec.Stride*vec.Stride))
 	p.machines.New = func() any { return p.newMachine() }
 	return p
-}
-
-// numberSums gives each accumulated column a sum. Constant columns share one.
-func (p *Program) numberSums(steps []step) {
-	for i := range steps {
-		s := &steps[i]
-		if s.op == opTally {
-			p.numberSlots(s)
-		}
-		if s.op != opAccumulate {
-			continue
-		}
-		for _, output := range s.indexes {
-			p.addShares(s, output, 1)
-			s.sums = append(s.sums, p.sums)
-			p.sums++
-		}
-		for _, c := range s.scalars {
-			p.addShares(s, c.index, c.scale)
-		}
-		if s.scalars != nil {
-			s.args = append(slices.Clone(s.args), One)
-			s.sums = append(s.sums, p.sums)
-			p.sums++
-		}
-	}
-}
-
-// numberSlots gives each of a tally's slots a sum. Every row is in one, so together they serve the constant columns.
-func (p *Program) numberSlots(s *step) {
-	for slot := range firstSlot + len(s.indexes) {
-		if slot >= firstSlot {
-			p.addShares(s, s.indexes[slot-firstSlot], 1)
-		}
-		for _, c := range s.scalars {
-			p.addShares(s, c.index, c.scale)
-		}
-		s.sums = append(s.sums, p.sums)
-		p.sums++
-	}
-}
-
-// addShares sends the next sum to where one of a step's terms wants it.
-func (p *Program) addShares(s *step, index int, scale float64) {
-	own := share{output: index, sum: p.sums, scale: scale, once: s.stage == perBlock}
-	if s.exp {
-		own.times = func(theta []float64) float64 { return vec.Exp(theta[index]) }
-	}
-	p.shares = append(p.shares, own)
-	if own.once {
-		own.output = s.linearOutput
-		own.times = func(theta []float64) float64 { return theta[index] }
-		p.shares = append(p.shares, own)
-	}
-}
-
-// placeSums lays the sums out as the kernels want them, once steps have been merged.
-func (p *Program) placeSums(steps []step) {
-	place := make([]int, p.sums)
-	next := 0
-	for i := range steps {
-		s := &steps[i]
-		if s.op == opAccumulate3 {
-			for k := range s.parts[0].sums {
-				s.sums = append(s.sums, s.parts[0].sums[k], s.parts[1].sums[k], s.parts[2].sums[k])
-			}
-		}
-		s.firstSum = next
-		if s.op == opTally {
-			p.guards = append(p.guards, guard{sum: next + undefinedSlot, outputs: s.indexes})
-		}
-		for _, sum := range s.sums {
-			place[sum] = next
-			next++
-		}
-	}
-	for i := range p.shares {
-		p.shares[i].sum = place[p.shares[i].sum]
-	}
 }
 
 // Cost estimates the work for one row and one draw, in vector operations.
