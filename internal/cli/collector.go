@@ -12,7 +12,7 @@ import (
 // pointers and cost nothing to collect around, so it is given less room.
 const (
 	usualGarbagePercent = 100
-	leastGarbagePercent = 20
+	leastGarbagePercent = 8
 	ampleGarbageBytes   = 8 << 20
 	collectorInterval   = 100 * time.Millisecond
 )
