@@ -17,6 +17,16 @@ import (
 
 var replicates = flag.Int("replicates", 60, "replicates of the calibration and coverage tests")
 
+// slowStudy skips a test unless -replicates is given, as .ci/run gives it.
+func slowStudy(t *testing.T) {
+	t.Helper()
+	given := false
+	flag.Visit(func(f *flag.Flag) { given = given || f.Name == "replicates" })
+	if !given {
+		t.Skip("a slow study, which runs with -replicates 60")
+	}
+}
+
 type calibration struct {
 	levels int
 	rows   float64
@@ -189,6 +199,7 @@ func coverage(t *testing.T, setting string, replicates int) []float64 {
 func leastCoverage(replicates int) float64 { return 95 - 4*math.Sqrt(95*5/float64(replicates)) }
 
 func TestCoverageOfEachWayOfBorrowing(t *testing.T) {
+	slowStudy(t)
 	for _, setting := range []string{"inflation: 1", "borrow: confounder"} {
 		t.Run(setting, func(t *testing.T) {
 			t.Parallel()

@@ -112,6 +112,7 @@ func checkBothCover(t *testing.T, got [2]tally, quiet ...string) {
 func sickestLack(a, y float64) float64 { return 0.1 + 0.15*y + 0.05*a + 0.25*a*y }
 
 func TestAMediatorThatTheSickestLack(t *testing.T) {
+	slowStudy(t)
 	t.Parallel()
 	const prior = "priors: {external: external.csv, borrow: confounder}\n"
 	c := gapTrial{column: "m", chance: sickestLack, alsoExternal: true}
@@ -123,6 +124,7 @@ func TestAMediatorThatTheSickestLack(t *testing.T) {
 }
 
 func TestAConfounderThatSomeRowsRecord(t *testing.T) {
+	slowStudy(t)
 	t.Parallel()
 	const validation = "priors: {validation: true}\ninference: robust"
 	random := gapTrial{column: "u", chance: func(a, _ float64) float64 { return 0.9 - 0.1*a }}

@@ -100,6 +100,7 @@ func TestUnderTheRightModelBothInferencesCover(t *testing.T) {
 }
 
 func TestWithASkewedOutcomeOnlyRobustInferenceCovers(t *testing.T) {
+	slowStudy(t)
 	t.Parallel()
 	checkSound(t, skewedTrial().run(t, result.RobustInference, *replicates))
 	// A joint fit is slow here, and so far off that few show it.

@@ -118,6 +118,7 @@ func (d folder) openPatients(keys string, settings inference.Settings) *Fit {
 func survivalReplicates() int { return *replicates / 2 }
 
 func TestCalibrationOfSurvivalWithAMediator(t *testing.T) {
+	slowStudy(t)
 	t.Parallel()
 	const keys = "priors: {external: external.csv}"
 	r, tables := rand.New(rand.NewPCG(1, 12)), folder{T: t, path: t.TempDir()}
@@ -136,6 +137,7 @@ func TestCalibrationOfSurvivalWithAMediator(t *testing.T) {
 
 // Both tables are drawn afresh, from a population that follows the models.
 func TestRobustSurvivalIntervalsCoverAndTheChecksAreQuiet(t *testing.T) {
+	slowStudy(t)
 	t.Parallel()
 	r, tables := rand.New(rand.NewPCG(2, 12)), folder{T: t, path: t.TempDir()}
 	truths := usualPatients().truths()

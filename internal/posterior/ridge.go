@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/bdfusion/bdf/internal/model"
 	"github.com/bdfusion/bdf/internal/random"
 )
 
@@ -35,13 +36,9 @@ const (
 
 // straighten returns g with whichever bends bring the posterior nearest to normal.
 func (s *search) straighten(g *Geometry) (*Geometry, error) {
-	for _, p := range s.system.Parameters {
-		if p.Bias && g.Soft < maxSoft {
-			g.Soft++
-		}
-	}
-	g.Soft = min(maxSoft, g.Soft+len(s.prior.Scarce))
-	if g.Soft == 0 || g.Soft == s.size {
+	soft := biasCount(s.system) + len(s.prior.Scarce)
+	g.Soft = min(maxSoft, soft)
+	if g.Soft == 0 || g.Soft == s.size || !worthBending(soft) {
 		return g, nil
 	}
 	best, err := s.misfit(g)
@@ -62,6 +59,18 @@ func (s *search) straighten(g *Geometry) (*Geometry, error) {
 		raiseDegree = s.fittedBends
 	}
 }
+
+func biasCount(s *model.System) (count int) {
+	for _, parameter := range s.Parameters {
+		if parameter.Bias {
+			count++
+		}
+	}
+	return count
+}
+
+// worthBending is false if the bends would miss most of the soft coordinates.
+func worthBending(soft int) bool { return soft <= 2*maxSoft }
 
 // misfit is the variance of the log ratio of the posterior to the standard
 // normal, over a wide spread of points.

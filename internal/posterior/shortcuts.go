@@ -42,10 +42,8 @@ func hessianThinning(patterns int64, parameters int) int {
 // UsualGradients says how many Hessians a search usually takes, and the gradients for each and for the bends.
 func UsualGradients(s *model.System, patterns int64) (hessians, forHessian, forBends int) {
 	size, soft := len(s.Parameters), 0
-	for _, parameter := range s.Parameters {
-		if parameter.Bias {
-			soft = min(maxSoft, soft+1)
-		}
+	if bias := biasCount(s); worthBending(bias) {
+		soft = min(maxSoft, bias)
 	}
 	byLevel := 2 * (size - len(slices.Concat(s.ParametersByLevel()...)) + len(s.Models))
 	if hessianThinning(patterns, size) < leastThinning {
