@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 )
 
@@ -54,6 +55,10 @@ func TestAConfounderThatLeavesLittleResidualGetsItsRemedy(t *testing.T) {
 	t.Parallel()
 	analysis := gaussianConfounded(t, 100, 200, func(u, e float64) float64 { return u + 0.1*e })
 	bdf(t, "fit", analysis, "--chains", "2", "--store", t.TempDir()).refused(t, "u accounts for all the variance of y", "y[log_sigma]", "`borrow: all` and `inflation: 1`")
+	text := bdf(t, "fit", edit(t, analysis, "robust.yaml", "effects:", "inference: robust\neffects:"), "--draws", "100", "--json", "--store", t.TempDir()).ok(t)
+	if !strings.Contains(text, "response's variance") || strings.Contains(text, "rare level") {
+		t.Errorf("robust inference does not blame the residual:\n%s", text)
+	}
 	borrowed := fit(t, edit(t, analysis, "all.yaml", "borrow: confounder", "borrow: all, inflation: 1"), "--draws", "200")
 	sampledCleanly(t, borrowed)
 	near(t, borrowed, "TE", 1)

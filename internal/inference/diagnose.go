@@ -84,23 +84,33 @@ func (p *Problem) judgeCut(r *result.Result, draws [][]float64, warnings *result
 	}
 }
 
+const residualRemedy = "If the two populations are alike, let the source speak of the residual too, with `borrow: all` and `inflation: 1`."
+
 func (p *Problem) warnOfEmptyCells(cut *posterior.Cut, warnings *result.Warnings) {
-	const remedy = "Merge the rare level with another, or use joint inference."
-	if cut.Empty == nil {
-		return
+	warn := func(parameters []int, because, remedy string) {
+		if parameters == nil {
+			return
+		}
+		text := fmt.Sprintf("The main table has no finite estimate of %s, because %s. Robust inference is not valid for what depends on it. %s", p.listParameters(parameters), because, remedy)
+		if cut.Unbounded != nil {
+			warnings.AddAs(result.Critical, "empty_cell", "DO NOT REPORT %s. %s", invalid.List(cut.Unbounded), text)
+		} else {
+			warnings.Add("empty_cell", "%s", text)
+		}
 	}
-	cause := fmt.Sprintf("The main table has no finite estimate of %s, because a cell has no events or nothing else.", p.listParameters(cut.Empty))
-	if cut.Unbounded != nil {
-		warnings.AddAs(result.Critical, "empty_cell", "DO NOT REPORT %s. %s Robust inference is not valid for what depends on it. %s", invalid.List(cut.Unbounded), cause, remedy)
-	} else {
-		warnings.Add("empty_cell", "%s Robust inference is not valid for what depends on it. %s", cause, remedy)
-	}
+	residuals, cells := posterior.SplitResiduals(p.System, cut.Empty)
+	warn(cells, "a cell has no events or nothing else", "Merge the rare level with another, or use joint inference.")
+	warn(residuals, "the confounder can account for all of the response's variance", residualRemedy)
 }
 
 // warnOfSparseCells speaks of the doubts that leave most effects sound.
 func (p *Problem) warnOfSparseCells(doubts posterior.Doubts, warnings *result.Warnings) {
-	if doubts.Sparse != nil {
-		warnings.Add("sparse_cell", "Only a few events in the main table inform %s, so robust inference's normal approximation is rough there. If an effect rests on it, merge the rare level with another or remove the term.", p.listParameters(doubts.Sparse))
+	residuals, cells := posterior.SplitResiduals(p.System, doubts.Sparse)
+	if cells != nil {
+		warnings.Add("sparse_cell", "Only a few events in the main table inform %s, so robust inference's normal approximation is rough there. If an effect rests on it, merge the rare level with another or remove the term.", p.listParameters(cells))
+	}
+	if residuals != nil {
+		warnings.Add("sparse_cell", "The confounder accounts for so much of a response's variance that the main table says little of %s, and robust inference's normal approximation is rough there. %s", p.listParameters(residuals), residualRemedy)
 	}
 	if doubts.Collapsed != nil && !p.System.Design.Clustered() { // the checks count the clusters
 		warnings.Add("sparse_cell", "The sandwich variance of %s is under a tenth of the model's. If only a few rows or clusters inform it, their residuals cannot show its error and its interval is too narrow; merge the rare level with another.", p.listParameters(doubts.Collapsed))

@@ -49,6 +49,19 @@ func sharedVariances(s *model.System) (all []sharedVariance) {
 	return all
 }
 
+// SplitResiduals divides some parameters into the log σ of responses that share their variance with an unmeasured variable, and the others.
+func SplitResiduals(s *model.System, parameters []int) (residuals, others []int) {
+	all := sharedVariances(s)
+	for _, i := range parameters {
+		if slices.ContainsFunc(all, func(shared sharedVariance) bool { return shared.logSigma == i }) {
+			residuals = append(residuals, i)
+		} else {
+			others = append(others, i)
+		}
+	}
+	return residuals, others
+}
+
 // refuseHeywoodCase is for a geometry that seems to need more nodes. A rule that misses
 // a peak of a curved term could mislead it, so such systems go on to finer rules.
 func (s *search) refuseHeywoodCase(g *Geometry) error {
