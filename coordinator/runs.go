@@ -168,7 +168,7 @@ func (s *service) release(a *attempt) {
 	defer s.mutex.Unlock()
 	if s.attempts[run.ID] == a { // else it has been resumed already
 		delete(s.attempts, run.ID)
-		if !run.Request.Transient && errors.Is(a.err, pool.ErrNoWorkers) {
+		if !run.Request.Transient && pool.LacksWorkers(a.err) {
 			s.stranded[run.ID] = s.awaitWorkers(run.ID, a.err)
 		}
 	}

@@ -24,11 +24,16 @@ type census struct {
 	budgets []int64
 }
 
+// LacksWorkers reports whether the return of workers could mend the error with which a run stopped.
+func LacksWorkers(stopped error) bool {
+	return errors.Is(stopped, ErrNoWorkers) && !errors.Is(stopped, errKeepsFailing)
+}
+
 // AwaitWorkers takes the error with which a run stopped, and returns nil once
 // the workers that answer might hold that run. If the return of workers would not
 // mend the error, it returns that at once. Any number of runs may wait in it.
 func (p *Pool) AwaitWorkers(ctx context.Context, stopped error) error {
-	if !errors.Is(stopped, ErrNoWorkers) || errors.Is(stopped, errKeepsFailing) {
+	if !LacksWorkers(stopped) {
 		return stopped
 	}
 	sizes := []int64{1} // for want of better, any worker will do
