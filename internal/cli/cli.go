@@ -110,6 +110,7 @@ g-formula gives the effects.`,
 			root.AddCommand(c)
 			if slices.Contains(analysingCommands, c.Name()) {
 				addPrivateDir(c)
+				addWrapperDir(c)
 			}
 		}
 	}

@@ -91,7 +91,10 @@ func (d *display) tick(now time.Time) {
 	s := d.latest
 	d.mutex.Unlock()
 	d.pace.observe(now, s)
+	w, wrapped := d.out.(wrapper)
 	switch {
+	case wrapped:
+		w.progress(s, d.describe(now, s))
 	case d.terminal:
 		d.draw(now, s)
 	case now.Sub(d.logged) >= logInterval:

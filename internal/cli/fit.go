@@ -76,6 +76,7 @@ func (f *runFlags) run(c *cobra.Command, stored string, produce func(backend) (*
 		} else {
 			err = say(c, report.Summary(answer))
 		}
+		err = errors.Join(err, handResult(c, b, cmp.Or(stored, answer.Run), answer))
 		if f.report != "" {
 			err = errors.Join(err, writeReport(c, b, cmp.Or(stored, answer.Run), answer, f.report))
 		}
@@ -213,7 +214,7 @@ func priorCommand() *cobra.Command {
 			for _, w := range warnings.Ranked() {
 				remark(c, report.Label(w), w.Message)
 			}
-			return sayJSON(c, file)
+			return errors.Join(sayJSON(c, file), handWarnings(c, warnings))
 		},
 	}
 	c.Flags().Bool("json", true, "print JSON, as this command always does")

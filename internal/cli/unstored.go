@@ -45,6 +45,7 @@ func present[T any](c *cobra.Command, f unstoredFlags, produce func(*display) (T
 	} else {
 		err = say(c, text(value))
 	}
+	err = errors.Join(err, handText(c, text(value)))
 	if f.plot != "" {
 		err = errors.Join(err, os.WriteFile(f.plot, plot(value), 0o644))
 	}
