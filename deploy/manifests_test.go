@@ -267,8 +267,8 @@ func checkMemory(t *testing.T, pod core.PodTemplateSpec) {
 		if shards := number("memory"); shards == 0 || shards*3/2 > hard {
 			t.Errorf("%d bytes of shards do not fit a limit of %d", shards, hard)
 		}
-	case "coordinator":
-		if runs := number("max-runs") * number("max-run-memory"); runs == 0 || runs > soft {
+	case "coordinator": // as many small runs may pass the long ones
+		if runs := 2 * number("max-runs") * number("max-run-memory"); runs == 0 || runs > soft {
 			t.Errorf("the runs may take %d bytes, and GOMEMLIMIT is %d", runs, soft)
 		}
 	}
@@ -373,6 +373,19 @@ func reachesAnyDNS(policy networking.NetworkPolicySpec, protocol core.Protocol) 
 		onlyDNS := !slices.ContainsFunc(rule.Ports, func(p networking.NetworkPolicyPort) bool { return !isDNS(p) })
 		return len(rule.To) == 0 && onlyDNS && slices.ContainsFunc(rule.Ports, hasProtocol)
 	})
+}
+
+func TestTheCoordinatorRecordsCallsAndHearsOfRevocations(t *testing.T) {
+	all := render(t, "base")
+	coordinator := all.pods(t)[1]
+	flag := flags(t, coordinator)
+	if flag("log-level") != "INFO" || flag("audit-log") != "" {
+		t.Error("the pod's log would lack some calls")
+	}
+	volume, _ := volumeAt(t, coordinator, flag("tls")) // which is no subPath, and so is updated
+	if _, has := named[*core.Secret](t, all, volume.Secret.SecretName).Data["revoked.txt"]; !has {
+		t.Error("the Secret has no revocation list")
+	}
 }
 
 // `kubectl delete -k` deletes just what is rendered, and what that owns.

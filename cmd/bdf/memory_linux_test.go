@@ -139,7 +139,7 @@ func TestARequestOverTheMemoryLimitIsRefusedAndTheServiceLives(t *testing.T) {
 		"fewer parameters, effects or clusters": memoryAnalysis("long.csv", 0, "g * c", "inference: robust\ndesign: {cluster: id}"),
 	} {
 		analysis := write(t, folder, "analysis.yaml", text)
-		bdf(t, "fit", analysis, "--server", s.address).refused(t, remedy, "memory to about", "the limit is 48 MiB", "--max-run-memory")
+		bdf(t, "fit", analysis, "--server", s.address).refused(t, remedy, "MiB or more", "the limit is 48 MiB", "--max-run-memory")
 	}
 	// The process itself takes some, and garbage more.
 	if peak := memoryPeak(t, s); peak > 4*limit {

@@ -10,7 +10,7 @@ import (
 	"testing"
 )
 
-var memoryWanted = regexp.MustCompile(`memory to about (\d+) MiB`)
+var memoryWanted = regexp.MustCompile(`memory to (\d+) MiB`)
 
 // Each analysis is given a little more than it asks for, until it is accepted.
 func TestARunThatIsAcceptedStaysWithinItsLimit(t *testing.T) {

@@ -74,7 +74,7 @@ func (b *Budget) take(bytes float64, use Use) error {
 		return nil
 	}
 	if total := b.run.taken + bytes; total > b.run.limit {
-		return invalid.Errorf("%s would bring this run's memory to about %s, and the limit is %s; %s, or ask for a larger --max-run-memory on the coordinator",
+		return invalid.Errorf("%s would bring this run's memory to %s or more, and the limit is %s; %s, or ask for a larger --max-run-memory on the coordinator",
 			use.What, size(total), size(b.run.limit), use.Remedy)
 	}
 	b.add(bytes)

@@ -17,7 +17,7 @@ func TestARefusalGivesTheSizeTheLimitAndTheRemedy(t *testing.T) {
 		t.Fatal(err)
 	}
 	err := b.Take(60*mebibyte, pages)
-	const want = "its pages would bring this run's memory to about 120 MiB, and the limit is 100 MiB; use smaller ones"
+	const want = "its pages would bring this run's memory to 120 MiB or more, and the limit is 100 MiB; use smaller ones"
 	if !invalid.Is(err) || !strings.HasPrefix(err.Error(), want) {
 		t.Errorf("got %v", err)
 	}

@@ -41,19 +41,23 @@ spec:
             - --tls=/tls
             - --workers=dns:///bdf-worker:7001
             - --worker-wait=15m
-            # Keep the product of these two within GOMEMLIMIT.
+            # Twice --max-runs may be computed at once. Keep their memory within GOMEMLIMIT.
             - --max-runs=4
             - --max-run-memory=768MiB
+            # The audit log is part of this log, and a higher level would leave out the calls that succeed.
+            - --log-level=info
+            # Runs hold patient data, and are kept for ever without this.
+            # - --retention=30d
           env:
             # Commands run by `kubectl exec` get this too, in place of the image's.
             - {name: BDF_STORE, value: /store/runs}
-            - {name: GOMEMLIMIT, value: 3072MiB}
+            - {name: GOMEMLIMIT, value: 7168MiB}
           ports:
             - {name: grpc, containerPort: 7000}
             - {name: monitor, containerPort: 9090}
           resources:
             requests: {cpu: "1", memory: 4Gi}
-            limits: {memory: 4Gi}
+            limits: {memory: 8Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
