@@ -45,14 +45,14 @@ func memoryTerms(prefix string, count int) string {
 	return strings.Join(names, " + ")
 }
 
-// memoryTable has a binary y, a and c, an id for each pair of rows, 900 levels of f, 30 of g, and some normal x and binary u.
+// memoryTable has a binary y, a and c, an id for each pair of rows, 500 levels of f, 30 of g, and some normal x and binary u.
 func memoryTable(rows, numbers, confounders int) string {
 	source := rand.New(rand.NewPCG(1, 2))
 	var text strings.Builder
 	header := "y + a + c + id + f + g + " + memoryTerms("x", numbers) + " + " + memoryTerms("u", confounders)
 	text.WriteString(strings.ReplaceAll(header, " + ", ","))
 	for i := range rows {
-		fmt.Fprintf(&text, "\n%d,%d,%d,%d,f%d,g%d", source.IntN(2), source.IntN(2), source.IntN(2), i/2, i%900, source.IntN(30))
+		fmt.Fprintf(&text, "\n%d,%d,%d,%d,f%d,g%d", source.IntN(2), source.IntN(2), source.IntN(2), i/2, i%500, source.IntN(30))
 		for range numbers {
 			fmt.Fprintf(&text, ",%.2f", source.NormFloat64())
 		}
@@ -149,6 +149,19 @@ func TestARequestOverTheMemoryLimitIsRefusedAndTheServiceLives(t *testing.T) {
 	analysis := write(t, folder, "analysis.yaml", memoryAnalysis("small.csv", 1, "u0", external+"\ndraws: 100"))
 	sameBits(t, "a run within the limit", bdf(t, "fit", analysis, "--json", "--server", s.address).result(t), fit(t, analysis))
 	bdf(t, "fit", filepath.Join(folder, "analysis.yaml"), "--draws", "1000000", "--server", s.address).refused(t, "the draws")
+}
+
+func TestACheckThatTheLimitPreventsIsNoted(t *testing.T) {
+	t.Parallel()
+	folder := t.TempDir()
+	unread := strings.Repeat(",0", 1000)
+	lines := strings.Split(memoryTable(1000, 1, 1), "\n")
+	header := lines[0] + "," + strings.ReplaceAll(memoryTerms("z", 1000), " + ", ",")
+	write(t, folder, "wide.csv", header+"\n"+strings.Join(lines[1:], unread+"\n")+unread)
+	analysis := write(t, folder, "analysis.yaml", memoryAnalysis("wide.csv", 0, "c", "draws: 100"))
+	if got := bdf(t, "fit", analysis, "--json", "--server", memoryServer(t, 40).address).result(t); !warned(got, "lines_not_checked") {
+		t.Errorf("the warnings are %v", got.Warnings)
+	}
 }
 
 func TestProgramsAreRefusedAsTheFitChoosesThem(t *testing.T) {

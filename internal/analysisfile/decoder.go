@@ -24,6 +24,7 @@ type decoder struct {
 	visits int
 	// writtenOut is the size so far, as count has it.
 	writtenOut int
+	hasTurn    bool
 }
 
 func (d *decoder) place(n *yaml.Node) invalid.Place {

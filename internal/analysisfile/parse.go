@@ -49,11 +49,13 @@ func Parse(file string, content []byte) (*analysis.Analysis, error) {
 	}
 	// Text pasted from a web page has no-break spaces, which YAML does not take for spaces.
 	a.Text = strings.ReplaceAll(spelling.Decode(content), "\u00a0", " ")
+	d := &decoder{file: file}
+	d.takeTurn(len(content))
+	defer d.endTurn()
 	root, err := document(a)
 	if err != nil {
 		return nil, err
 	}
-	d := &decoder{file: file}
 	for _, line := range lineBreak.Split(a.Text, -1) {
 		d.lines = append(d.lines, []rune(line))
 	}

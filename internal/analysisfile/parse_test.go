@@ -1,10 +1,12 @@
 package analysisfile
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/bdfusion/bdf/internal/invalid"
 )
@@ -28,6 +30,26 @@ func TestASmallFileCannotStandForALargeOne(t *testing.T) {
 		if _, err := Parse("analysis", []byte(text)); !invalid.Is(err) || !strings.Contains(err.Error(), "written out, the file is larger than the limit") {
 			t.Errorf("%s: got %.200v", name, err)
 		}
+	}
+}
+
+func TestASmallFileDoesNotWaitForALargeOne(t *testing.T) {
+	const text = "models: [{formula: y ~ a, family: binomial}]\n#"
+	parsingLarge.Lock()
+	large := make(chan error, 1)
+	go func() {
+		_, err := Parse("large", []byte(text+strings.Repeat(" ", smallFile)))
+		large <- err
+	}()
+	_, err := Parse("small", []byte(text))
+	select {
+	case <-large:
+		t.Fatal("a large file did not wait its turn")
+	case <-time.After(50 * time.Millisecond):
+	}
+	parsingLarge.Unlock()
+	if err = errors.Join(err, <-large); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -2,6 +2,7 @@ package analysisfile
 
 import (
 	"strings"
+	"sync"
 
 	"github.com/bdfusion/bdf/internal/analysis"
 	"github.com/bdfusion/bdf/internal/formula"
@@ -12,9 +13,29 @@ import (
 // small file. A coordinator parses a request before there is a run with a budget.
 const maxWrittenOut = 2 * maxFileBytes
 
+// Files that are larger than smallFile, written out, are parsed one at a time, so that many requests at once take little more than one.
+const smallFile = 64 << 10
+
+var parsingLarge sync.Mutex
+
+// takeTurn waits for any other large file, if this one has that size. endTurn must follow.
+func (d *decoder) takeTurn(bytes int) {
+	if bytes > smallFile && !d.hasTurn {
+		parsingLarge.Lock()
+		d.hasTurn = true
+	}
+}
+
+func (d *decoder) endTurn() {
+	if d.hasTurn {
+		parsingLarge.Unlock()
+	}
+}
+
 // count adds to the size that the file would have if it were all written out.
 func (d *decoder) count(at invalid.Place, bytes int) {
 	d.writtenOut += bytes
+	d.takeTurn(d.writtenOut)
 	if d.writtenOut > maxWrittenOut {
 		d.fail(at, "with its aliases, sequences and interactions written out, the file is larger than the limit of %d bytes; use fewer or shorter ones", maxWrittenOut)
 	}

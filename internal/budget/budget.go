@@ -4,6 +4,7 @@
 package budget
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"sync"
@@ -32,6 +33,13 @@ type Use struct {
 	// Remedy says how to need less.
 	Remedy string
 }
+
+type refusal struct{ error }
+
+func (r refusal) Unwrap() error { return r.error }
+
+// Refused tells a budget's refusal from other bad input, which is bad on any machine.
+func Refused(err error) bool { return errors.As(err, new(refusal)) }
 
 // New returns a budget of so many bytes, or nil if limit is 0.
 func New(limit int64) *Budget {
@@ -74,8 +82,8 @@ func (b *Budget) take(bytes float64, use Use) error {
 		return nil
 	}
 	if total := b.run.taken + bytes; total > b.run.limit {
-		return invalid.Errorf("%s would bring this run's memory to %s or more, and the limit is %s; %s, or ask for a larger --max-run-memory on the coordinator",
-			use.What, size(total), size(b.run.limit), use.Remedy)
+		return refusal{invalid.Errorf("%s would bring this run's memory to %s or more, and the limit is %s; %s, or ask for a larger --max-run-memory on the coordinator",
+			use.What, size(total), size(b.run.limit), use.Remedy)}
 	}
 	b.add(bytes)
 	return nil

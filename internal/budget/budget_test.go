@@ -18,7 +18,7 @@ func TestARefusalGivesTheSizeTheLimitAndTheRemedy(t *testing.T) {
 	}
 	err := b.Take(60*mebibyte, pages)
 	const want = "its pages would bring this run's memory to 120 MiB or more, and the limit is 100 MiB; use smaller ones"
-	if !invalid.Is(err) || !strings.HasPrefix(err.Error(), want) {
+	if !invalid.Is(err) || !Refused(err) || !strings.HasPrefix(err.Error(), want) {
 		t.Errorf("got %v", err)
 	}
 	if err := b.Take(40*mebibyte, pages); err != nil {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -126,7 +127,7 @@ func (l *loader) findEnding(ctx context.Context, main *readTable) (*ending, erro
 		}
 		return nil
 	})
-	if invalid.Is(err) { // a fault in a row that was left out
+	if invalid.Is(err) && !budget.Refused(err) { // a fault in a row that was left out
 		return nil, nil
 	}
 	if at := slices.IndexFunc(tables, (*gapTable).isEnding); at >= 0 && err == nil {

@@ -6,6 +6,7 @@ import (
 	"unicode"
 
 	"github.com/bdfusion/bdf/internal/analysis"
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/result"
 	"github.com/bdfusion/bdf/internal/table"
 )
@@ -29,6 +30,9 @@ func (l *loader) warnOfDependentLines(t *readTable, models []analysis.Model) {
 		return
 	}
 	head, err := table.ReadHead(request)
+	if budget.Refused(err) {
+		l.warnings.AddAs(result.Note, "lines_not_checked", "The columns that nothing reads were not searched for identifiers or sampling weights. %v.", err)
+	}
 	if err != nil { // a fault in a column that nothing reads is no reason to refuse the table
 		return
 	}

@@ -100,18 +100,32 @@ type budgetedWorkers struct {
 	// nodes is the most that have been allowed, and query the latest.
 	nodes int
 	query string
+	// refusal, once set, answers every task. Some stages go on after bad input, and a limit must not change a result.
+	refusal error
 }
 
 func (w *budgetedWorkers) Run(ctx context.Context, task *compute.Task, out []float64) error {
-	if err := w.allow(task); err != nil {
+	w.mutex.Lock()
+	if w.refusal == nil {
+		w.refusal = w.take(task)
+	}
+	err := w.refusal
+	w.mutex.Unlock()
+	if err != nil {
 		return err
 	}
 	return w.Workers.Run(ctx, task, out)
 }
 
-func (w *budgetedWorkers) allow(task *compute.Task) error {
-	w.mutex.Lock()
-	defer w.mutex.Unlock()
+// refusal returns any that a stage passed over. No task may be running.
+func (f *Fit) refusal() error {
+	if w, ok := f.Problem.Workers.(*budgetedWorkers); ok {
+		return w.refusal
+	}
+	return nil
+}
+
+func (w *budgetedWorkers) take(task *compute.Task) error {
 	if task.Nodes > w.nodes {
 		use := budget.Use{What: "summing over the unmeasured and missing variables", Remedy: "use fewer of them, or give them fewer levels or interactions"}
 		if err := w.likelihood.Grow(footprint.Likelihood(w.system, task.Nodes, w.cores), use); err != nil {

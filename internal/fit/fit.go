@@ -176,6 +176,9 @@ func (f *Fit) Run(ctx context.Context) (*Answer, error) {
 	if err := f.subject(answer.Geometry, answer.Plan).Run(ctx, answer.Result); err != nil {
 		return nil, err
 	}
+	if err := f.refusal(); err != nil {
+		return nil, err
+	}
 	answer.Timing.Checks = time.Since(start).Seconds()
 	f.Problem.Meter.Take().AddTo(&answer.Diagnostics)
 	f.describeRun(answer.Result)
