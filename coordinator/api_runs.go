@@ -97,48 +97,62 @@ func (s *service) ListRuns(ctx context.Context, r *bdfv1.ListRunsRequest) (*bdfv
 }
 
 func (s *service) CancelRun(ctx context.Context, r *bdfv1.CancelRunRequest) (*bdfv1.CancelRunResponse, error) {
-	err := s.change(ctx, r.GetId(), func(v view) error {
-		// An interrupted run must be marked as cancelled, or a restart would continue it.
-		if v.State != store.Interrupted {
-			return nil
-		}
-		run, err := s.index.Open(v.ID)
-		if err != nil {
-			return err
-		}
-		s.stopAwaitingWorkers(v.ID)
-		return errors.Join(run.SetStatus(store.Status{State: store.Cancelled, Error: errCancelled.Error()}), s.index.Release(run))
-	})
+	v, err := s.find(ctx, r.GetId(), toManage)
+	if err == nil {
+		err = s.change(ctx, v, s.markCancelled)
+	}
 	if err != nil {
 		return nil, s.status(err)
+	}
+	if v.Transient { // it has gone
+		v.Status = cancelled
+		return &bdfv1.CancelRunResponse{Run: s.describe(ctx, view{Summary: v.Summary})}, nil
 	}
 	run, err := s.get(ctx, r.GetId())
 	return &bdfv1.CancelRunResponse{Run: run}, err
 }
 
+var cancelled = store.Status{State: store.Cancelled, Error: errCancelled.Error()}
+
+// markCancelled keeps an interrupted run from continuing by itself.
+func (s *service) markCancelled(v view) error {
+	if v.State != store.Interrupted {
+		return nil
+	}
+	run, err := s.index.Open(v.ID)
+	if err != nil {
+		return err
+	}
+	s.stopAwaitingWorkers(v.ID)
+	return errors.Join(run.SetStatus(cancelled), s.index.Release(run))
+}
+
 func (s *service) DeleteRun(ctx context.Context, r *bdfv1.DeleteRunRequest) (*bdfv1.DeleteRunResponse, error) {
-	err := s.change(ctx, r.GetId(), func(v view) error {
-		s.stopAwaitingWorkers(v.ID)
-		return s.index.Delete(v.ID)
-	})
+	v, err := s.find(ctx, r.GetId(), toManage)
+	if err == nil {
+		err = s.change(ctx, v, func(v view) error {
+			s.stopAwaitingWorkers(v.ID)
+			return s.index.Delete(v.ID)
+		})
+	}
 	return &bdfv1.DeleteRunResponse{}, s.status(err)
 }
 
-// change stops a run, and then does something to it.
-func (s *service) change(ctx context.Context, id string, do func(view) error) error {
-	if _, err := s.find(ctx, id, toManage); err != nil {
-		return err
-	}
+// change stops a run that has been found, and then does something to it, unless it is transient and so has gone.
+func (s *service) change(ctx context.Context, found view, do func(view) error) error {
 	// The slow wait is made outside the lock. The second halt catches a resume in between.
-	if err := s.halt(ctx, id); err != nil {
+	if err := s.halt(ctx, found.ID); err != nil {
 		return err
 	}
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	if err := s.halt(ctx, id); err != nil {
+	if err := s.halt(ctx, found.ID); err != nil {
 		return err
 	}
-	v, err := s.find(ctx, id, toManage)
+	v, err := s.find(ctx, found.ID, toManage)
+	if found.Transient && errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}

@@ -60,7 +60,7 @@ func (s *service) expireRuns() error {
 func (s *service) hasExpired(id string) bool {
 	run, err := s.index.Lookup(id)
 	ended := run.State == store.Done || run.State == store.Failed || run.State == store.Cancelled
-	return err == nil && ended && run.Stamp.Age() > s.retention
+	return err == nil && ended && run.Stamp != (store.Stamp{}) && run.Stamp.Age() > s.retention
 }
 
 func (s *service) expireRun(id string) error {

@@ -30,6 +30,7 @@ var statusCodes = []struct {
 	{store.ErrWrite, codes.ResourceExhausted},
 	{errOverloaded, codes.ResourceExhausted},
 	{errUploadLimit, codes.ResourceExhausted},
+	{pool.ErrTooLarge, codes.ResourceExhausted},
 	{pool.ErrNoWorkers, codes.Unavailable},
 	{errCancelled, codes.Canceled},
 	{context.Canceled, codes.Canceled},

@@ -82,7 +82,7 @@ func (s *service) continueRun(id string) error {
 	}
 	if crashes >= crashesToGiveUp {
 		s.Logger.Error("run given up, since the coordinator keeps dying while it is computed", "run", id, "crashes", crashes)
-		return errors.Join(run.SetStatus(givenUp(id, crashes)), s.index.Release(run))
+		return errors.Join(run.SetStatus(givenUp(crashes)), s.index.Release(run))
 	}
 	if crashes >= crashesToSuspect {
 		s.Logger.Warn("run to be computed alone, since the coordinator keeps dying", "run", id, "crashes", crashes)
@@ -98,10 +98,10 @@ func countCrash(run *store.Run) (int, error) {
 	return crashes + 1, run.SetCrashes(crashes + 1)
 }
 
-func givenUp(id string, crashes int) store.Status {
+func givenUp(crashes int) store.Status {
 	return store.Status{State: store.Failed, GivenUp: true, Error: fmt.Sprintf(
 		"the run was given up, since the coordinator died in each of %d attempts at it, most likely for lack of memory; "+
-			"make the analysis smaller, or give the coordinator more memory and then use `bdf resume %s`", crashes, id)}
+			"make the analysis smaller, or give the coordinator more memory and resume the run", crashes)}
 }
 
 // watchProbation forgets the crashes of a run that gets on. The function that it returns ends the watch.

@@ -35,7 +35,8 @@ func (s *service) view(id string) (view, error) {
 
 func (a *attempt) view() view {
 	request := a.run.Request
-	v := view{attempt: a, Summary: store.Summary{ID: a.run.ID, Owner: request.Owner, Created: request.Created, File: request.File}}
+	summary := store.Summary{ID: a.run.ID, Owner: request.Owner, Created: request.Created, File: request.File, Transient: request.Transient}
+	v := view{Summary: summary, attempt: a}
 	var begun bool
 	begun, v.waiting = a.ticket.standing()
 	v.State = store.Queued
@@ -48,7 +49,7 @@ func (a *attempt) view() view {
 // describe gives a run's message without its result. Only the owner gets the error, which may quote a cell.
 func (s *service) describe(ctx context.Context, v view) *bdfv1.Run {
 	run := &bdfv1.Run{
-		Id: v.ID, Owner: callerName(v.Owner), Analysis: v.File, Waiting: v.waiting,
+		Id: v.ID, Owner: callerName(v.Owner), Analysis: v.File, Waiting: v.waiting, GivenUp: v.GivenUp,
 		State: bdfv1.RunState(bdfv1.RunState_value["RUN_STATE_"+strings.ToUpper(string(v.State))]),
 	}
 	if !v.Created.IsZero() {

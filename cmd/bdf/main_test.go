@@ -23,8 +23,8 @@ import (
 // The test binary stands in for bdf when this is set, so that tests get real processes.
 const asBDF = "BDF_TEST_MAIN"
 
-// patience bounds every wait. Nothing should come near it.
-const patience = 3 * time.Minute
+// patience bounds every wait. Nothing should come near it, so a soak test raises it.
+var patience = 3 * time.Minute
 
 func TestMain(m *testing.M) {
 	if os.Getenv(asBDF) != "" {

@@ -135,7 +135,7 @@ func TestARunThatKeepsKillingTheCoordinatorIsGivenUp(t *testing.T) {
 	c.awaitRounds(innocent)
 	c.bdf("runs", "delete", innocent).ok(t)
 	s.restart(syscall.SIGKILL)
-	if run := c.get(guilty); run.GetState() != stateFailed || !strings.Contains(run.GetError(), "5 attempts") {
+	if run := c.get(guilty); run.GetState() != stateFailed || !run.GetGivenUp() || !strings.Contains(run.GetError(), "5 attempts") {
 		t.Fatalf("the run is %v", run)
 	}
 
@@ -159,8 +159,16 @@ func TestAnEstimateCutShortIsToldWhatBecameOfIt(t *testing.T) {
 		}()
 		return answered
 	}
+	awaitQueued := func(runs int) {
+		eventually(t, "the calls are under way", func() bool { return strings.Count(s.logged(), "run queued") == runs })
+	}
+	cancelled := call(false)
+	awaitQueued(1)
+	s.as(theAdministrator).bdf("runs", "cancel", c.listed()[0]).ok(t)
+	wantStatus(t, "cancelled", <-cancelled, grpccodes.Canceled, "was cancelled")
+
 	discarded, kept := call(false), call(true)
-	eventually(t, "both are under way", func() bool { return strings.Count(s.logged(), "run queued") == 2 })
+	awaitQueued(3)
 	s.restart(syscall.SIGTERM)
 	left := c.listed()
 	if len(left) != 1 {

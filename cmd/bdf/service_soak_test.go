@@ -64,6 +64,8 @@ func TestSoakLosesNothingAndMatchesLocalFits(t *testing.T) {
 		callers   = 16
 		longDraws = 6000
 	)
+	defer func(usual time.Duration) { patience = usual }(patience)
+	patience = 20 * time.Minute
 	small, large := smallAnalysis(t), simulated(t, "wide", "--rows", "25000")
 	wants := make([]result.Result, estimates)
 	for seed := range wants {

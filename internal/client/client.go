@@ -260,6 +260,8 @@ func (c *Client) await(ctx context.Context, id string) (*result.Result, error) {
 	switch {
 	case run.GetState() == bdfv1.RunState_RUN_STATE_DONE:
 		return decode(run.GetResult())
+	case run.GetGivenUp():
+		err = errors.New(run.GetError())
 	case run.GetState() == bdfv1.RunState_RUN_STATE_FAILED || run.GetState() == bdfv1.RunState_RUN_STATE_UNREADABLE:
 		return nil, invalid.Errorf("%s", run.GetError())
 	case ctx.Err() != nil:

@@ -369,7 +369,9 @@ type Run struct {
 	// The caller that it belongs to.
 	Owner string `protobuf:"bytes,8,opt,name=owner,proto3" json:"owner,omitempty"`
 	// Why it stands still, if it will go on by itself. The words are for people, and may change.
-	Waiting       string `protobuf:"bytes,9,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	Waiting string `protobuf:"bytes,9,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	// Set if it failed because the coordinator kept dying of it. ResumeRun gives it one more attempt.
+	GivenUp       bool `protobuf:"varint,10,opt,name=given_up,json=givenUp,proto3" json:"given_up,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -465,6 +467,13 @@ func (x *Run) GetWaiting() string {
 		return x.Waiting
 	}
 	return ""
+}
+
+func (x *Run) GetGivenUp() bool {
+	if x != nil {
+		return x.GivenUp
+	}
+	return false
 }
 
 // Progress says how much of a phase is done.
@@ -1794,7 +1803,7 @@ const file_bdf_v1_estimator_proto_rawDesc = "" +
 	"\x05_seedB\t\n" +
 	"\a_chainsB\t\n" +
 	"\a_warmupB\b\n" +
-	"\x06_draws\"\xb2\x02\n" +
+	"\x06_draws\"\xcd\x02\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12&\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x10.bdf.v1.RunStateR\x05state\x12\x14\n" +
@@ -1805,7 +1814,9 @@ const file_bdf_v1_estimator_proto_rawDesc = "" +
 	"\bprogress\x18\x06 \x01(\v2\x10.bdf.v1.ProgressR\bprogress\x12&\n" +
 	"\x06result\x18\a \x01(\v2\x0e.bdf.v1.ResultR\x06result\x12\x14\n" +
 	"\x05owner\x18\b \x01(\tR\x05owner\x12\x18\n" +
-	"\awaiting\x18\t \x01(\tR\awaiting\"J\n" +
+	"\awaiting\x18\t \x01(\tR\awaiting\x12\x19\n" +
+	"\bgiven_up\x18\n" +
+	" \x01(\bR\agivenUp\"J\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05phase\x18\x01 \x01(\tR\x05phase\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\x03R\x04done\x12\x14\n" +

@@ -41,7 +41,8 @@ const (
 // Estimator runs analyses.
 //
 // Bad input is INVALID_ARGUMENT, with the message that the command line would
-// give. A full queue, a full disk or an oversized upload is RESOURCE_EXHAUSTED.
+// give. A full queue, a full disk, an oversized upload or a table that the
+// workers could never hold is RESOURCE_EXHAUSTED.
 // An unknown run or upload is NOT_FOUND, a run in the wrong state is
 // FAILED_PRECONDITION, and a damaged one is DATA_LOSS. A coordinator that is
 // stopping, or has no workers, is UNAVAILABLE.
@@ -234,7 +235,8 @@ type Estimator_StreamDrawsClient = grpc.ServerStreamingClient[StreamDrawsRespons
 // Estimator runs analyses.
 //
 // Bad input is INVALID_ARGUMENT, with the message that the command line would
-// give. A full queue, a full disk or an oversized upload is RESOURCE_EXHAUSTED.
+// give. A full queue, a full disk, an oversized upload or a table that the
+// workers could never hold is RESOURCE_EXHAUSTED.
 // An unknown run or upload is NOT_FOUND, a run in the wrong state is
 // FAILED_PRECONDITION, and a damaged one is DATA_LOSS. A coordinator that is
 // stopping, or has no workers, is UNAVAILABLE.
