@@ -55,6 +55,29 @@ func BenchmarkRound(b *testing.B) {
 	}
 }
 
+// BenchmarkPlace times the sending of 300 MB to two workers in this process.
+func BenchmarkPlace(b *testing.B) {
+	shards := repeat(shardOf(50_000), 128)
+	for _, delay := range []time.Duration{0, 20 * time.Millisecond} {
+		b.Run(fmt.Sprintf("delay=%v", delay), func(b *testing.B) {
+			var options Options
+			for range 2 {
+				address, _ := startWorker(b, "127.0.0.1:0")
+				options.Workers = append(options.Workers, delayed(b, address, delay))
+			}
+			p := must(New(options))
+			b.SetBytes(sum(shards.Sizes))
+			for b.Loop() {
+				_, release, err := p.Place(b.Context(), shards)
+				if err != nil {
+					b.Fatal(err)
+				}
+				release()
+			}
+		})
+	}
+}
+
 // delayed returns the address of a relay that holds back each reply.
 func delayed(b *testing.B, address string, delay time.Duration) string {
 	if delay == 0 {
