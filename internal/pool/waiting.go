@@ -126,7 +126,8 @@ func (w *workers) shortfall() (words string, isFinal bool) {
 	var budgets []int64
 	for _, s := range w.sessions {
 		if s.memory.refusal != "" {
-			return fmt.Sprintf("its shards need %s, and worker %s, of an earlier release, says that %s", need, s.address, s.memory.refusal), false
+			return fmt.Sprintf("its shards need %s, and worker %s says that %s; it is of an earlier release, on which runs cannot take turns",
+				need, s.address, s.memory.refusal), false
 		}
 		budgets = append(budgets, s.memory.budget)
 	}
