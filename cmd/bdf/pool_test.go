@@ -3,9 +3,17 @@
 package main
 
 import (
+	"net"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
+
+	"google.golang.org/grpc"
+	grpccodes "google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
 var poolFlags = []string{"--chains", "1", "--warmup", "10", "--draws", "10", "--method", "cf"}
@@ -50,4 +58,44 @@ func TestCoordinatorsTakeTurnsForTheWorkersMemory(t *testing.T) {
 	eventually(t, "the worker is as it began", func() bool {
 		return steady.metric(t, "bdf_worker_shard_bytes") == 0 && steady.metric(t, "go_sched_gomaxprocs_threads") == 1
 	})
+}
+
+// rejectingWorker takes everything but tasks, as a worker does whose model is beyond its limits.
+type rejectingWorker struct {
+	bdfv1.UnimplementedWorkerServer
+	tasks atomic.Int64
+}
+
+func (w *rejectingWorker) Session(stream bdfv1.Worker_SessionServer) error {
+	for {
+		request, err := stream.Recv()
+		if err != nil {
+			return err
+		}
+		if request.GetTask() != nil {
+			w.tasks.Add(1)
+			return status.Error(grpccodes.InvalidArgument, "the likelihood takes too many operations")
+		}
+		if err := stream.Send(&bdfv1.SessionResponse{Done: true}); err != nil {
+			return err
+		}
+	}
+}
+
+func TestAWorkersInputErrorEndsTheRunAtOnce(t *testing.T) {
+	t.Parallel()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	worker, server := &rejectingWorker{}, grpc.NewServer()
+	bdfv1.RegisterWorkerServer(server, worker)
+	go func() { _ = server.Serve(listener) }() // the fit sees any failure
+	defer server.Stop()
+
+	run := poolFit(t, simulated(t, "paper"), listener.Addr().String(), "--placement", "workers", "--worker-wait", "1m")
+	run.wait().refused(t, "the likelihood takes too many operations")
+	if tasks := worker.tasks.Load(); tasks != 1 {
+		t.Errorf("the worker was asked %d times", tasks)
+	}
 }
