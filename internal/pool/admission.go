@@ -55,13 +55,7 @@ func admit(sizes []int64, owners []int, offers []offer) (verdict, []int) {
 	if !isComplete(alone) {
 		return doesNotFit, alone
 	}
-	// place is greedy, so it can fail in the very room that the run has waited for.
-	for worker, load := range loadsOf(sizes, alone, len(offers)) {
-		if load > rooms[worker] {
-			return fitsInTurn, alone
-		}
-	}
-	return fitsNow, alone
+	return fitsInTurn, alone
 }
 
 func placeAfresh(sizes, capacities []int64) []int {
