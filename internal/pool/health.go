@@ -42,7 +42,9 @@ func (h *health) newWatch() *watch {
 func (h *health) leave(w *watch) {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
-	h.strikes = w.strikes
+	if w.hasNews {
+		h.strikes, w.hasNews = w.strikes, false
+	}
 	for _, s := range h.suspects {
 		if s.witness == w {
 			s.witness = nil

@@ -80,7 +80,9 @@ func TestShortRunsAddUpAndOnlyTheWitnessTests(t *testing.T) {
 	h := must(New(Options{})).health
 	var w *watch
 	var slow []pace
+	waiting := h.newWatch()
 	for range strikesToLeave {
+		h.leave(waiting) // it has seen nothing, so it changes nothing
 		w = h.newWatch()
 		slow = w.judge(even(2, 100))
 		h.leave(w)

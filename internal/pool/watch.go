@@ -18,6 +18,8 @@ type watch struct {
 	elapsed time.Duration
 	// strikes counts the slow windows in a row, by address.
 	strikes map[string]int
+	// hasNews is set if a window was judged since the strikes were last handed on.
+	hasNews bool
 }
 
 // restartWindow must be called when the shards move, or the workers change places.
@@ -56,7 +58,7 @@ func (w *watch) judge(window []pace) (slow []pace) {
 			slow = append(slow, p)
 		}
 	}
-	w.strikes = strikes
+	w.strikes, w.hasNews = strikes, true
 	return slow
 }
 
