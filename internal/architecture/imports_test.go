@@ -23,7 +23,7 @@ var (
 	// The rest of the module reads, stores, sends or shows, or puts a fit together.
 	others = internal(
 		"analysis", "analysisfile", "architecture", "audit", "budget", "cli", "client", "comparator", "dataset", "figure", "fit", "formula", "frame", "invalid",
-		"oracle", "pool", "redact", "report", "result", "simulate", "spelling", "starter", "store", "study", "sweep", "table", "transport", "version")
+		"oracle", "pool", "redact", "report", "result", "simulate", "spelling", "starter", "store", "study", "sweep", "table", "transport", "version", "widen")
 
 	parsers = append(internal("table", "analysisfile"), "github.com/parquet-go/", "github.com/xuri/", "go.yaml.in/", "encoding/csv")
 	grpc    = []string{"google.golang.org/grpc", "google.golang.org/protobuf"}

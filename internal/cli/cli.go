@@ -97,7 +97,7 @@ g-formula gives the effects.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Prepare:", []*cobra.Command{initCommand(), checkCommand(), schemaCommand()}},
+		{"Prepare:", []*cobra.Command{widenCommand(), initCommand(), checkCommand(), schemaCommand()}},
 		{"Analyse:", []*cobra.Command{fitCommand(), priorCommand(), effectsCommand()}},
 		{"Question the answer:", []*cobra.Command{compareCommand(), sweepCommand()}},
 		{"Work with stored runs:", []*cobra.Command{runsCommand(), resumeCommand(), reportCommand(), drawsCommand()}},

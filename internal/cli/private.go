@@ -23,7 +23,7 @@ const (
 )
 
 // analysingCommands take --private-dir.
-var analysingCommands = []string{"check", "fit", "prior", "effects", "compare", "sweep", "resume"}
+var analysingCommands = []string{"check", "fit", "prior", "effects", "compare", "sweep", "resume", "widen"}
 
 // addPrivateDir is for a command whose streams may be collected as a log, as a
 // Kubernetes Job's are. Results, warnings and errors can all quote a table.
