@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/bdfusion/bdf/internal/formula"
 	"github.com/bdfusion/bdf/internal/spelling"
 	"github.com/bdfusion/bdf/internal/table"
 )
@@ -71,8 +72,8 @@ func (l *loader) warnOfRepeatedIdentifier(start lines) {
 	if found == "" {
 		return
 	}
-	l.warnings.Add("repeated_identifier", "In %s, the column %s has %d values in %d lines, so it seems to identify people or clusters that have several lines each. Each line is taken for an independent person, which can make the intervals far too narrow. If lines that share a value belong together, %s.",
-		t.Files[0].Path, found, len(most.lines), most.total, designAdvice(t, "cluster: "+yamlName(found)))
+	l.warnings.Add("repeated_identifier", "In %s, the column %s has %d values in %d lines, so it seems to identify people or clusters that have several lines each. Each line is taken for an independent person, which can make the intervals far too narrow. If lines that share a value belong together, %s. %s.",
+		t.Files[0].Path, found, len(most.lines), most.total, designAdvice(t, "cluster: "+yamlName(found)), formula.WidenAdvice)
 }
 
 // yamlName quotes a header that would not stand inside braces.

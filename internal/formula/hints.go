@@ -44,6 +44,9 @@ func ClusterAdvice(column string) string {
 	return fmt.Sprintf("add `design: {cluster: %s}` and `inference: robust` to the analysis, which widen the intervals for rows that share a value of %[1]s", column)
 }
 
+// WidenAdvice follows advice on clusters, where the rows may be one person's visits.
+const WidenAdvice = "If the rows are visits, and the treatment changes between them, make one row for each person with `bdf widen`"
+
 // randomEffectError takes terms | group. The outermost group is the cluster.
 func randomEffectError(e *Expr) error {
 	group := e.Args[1]
@@ -53,5 +56,5 @@ func randomEffectError(e *Expr) error {
 	if isCondition(group) || group.Names() == nil {
 		return fmt.Errorf("| is not a formula operator: write I(%s) for a logical 'or'", e)
 	}
-	return fmt.Errorf("random effects such as (%s) are not supported: remove that term, and %s", e, ClusterAdvice(group.Names()[0]))
+	return fmt.Errorf("random effects such as (%s) are not supported: remove that term, and %s. %s", e, ClusterAdvice(group.Names()[0]), WidenAdvice)
 }

@@ -66,8 +66,8 @@ func (e *AliasError) Error() string {
 	case len(e.With) == 1 && e.With[0] == model.Intercept:
 		return fmt.Sprintf("the term %s is constant; remove it", e.Term)
 	case e.Within != nil:
-		return fmt.Sprintf("the levels of %s determine %s, so the model cannot have both. If %[1]s marks people or clusters with several rows each, remove its term, and %[3]s; otherwise remove the other term",
-			e.Grouping, invalid.List(e.Within), formula.ClusterAdvice(e.Grouping))
+		return fmt.Sprintf("the levels of %s determine %s, so the model cannot have both. If %[1]s marks people or clusters with several rows each, remove its term, and %[3]s; otherwise remove the other term. %[4]s",
+			e.Grouping, invalid.List(e.Within), formula.ClusterAdvice(e.Grouping), formula.WidenAdvice)
 	}
 	return fmt.Sprintf("the term %s is determined by %s; remove one of them that is not the exposure or a mediator, or merge levels that never occur",
 		e.Term, invalid.List(e.With))
