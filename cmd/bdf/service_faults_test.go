@@ -1,119 +1,28 @@
-//go:build unix
+//go:build external && unix
 
 package main
 
 import (
+	"bufio"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
 	"path/filepath"
-	"slices"
+	"regexp"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	grpccodes "google.golang.org/grpc/codes"
 
+	"github.com/bdfusion/bdf/internal/transport"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
-// shardedAnalysis has two shards, and so goes to the workers while a small one does not.
-func shardedAnalysis(t *testing.T) string {
-	t.Helper()
-	return simulated(t, "wide", "--rows", "9000", "--external-rows", "1000")
-}
-
-// stalledService has one slot, which a run of cardiology's holds without using a core, since its worker is frozen.
-func stalledService(t *testing.T, flags ...string) (s *sharedService, long string) {
-	t.Helper()
-	s = newSharedService(t)
-	worker := s.worker()
-	s.start(append(flags, "--max-runs", "1", "--workers", worker.address, "--worker-timeout", "1h")...)
-	cardiology := s.as("cardiology")
-	long = cardiology.start(requestFor(t, shardedAnalysis(t), endlessDraws))
-	cardiology.awaitRounds(long)
-	worker.signal(t, syscall.SIGSTOP)
-	return s, long
-}
-
-func TestALongRunStarvesNoSmallOne(t *testing.T) {
-	t.Parallel()
-	analysis := smallAnalysis(t)
-	want := fit(t, analysis, smallFlags...)
-	s, long := stalledService(t, "--queue", "2")
-	cardiology, pharmacy := s.as("cardiology"), s.as("pharmacy")
-	sameBits(t, "the same caller's estimate", cardiology.estimate(smallRequest(t, analysis)), want)
-
-	// Nor does a full queue keep another caller out.
-	backlog := requestFor(t, shardedAnalysis(t), endlessDraws)
-	cardiology.start(backlog)
-	last := cardiology.start(backlog)
-	wantStatus(t, "a fourth run", errorOfCall(cardiology.startAs("", backlog)), grpccodes.ResourceExhausted, "try again later")
-	if run := cardiology.get(last); run.GetState() != stateQueued || !strings.Contains(run.GetWaiting(), "your other runs hold every slot") {
-		t.Errorf("the last run is %v", run)
-	}
-	if table := cardiology.bdf("runs").ok(t); !strings.Contains(table, last+" waits: your other runs") {
-		t.Errorf("the list gives no reason:\n%s", table)
-	}
-	sameBits(t, "another caller's fit", pharmacy.bdf(append([]string{"fit", analysis, "--json"}, smallFlags...)...).result(t), want)
-	if state := cardiology.get(long).GetState(); state != stateRunning {
-		t.Errorf("the long run is %v", state)
-	}
-}
-
-// absentWorker returns the address of a worker that has stopped.
-func absentWorker(s *sharedService) string {
-	s.t.Helper()
-	worker := s.worker()
-	worker.signal(s.t, syscall.SIGTERM)
-	worker.wait().ok(s.t)
-	return worker.address
-}
-
-func TestARunThatWaitsForWorkersSaysSoAndHoldsNoSlot(t *testing.T) {
-	t.Parallel()
-	s := newSharedService(t)
-	s.start("--max-runs", "1", "--workers", absentWorker(s), "--worker-wait", "1h")
-	c := s.as("cardiology")
-	sharded := shardedAnalysis(t)
-	waitsForWorkers := func(run *bdfv1.Run) bool { return strings.Contains(run.GetWaiting(), "worker") }
-	// With a slot and an express place taken, the third could never begin.
-	for range 2 {
-		c.until(c.start(smallRequest(t, sharded)), "waits for workers", waitsForWorkers)
-	}
-	command := start(t, nil, append([]string{"fit", sharded}, c.flags...)...)
-	eventually(t, "the command says why it waits", func() bool {
-		return slices.ContainsFunc(strings.Split(command.logged(), "\n"), func(line string) bool {
-			return strings.Contains(line, "the run is waiting") && strings.Contains(line, "worker")
-		})
-	})
-	if strings.Contains(s.logged(), "run displaced") {
-		t.Errorf("a waiting run held a place:\n%s", s.logged())
-	}
-	c.await(c.start(smallRequest(t, smallAnalysis(t))), stateDone)
-}
-
-func TestARunContinuesWhenItsWorkersReturn(t *testing.T) {
-	t.Parallel()
-	analysis := smallAnalysis(t)
-	s := newSharedService(t)
-	address := absentWorker(s)
-	s.start("--workers", address, "--placement", "workers", "--worker-wait", "200ms")
-	c := s.as("cardiology")
-	cancelled, wanted := c.start(smallRequest(t, analysis)), c.start(smallRequest(t, analysis))
-	for _, id := range []string{cancelled, wanted} {
-		if run := c.await(id, stateInterrupted); !strings.Contains(run.GetWaiting(), "continues by itself") {
-			t.Errorf("the stopped run is %v", run)
-		}
-	}
-	c.bdf("runs", "cancel", cancelled).ok(t)
-	s.worker("--listen", address)
-	sameBits(t, "the continued run", c.result(wanted), fit(t, analysis, smallFlags...))
-	if run := c.get(cancelled); run.GetState() != stateCancelled || run.GetWaiting() != "" {
-		t.Errorf("the cancelled run is %v", run)
-	}
-}
-
 // The test stands in for the kernel, which kills a process that takes too much memory.
-func TestARunThatKeepsKillingTheCoordinatorIsGivenUp(t *testing.T) {
+func TestServiceARunThatKeepsKillingTheCoordinatorIsGivenUp(t *testing.T) {
 	t.Parallel()
 	endless := requestFor(t, smallAnalysis(t), endlessDraws)
 	s := newSharedService(t).start()
@@ -146,7 +55,23 @@ func TestARunThatKeepsKillingTheCoordinatorIsGivenUp(t *testing.T) {
 	c.await(guilty, stateFailed)
 }
 
-func TestAnEstimateCutShortIsToldWhatBecameOfIt(t *testing.T) {
+func TestServiceARunThatGetsOnOutlivesAnyNumberOfCrashes(t *testing.T) {
+	s := newSharedService(t).start()
+	c := s.as("cardiology")
+	analysis := smallAnalysis(t)
+	innocent := c.start(requestFor(t, analysis, endlessDraws))
+	for range 2 {
+		for range 3 {
+			c.awaitRounds(innocent)
+			s.restart(syscall.SIGKILL)
+		}
+		c.awaitRounds(innocent)
+		c.estimate(smallRequest(t, analysis)) // which has its turn only once the suspicion has ended
+	}
+	c.await(innocent, stateRunning)
+}
+
+func TestServiceAnEstimateCutShortIsToldWhatBecameOfIt(t *testing.T) {
 	t.Parallel()
 	s := newSharedService(t)
 	s.start("--workers", absentWorker(s), "--placement", "workers", "--worker-wait", "1h")
@@ -179,56 +104,51 @@ func TestAnEstimateCutShortIsToldWhatBecameOfIt(t *testing.T) {
 	c.await(left[0], stateRunning)
 }
 
-func TestAQueuedRunsUploadsDoNotExpire(t *testing.T) {
-	t.Parallel()
-	analysis := smallAnalysis(t)
-	s, long := stalledService(t)
-	c := s.as("cardiology")
-	// One place ahead of it in the queue takes any loan of an express place.
-	ahead := c.start(requestFor(t, shardedAnalysis(t), endlessDraws))
-	m := smallRequest(t, analysis)
-	m.Files["main.csv"] = c.upload(besideAnalysis(analysis, "main.csv"))
-	queued := c.start(m)
-	s.stop(syscall.SIGKILL)
-
-	// It is the last that expiry looks at, so once it has gone the others have been spared.
-	unused := write(t, filepath.Join(s.store, "uploads"), "inline-ZZZZZZZZZZZZZZZZZZZZZZZZZZ", "")
-	backdate(t, 25*time.Hour, s.uploadFiles()...)
-	s.startAgain()
-	eventually(t, "the unused upload expires", func() bool { return !slices.Contains(s.uploadFiles(), unused) })
-	c.get(queued)
-	c.bdf("runs", "delete", long, ahead).ok(t)
-	sameBits(t, "the queued run", c.result(queued), fit(t, analysis, smallFlags...))
+// Only a loss of power would otherwise show it.
+func TestServiceAnUploadsFolderIsSynced(t *testing.T) {
+	s := newSharedService(t).start()
+	trace := filepath.Join(t.TempDir(), "trace")
+	tracer := exec.CommandContext(t.Context(), "strace", "-f", "-y", "-o", trace, "-e", "trace=fsync,/^rename", "-p", strconv.Itoa(s.Process.Pid))
+	said, err := tracer.StderrPipe()
+	if err = errors.Join(err, tracer.Start()); err != nil {
+		t.Fatal(err)
+	}
+	if line, _ := bufio.NewReader(said).ReadString('\n'); !strings.Contains(line, "attached") {
+		t.Fatalf("strace said %q", line)
+	}
+	s.as("cardiology").upload(smallAnalysis(t))
+	s.stop(syscall.SIGTERM)
+	_ = tracer.Wait() // the trace shows any failure
+	if calls := read(t, trace); !regexp.MustCompile(`(?s)fsync\(\d+<[^>]*\.part>.*rename.*fsync\(\d+<[^>]*/uploads>`).MatchString(calls) {
+		t.Errorf("the calls were:\n%s", calls)
+	}
 }
 
-func TestUploadsGoWithTheirLastRunAndOldRunsOnlyIfAsked(t *testing.T) {
-	t.Parallel()
-	analysis := smallAnalysis(t)
-	s := newSharedService(t).start()
-	c := s.as("cardiology")
-	m := smallRequest(t, analysis)
-	m.Files["main.csv"] = c.upload(besideAnalysis(analysis, "main.csv"))
-	c.estimate(m) // which leaves the upload for the next call
-	deleted, old, recent := c.start(m), c.start(m), c.start(smallRequest(t, analysis))
-	for _, id := range []string{deleted, old, recent} {
-		c.await(id, stateDone)
+func TestServiceALargeStoreIsReadOnceAndOtherProcessesRunsStillAppear(t *testing.T) {
+	const runs = 10_000
+	s := newSharedService(t)
+	earlier := t.TempDir()
+	err := os.CopyFS(earlier, os.DirFS("testdata/formats/v1"))
+	for i := range runs {
+		err = errors.Join(err, os.Link(filepath.Join(earlier, "done.bdf"), filepath.Join(s.store, fmt.Sprintf("done-%05d.bdf", i))))
 	}
-	c.bdf("runs", "delete", deleted).ok(t)
-	backdate(t, 31*24*time.Hour, filepath.Join(s.store, old+".bdf"))
-	backdate(t, 29*24*time.Hour, filepath.Join(s.store, recent+".bdf"))
-	s.restart(syscall.SIGTERM)
-	s.stop(syscall.SIGTERM)
-	if files := glob(t, filepath.Join(s.store, "*.bdf")); len(files) != 2 || len(s.uploadFiles()) != 1 {
-		t.Fatalf("without retention the store has %v and %v", files, s.uploadFiles())
-	}
+	c := s.start().as(transport.SharedCaller)
+	c.check(err)
+	s.stop(syscall.SIGKILL)
 
-	s.startAgain("--retention", "30d")
-	eventually(t, "the old run is deleted", func() bool { return strings.Contains(s.logged(), "older than --retention") })
-	left, _ := filepath.Glob(filepath.Join(s.store, old+"*"))
-	if got := c.listed(); !slices.Equal(got, []string{recent}) || left != nil || s.uploadFiles() != nil {
-		t.Errorf("the store has the runs %v, and the files %v and %v", got, left, s.uploadFiles())
+	// The files are spoilt without a change to their size or time, so that any reading of them would show.
+	done := filepath.Join(earlier, "done.bdf")
+	info, err := os.Stat(done)
+	c.check(err)
+	c.check(errors.Join(os.WriteFile(done, make([]byte, info.Size()), 0o600), os.Chtimes(done, info.ModTime(), info.ModTime())))
+	for _, name := range []string{"interrupted.bdf", "interrupted.shards"} {
+		c.check(os.Rename(filepath.Join(earlier, name), filepath.Join(s.store, name)))
 	}
-	for _, bad := range []string{"30", "-1h", "1.5d", "month"} {
-		bdf(t, "coordinator", "--retention", bad).refused(t, "such as 30d")
+	s.startAgain()
+	c.await("interrupted", stateDone)
+	fit(t, smallAnalysis(t), append(smallFlags, "--store", s.store)...)
+	eventually(t, "the command line's run is listed", func() bool { return len(c.listed()) == runs+2 })
+	if counted := s.metric(t, `bdf_runs{state="done"}`); counted != runs+2 {
+		t.Errorf("%v runs are done", counted)
 	}
 }

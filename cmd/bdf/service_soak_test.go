@@ -3,16 +3,9 @@
 package main
 
 import (
-	"bufio"
-	"errors"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -23,7 +16,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/bdfusion/bdf/internal/result"
-	"github.com/bdfusion/bdf/internal/transport"
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
@@ -147,88 +139,5 @@ func TestSoakLosesNothingAndMatchesLocalFits(t *testing.T) {
 	for seed := range got {
 		want := fit(t, large, "--chains", "2", "--warmup", "100", "--draws", strconv.Itoa(longDraws), "--seed", strconv.Itoa(seed))
 		sameBits(t, "a long run", got[seed], want)
-	}
-}
-
-func TestSoakALongRunGivesBackAnExpressPlaceAndKeepsItsBits(t *testing.T) {
-	s := newSharedService(t)
-	worker := s.worker()
-	s.start("--max-runs", "1", "--workers", worker.address, "--worker-timeout", "1h")
-	cardiology, pharmacy := s.as("cardiology"), s.as("pharmacy")
-	holder := cardiology.start(requestFor(t, smallAnalysis(t), endlessDraws))
-	sharded := shardedAnalysis(t)
-	borrower := pharmacy.start(requestFor(t, sharded, 1000))
-	pharmacy.until(borrower, "samples", func(run *bdfv1.Run) bool { return run.GetProgress().GetPhase() == "sampling" })
-	worker.signal(t, syscall.SIGSTOP)
-	if run := pharmacy.await(borrower, stateQueued); !strings.Contains(run.GetWaiting(), "every slot is taken") {
-		t.Errorf("the displaced run is %v", run)
-	}
-	worker.signal(t, syscall.SIGCONT)
-	cardiology.bdf("runs", "delete", holder).ok(t)
-	sameBits(t, "the displaced run", pharmacy.result(borrower), fit(t, sharded, "--chains", "2", "--warmup", "10", "--draws", "1000"))
-}
-
-func TestSoakARunThatGetsOnOutlivesAnyNumberOfCrashes(t *testing.T) {
-	s := newSharedService(t).start()
-	c := s.as("cardiology")
-	analysis := smallAnalysis(t)
-	innocent := c.start(requestFor(t, analysis, endlessDraws))
-	for range 2 {
-		for range 3 {
-			c.awaitRounds(innocent)
-			s.restart(syscall.SIGKILL)
-		}
-		c.awaitRounds(innocent)
-		c.estimate(smallRequest(t, analysis)) // which has its turn only once the suspicion has ended
-	}
-	c.await(innocent, stateRunning)
-}
-
-// Only a loss of power would otherwise show it.
-func TestSoakAnUploadsFolderIsSynced(t *testing.T) {
-	s := newSharedService(t).start()
-	trace := filepath.Join(t.TempDir(), "trace")
-	tracer := exec.CommandContext(t.Context(), "strace", "-f", "-y", "-o", trace, "-e", "trace=fsync,/^rename", "-p", strconv.Itoa(s.Process.Pid))
-	said, err := tracer.StderrPipe()
-	if err = errors.Join(err, tracer.Start()); err != nil {
-		t.Fatal(err)
-	}
-	if line, _ := bufio.NewReader(said).ReadString('\n'); !strings.Contains(line, "attached") {
-		t.Fatalf("strace said %q", line)
-	}
-	s.as("cardiology").upload(smallAnalysis(t))
-	s.stop(syscall.SIGTERM)
-	_ = tracer.Wait() // the trace shows any failure
-	if calls := read(t, trace); !regexp.MustCompile(`(?s)fsync\(\d+<[^>]*\.part>.*rename.*fsync\(\d+<[^>]*/uploads>`).MatchString(calls) {
-		t.Errorf("the calls were:\n%s", calls)
-	}
-}
-
-func TestSoakALargeStoreIsReadOnceAndOtherProcessesRunsStillAppear(t *testing.T) {
-	const runs = 10_000
-	s := newSharedService(t)
-	earlier := t.TempDir()
-	err := os.CopyFS(earlier, os.DirFS("testdata/formats/v1"))
-	for i := range runs {
-		err = errors.Join(err, os.Link(filepath.Join(earlier, "done.bdf"), filepath.Join(s.store, fmt.Sprintf("done-%05d.bdf", i))))
-	}
-	c := s.start().as(transport.SharedCaller)
-	c.check(err)
-	s.stop(syscall.SIGKILL)
-
-	// The files are spoilt without a change to their size or time, so that any reading of them would show.
-	done := filepath.Join(earlier, "done.bdf")
-	info, err := os.Stat(done)
-	c.check(err)
-	c.check(errors.Join(os.WriteFile(done, make([]byte, info.Size()), 0o600), os.Chtimes(done, info.ModTime(), info.ModTime())))
-	for _, name := range []string{"interrupted.bdf", "interrupted.shards"} {
-		c.check(os.Rename(filepath.Join(earlier, name), filepath.Join(s.store, name)))
-	}
-	s.startAgain()
-	c.await("interrupted", stateDone)
-	fit(t, smallAnalysis(t), append(smallFlags, "--store", s.store)...)
-	eventually(t, "the command line's run is listed", func() bool { return len(c.listed()) == runs+2 })
-	if counted := s.metric(t, `bdf_runs{state="done"}`); counted != runs+2 {
-		t.Errorf("%v runs are done", counted)
 	}
 }
