@@ -28,12 +28,15 @@ const (
 	businessDays
 	excel1900
 	excel1904
+	secondsFrom1582
 )
 
 // The days from which formats count, as days since 1970-01-01.
 var (
 	origin1960 = spelling.DayOf(1960, 1, 1)
 	origin1904 = spelling.DayOf(1904, 1, 1)
+	// It is the eve of the Gregorian calendar.
+	origin1582 = spelling.DayOf(1582, 10, 14)
 	// It is two days before 1900, since Excel begins at 1 and takes 1900 for a leap year.
 	origin1900 = spelling.DayOf(1899, 12, 30)
 )
@@ -54,6 +57,8 @@ func (c calendar) days(x float64) (float64, error) {
 		return daysAfter(origin1960, x*day), nil
 	case secondsFrom1960:
 		return daysAfter(origin1960, x*1000), nil
+	case secondsFrom1582:
+		return daysAfter(origin1582, x*1000), nil
 	case millisecondsFrom1960:
 		return daysAfter(origin1960, x), nil
 	case leapMillisecondsFrom1960:
@@ -159,6 +164,16 @@ func sasCalendar(format string) calendar {
 		return daysFrom1960
 	case sasDateTimeFormat().MatchString(format):
 		return secondsFrom1960
+	}
+	return notADate
+}
+
+// spssCalendar takes the type of a print format. A time, a duration, a weekday or a month alone is a plain number.
+func spssCalendar(format int64) calendar {
+	const date, datetime, adate, jdate, moyr, qyr, wkyr, edate, sdate, ymdhms = 20, 22, 23, 24, 28, 29, 30, 38, 39, 41
+	switch format {
+	case date, datetime, adate, jdate, moyr, qyr, wkyr, edate, sdate, ymdhms:
+		return secondsFrom1582
 	}
 	return notADate
 }

@@ -29,6 +29,8 @@ type columnReader struct {
 	// relabel replaces some of the current file's codes, and unusedLabels has those of the rest.
 	relabel      map[float64]cell
 	unusedLabels labels
+	// reword replaces codes that are words.
+	reword map[string]cell
 	// plain is set while each number in the column stands for itself.
 	plain bool
 	// weighs is set for a column of counts or of a design, which cannot be a factor.
@@ -70,7 +72,7 @@ func newColumnReader(c Column, summary *ColumnSummary) *columnReader {
 
 // value returns the cell's stored value, or absent.
 func (r *columnReader) value(c *cell, d *dialect) (float64, error) {
-	if r.relabel != nil {
+	if r.hasLabels() {
 		replaced := r.labelled(*c)
 		c = &replaced
 	}

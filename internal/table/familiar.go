@@ -133,8 +133,11 @@ func (r *columnReader) familiar(c *cell, d *dialect) (x float64, ok bool) {
 }
 
 func (r *columnReader) hasLabel(c *cell, d *dialect) bool {
-	if r.relabel == nil {
+	if !r.hasLabels() {
 		return false
+	}
+	if _, ok := r.reworded(*c); ok {
+		return true
 	}
 	code, isNumber := numberIn(*c)
 	_, labelled := d.labels[r.index][code]

@@ -57,7 +57,7 @@ func (r Request) begin(path string, p pace) (*openFile, error) {
 	switch src := src.(type) {
 	case *delimited:
 		f.source = newTextAhead(src, in.size < 0, p)
-	case *parquetFile, *stata, *xport:
+	case *parquetFile, *stata, *xport, *sas, *spss:
 		if in.size < 0 {
 			break
 		}

@@ -15,8 +15,6 @@ var foreignFormats = []struct {
 	signatures []string
 	name, read string
 }{
-	{[]string{strings.Repeat("\x00", 12) + "\xc2\xea\x81\x60\xb3\x14\x11\xcf"}, "a SAS sas7bdat", "haven::read_sas(%s)"},
-	{[]string{"$FL2", "$FL3"}, "an SPSS sav", "haven::zap_labels(haven::read_sav(%s))"},
 	{[]string{"X\n\x00\x00\x00", "B\n\x02\x00\x00", "B\n\x03\x00\x00"}, "an R rds", "readRDS(%s)"},
 	{[]string{"RDX2\n", "RDX3\n"}, "an R workspace", "get(load(%s))"},
 	{[]string{"\xd0\xcf\x11\xe0"}, "an old or password-protected Excel", "readxl::read_excel(%s)"},
@@ -26,12 +24,20 @@ var foreignFormats = []struct {
 
 func refuseForeign(in input, start []byte) error {
 	begins := func(signature string) bool { return bytes.HasPrefix(start, []byte(signature)) }
-	// These are xz, Zstandard and bzip2.
-	otherwiseCompressed := begins("\xfd7zXZ") || begins("\x28\xb5\x2f\xfd") || begins("BZh") && bytes.Contains(start, []byte("1AY&SY"))
-	if otherwiseCompressed && strings.EqualFold(filepath.Ext(in.path), ".rds") {
+	isXz := begins("\xfd7zXZ")
+	if isXz && strings.EqualFold(filepath.Ext(in.path), ".rds") {
 		start = []byte("X\n\x00\x00\x00") // the signature that it would have if decompressed
-	} else if otherwiseCompressed {
-		return in.errorf("it is compressed, and bdf reads only gzip; decompress it first")
+	} else if isXz || begins("7z\xbc\xaf") {
+		return in.errorf("it is compressed, and bdf reads only gzip, zip, zstd and bzip2; decompress it first")
+	}
+	if begins(sasSignature[:15] + "\x63") {
+		return in.errorf("it is a SAS catalog, which holds formats and no rows; name the sas7bdat")
+	}
+	if bytes.Contains(start, []byte("\x00ENCRYPTEDSAV")) {
+		return in.errorf("this SPSS file has a password; in SPSS, save a copy without one")
+	}
+	if bytes.Contains(start, []byte("ASCII SPSS PORT FILE")) {
+		return in.errorf("it is an SPSS portable file, which bdf does not read; in SPSS or PSPP, save it as sav")
 	}
 	if begins("**COMPRESSED**") {
 		return in.errorf("it is from SAS's PROC CPORT, which only SAS reads; there, use PROC EXPORT with DBMS=CSV")

@@ -70,7 +70,7 @@ func checkRefused(t *testing.T, request Request, want string) {
 }
 
 func TestEachFormatGivesTheCleanTable(t *testing.T) {
-	for _, path := range fixtures(t, "*.dta", "*.xpt", "*.xlsx", "*.parquet", "seer.txt") {
+	for _, path := range fixtures(t, "*.dta", "*.xpt", "*.sas7bdat", "*sav", "*.bz2", "*.xlsx", "*.parquet", "seer.txt") {
 		file := checkClean(t, Request{Files: []string{path}}).Files[0]
 		if want := fmt.Sprintf("%x", sha256.Sum256([]byte(contentOf(t, path)))); file.SHA256 != want {
 			t.Errorf("%s has the hash %s, want %s", path, file.SHA256, want)
@@ -82,7 +82,7 @@ func TestEachFormatGivesTheCleanTable(t *testing.T) {
 
 // A cut can fall where the rest is only padding, or where XPORT, which has no count of rows, cannot show it.
 func TestAFileCutShortIsNeverReadInPart(t *testing.T) {
-	for _, path := range fixtures(t, "strings-115.dta", "labelled-113.dta", "long-strings-118.dta", "version5.xpt", "*.xlsx", "*.parquet") {
+	for _, path := range fixtures(t, "strings-115.dta", "labelled-113.dta", "long-strings-118.dta", "version5.xpt", "*.sas7bdat", "*sav", "*.xlsx", "*.parquet") {
 		content := contentOf(t, path)
 		for n := len(content) - 1; n > 0; n -= 1 + (len(content)-n)/8 {
 			_, summary, err := readSampleColumns(t, content[:n])
@@ -95,7 +95,7 @@ func TestAFileCutShortIsNeverReadInPart(t *testing.T) {
 
 func TestOtherFormatsGetALineThatConvertsThem(t *testing.T) {
 	for name, want := range map[string]string{
-		"table.sav": "haven::read_sav", "table.sas7bdat": "haven::read_sas", "table.rds": "readRDS", "xz.rds": "readRDS", "table.RData": "load",
+		"table.rds": "readRDS", "xz.rds": "readRDS", "table.RData": "load",
 	} {
 		checkRefused(t, Request{Files: fixtures(t, "refused/"+name)}, want+`("testdata/refused/`+name+`")`)
 	}
@@ -265,7 +265,7 @@ func TestFilesThatExpandWithoutEndAreRefused(t *testing.T) {
 }
 
 func TestAPreviewFindsTheColumnsUnaided(t *testing.T) {
-	paths := fixtures(t, "*.dta", "*.xpt", "*.parquet", "seer.dic")
+	paths := fixtures(t, "*.dta", "*.xpt", "*.sas7bdat", "*sav", "*.bz2", "*.parquet", "seer.dic")
 	for _, content := range ordinaryFiles {
 		paths = append(paths, writeFile(t, content))
 	}

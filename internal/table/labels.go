@@ -10,7 +10,7 @@ import (
 	"github.com/bdfusion/bdf/internal/spelling"
 )
 
-// labels gives the text that Stata or SEER*Stat shows for some of a column's codes.
+// labels gives the text that Stata, SPSS or SEER*Stat shows for some of a column's codes.
 type labels map[float64]string
 
 // chooseLabels decides whether the analysis speaks of a column by its labels or its
@@ -74,8 +74,13 @@ func (r *columnReader) setRelabelling(all labels, useLabels bool) {
 	}
 }
 
+func (r *columnReader) hasLabels() bool { return r.relabel != nil || r.reword != nil }
+
 // labelled replaces a code as chooseLabels decided, and remembers the labels that it passed over.
 func (r *columnReader) labelled(c cell) cell {
+	if replacement, ok := r.reworded(c); ok {
+		return replacement
+	}
 	code, isNumber := numberIn(c)
 	if !isNumber {
 		return c

@@ -48,10 +48,10 @@ func (r *reader) account() error {
 }
 
 // takeLabels comes before a column copies its labels, which any number of columns may share.
-func (r *reader) takeLabels(c *columnReader, all labels) error {
+func (r *reader) takeLabels(c *columnReader, bytes int) error {
 	const copies = 3
-	c.keptBytes += copies * all.bytes()
-	return r.held.Take(float64(copies*all.bytes()), keptLabels)
+	c.keptBytes += copies * bytes
+	return r.held.Take(float64(copies*bytes), keptLabels)
 }
 
 // Bytes estimates the memory of the summary's text, labels and strata.

@@ -36,7 +36,7 @@ func readWithin(t *testing.T, request Request) (allocated uint64, _ error) {
 }
 
 func TestOrdinaryFilesAreReadWithinASmallBudget(t *testing.T) {
-	for _, path := range fixtures(t, "*.dta", "*.xpt", "*.xlsx", "*.parquet", "seer.txt") {
+	for _, path := range fixtures(t, "*.dta", "*.xpt", "*.sas7bdat", "*sav", "*.bz2", "*.xlsx", "*.parquet", "seer.txt") {
 		checkClean(t, Request{Files: []string{path}, Budget: budget.New(testBudget)})
 	}
 }

@@ -199,7 +199,7 @@ func (r *reader) readSample(ctx context.Context, src source, index int) error {
 	for _, c := range r.all {
 		c.sniff(sample, &r.dialect)
 		c.storedDates, c.typedInDates = false, false
-		c.plain = c.Kind == Numbers && c.relabel == nil && c.missingNumbers == nil && !c.Presence && !c.Categorical
+		c.plain = c.Kind == Numbers && !c.hasLabels() && c.missingNumbers == nil && !c.Presence && !c.Categorical
 	}
 	if r.design != nil {
 		r.design.sniff(sample, &r.dialect)
@@ -273,12 +273,13 @@ func (r *reader) locateColumns(l *layout, file int) error {
 				return place.Errorf("%q and %q both mean the column %q; use one name for it throughout the analysis", other.Name, c.Name, l.header[c.index])
 			}
 		}
-		if err := r.takeLabels(c, l.labels[c.index]); err != nil {
+		if err := r.takeLabels(c, l.labels[c.index].bytes()+l.wordLabels[c.index].bytes()); err != nil {
 			return place.Errorf("%w", err)
 		}
 		if err := c.chooseLabels(l.labels[c.index], l); err != nil {
 			return place.Errorf("%w", err)
 		}
+		c.chooseWordLabels(l.wordLabels[c.index], l)
 	}
 	if r.design != nil {
 		for _, c := range r.design.columns {
@@ -287,6 +288,7 @@ func (r *reader) locateColumns(l *layout, file int) error {
 			}
 		}
 	}
+	r.noteDeclarations(l)
 	return nil
 }
 

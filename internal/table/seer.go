@@ -42,7 +42,8 @@ func Companions(path string) []string {
 	if isCodebook(path) {
 		return []string{stem + ".txt", stem + ".txt.gz", stem + ".gz", stem + ".csv", stem + ".csv.gz", stem + ".tsv", stem + ".tsv.gz"}
 	}
-	if strings.EqualFold(filepath.Ext(path), ".gz") && filepath.Ext(stem) != "" {
+	isZipped := slices.Contains([]string{".gz", ".zip", ".zst", ".bz2"}, strings.ToLower(filepath.Ext(path)))
+	if isZipped && filepath.Ext(stem) != "" {
 		return []string{stem + codebookSuffix, strings.TrimSuffix(stem, filepath.Ext(stem)) + codebookSuffix}
 	}
 	return []string{stem + codebookSuffix}

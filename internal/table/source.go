@@ -2,7 +2,6 @@ package table
 
 import (
 	"bufio"
-	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -81,6 +80,12 @@ type layout struct {
 	typesColumns bool
 	// labels has the value labels of each column that has any.
 	labels map[int]labels
+	// wordLabels has those of codes that are not numbers.
+	wordLabels map[int]wordLabels
+	// missingCodes words the values that a column declares to mean no value, which the source gives as missing.
+	missingCodes map[int][]string
+	// weightedBy, if set, is the column by which the file says that its rows are weighted.
+	weightedBy string
 	// notes and guesses grow as the rows are read.
 	notes   result.Warnings
 	guesses []string
@@ -221,43 +226,59 @@ const signatureBytes = 64
 
 func (r Request) recognise(in input) (source, error) {
 	content := bufio.NewReader(in)
-	start, err := content.Peek(signatureBytes)
-	zipped := bytes.HasPrefix(start, []byte{0x1f, 0x8b})
-	if zipped {
-		if content, err = gunzip(content); err == nil {
-			start, err = content.Peek(signatureBytes)
-		}
+	start, err := peek(in, content)
+	if err != nil {
+		return nil, err
 	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, in.errorf("%s; save or copy it again", invalid.Reason(err))
+	open := decompressorFor(start)
+	if open == nil {
+		return r.openContent(in, content, false)
+	}
+	content, err = open.unpack(in, content, start)
+	if err != nil {
+		return nil, unreadable(in, err)
+	}
+	return r.openContent(in, content, true)
+}
+
+// openContent takes the file's own bytes, or if it is zipped those that it holds.
+func (r Request) openContent(in input, content *bufio.Reader, zipped bool) (source, error) {
+	start, err := peek(in, content)
+	if err != nil {
+		return nil, err
 	}
 	if err := refuseForeign(in, start); err != nil {
 		return nil, err
 	}
 
-	var openBinary func() (source, error)
+	var openBinary func(input) (source, error)
 	switch {
-	case bytes.HasPrefix(start, []byte("PK\x03\x04")):
-		if r.early { // it takes much memory
-			return nil, errNotEarly
-		}
-		openBinary = func() (source, error) { return openExcel(in, r.Sheet, r.wanted()) }
+	case decompressorFor(start) != nil:
+		return nil, in.errorf("it is compressed twice; %s", unpacking.Remedy)
+	case isZip(start):
+		openBinary = r.openZip
 	case r.Sheet != "":
 		return nil, in.errorf("it is not an Excel workbook, so it has no sheet %q; remove `sheet`", r.Sheet)
 	case isXport(start):
 		return openXport(in, content)
+	case isSPSS(start):
+		return openSPSS(in, content)
+	case isSAS(start):
+		openBinary = openSAS
 	case isParquet(start):
-		openBinary = func() (source, error) { return openParquet(in) }
+		openBinary = openParquet
 	case isStata(start):
-		openBinary = func() (source, error) { return openStata(in) }
+		openBinary = openStata
 	default:
 		return r.openText(in, content, start)
 	}
 	if zipped || in.size < 0 {
-		return nil, in.errorf("only text and XPORT can be read through gzip or a pipe; save it as a file that is not zipped")
+		return nil, in.errorf("only text, XPORT and SPSS can be read when zipped or through a pipe; save it as a file that is not zipped")
 	}
-	return openBinary()
+	return openBinary(in)
 }
+
+const legacyEncoding = "its text is not UTF-8, so the encoding is Windows-1252"
 
 func (r Request) openText(in input, content io.Reader, start []byte) (source, error) {
 	codebook, err := r.findCodebook(in)

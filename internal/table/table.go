@@ -63,7 +63,7 @@ type Request struct {
 	Decimal byte
 	// Dates is "dmy" or "mdy" for the order in a date such as 03/04/2020, or empty to work it out.
 	Dates string
-	// Sheet, if set, names the sheet of a workbook.
+	// Sheet, if set, names the sheet of a workbook, or the file in a zip archive.
 	Sheet string
 	// Budget bounds the memory that reading takes. It may be nil.
 	Budget *budget.Budget
