@@ -161,3 +161,19 @@ func TestTooLargeIsToldApartFromMissingWorkers(t *testing.T) {
 		t.Errorf("awaiting a worker that has returned gave %v", got)
 	}
 }
+
+func TestRunsOfFewShardsGoToTheLeastBusyWorkers(t *testing.T) {
+	var addresses []string
+	for range 4 {
+		address, _ := startWorker(t, "127.0.0.1:0")
+		addresses = append(addresses, address)
+	}
+	p := must(New(Options{Workers: addresses}))
+	for range addresses {
+		must(begin(t, p, shardOf(50)).placed())
+	}
+	// One may have answered too late for a run.
+	if used := len(p.metrics.held); used < 3 {
+		t.Errorf("four runs are on %d workers", used)
+	}
+}

@@ -3,6 +3,7 @@ package pool
 import (
 	"cmp"
 	"context"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -24,8 +25,9 @@ func (w *workers) isSettled() bool {
 		s := <-w.dialer.joined
 		w.dialer.markUp(s.address)
 		w.Logger.Debug("worker joined", "run", w.shards.Run, "worker", s.address)
-		w.sessions = append(w.sessions, s)
-		// place favours the first, so runs of few shards go to the least busy.
+		// place favours the first, so runs of few shards go to the least busy. Ties
+		// are broken at random, or runs that start together would choose alike.
+		w.sessions = slices.Insert(w.sessions, rand.IntN(len(w.sessions)+1), s)
 		slices.SortStableFunc(w.sessions, func(a, b *session) int { return cmp.Compare(a.runs, b.runs) })
 		w.watch.restartWindow()
 		w.unsettle()
