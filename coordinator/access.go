@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/bdfusion/bdf/internal/audit"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -40,8 +41,11 @@ func callerName(owner string) string { return cmp.Or(owner, transport.SharedCall
 func (s *service) find(ctx context.Context, id string, need access) (view, error) {
 	audit.Run(ctx, invalid.Clip(id))
 	v, err := s.view(id)
+	if errors.Is(err, store.ErrNotFound) {
+		return view{}, noRun(id)
+	}
 	if err == nil {
-		err = s.authorize(ctx, id, v.Owner, need)
+		err = authorize(ctx, id, v.Owner, need)
 	}
 	if err != nil {
 		return view{}, err
@@ -50,7 +54,7 @@ func (s *service) find(ctx context.Context, id string, need access) (view, error
 }
 
 // authorize answers for another's run exactly as for one that does not exist.
-func (s *service) authorize(ctx context.Context, id, owner string, need access) error {
+func authorize(ctx context.Context, id, owner string, need access) error {
 	administrator := transport.CallerOf(ctx).Administrator
 	if owner == ownerIn(ctx) || administrator && need == toManage {
 		return nil
@@ -59,7 +63,11 @@ func (s *service) authorize(ctx context.Context, id, owner string, need access) 
 	if administrator {
 		return errNotOwner
 	}
-	return s.store.NotFound(id)
+	return noRun(id)
+}
+
+func noRun(id string) error {
+	return fmt.Errorf("%w as %q; ListRuns, or `bdf runs --server`, lists yours", store.ErrNotFound, invalid.Clip(id))
 }
 
 // read opens a run of the caller's that the service is not working on.
@@ -69,7 +77,7 @@ func read[T any](ctx context.Context, s *service, v view, do func(*store.Run) (T
 	}
 	return store.With(s.store, v.ID, func(run *store.Run) (T, error) {
 		// The index does not know whose a run is, if its file has always been busy.
-		if err := s.authorize(ctx, v.ID, run.Request.Owner, toUse); err != nil {
+		if err := authorize(ctx, v.ID, run.Request.Owner, toUse); err != nil {
 			return none, err
 		}
 		return do(run)

@@ -136,6 +136,9 @@ func (a *attempt) compute(turn context.Context, j *job) (err error) {
 		a.mark(false)
 		a.progress.Store(nil)
 	}
+	if errors.Is(err, store.ErrDamaged) { // which conclude does not record, and which is no crash
+		a.mark(false)
+	}
 	return err
 }
 

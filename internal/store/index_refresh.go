@@ -28,7 +28,7 @@ func (x *Index) Lookup(id string) (Summary, error) {
 		_ = x.apply(r) // a full disk must not hide the run, and the next lookup tries again
 	}
 	if r.now == nil {
-		return Summary{}, x.store.NotFound(id)
+		return Summary{}, x.store.notFound(id)
 	}
 	return *r.now, nil
 }

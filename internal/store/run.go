@@ -88,7 +88,7 @@ func (s Store) open(id string, readOnly bool, patience time.Duration) (*Run, err
 	info, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, s.NotFound(id)
+		return nil, s.notFound(id)
 	case err == nil && info.Size() == 0: // bbolt would make a new database of it
 		return nil, r.damaged("it is empty")
 	}

@@ -67,13 +67,12 @@ func (s Store) Locate(run string) (Store, string) {
 
 func (s Store) path(id string) (string, error) {
 	if !validID(id) {
-		return "", s.NotFound(id)
+		return "", s.notFound(id)
 	}
 	return filepath.Join(string(s), id+runSuffix), nil
 }
 
-// NotFound returns the error for a run that the store does not have.
-func (s Store) NotFound(id string) error {
+func (s Store) notFound(id string) error {
 	return invalid.Errorf("%w as %q in %s; `bdf runs` lists them, and --store names another folder", ErrNotFound, invalid.Clip(id), s)
 }
 
