@@ -16,9 +16,9 @@ import (
 	bdfv1 "github.com/bdfusion/bdf/proto/bdf/v1"
 )
 
-func percentile(times []time.Duration, percent int) time.Duration {
+func percentile95(times []time.Duration) time.Duration {
 	slices.Sort(times)
-	return times[(len(times)*percent+99)/100-1]
+	return times[(len(times)*95+99)/100-1]
 }
 
 // BenchmarkSmallBesideLong gives the 95th percentile of a small estimate's time beside two long
@@ -77,9 +77,9 @@ func BenchmarkSmallBesideLong(b *testing.B) {
 		idle = append(idle, estimate())
 	}
 
-	ratio := percentile(busy, 95).Seconds() / percentile(idle, 95).Seconds()
-	b.ReportMetric(percentile(idle, 95).Seconds(), "idle-p95-s")
-	b.ReportMetric(percentile(busy, 95).Seconds(), "busy-p95-s")
+	ratio := percentile95(busy).Seconds() / percentile95(idle).Seconds()
+	b.ReportMetric(percentile95(idle).Seconds(), "idle-p95-s")
+	b.ReportMetric(percentile95(busy).Seconds(), "busy-p95-s")
 	b.ReportMetric(ratio, "p95-ratio")
 	b.ReportMetric(beside/alone, "long-runs-pace")
 	if ratio > mostRatio {

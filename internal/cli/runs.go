@@ -72,11 +72,11 @@ func runsTable(runs []client.Listed) string {
 	owner := func(r client.Listed) string { return cmp.Or(r.Owner, transport.SharedCaller) }
 	owned := slices.ContainsFunc(runs, func(r client.Listed) bool { return owner(r) != transport.SharedCaller })
 	rows := [][]string{{"Run", "State", "Owner", "Analysis"}}
-	waits := ""
+	var waits []string
 	for _, r := range runs {
 		rows = append(rows, []string{r.Run, string(r.State), owner(r), r.Analysis})
 		if r.Waiting != "" {
-			waits += report.Wrap(r.Run+" waits: ", r.Waiting)
+			waits = append(waits, report.Wrap(r.Run+" waits: ", r.Waiting))
 		}
 	}
 	if !owned {
@@ -85,8 +85,8 @@ func runsTable(runs []client.Listed) string {
 		}
 	}
 	text := report.Grid(strings.Repeat("l", len(rows[0])), rows)
-	if waits != "" {
-		text += "\n" + waits
+	if waits != nil {
+		text += "\n" + strings.Join(waits, "")
 	}
 	return report.Plain(text)
 }
