@@ -13,12 +13,10 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 
 	"github.com/bdfusion/bdf/internal/invalid"
-	"github.com/bdfusion/bdf/internal/spelling"
 )
 
 // charset turns the text of a SAS or SPSS file into UTF-8. It is not safe for concurrent use.
 type charset struct {
-	// name is empty if the file does not say. Its bytes then pass unchanged, as those of delimited text do.
 	name string
 	// decoder is nil for UTF-8, and for an encoding that is not known.
 	decoder   *encoding.Decoder
@@ -44,44 +42,33 @@ func charsetNamed(name string) charset {
 
 func (c charset) isKnown() bool { return c.decoder != nil || c.name == utf8Name }
 
-// text returns a field without its padding. It may share the field's memory.
-func (c charset) text(field []byte) ([]byte, error) {
+// text returns a field without its padding. It may share the field's memory. What cannot be
+// decoded passes unchanged, as delimited text does, and is then taken for UTF-8 or Windows-1252.
+func (c charset) text(field []byte) []byte {
 	text := unpadded(field)
 	switch {
-	case c.name == "" || !slices.ContainsFunc(text, isBeyondASCII):
-		return text, nil
+	case !c.isKnown() || !slices.ContainsFunc(text, isBeyondASCII):
+		return text
 	case c.name == utf8Name:
-		return withoutCutRune(text), nil
-	case c.decoder == nil:
-		return nil, invalid.Errorf("its text has an encoding that bdf does not know (%s); save it in UTF-8", invalid.Clip(c.name))
+		return withoutCutRune(text)
 	}
-	return c.decode(text)
-}
-
-// decode never gives a replacement character, which could make two words one.
-func (c charset) decode(text []byte) ([]byte, error) {
 	decoded, _ := c.decoder.Bytes(text) // it replaces what it cannot decode
 	before, after, replaced := bytes.Cut(decoded, []byte(string(utf8.RuneError)))
 	switch {
 	case !replaced:
-		return decoded, nil
-	case utf8.Valid(text): // a session in another encoding passed it through
-		return text, nil
-	case c.multibyte && len(after) == 0: // it was cut within a character
-		return before, nil
+		return decoded
+	case c.multibyte && len(after) == 0 && !utf8.Valid(text): // it was cut within a character
+		return before
 	}
-	return nil, invalid.Errorf("some text is not in %s, which the file declares; correct it, or save the file in UTF-8", invalid.Clip(c.name))
+	return text
 }
 
 // word is text for a name or a label.
-func (c charset) word(field []byte) (string, error) {
-	text, err := c.text(field)
-	return strings.TrimSpace(spelling.Normalize(string(text))), err
-}
+func (c charset) word(field []byte) string { return trimmedText(cell{text: c.text(field)}) }
 
 func (c charset) describe(l *layout) {
 	if c.isKnown() {
-		l.format += fmt.Sprintf(", in %s", c.name)
+		l.format += ", in " + invalid.Clip(c.name)
 	}
 }
 
@@ -109,22 +96,19 @@ func withoutCutRune(text []byte) []byte {
 
 // sasCharset takes the code in a file's header.
 func sasCharset(code byte) charset {
-	name, listed := sasEncodings[code]
+	name := sasEncodings[code]
 	switch {
-	case listed:
 	case 29 <= code && code <= 38:
 		name = fmt.Sprint("ISO-8859-", code-28)
 	case 60 <= code && code <= 68:
 		name = fmt.Sprint("Windows-", 1250+int(code)-60)
-	default:
-		name = fmt.Sprint("SAS's code ", code)
 	}
 	return charsetNamed(name)
 }
 
-// sasEncodings has no name for "default", "us-ascii" or "any", which promise nothing of other bytes.
+// sasEncodings leaves out "default", "us-ascii" and "any", which promise nothing of other bytes.
 var sasEncodings = map[byte]string{
-	0: "", 28: "", 204: "", 20: utf8Name,
+	20: utf8Name,
 	39: "Windows-874", 40: "ISO-8859-15", 227: "ISO-8859-14", 242: "ISO-8859-13",
 	41: "CP437", 42: "CP850", 43: "CP852", 45: "CP00858", 46: "CP862", 48: "CP865", 49: "CP866", 51: "Windows-874", 58: "CP860", 59: "CP863",
 	69: "Macintosh", 246: "x-mac-cyrillic",
@@ -148,9 +132,9 @@ func codePageCharset(page int64) charset {
 	return charsetNamed(name)
 }
 
-// codePages has no name for ASCII, which old releases of SPSS claim whatever they wrote.
+// codePages leaves out ASCII, which old releases of SPSS claim whatever they wrote.
 var codePages = map[int64]string{
-	0: "", 2: "", 3: "", 20127: "", 65001: utf8Name,
-	858: "CP00858", 874: "Windows-874", 10000: "Macintosh", 20866: "KOI8-R", 21866: "KOI8-U",
+	65001: utf8Name,
+	858:   "CP00858", 874: "Windows-874", 10000: "Macintosh", 20866: "KOI8-R", 21866: "KOI8-U",
 	932: "Shift_JIS", 20932: "EUC-JP", 51932: "EUC-JP", 936: "GBK", 54936: "GB18030", 949: "EUC-KR", 51949: "EUC-KR", 950: "Big5",
 }

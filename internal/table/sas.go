@@ -8,7 +8,6 @@ import (
 	"math"
 
 	"github.com/bdfusion/bdf/internal/budget"
-	"github.com/bdfusion/bdf/internal/invalid"
 )
 
 // A sas7bdat is a header, and then pages of one size. SAS does not publish the format.
@@ -159,13 +158,9 @@ func (s *sas) next() ([]cell, int64, error) {
 		field := row[v.offset : v.offset+v.length]
 		if v.numeric {
 			s.cells[j] = storedCell(s.number(field), v.calendar)
-			continue
+		} else {
+			s.cells[j] = cell{text: s.charset.text(field), quoted: true}
 		}
-		text, err := s.charset.text(field)
-		if err != nil {
-			return nil, 0, invalid.Place{File: s.in.path, Line: s.row, Row: true}.Errorf("%w", err)
-		}
-		s.cells[j] = cell{text: text, quoted: true}
 	}
 	return s.cells, s.row, nil
 }
@@ -186,10 +181,9 @@ func (s *sas) nextRow() ([]byte, error) {
 		if s.page.number == s.pageCount {
 			return nil, nil
 		}
-		if err := s.readPage(s.page.number + 1); err != nil {
+		if err := s.turnTo(s.page.number+1, 0); err != nil {
 			return nil, err
 		}
-		s.block = 0
 	}
 }
 

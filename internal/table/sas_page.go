@@ -67,19 +67,20 @@ func (s *sas) readPage(number int64) error {
 	if p.rows < 0 || p.rowsAt > len(p.bytes) {
 		return s.damagedPage()
 	}
-	if p.rows > 0 && p.rowsAt%8 != 0 && s.isPadding(p.bytes[p.rowsAt:]) {
-		p.rowsAt += 4
+	return nil
+}
+
+// turnTo prepares to read rows from a block of a page, once the variables are known.
+func (s *sas) turnTo(page int64, block int) error {
+	if err := s.readPage(page); err != nil {
+		return err
 	}
+	s.alignRows()
+	s.block = block
 	return nil
 }
 
 func (s *sas) pointerAt(index int) int { return 4*s.word + 8 + 3*s.word*index }
-
-// isPadding reports whether the rows begin 4 bytes on. SAS always aligns them to 8, and Stat/Transfer sometimes.
-func (s *sas) isPadding(rest []byte) bool {
-	start := string(rest[:min(len(rest), 4)])
-	return !s.foreign || start == "\x00\x00\x00\x00" || start == "    "
-}
 
 func (s *sas) subheader(index int) (subheader, error) {
 	pointer := s.page.bytes[s.pointerAt(index):]

@@ -109,8 +109,22 @@ func TestEverySASLayoutGivesTheSameRows(t *testing.T) {
 	_, want := sasSample()
 	for name, f := range sasLayouts() {
 		checkLines(t, name, f.String(), want)
-		f.amended, f.moved, f.unaligned = true, true, true
+		f.amended, f.moved, f.foreign, f.unaligned = true, true, true, true
 		checkLines(t, name+", amended, moved and unaligned", f.String(), want)
+	}
+}
+
+func TestARowThatBeginsLikePaddingIsNotShifted(t *testing.T) {
+	for want, v := range map[string]testVariable{
+		"x 1 2 30":     {values: []any{1.0, 2.0, 30.0}},
+		"x 0 0 1":      {values: []any{0.0, 0.0, 1.0}},
+		"x 1677 12 13": {length: 10, values: []any{"    1677", "    12", "    13"}},
+	} {
+		v.name = "x"
+		for k := range 4 {
+			f := sasFile{foreign: true, unaligned: k&1 != 0, bigEndian: k&2 != 0, variables: []testVariable{v}}
+			checkLines(t, fmt.Sprintf("%+v", f), f.String(), strings.Fields(want))
+		}
 	}
 }
 
@@ -186,21 +200,18 @@ func TestDeclaredEncodings(t *testing.T) {
 		checkLines(t, "SPSS", spssFile{codePage: e.codePage, variables: wordVariable(e.bytes)}.String(), want)
 	}
 	for code := range sasEncodings {
-		if c := sasCharset(code); c.name != "" && !c.isKnown() {
+		if c := sasCharset(code); !c.isKnown() {
 			t.Errorf("there is no encoding %s", c.name)
 		}
 	}
 	for page := range codePages {
-		if c := codePageCharset(page); c.name != "" && !c.isKnown() {
+		if c := codePageCharset(page); !c.isKnown() {
 			t.Errorf("there is no encoding %s", c.name)
 		}
 	}
-	checkLines(t, "unknown", sasFile{encoding: 119, variables: wordVariable("Leeds")}.String(), []string{"town", "Leeds", "Leeds", "Leeds"})
+	checkLines(t, "unknown", sasFile{encoding: 119, variables: wordVariable("\xc4\xe3")}.String(), []string{"town", "Äã", "Äã", "Äã"})
 	checkLines(t, "misdeclared", sasFile{encoding: 62, variables: wordVariable("Омск")}.String(), []string{"town", "Омск", "Омск", "Омск"})
 	checkLines(t, "cut", sasFile{encoding: 138, variables: wordVariable("\x93\x8c\x8b")}.String(), []string{"town", "東", "東", "東"})
-	checkDamaged(t, "undefined", sasFile{encoding: 62, variables: wordVariable("a\x81")}.String(), "row 1: some text is not in Windows-1252")
-	unknown := writeFile(t, sasFile{encoding: 119, variables: wordVariable("\xc4\xe3")}.String())
-	checkRefused(t, Request{Files: []string{unknown}, Columns: []Column{{Name: "town"}}}, "row 1: its text has an encoding that bdf does not know (SAS's code 119)")
 }
 
 func checkDamaged(t *testing.T, name, content, want string) {

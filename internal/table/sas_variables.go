@@ -73,8 +73,7 @@ func (s *sas) readVariables() error {
 	if err := d.resolve(); err != nil {
 		return err
 	}
-	s.block = block
-	return s.readPage(page)
+	return s.turnTo(page, block)
 }
 
 // readToFirstRow returns that row's place, or else the end of the last page.
@@ -176,10 +175,11 @@ func (d *sasDictionary) check() error {
 	end := 0
 	byOffset := func(a, b sasVariable) int { return cmp.Or(a.offset-b.offset, a.length-b.length) }
 	for _, v := range slices.SortedFunc(slices.Values(d.variables), byOffset) {
-		if v.offset < end || v.offset+v.length > d.rowBytes || v.numeric && (v.length < 2 || v.length > 8) {
+		overlaps := v.offset < end && v.length > 0
+		if overlaps || v.offset+v.length > d.rowBytes || v.numeric && (v.length < 2 || v.length > 8) {
 			return d.damaged("its variables do not fit its rows")
 		}
-		end = v.offset + v.length
+		end = max(end, v.offset+v.length)
 	}
 	return d.in.take(float64(rowCopies*d.rowBytes), wideRows)
 }
@@ -244,9 +244,5 @@ func (d *sasDictionary) text(r textReference) (string, error) {
 	if err := d.meter.take(int64(entryBytes + r.length)); err != nil {
 		return "", err
 	}
-	text, err := d.charset.word(d.texts[r.index][r.offset:][:r.length])
-	if err != nil {
-		return "", d.in.errorf("%w", err)
-	}
-	return text, nil
+	return d.charset.word(d.texts[r.index][r.offset:][:r.length]), nil
 }

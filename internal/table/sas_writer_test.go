@@ -37,8 +37,10 @@ type sasFile struct {
 	// compression is empty, SASYZCRL or SASYZCR2.
 	compression string
 	encoding    byte
-	// amended puts the names on a page after the rows. unaligned imitates Stat/Transfer.
-	amended, unaligned bool
+	// amended puts the names on a page after the rows.
+	amended bool
+	// foreign claims Stat/Transfer's release, whose rows may be unaligned.
+	foreign, unaligned bool
 	// deleted lists rows from 0. moved leaves a pointer in place of the last row, which follows it.
 	deleted   []int
 	moved     bool
@@ -291,7 +293,7 @@ func (f sasFile) String() string {
 	f.put(sizes, 8, f.word(), len(pages))
 	release := sizes[16+f.word():]
 	copy(release, "9.0401M6")
-	if f.unaligned {
+	if f.foreign {
 		copy(release, "9.0000M0")
 	}
 	f.put(release, 104, 4, testStamp)

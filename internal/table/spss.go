@@ -9,6 +9,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/bdfusion/bdf/internal/invalid"
 	"github.com/bdfusion/bdf/internal/spelling"
@@ -86,8 +87,7 @@ func (m *userMissing) list(c charset) (codes []string) {
 		codes = append(codes, spelling.FormatNumber(m.span[0])+" to "+spelling.FormatNumber(m.span[1]))
 	}
 	for _, text := range m.texts {
-		word, _ := c.word([]byte(text)) // a code that cannot be shown still works
-		codes = append(codes, fmt.Sprintf("%q", word))
+		codes = append(codes, strconv.Quote(c.word([]byte(text))))
 	}
 	return codes
 }
@@ -161,13 +161,9 @@ func (s *spss) next() ([]cell, int64, error) {
 		v := s.variables[j]
 		if v.width == 0 {
 			s.cells[j] = storedCell(s.number(v), v.calendar)
-			continue
+		} else {
+			s.cells[j] = cell{text: s.text(v), quoted: true}
 		}
-		text, err := s.text(v)
-		if err != nil {
-			return nil, 0, invalid.Place{File: s.in.path, Line: s.row, Row: true}.Errorf("%w", err)
-		}
-		s.cells[j] = cell{text: text, quoted: true}
 	}
 	return s.cells, s.row, nil
 }
@@ -183,7 +179,7 @@ func (s *spss) number(v *spssVariable) float64 {
 	return x
 }
 
-func (s *spss) text(v *spssVariable) ([]byte, error) {
+func (s *spss) text(v *spssVariable) []byte {
 	field := s.slots[v.offset:]
 	if v.width > segmentBytes {
 		v.joined = v.joined[:0]
@@ -195,7 +191,7 @@ func (s *spss) text(v *spssVariable) ([]byte, error) {
 	field = unpadded(field[:v.width])
 	for _, code := range v.missing.texts {
 		if string(field) == code {
-			return nil, nil
+			return nil
 		}
 	}
 	return s.charset.text(field)

@@ -212,6 +212,7 @@ func (f spssFields) readExtension() {
 	f.require(size >= 0 && count >= 0)
 	switch subtype {
 	case spssMachine, spssSpecialNumbers, spssLongNames, spssSegments, spssLongCount, spssEncoding, spssLongLabels, spssLongMissing:
+		f.hold(size * count) // for the copy
 		f.extensions[subtype] = append(f.extensions[subtype], f.take(size*count)...)
 	default:
 		f.skip(size * count)

@@ -137,8 +137,8 @@ func (d *spssDictionary) readLongMissing(byName map[string]*spssVariable) {
 	f, content := d.extension(spssLongMissing)
 	for content.Len() > 0 && d.err == nil {
 		v := byName[string(f.take(f.integer()))]
-		f.require(v != nil)
 		count, length := f.byte(), f.integer()
+		f.require(v != nil && count <= 3)
 		var texts []string
 		for k := range count {
 			// Older releases of PSPP and haven repeat the length before each code.
@@ -159,7 +159,7 @@ func (d *spssDictionary) describeVariables() {
 	l.labels, l.wordLabels, l.missingCodes = map[int]labels{}, map[int]wordLabels{}, map[int][]string{}
 	firstUser := map[*spssLabels]int{}
 	for j, v := range d.variables {
-		l.header = append(l.header, d.word([]byte(v.name)))
+		l.header = append(l.header, d.charset.word([]byte(v.name)))
 		l.missingCodes[j] = v.missing.list(d.charset)
 		if v == d.bySlot[d.weightSlot] {
 			l.weightedBy = l.header[j]
@@ -180,11 +180,11 @@ func (d *spssDictionary) describeVariables() {
 func (d *spssDictionary) decodeLabels(v *spssVariable) (labels, wordLabels) {
 	byNumber, byWord := labels{}, wordLabels{}
 	for k, value := range v.labels.values {
-		label := d.word(v.labels.labels[k])
+		label := d.charset.word(v.labels.labels[k])
 		switch {
 		case label == "":
 		case v.width > 0:
-			code := d.word(value)
+			code := d.charset.word(value)
 			byWord[code] = label
 			if x, isNumber := spelling.ParseNumber(code); isNumber {
 				byNumber[x] = label
@@ -197,12 +197,4 @@ func (d *spssDictionary) decodeLabels(v *spssVariable) (labels, wordLabels) {
 		return nil, byWord
 	}
 	return byNumber, nil
-}
-
-func (d *spssDictionary) word(field []byte) string {
-	word, err := d.charset.word(field)
-	if err != nil && d.err == nil {
-		d.err = d.in.errorf("%w", err)
-	}
-	return word
 }
