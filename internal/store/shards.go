@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -14,7 +15,18 @@ import (
 // ResetShards empties the run's folder of shards.
 func (r *Run) ResetShards() error {
 	folder := shardFolder(r.path)
-	return writeError(folder, errors.Join(os.RemoveAll(folder), os.Mkdir(folder, 0o700)))
+	return writeError(folder, errors.Join(removeShards(folder), os.Mkdir(folder, 0o700)))
+}
+
+// removeShards removes each file by its name first, since wine 8 lacks the call that os.RemoveAll uses for that.
+func removeShards(folder string) error {
+	_ = filepath.WalkDir(folder, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			_ = os.Remove(path) // RemoveAll reports what is left
+		}
+		return nil
+	})
+	return os.RemoveAll(folder)
 }
 
 func hashOf(data []byte) string {

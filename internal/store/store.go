@@ -154,7 +154,11 @@ func (s Store) Delete(id string) error {
 
 // remove takes the shards first, so that no patient data outlives its listing.
 func remove(path string) error {
-	if err := errors.Join(os.RemoveAll(shardFolder(path)), os.Remove(path)); err != nil {
+	err := removeShards(shardFolder(path))
+	if err == nil {
+		err = os.Remove(path)
+	}
+	if err != nil {
 		return fmt.Errorf("cannot delete the run: %w", err)
 	}
 	return nil
