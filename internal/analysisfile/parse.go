@@ -63,6 +63,9 @@ func Parse(file string, content []byte) (*analysis.Analysis, error) {
 	if d.err != nil {
 		return nil, d.err
 	}
+	if err := checkPaths(a); err != nil {
+		return nil, err
+	}
 	return a, a.Check()
 }
 
@@ -100,6 +103,9 @@ func syntaxError(place invalid.Place, err error) error {
 	if m := yamlError.FindStringSubmatch(problem); m != nil {
 		place.Line, _ = strconv.ParseInt(m[1], 10, 64) // 0 if there is no line
 		problem = m[2]
+	}
+	if strings.Contains(problem, "escape") || strings.Contains(problem, "hexdecimal") { // as the parser spells it
+		return place.Errorf("this is not valid YAML (%s); %s", problem, backslashAdvice)
 	}
 	return place.Errorf("this is not valid YAML (%s); indent with spaces, not tabs, and put quotes round a value that has a colon, comma, backquote or bracket, or that begins with !", problem)
 }
