@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -29,6 +30,8 @@ func (f folder) Match(pattern string) ([]string, error) {
 	within := string(f)
 	if filepath.IsAbs(pattern) {
 		within = ""
+	} else if filepath.VolumeName(pattern) != "" || strings.HasPrefix(filepath.ToSlash(pattern), "/") { // only on Windows
+		return nil, errors.New(`it depends on the current drive or folder; give it whole, as in C:\data\main.csv`)
 	}
 	path := filepath.Join(within, pattern)
 	if _, err := os.Stat(path); err == nil || !IsPattern(pattern) {
