@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 
 	"github.com/bdfusion/bdf/internal/dataset"
 	"github.com/bdfusion/bdf/internal/invalid"
@@ -27,12 +28,10 @@ var _ dataset.Files = requestFiles{}
 
 func (f requestFiles) Match(pattern string) ([]string, error) {
 	pattern = path.Clean(pattern)
-	if _, ok := f.sent[pattern]; ok {
-		return []string{pattern}, nil
+	names := f.matchSent(pattern)
+	if len(names) == 0 { // a client on Windows sends its files' names with slashes, and its analysis as it is
+		names = f.matchSent(path.Clean(strings.ReplaceAll(pattern, `\`, "/")))
 	}
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(f.sent)), func(name string) bool {
-		return !matchesOrLiesIn(pattern, name)
-	})
 	switch {
 	case len(names) > 0:
 		return names, nil
@@ -49,6 +48,15 @@ func (f requestFiles) Match(pattern string) ([]string, error) {
 		return nil, err
 	}
 	return dataset.ExpandFolders(f.dataDir.FS(), names)
+}
+
+func (f requestFiles) matchSent(pattern string) []string {
+	if _, ok := f.sent[pattern]; ok {
+		return []string{pattern}
+	}
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(f.sent)), func(name string) bool {
+		return !matchesOrLiesIn(pattern, name)
+	})
 }
 
 // matchesOrLiesIn also finds the files that were sent for a folder.
