@@ -23,7 +23,7 @@ func blocks(t *testing.T, page string) (found []block) {
 }
 
 // followTutorial does what a reader would, and leaves the test in their folder.
-func followTutorial(t *testing.T, page string) {
+func followTutorial(t *testing.T, page string, bdf func(*testing.T, ...string) outcome) {
 	t.Helper()
 	steps := blocks(t, page)
 	t.Chdir(t.TempDir())
@@ -50,7 +50,7 @@ func followTutorial(t *testing.T, page string) {
 }
 
 func TestTutorial(t *testing.T) {
-	followTutorial(t, "tutorial.md")
+	followTutorial(t, "tutorial.md", bdf)
 	for name, want := range map[string]string{"report.html": "residual disparity", "sweep.svg": "alive[poverty]", "draws.csv": ".chain"} {
 		if !strings.Contains(read(t, name), want) {
 			t.Errorf("%s lacks %q", name, want)
@@ -59,7 +59,7 @@ func TestTutorial(t *testing.T) {
 }
 
 func TestSurvivalTutorial(t *testing.T) {
-	followTutorial(t, "survival.md")
+	followTutorial(t, "survival.md", bdf)
 	if want := "Risk of cancer, where stage"; strings.Count(read(t, "report.html"), want) != 3 {
 		t.Errorf("the report lacks %q for each stage", want)
 	}
