@@ -1,7 +1,10 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"strings"
 	"text/tabwriter"
 
@@ -28,7 +31,8 @@ together, and they get the same columns. Gaps and repeats are named.`,
 			return takes("a long table")(c, args[:min(1, len(args))])
 		},
 		RunE: func(c *cobra.Command, args []string) (err error) {
-			if request.Tables, err = longTables(args, outs); err != nil {
+			request.Tables, err = longTables(args, outs)
+			if err != nil {
 				return err
 			}
 			summaries, err := widen.Run(c.Context(), request)
@@ -73,12 +77,17 @@ func longTables(patterns, outs []string) (tables []widen.Table, err error) {
 		if err != nil {
 			return nil, invalid.Errorf("cannot use the path %q: %w", pattern, err)
 		}
-		if len(files) == 0 {
-			return nil, invalid.Errorf("no file matches %q; check the pattern", pattern)
+		if len(files) == 0 || isAbsent(files[0]) {
+			return nil, invalid.Errorf("no file matches %s; check the path", pattern)
 		}
 		tables = append(tables, widen.Table{Name: pattern, Files: files, Out: outs[i]})
 	}
 	return tables, nil
+}
+
+func isAbsent(path string) bool {
+	_, err := os.Stat(path)
+	return errors.Is(err, fs.ErrNotExist)
 }
 
 func describeWide(s widen.Summary) string {

@@ -62,7 +62,8 @@ func (r *reader) scanFile(ctx context.Context, src source, index int, visit func
 	show := func(cells []cell, line int64) (err error) {
 		r.origin, r.dialect.row = originOf(index, line), cells
 		for i, c := range r.columns {
-			if values[i], err = r.spell(ctx, c, &cells[c.index]); err != nil {
+			values[i], err = r.spell(ctx, c, &cells[c.index])
+			if err != nil {
 				return err
 			}
 		}
@@ -102,7 +103,8 @@ func (r *reader) beginScan(src source, index int) (err error) {
 			return r.summary.Place(originOf(index, l.headerLine)).Errorf("%w", err)
 		}
 	}
-	if r.sample, err = sampleOf(src); err != nil {
+	r.sample, err = sampleOf(src)
+	if err != nil {
 		return err
 	}
 	r.dialect = newDialect(l, r.sample, r.request.Decimal)

@@ -34,7 +34,7 @@ func (f finding) String() string {
 	return text
 }
 
-// findings are worded by refusal and warnings.
+// findings are worded by refusal, which takes the first line, and by warnings.
 type findings struct {
 	changes, noOrigin, afterEvent, strayEvents, conflicts, repeats            finding
 	gaps, copies, between, beyond, unseen, likeIDs, lateBaseline, strayFinals finding

@@ -44,7 +44,8 @@ func (t *longTable) chooseColumns() (err error) {
 	for _, c := range t.plan.columns {
 		probe.Columns = append(probe.Columns, c.Column)
 	}
-	if t.header, err = table.Header(probe); err != nil {
+	t.header, err = table.Header(probe)
+	if err != nil {
 		return err
 	}
 	for _, c := range t.plan.columns {
@@ -85,7 +86,7 @@ func (t *longTable) read(ctx context.Context) (err error) {
 	})
 	switch {
 	case err != nil && analysisKeys.MatchString(err.Error()):
-		return fmt.Errorf("%w\nFor bdf widen those keys are flags, as in --missing age=999, --factors stage, --decimal , and --dates dmy", err)
+		return fmt.Errorf("%w\nFor bdf widen those keys are flags, as in --missing age=999, --factors stage and --dates dmy", err)
 	case err != nil:
 		return err
 	case t.rows == 0:
@@ -108,7 +109,8 @@ func (t *longTable) rowOf(values []table.Value, place invalid.Place) (r row, err
 	if id.Kind == table.Empty {
 		return r, fmt.Errorf("the row has no %s, so it is nobody's; fill that in on every row, or remove the row", t.plan.ID)
 	}
-	if r.time, err = t.timeOf(time); err != nil {
+	r.time, err = t.timeOf(time)
+	if err != nil {
 		return r, err
 	}
 	for j, v := range values {

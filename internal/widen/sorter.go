@@ -41,7 +41,8 @@ func (s *sorter) add(record []byte) error {
 
 func (s *sorter) writeRun() (err error) {
 	if s.spill == nil {
-		if s.spill, err = createTemporary(s.folder); err != nil {
+		s.spill, err = createTemporary(s.folder)
+		if err != nil {
 			return err
 		}
 		// An open file with no name cannot outlive a crash. Windows refuses, and close removes it.
