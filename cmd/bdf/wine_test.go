@@ -148,6 +148,7 @@ func (b windowsBDF) testPaths(t *testing.T) {
 	analysis := filepath.Join(study, "analysis.yaml")
 	want := fit(t, analysis, "--draws", "50")
 
+	write(t, filepath.Dir(study), "a copy.csv", read(t, filepath.Join(study, "main.csv")))
 	header, rows, _ := strings.Cut(strings.ReplaceAll(read(t, filepath.Join(study, "main.csv")), "\n", "\r\n"), "\n")
 	first, rest, _ := strings.Cut(rows, "\n")
 	for _, parts := range []string{filepath.Join(study, "raw data"), filepath.Join(other, "raw data")} {
@@ -162,7 +163,7 @@ func (b windowsBDF) testPaths(t *testing.T) {
 		`MAIN.CSV`,
 		`raw data\part*.csv`,
 		`raw data/part ?.csv`,
-		`..\Étude [2] files\main.csv`,
+		`..\a copy.csv`,
 		`N:\raw data\part*.csv`,
 		`n:/raw data/*.csv`,
 		`['N:\raw data\part 1.csv', 'raw data\part 2.csv']`,
