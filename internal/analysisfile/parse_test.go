@@ -43,8 +43,8 @@ func TestASmallFileDoesNotWaitForALargeOne(t *testing.T) {
 	}()
 	_, err := Parse("small", []byte(text))
 	select {
-	case <-large:
-		t.Fatal("a large file did not wait its turn")
+	case err := <-large:
+		t.Fatalf("a large file did not wait its turn, and gave %v", err)
 	case <-time.After(50 * time.Millisecond):
 	}
 	parsingLarge.Unlock()

@@ -233,7 +233,7 @@ func stataWithLabels(t *testing.T, count int) string {
 	set := make([]byte, 4+nameAndPadding)
 	set = binary.LittleEndian.AppendUint32(set, uint32(count))
 	set = binary.LittleEndian.AppendUint32(set, textBytes)
-	set = append(set, make([]byte, 4*count)...)
+	set = slices.Concat(set, make([]byte, 4*count)) // the offsets
 	for code := range count {
 		set = binary.LittleEndian.AppendUint32(set, uint32(code))
 	}

@@ -83,7 +83,7 @@ func takeDecoded(share *budget.Budget, column *parquet.Column, header *format.Pa
 		return spareRoom * (levels + count*width + text)
 	}
 	switch encoding {
-	case format.PlainDictionary, format.RLEDictionary:
+	case format.PlainDictionary, format.RLEDictionary: //nolint:staticcheck // older writers use the first
 		if header.Type != format.DictionaryPage && len(values) > 0 {
 			width = 4 // of an index
 			count = max(count, countRuns(values[1:], int(values[0])))

@@ -10,6 +10,7 @@ import (
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/bdfusion/bdf/internal/budget"
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -121,7 +122,7 @@ func FuzzParquet(f *testing.F) {
 	f.Fuzz(func(t *testing.T, content string) {
 		path := writeFile(t, content)
 		for _, columns := range [][]Column{{{Name: "x"}}, sampleColumns} {
-			if _, _, err := readAll(t, Request{Files: []string{path}, Columns: columns}, 100); err != nil && !invalid.Is(err) {
+			if _, _, err := readAll(t, Request{Files: []string{path}, Columns: columns, Budget: budget.New(testBudget)}, 100); err != nil && !invalid.Is(err) {
 				t.Errorf("got %v", err)
 			}
 		}
