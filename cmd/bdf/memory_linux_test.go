@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -148,7 +147,7 @@ func TestARequestOverTheMemoryLimitIsRefusedAndTheServiceLives(t *testing.T) {
 
 	analysis := write(t, folder, "analysis.yaml", memoryAnalysis("small.csv", 1, "u0", external+"\ndraws: 100"))
 	sameBits(t, "a run within the limit", bdf(t, "fit", analysis, "--json", "--server", s.address).result(t), fit(t, analysis))
-	bdf(t, "fit", filepath.Join(folder, "analysis.yaml"), "--draws", "1000000", "--server", s.address).refused(t, "the draws")
+	bdf(t, "fit", analysis, "--draws", "1000000", "--server", s.address).refused(t, "the draws")
 }
 
 func TestACheckThatTheLimitPreventsIsNoted(t *testing.T) {
