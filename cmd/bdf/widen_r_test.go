@@ -9,18 +9,32 @@ import (
 	"testing"
 )
 
+func runRIn(t *testing.T, folder, script string) {
+	t.Helper()
+	c := exec.CommandContext(t.Context(), "Rscript", "-e", script)
+	c.Dir = folder
+	if out, err := c.CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+}
+
+func TestRsSPSSFileIsWidenedWithItsLabels(t *testing.T) {
+	folder := t.TempDir()
+	runRIn(t, folder, `library(haven)
+d <- data.frame(id = 1e5, day = as.Date("2020-01-01") + c(0, 10, 20))
+d$stage <- labelled_spss(c(1, 9, 2), c(I = 1, II = 2, Unknown = 9), na_values = 9)
+d$drug <- labelled(c("N", "Y", "U"), c(None = "N", Given = "Y", Unknown = "U"))
+write_sav(d, "long.sav")`)
+	wide := filepath.Join(folder, "wide.csv")
+	const flags = "--id id --time day --origin day --visits 0,10,20 --varying stage,drug --factors stage,drug --missing drug=Unknown"
+	bdf(t, append([]string{"widen", filepath.Join(folder, "long.sav"), "--out", wide}, strings.Fields(flags)...)...).ok(t)
+	contains(t, "the wide table", read(t, wide), `"100000","I","None",,"Given","II",`+"\n")
+}
+
 // The Mayo Clinic's trial in primary biliary cirrhosis comes with R's survival package. Its visits are irregular.
 func TestRReshapesPbcseqAsWidenDoes(t *testing.T) {
 	folder := t.TempDir()
-	inR := func(script string) {
-		t.Helper()
-		c := exec.CommandContext(t.Context(), "Rscript", "-e", script)
-		c.Dir = folder
-		if out, err := c.CombinedOutput(); err != nil {
-			t.Fatalf("%v: %s", err, out)
-		}
-	}
-	inR(`d <- survival::pbcseq
+	runRIn(t, folder, `d <- survival::pbcseq
 d$visit <- ave(d$day, d$id, FUN = rank) - 1
 d$entry <- as.Date("1980-01-01") + 3 * d$id
 d$date <- d$entry + d$day
@@ -37,7 +51,7 @@ foreign::write.dta(d, "long.dta")`)
 			args := []string{"widen", filepath.Join(folder, long), "--overwrite", "--out", filepath.Join(folder, out)}
 			bdf(t, append(args, strings.Fields(columns+flags)...)...).ok(t)
 		}
-		inR(`d <- readRDS("long.rds")
+		runRIn(t, folder, `d <- readRDS("long.rds")
 agree <- function(d, file) {
   d <- d[order(d$visit), c("id", "age", "sex", "trt", "visit", "bili", "chol", "stage")]
   want <- reshape(d, direction = "wide", idvar = "id", timevar = "visit", v.names = c("bili", "chol", "stage"), sep = "_")

@@ -93,15 +93,12 @@ func (r *reader) scanFile(ctx context.Context, src source, index int, visit func
 func (r *reader) beginScan(src source, index int) (err error) {
 	l := src.layout()
 	for _, c := range r.columns {
-		err := c.locate(l)
-		if err == nil && c.Verbatim {
-			c.setRelabelling(l.labels[c.index], true)
-		} else if err == nil {
-			err = c.chooseLabels(l.labels[c.index], l)
-		}
-		if err != nil {
+		if err := c.prepareScan(l); err != nil {
 			return r.summary.Place(originOf(index, l.headerLine)).Errorf("%w", err)
 		}
+	}
+	if l.weightedBy != "" {
+		l.notes.Add(layoutCode, "%s: SPSS weights its rows by column %q, and a CSV file cannot say so; keep that column, and name it under the analysis's `weights` or `design`.", l.path, l.weightedBy)
 	}
 	r.sample, err = sampleOf(src)
 	if err != nil {
@@ -113,6 +110,24 @@ func (r *reader) beginScan(src source, index int) (err error) {
 	for _, c := range r.columns {
 		c.sniff(r.sample, &r.dialect)
 		c.storedDates, c.typedInDates = false, false
+	}
+	return nil
+}
+
+// prepareScan finds the column in the current file, and chooses between its labels and its codes.
+func (r *columnReader) prepareScan(l *layout) error {
+	if err := r.locate(l); err != nil {
+		return err
+	}
+	r.chooseWordLabels(l.wordLabels[r.index], l)
+	if !r.Verbatim {
+		return r.chooseLabels(l.labels[r.index], l)
+	}
+	r.setRelabelling(l.labels[r.index], true)
+	for code, label := range l.wordLabels[r.index] {
+		if _, isMissing := r.reword[code]; !isMissing {
+			r.reword[code] = cell{text: []byte(label), quoted: true}
+		}
 	}
 	return nil
 }
