@@ -28,7 +28,9 @@ write_sav(d, "long.sav")`)
 	wide := filepath.Join(folder, "wide.csv")
 	const flags = "--id id --time day --origin day --visits 0,10,20 --varying stage,drug --factors stage,drug --missing drug=Unknown"
 	bdf(t, append([]string{"widen", filepath.Join(folder, "long.sav"), "--out", wide}, strings.Fields(flags)...)...).ok(t)
-	contains(t, "the wide table", read(t, wide), `"100000","I","None",,"Given","II",`+"\n")
+	if got := read(t, wide); !strings.HasSuffix(got, `"100000","I","None",,"Given","II",`+"\n") {
+		t.Errorf("the wide table is %s", got)
+	}
 }
 
 // The Mayo Clinic's trial in primary biliary cirrhosis comes with R's survival package. Its visits are irregular.
