@@ -18,10 +18,7 @@ const (
 	maxSASPage     = 64 << 20
 )
 
-var (
-	sasPages      = budget.Use{What: "its pages", Remedy: "save it with a smaller BUFSIZE"}
-	keptVariables = budget.Use{What: "its names and labels", Remedy: wideRows.Remedy}
-)
+var sasPages = budget.Use{What: "its pages", Remedy: "save it with a smaller BUFSIZE"}
 
 func isSAS(start []byte) bool { return bytes.HasPrefix(start, []byte(sasSignature)) }
 

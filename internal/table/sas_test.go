@@ -168,7 +168,7 @@ func checkExpansion(t *testing.T, expand func(row, packed []byte) bool, packed, 
 	if !expand(row, []byte(packed)) || string(row) != want {
 		t.Errorf("%.20q gives %.40q", packed, row)
 	}
-	if expand(row[1:], []byte(packed)) || expand(append(row, 0), []byte(packed)) || expand(row, []byte(packed[:len(packed)-1])) {
+	if expand(row[1:], []byte(packed)) || expand(make([]byte, len(want)+1), []byte(packed)) || expand(row, []byte(packed[:len(packed)-1])) {
 		t.Errorf("%.20q was accepted with the wrong length", packed)
 	}
 }

@@ -24,27 +24,6 @@ func isSASSignature(x uint32) bool {
 	return x == sasRowSize || x == sasColumnCount || x == sasFormat || x == sasDirectory || x >= 0xfffffff8
 }
 
-// maxDictionaryBytes bounds what a SAS or SPSS file says of its variables.
-const maxDictionaryBytes = 256 << 20
-
-// dictionaryMeter counts that against the limit and the budget.
-type dictionaryMeter struct {
-	in    input
-	bytes int64
-}
-
-func (m *dictionaryMeter) take(bytes int64) error {
-	m.bytes += bytes
-	if m.bytes > maxDictionaryBytes {
-		return m.in.errorf("its names and labels are larger than the limit of %d bytes, or it is damaged; %s", maxDictionaryBytes, keptVariables.Remedy)
-	}
-	return m.in.take(float64(bytes), keptVariables)
-}
-
-func tooWide(in input) error {
-	return in.errorf("it has more than the limit of %d columns, or of %d bytes a row; %s", frame.MaxColumns, maxRecordBytes, wideRows.Remedy)
-}
-
 // textReference locates a name or a format in one of the subheaders of text.
 type textReference struct{ index, offset, length int }
 
@@ -78,11 +57,11 @@ func (s *sas) readVariables() error {
 
 // readToFirstRow returns that row's place, or else the end of the last page.
 func (d *sasDictionary) readToFirstRow() (page int64, block int, err error) {
-	for page = 1; page <= d.pageCount; page++ {
+	for page := int64(1); page <= d.pageCount; page++ {
 		if err := d.readPage(page); err != nil {
 			return 0, 0, err
 		}
-		for block = 0; block < d.page.pointers; block++ {
+		for block := range d.page.pointers {
 			h, err := d.subheader(block)
 			described := d.columns > 0 && int64(len(d.formats)) == d.columns // formats come last
 			if err != nil || d.holdsRow(h, !described || d.page.kind&pageAmends != 0) {
@@ -93,10 +72,10 @@ func (d *sasDictionary) readToFirstRow() (page int64, block int, err error) {
 			}
 		}
 		if d.page.rows > 0 {
-			return page, block, nil
+			return page, d.page.pointers, nil
 		}
 	}
-	return d.pageCount, block, nil
+	return d.pageCount, d.page.pointers, nil
 }
 
 func (d *sasDictionary) add(h subheader) error {

@@ -189,10 +189,8 @@ func (s *spss) text(v *spssVariable) []byte {
 		field = v.joined
 	}
 	field = unpadded(field[:v.width])
-	for _, code := range v.missing.texts {
-		if string(field) == code {
-			return nil
-		}
+	if v.missing.texts != nil && slices.Contains(v.missing.texts, string(field)) {
+		return nil
 	}
 	return s.charset.text(field)
 }

@@ -147,7 +147,8 @@ func (f spssFields) readVariable() {
 	f.bySlot[int64(len(f.isText))] = v
 	for ; width > slotBytes && f.err == nil; width -= slotBytes {
 		const continuation = -1
-		f.require(f.integer() == spssVariableRecord && f.integer() == continuation)
+		f.require(f.integer() == spssVariableRecord)
+		f.require(f.integer() == continuation)
 		f.readVariableRecord(slotBytes)
 		f.isText = append(f.isText, true)
 	}

@@ -22,7 +22,8 @@ const (
 )
 
 const (
-	// A zstd stream refers back over a window. Its program needs a flag for one over maxZstdWindow, and another for one over usualZstdWindow.
+	// A zstd stream refers back over a window. Its program writes one over usualZstdWindow,
+	// or reads one over maxZstdWindow, only if it is told to.
 	usualZstdWindow = 8 << 20
 	maxZstdWindow   = 128 << 20
 	bzip2Bytes      = 4 << 20
