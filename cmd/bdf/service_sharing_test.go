@@ -76,7 +76,9 @@ func TestServiceALongRunGivesBackAnExpressPlaceAndKeepsItsBits(t *testing.T) {
 	holder := cardiology.start(requestFor(t, smallAnalysis(t), endlessDraws))
 	sharded := shardedAnalysis(t)
 	borrower := pharmacy.start(requestFor(t, sharded, 1000))
-	pharmacy.until(borrower, "samples", func(run *bdfv1.Run) bool { return run.GetProgress().GetPhase() == "sampling" })
+	pharmacy.until(borrower, "samples, or on a slow machine has outstayed its loan", func(run *bdfv1.Run) bool {
+		return run.GetProgress().GetPhase() == "sampling" || strings.Contains(s.logged(), "run displaced")
+	})
 	worker.signal(t, syscall.SIGSTOP)
 	if run := pharmacy.await(borrower, stateQueued); !strings.Contains(run.GetWaiting(), "every slot is taken") {
 		t.Errorf("the displaced run is %v", run)
