@@ -23,13 +23,16 @@ func TestAWrapperGetsTheTextAndTheDrawsOfNewEffects(t *testing.T) {
 	}
 	content := []byte(read(t, filepath.Join(folder, "draws")))
 	draws := make([]float64, r.Diagnostics.Chains*r.Diagnostics.Draws)
-	if want := 8 * len(draws) * (len(r.Parameters) + 1); len(content) != want {
-		t.Fatalf("the draws have %d bytes, want %d", len(content), want)
+	size := 8 * len(draws) * (len(r.Parameters) + 1)
+	if len(content) != size {
+		t.Fatalf("the draws have %d bytes, want %d", len(content), size)
 	}
-	if _, err := binary.Decode(content[8*len(draws)*len(r.Parameters):], binary.LittleEndian, draws); err != nil {
+	lastColumn := content[len(content)-8*len(draws):]
+	if _, err := binary.Decode(lastColumn, binary.LittleEndian, draws); err != nil {
 		t.Fatal(err)
 	}
-	if got, want := stat.Mean(draws, nil), r.Effects[0].Mean; math.Abs(got-want) > 1e-12 {
+	got, want := stat.Mean(draws, nil), r.Effects[0].Mean
+	if math.Abs(got-want) > 1e-12 {
 		t.Errorf("the last column has the mean %v, and the new effect %v", got, want)
 	}
 }
