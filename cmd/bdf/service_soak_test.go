@@ -91,7 +91,8 @@ func TestSoakLosesNothingAndMatchesLocalFits(t *testing.T) {
 					requestID = fmt.Sprint("round-", round)
 				}
 				var err error
-				if answers[seed], err = teams[i].estimateThroughFaults(requestID, m); err != nil {
+				answers[seed], err = teams[i].estimateThroughFaults(requestID, m)
+				if err != nil {
 					t.Errorf("estimate %d: %v", seed, err)
 				}
 				answered.Add(1)

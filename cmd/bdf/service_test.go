@@ -62,7 +62,8 @@ func (s *sharedService) start(flags ...string) *sharedService {
 func (s *sharedService) stop(signal syscall.Signal) {
 	s.t.Helper()
 	s.signal(s.t, signal)
-	if o := s.wait(); signal == syscall.SIGTERM {
+	o := s.wait()
+	if signal == syscall.SIGTERM {
 		o.ok(s.t)
 	}
 }
