@@ -96,8 +96,8 @@ func TestSPSSLabelsAndMissingCodes(t *testing.T) {
 
 // Past the first rows, cells are converted on other cores, which must honour the labels too.
 func TestALabelOfTextUnderMissingHoldsInEveryRow(t *testing.T) {
-	v := testVariable{name: "dose", length: 2, labels: [][2]any{{"99", "Refused"}, {"X", "Lost"}}}
-	v.values = append(slices.Repeat([]any{"10"}, 3*sampleRows), "99", "X", "99")
+	v := testVariable{name: "dose", length: 2, labels: [][2]any{{"-9", "Refused"}, {"X", "Lost"}}}
+	v.values = append(slices.Repeat([]any{"10"}, 3*sampleRows), "-9", "X", "-9")
 	files := []string{writeFile(t, spssFile{variables: []testVariable{v}}.String())}
 	frame, summary, err := readAll(t, Request{Files: files, Columns: []Column{{Name: "dose", Missing: []string{"Refused", "Lost"}}}}, 100)
 	if err != nil || !slices.Equal(frame.Columns[0], []float64{10}) || summary.Dropped != 3 {
