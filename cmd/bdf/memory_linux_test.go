@@ -115,7 +115,7 @@ func memoryLongWords() string {
 
 func TestARequestOverTheMemoryLimitIsRefusedAndTheServiceLives(t *testing.T) {
 	t.Parallel()
-	const limit = 48
+	const limit = 64
 	folder := t.TempDir()
 	write(t, folder, "small.csv", memoryTable(2000, 3, 10))
 	write(t, folder, "long.csv", memoryTable(60_000, 16, 1))
@@ -138,10 +138,10 @@ func TestARequestOverTheMemoryLimitIsRefusedAndTheServiceLives(t *testing.T) {
 		"fewer parameters, effects or clusters": memoryAnalysis("long.csv", 0, "g * c", "inference: robust\ndesign: {cluster: id}"),
 	} {
 		analysis := write(t, folder, "analysis.yaml", text)
-		bdf(t, "fit", analysis, "--server", s.address).refused(t, remedy, "MiB or more", "the limit is 48 MiB", "--max-run-memory")
+		bdf(t, "fit", analysis, "--server", s.address).refused(t, remedy, "MiB or more", "the limit is 64 MiB", "--max-run-memory")
 	}
 	// The process itself takes some, and garbage more.
-	if peak := memoryPeak(t, s); peak > 4*limit {
+	if peak := memoryPeak(t, s); peak > 3*limit {
 		t.Errorf("the coordinator took %d MiB", peak)
 	}
 
@@ -167,14 +167,14 @@ func TestProgramsAreRefusedAsTheFitChoosesThem(t *testing.T) {
 	t.Parallel()
 	folder := t.TempDir()
 	write(t, folder, "small.csv", memoryTable(500, 3, 8))
-	s := memoryServer(t, 40)
+	s := memoryServer(t, 48)
 
 	// A prior file leaves the first sum over the confounders to the fit.
 	terms := memoryTerms("u", 8)
 	cohort := write(t, folder, "cohort.yaml", memoryAnalysis("small.csv", 8, terms, "priors: [{external: small.csv}]"))
 	write(t, folder, "prior.json", bdf(t, "prior", cohort).ok(t))
 	summed := edit(t, cohort, "summed.yaml", "external: small.csv", "file: prior.json")
-	bdf(t, "fit", summed, "--server", s.address).refused(t, "summing over the unmeasured", "the limit is 40 MiB")
+	bdf(t, "fit", summed, "--server", s.address).refused(t, "summing over the unmeasured", "the limit is 48 MiB")
 
 	var effects []string
 	for i := range 100 {

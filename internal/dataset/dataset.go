@@ -81,6 +81,9 @@ func load(ctx context.Context, a *analysis.Analysis, options Options) (*Dataset,
 		return nil, a.Place().Errorf("`data` is missing; name the main table, as in data: registry.csv")
 	}
 	l := &loader{Options: options, analysis: a}
+	if err := l.take(loadingBytes, loading); err != nil {
+		return nil, err
+	}
 	d, err := l.load(ctx)
 	if again := l.withCentredPowers(err); again != nil {
 		return again.load(ctx)

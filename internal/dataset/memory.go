@@ -17,7 +17,11 @@ import (
 // externalCopies of a source's rows are held: as read, as prepared, as sorted, and as masked, with room to grow.
 const externalCopies = 6
 
+// loadingBytes covers the batches that are read ahead, and the shards that are being stored.
+const loadingBytes = 16 << 20
+
 var (
+	loading      = budget.Use{What: "loading the tables", Remedy: "fit it on your own machine"}
 	externalRows = budget.Use{What: "the external table's distinct rows", Remedy: "use a sample of it, or a prior file"}
 	tableWords   = budget.Use{What: "the tables' words and labels", Remedy: "shorten them"}
 	modelFits    = budget.Use{What: "fitting the models", Remedy: "use fewer levels, interactions, clusters or unmeasured variables"}
