@@ -264,11 +264,13 @@ func TestNeitherOrderNorMemoryChangesTheResult(t *testing.T) {
 
 func TestTheSorterHoldsNoMoreThanItsLimit(t *testing.T) {
 	s := sorter{folder: t.TempDir(), limit: 1000}
-	defer s.close()
 	for range 100 {
 		if err := s.add(make([]byte, 100)); err != nil || len(s.held) >= 10 {
 			t.Fatalf("it holds %d records: %v", len(s.held), err)
 		}
+	}
+	if err := s.close(); err != nil {
+		t.Error(err)
 	}
 }
 
