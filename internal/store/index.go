@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	bolt "go.etcd.io/bbolt"
+
 	"github.com/bdfusion/bdf/internal/invalid"
 )
 
@@ -105,6 +107,9 @@ func (x *Index) open() error {
 	if err != nil {
 		return writeError(x.file.path, err)
 	}
+	if err := x.checkLength(); err != nil {
+		return err
+	}
 	if err := x.file.openDB(false, openingPatience); err != nil {
 		return err
 	}
@@ -112,6 +117,25 @@ func (x *Index) open() error {
 		return errors.Join(err, x.Close())
 	}
 	return nil
+}
+
+// checkLength finds an index that was cut short. To open that for writing would make bbolt
+// panic with the file still mapped, and Windows could then not remove it.
+func (x *Index) checkLength() error {
+	info, err := os.Stat(x.file.path)
+	if err != nil || info.Size() == 0 {
+		return err
+	}
+	if err := x.file.openDB(true, openingPatience); err != nil {
+		return err
+	}
+	err = x.file.db.View(func(tx *bolt.Tx) error {
+		if tx.Size() > info.Size() {
+			return x.file.damaged("it is cut short")
+		}
+		return nil
+	})
+	return errors.Join(err, x.Close())
 }
 
 // reset replaces a closed index with an empty one.
