@@ -453,11 +453,18 @@ func TestBadRequestsAreRefusedAndNotLogged(t *testing.T) {
 
 func TestRequestsStayInsideTheDataFolder(t *testing.T) {
 	inside, outside := paper(t), paper(t)
-	if err := os.Symlink(outside, filepath.Join(inside, "link")); err != nil {
-		if runtime.GOOS == "windows" { // where making a link needs a privilege
-			t.Skip(err)
-		}
-		t.Fatal(err)
+	refusals := map[string]string{
+		filepath.Join(outside, "main.csv"):           "outside the coordinator's --data-dir",
+		"../" + filepath.Base(outside) + "/main.csv": "outside the coordinator's --data-dir",
+	}
+	link := filepath.Join(inside, "link")
+	linkErr := os.Symlink(outside, link)
+	if _, err := os.Lstat(link); err == nil {
+		refusals["link/main.csv"] = "escapes"
+		refusals["link/m*.csv"] = "no file matches"
+		refusals["."] = "escapes"
+	} else if runtime.GOOS != "windows" { // where making a link needs a privilege, and wine makes none
+		t.Fatal(linkErr, err)
 	}
 	api := connect(t, ServerOptions{DataDir: inside})
 	estimate := func(path string) (*bdfv1.EstimateResponse, error) {
@@ -467,13 +474,7 @@ func TestRequestsStayInsideTheDataFolder(t *testing.T) {
 		return api.Estimate(t.Context(), &bdfv1.EstimateRequest{Analysis: m})
 	}
 	checkAnswer(t, must(estimate("./m*.csv")).GetResult(), localAnswer(t, inside, 1))
-	for path, want := range map[string]string{
-		filepath.Join(outside, "main.csv"):           "outside the coordinator's --data-dir",
-		"../" + filepath.Base(outside) + "/main.csv": "outside the coordinator's --data-dir",
-		"link/main.csv": "escapes",
-		"link/m*.csv":   "no file matches",
-		".":             "escapes",
-	} {
+	for path, want := range refusals {
 		_, err := estimate(path)
 		checkCode(t, err, codes.InvalidArgument, want)
 	}

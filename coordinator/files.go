@@ -37,7 +37,7 @@ func (f requestFiles) Match(pattern string) ([]string, error) {
 		return names, nil
 	case f.dataDir == nil:
 		return nil, errors.New("it was not sent with the request, and the coordinator has no --data-dir; send it")
-	case !fs.ValidPath(pattern):
+	case !fs.ValidPath(pattern) || !filepath.IsLocal(pattern): // the second knows of drives
 		return nil, errors.New("it was not sent with the request, and is outside the coordinator's --data-dir; send it, or give a path inside")
 	}
 	if _, err := f.dataDir.Stat(pattern); err == nil || !dataset.IsPattern(pattern) {
