@@ -294,13 +294,28 @@ func TestOutputIsPrivateAndReplacedOnlyWhenAsked(t *testing.T) {
 	refused(t, request, "would replace the long table")
 }
 
-func TestAnInterruptLeavesNoFile(t *testing.T) {
-	request := requestFor(t, "id,t,a 1,0,1 1,1,1")
-	request.sortBytes = 1
-	ctx, cancel := context.WithCancel(t.Context())
-	cancel()
-	if _, err := Run(ctx, request); !errors.Is(err, context.Canceled) {
-		t.Errorf("got %v", err)
+// interrupted is a context that ends after it has been asked a number of times.
+type interrupted struct {
+	context.Context
+	after *int
+}
+
+func (c interrupted) Err() error {
+	*c.after--
+	if *c.after < 0 {
+		return context.Canceled
 	}
-	wantFiles(t, request, 1)
+	return nil
+}
+
+func TestAnInterruptLeavesNoFile(t *testing.T) {
+	// Each table asks once in reading, and once for each row in writing.
+	for after := range 6 {
+		request := requestFor(t, "id,t,a 1,0,1 2,0,1", "id,t,a 1,0,1 2,0,1")
+		request.sortBytes = 1
+		if _, err := Run(interrupted{Context: t.Context(), after: &after}, request); !errors.Is(err, context.Canceled) {
+			t.Errorf("got %v", err)
+		}
+		wantFiles(t, request, 2)
+	}
 }
