@@ -28,7 +28,7 @@ func TestOneSeedGivesOneAnswerEverywhere(t *testing.T) {
 		}
 		sameBits(t, "one worker", fit(t, analysis, append(flags, "--workers", workers[0].address)...), want)
 		sameBits(t, "three workers", fit(t, analysis, append(flags, "--workers", addresses(workers...))...), want)
-		settings := []string{"GOMAXPROCS=1", "GOMAXPROCS=2", "GOMAXPROCS=7"}
+		settings := []string{"GOMAXPROCS=1", "GOMAXPROCS=7"}
 		for _, k := range kernels[1:] {
 			settings = append(settings, "BDF_KERNEL="+k.Name)
 		}

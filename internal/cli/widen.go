@@ -25,8 +25,7 @@ func widenCommand() *cobra.Command {
 a at times 0 and 1 becomes a_0 and a_1. Give the main and the external table
 together, and they get the same columns. Gaps and repeats are named.`,
 		Example: `  bdf widen visits.csv --id id --time time --baseline age,sex --varying l,a --event dead --out wide.csv
-  bdf widen registry.dta cohort.csv --id id --time day --visits 0,180,365 --within 30 \
-    --varying u,l,a --final y --out main.csv --out external.csv`,
+  bdf widen registry.dta cohort.csv --id id --time day --visits 0,180,365 --within 30 --varying u,l,a --final y --out main.csv --out external.csv`,
 		Args: func(c *cobra.Command, args []string) error {
 			return takes("a long table")(c, args[:min(1, len(args))])
 		},

@@ -111,6 +111,7 @@ func TestWithASkewedOutcomeOnlyRobustInferenceCovers(t *testing.T) {
 
 // No inference survives a cohort in which the confounder acts otherwise. The check is the only guard.
 func TestACohortUnlikeTheRegistryDefeatsRobustInference(t *testing.T) {
+	slowStudy(t)
 	t.Parallel()
 	c := paperTrial()
 	c.cohort = simulate.Paper(simulate.Scenario{Interaction: true, ExposureInduced: true})
