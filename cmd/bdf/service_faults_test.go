@@ -24,7 +24,7 @@ import (
 // The test stands in for the kernel, which kills a process that takes too much memory.
 func TestServiceARunThatKeepsKillingTheCoordinatorIsGivenUp(t *testing.T) {
 	t.Parallel()
-	endless := requestFor(t, smallAnalysis(t), endlessDraws)
+	endless := endlessRequest(t, smallAnalysis(t))
 	s := newSharedService(t).start()
 	c := s.as("cardiology")
 	guilty, innocent := c.start(endless), c.start(endless)
@@ -59,7 +59,7 @@ func TestServiceARunThatGetsOnOutlivesAnyNumberOfCrashes(t *testing.T) {
 	s := newSharedService(t).start()
 	c := s.as("cardiology")
 	analysis := smallAnalysis(t)
-	innocent := c.start(requestFor(t, analysis, endlessDraws))
+	innocent := c.start(endlessRequest(t, analysis))
 	for range 2 {
 		for range 3 {
 			c.awaitRounds(innocent)

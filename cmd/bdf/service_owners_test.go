@@ -52,7 +52,7 @@ func TestAnotherCallersRunsLookAbsent(t *testing.T) {
 	done, err := cardiology.startAs("monday", smallRequest(t, analysis))
 	cardiology.check(err)
 	cardiology.await(done, stateDone)
-	active := cardiology.start(requestFor(t, analysis, endlessDraws))
+	active := cardiology.start(endlessRequest(t, analysis))
 
 	const unknown = "20200101-000000-00000000"
 	absent := callsOnARun(ctx, pharmacy, unknown, text)
@@ -132,7 +132,7 @@ func TestAnAdministratorManagesRunsAndSeesNoData(t *testing.T) {
 	failed := cardiology.start(bad)
 	cardiology.await(done, stateDone)
 	cardiology.await(failed, stateFailed)
-	active := cardiology.start(requestFor(t, analysis, endlessDraws))
+	active := cardiology.start(endlessRequest(t, analysis))
 	administrator.bdf("runs", "cancel", active).ok(t)
 	cardiology.await(active, stateCancelled)
 

@@ -28,7 +28,7 @@ func stalledService(t *testing.T, flags ...string) (s *sharedService, long strin
 	worker := s.worker()
 	s.start(append(flags, "--max-runs", "1", "--workers", worker.address, "--worker-timeout", "1h")...)
 	cardiology := s.as("cardiology")
-	long = cardiology.start(requestFor(t, shardedAnalysis(t), endlessDraws))
+	long = cardiology.start(endlessRequest(t, shardedAnalysis(t)))
 	cardiology.awaitRounds(long)
 	worker.signal(t, syscall.SIGSTOP)
 	return s, long
@@ -52,7 +52,7 @@ func TestServiceALongRunStarvesNoSmallOne(t *testing.T) {
 	sameBits(t, "the same caller's estimate", cardiology.estimate(smallRequest(t, analysis)), want)
 
 	// Nor does a full queue keep another caller out.
-	backlog := requestFor(t, shardedAnalysis(t), endlessDraws)
+	backlog := endlessRequest(t, shardedAnalysis(t))
 	cardiology.start(backlog)
 	last := cardiology.start(backlog)
 	wantStatus(t, "a fourth run", errorOfCall(cardiology.startAs("", backlog)), grpccodes.ResourceExhausted, "try again later")
@@ -73,7 +73,7 @@ func TestServiceALongRunGivesBackAnExpressPlaceAndKeepsItsBits(t *testing.T) {
 	worker := s.worker()
 	s.start("--max-runs", "1", "--workers", worker.address, "--worker-timeout", "1h")
 	cardiology, pharmacy := s.as("cardiology"), s.as("pharmacy")
-	holder := cardiology.start(requestFor(t, smallAnalysis(t), endlessDraws))
+	holder := cardiology.start(endlessRequest(t, smallAnalysis(t)))
 	sharded := shardedAnalysis(t)
 	borrower := pharmacy.start(requestFor(t, sharded, 1000))
 	pharmacy.until(borrower, "samples, or on a slow machine has outstayed its loan", func(run *bdfv1.Run) bool {
@@ -138,7 +138,7 @@ func TestServiceAQueuedRunsUploadsDoNotExpire(t *testing.T) {
 	s, long := stalledService(t)
 	c := s.as("cardiology")
 	// One place ahead of it in the queue takes any loan of an express place.
-	ahead := c.start(requestFor(t, shardedAnalysis(t), endlessDraws))
+	ahead := c.start(endlessRequest(t, shardedAnalysis(t)))
 	m := smallRequest(t, analysis)
 	m.Files["main.csv"] = c.upload(besideAnalysis(analysis, "main.csv"))
 	queued := c.start(m)

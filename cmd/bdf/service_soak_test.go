@@ -115,7 +115,9 @@ func TestSoakLosesNothingAndMatchesLocalFits(t *testing.T) {
 	}
 	calling.Wait()
 	for _, id := range longRuns {
-		if run := registry.get(id); run.GetState() != stateRunning {
+		run := registry.get(id)
+		t.Logf("after the last estimate, a long run is at %v", run.GetProgress())
+		if run.GetState() != stateRunning {
 			t.Errorf("a long run is %v, and so was not beside every estimate", run.GetState())
 		}
 	}

@@ -30,8 +30,6 @@ const (
 	stateCancelled   = bdfv1.RunState_RUN_STATE_CANCELLED
 	stateFailed      = bdfv1.RunState_RUN_STATE_FAILED
 
-	// endlessDraws are more than any test waits for.
-	endlessDraws = 1_000_000
 	// theAdministrator is the caller that sharedService.as makes an administrator.
 	theAdministrator = "operations"
 )
@@ -241,6 +239,14 @@ func requestFor(t *testing.T, analysis string, draws int32) *bdfv1.Analysis {
 	for _, name := range []string{"main.csv", "external.csv"} {
 		m.Files[name] = fileHolding(read(t, besideAnalysis(analysis, name)))
 	}
+	return m
+}
+
+// endlessRequest takes far longer than any test waits, and stores no draws meanwhile.
+func endlessRequest(t *testing.T, analysis string) *bdfv1.Analysis {
+	t.Helper()
+	m := smallRequest(t, analysis)
+	m.Settings.Chains, m.Settings.Warmup = new(int32(32)), new(int32(1_000_000))
 	return m
 }
 
