@@ -56,7 +56,7 @@ func (m *memory) PutShard(rows *frame.Frame) (Shard, error) {
 	return shard, nil
 }
 
-func (m *memory) Shard(shard Shard) ([]byte, error) { return m.shards[shard.Hash], nil }
+func (m *memory) Shard(shard Shard, _ []byte) ([]byte, error) { return m.shards[shard.Hash], nil }
 
 func (m *memory) Geometry() (*posterior.Geometry, error) { return m.geometry, nil }
 

@@ -29,8 +29,8 @@ type Tables interface {
 	ResetShards() error
 	// PutShard is safe for concurrent use.
 	PutShard(*frame.Frame) (Shard, error)
-	// Shard returns the bytes that frame.Decode reads.
-	Shard(Shard) ([]byte, error)
+	// Shard returns the bytes that frame.Decode reads. It may put them in the buffer, which may be nil.
+	Shard(shard Shard, buffer []byte) ([]byte, error)
 }
 
 // Draws keeps what depends on the prior.

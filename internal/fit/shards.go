@@ -32,8 +32,8 @@ type Shards struct {
 	Patterns int64
 	// Sizes has each shard's length in bytes.
 	Sizes []int64
-	// Read returns a shard's bytes. It is safe for concurrent use.
-	Read func(index int) ([]byte, error)
+	// Read returns a shard's bytes. The buffer is nil, or what it gave before, which it may reuse. It is safe for concurrent use.
+	Read func(index int, buffer []byte) ([]byte, error)
 }
 
 // load takes the manifest from the Record, or else reads the analysis's files into it.
@@ -84,7 +84,9 @@ func (f *Fit) load(ctx context.Context) (err error) {
 func (f *Fit) shards() Shards {
 	s := Shards{
 		Run: f.Request.Run, Spec: compute.Spec{Model: f.Manifest.Model}, Patterns: f.Problem.Patterns,
-		Read: func(index int) ([]byte, error) { return f.Record.Shard(f.Manifest.Shards[index]) },
+		Read: func(index int, buffer []byte) ([]byte, error) {
+			return f.Record.Shard(f.Manifest.Shards[index], buffer)
+		},
 	}
 	if design := s.Spec.Model.Design; design != nil { // workers have no use for a list that may be long
 		s.Spec.Model.Design = new(*design)
@@ -151,7 +153,7 @@ func (f *Fit) readShards(ctx context.Context) ([]*frame.Frame, error) {
 }
 
 func (f *Fit) readShard(index int) (*frame.Frame, error) {
-	data, err := f.Record.Shard(f.Manifest.Shards[index])
+	data, err := f.Record.Shard(f.Manifest.Shards[index], nil)
 	if err != nil {
 		return nil, err
 	}

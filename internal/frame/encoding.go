@@ -85,6 +85,10 @@ func bytesOf(values []float64) (data []byte) {
 
 // ReadFloats fills dst from the start of data, and returns the rest.
 func ReadFloats(dst []float64, data []byte) []byte {
+	if !cpu.IsBigEndian {
+		copy(bytesOf(dst), data[:8*len(dst)])
+		return data[8*len(dst):]
+	}
 	for i := range dst {
 		dst[i] = math.Float64frombits(binary.LittleEndian.Uint64(data[8*i:]))
 	}

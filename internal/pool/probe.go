@@ -70,7 +70,7 @@ func (w *workers) probe(address string, p probe) {
 	}
 	defer s.close()
 	taken, _, err := s.put(w.lifetime, p.shards[:1], func(shard int, use func([]byte)) bool {
-		data, err := w.shards.Read(shard)
+		data, err := w.shards.Read(shard, nil)
 		if err == nil {
 			use(data)
 		}

@@ -45,7 +45,7 @@ func shardOf(patterns int) fit.Shards {
 	data := rows.Encode(nil)
 	return fit.Shards{
 		Spec: compute.Spec{Model: system.Spec, ShardRows: []float64{rows.Total()}}, Sizes: []int64{int64(len(data))},
-		Read: func(int) ([]byte, error) { return slices.Clone(data), nil },
+		Read: func(int, []byte) ([]byte, error) { return slices.Clone(data), nil },
 	}
 }
 
@@ -60,7 +60,7 @@ func repeat(one fit.Shards, times int) fit.Shards {
 	many := one
 	many.Spec.ShardRows = slices.Repeat(one.Spec.ShardRows, times)
 	many.Sizes = slices.Repeat(one.Sizes, times)
-	many.Read = func(int) ([]byte, error) { return one.Read(0) }
+	many.Read = func(int, []byte) ([]byte, error) { return one.Read(0, nil) }
 	return many
 }
 
@@ -109,7 +109,7 @@ func (r *testRun) round(task *compute.Task) error {
 		return err
 	}
 	job := must(compute.NewJob(r.shards.Spec, vec.Available()[0]))
-	must(0, job.Put(0, must(frame.Decode(must(r.shards.Read(0))))))
+	must(0, job.Put(0, must(frame.Decode(must(r.shards.Read(0, nil))))))
 	must(0, job.Run(r.ctx, task, []int{0}, want))
 	if !slices.Equal(got, slices.Repeat(want, len(r.shards.Sizes))) {
 		return errors.New("the workers' answer has other bits")

@@ -123,12 +123,14 @@ func (w *workers) reserve(ctx context.Context, loads []int64) (granted bool, err
 
 // transfer has each worker drop the shards that it is not wanted for, and sends it those that it lacks.
 func (w *workers) transfer(ctx context.Context, wanted []int) error {
-	inFlight := make(chan struct{}, shardsInFlight)
+	buffers := make(chan []byte, shardsInFlight)
+	for range shardsInFlight {
+		buffers <- nil
+	}
 	unreadable := make([]error, len(wanted)) // no fault of a worker's, so its session stays
 	lend := func(shard int, use func([]byte)) bool {
-		inFlight <- struct{}{}
-		defer func() { <-inFlight }()
-		data, err := w.shards.Read(shard)
+		data, err := w.shards.Read(shard, <-buffers)
+		defer func() { buffers <- data }()
 		if err != nil {
 			unreadable[shard] = err
 			return false

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -48,9 +49,9 @@ func (r *Run) PutShard(rows *frame.Frame) (fit.Shard, error) {
 	return shard, writeError(path, err)
 }
 
-// Shard returns a shard's bytes, which frame.Decode reads.
-func (r *Run) Shard(shard fit.Shard) ([]byte, error) {
-	data, err := os.ReadFile(filepath.Join(shardFolder(r.path), filepath.Base(shard.Hash)))
+// Shard returns a shard's bytes, which frame.Decode reads. They are in the buffer if that has room.
+func (r *Run) Shard(shard fit.Shard, buffer []byte) ([]byte, error) {
+	data, err := readInto(buffer, filepath.Join(shardFolder(r.path), filepath.Base(shard.Hash)))
 	switch {
 	case err != nil:
 		return nil, r.damaged("a shard cannot be read: %v; the folder %s belongs beside it", err, filepath.Base(shardFolder(r.path)))
@@ -58,4 +59,22 @@ func (r *Run) Shard(shard fit.Shard) ([]byte, error) {
 		return nil, r.damaged("the shard %s has changed", shard.Hash)
 	}
 	return data, nil
+}
+
+func readInto(buffer []byte, path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = f.Close() }() // it was only read
+	info, err := f.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if int64(cap(buffer)) < info.Size() {
+		buffer = make([]byte, info.Size())
+	}
+	buffer = buffer[:info.Size()]
+	_, err = io.ReadFull(f, buffer)
+	return buffer, err
 }

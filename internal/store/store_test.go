@@ -140,14 +140,14 @@ func TestAChangedShardIsRefused(t *testing.T) {
 	check(t, r.ResetShards())
 	frame := &frame.Frame{Columns: [][]float64{{1, 2}}, Counts: []float64{3, 4}}
 	shard, putErr := r.PutShard(frame)
-	data, getErr := r.Shard(shard)
+	data, getErr := r.Shard(shard, nil)
 	check(t, putErr, getErr)
 	if !slices.Equal(data, frame.Encode(nil)) || shard.Rows != 7 {
 		t.Errorf("got %v for %+v", data, shard)
 	}
 	data[20]++
 	check(t, os.WriteFile(filepath.Join(folder, shard.Hash), data, 0o600))
-	if _, err := r.Shard(shard); !errors.Is(err, ErrDamaged) {
+	if _, err := r.Shard(shard, nil); !errors.Is(err, ErrDamaged) {
 		t.Errorf("got %v", err)
 	}
 	check(t, r.Close(), s.Delete("one"))
