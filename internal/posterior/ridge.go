@@ -36,9 +36,8 @@ const (
 
 // straighten returns g with whichever bends bring the posterior nearest to normal.
 func (s *search) straighten(g *Geometry) (*Geometry, error) {
-	soft := biasCount(s.system) + len(s.prior.Scarce)
-	g.Soft = min(maxSoft, soft)
-	if g.Soft == 0 || g.Soft == s.size || !worthBending(soft) {
+	g.Soft = min(maxSoft, biasCount(s.system)+len(s.prior.Scarce))
+	if g.Soft == 0 || g.Soft == s.size {
 		return g, nil
 	}
 	best, err := s.misfit(g)
@@ -68,9 +67,6 @@ func biasCount(s *model.System) (count int) {
 	}
 	return count
 }
-
-// worthBending is false if the bends would miss most of the soft coordinates.
-func worthBending(soft int) bool { return soft <= 2*maxSoft }
 
 // misfit is the variance of the log ratio of the posterior to the standard
 // normal, over a wide spread of points.

@@ -41,10 +41,7 @@ func hessianThinning(patterns int64, parameters int) int {
 
 // UsualGradients says how many Hessians a search usually takes, and the gradients for each and for the bends.
 func UsualGradients(s *model.System, patterns int64) (hessians, forHessian, forBends int) {
-	size, soft := len(s.Parameters), 0
-	if bias := biasCount(s); worthBending(bias) {
-		soft = min(maxSoft, bias)
-	}
+	size, soft := len(s.Parameters), min(maxSoft, biasCount(s))
 	byLevel := 2 * (size - len(slices.Concat(s.ParametersByLevel()...)) + len(s.Models))
 	if hessianThinning(patterns, size) < leastThinning {
 		return 7, min(2*size, byLevel), soft * soft

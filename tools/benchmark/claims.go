@@ -56,7 +56,7 @@ func (b bench) levels() {
 		{"joint", claims{rows: 1e6, regions: 20, apart: true}},
 		{"robust", claims{rows: 1e6, regions: 20, apart: true}},
 		{"robust", million},
-		{"joint", million}, // which goes to NUTS, and takes longer than all the others
+		{"joint", claims{rows: 1e5, regions: 20}}, // which goes to NUTS, and would take too long on more
 	} {
 		many := c.few
 		many.regions = 200
